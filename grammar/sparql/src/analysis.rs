@@ -1,0 +1,186 @@
+//! What can be known about a pattern or an expression without any data.
+
+use indexmap::IndexSet;
+use oxrdf::{Dataset, Variable};
+use spareval::{QueryEvaluator, QueryResults};
+use spargebra::Query;
+use spargebra::algebra::{Expression, Function, GraphPattern};
+use spargebra::term::NamedNodePattern;
+
+use crate::visit;
+
+/// The variables that a solution may bind, in order of appearance.
+pub fn in_scope(pattern: &GraphPattern) -> IndexSet<Variable> {
+    let mut variables = IndexSet::new();
+    pattern.on_in_scope_variable(|variable| {
+        variables.insert(variable.clone());
+    });
+    variables
+}
+
+/// The variables that every solution binds, as far as the syntax shows.
+pub fn strongly_bound(pattern: &GraphPattern) -> IndexSet<Variable> {
+    use GraphPattern::*;
+    let with = |inner: &GraphPattern, more: &mut dyn Iterator<Item = Variable>| {
+        let mut bound = strongly_bound(inner);
+        bound.extend(more);
+        bound
+    };
+    match pattern {
+        Bgp { .. } | Path { .. } => in_scope(pattern),
+        Join { left, right } => with(left, &mut strongly_bound(right).into_iter()),
+        Union { left, right } => &strongly_bound(left) & &strongly_bound(right),
+        LeftJoin { left: inner, .. }
+        | Minus { left: inner, .. }
+        | OrderBy { inner, .. }
+        | Distinct { inner }
+        | Reduced { inner }
+        | Slice { inner, .. }
+        | Graph { name: NamedNodePattern::NamedNode(_), inner } => strongly_bound(inner),
+        Graph { name: NamedNodePattern::Variable(name), inner } => with(inner, &mut [name.clone()].into_iter()),
+        Filter { expr, inner } => with(inner, &mut required_by(expr).into_iter()),
+        Extend { inner, variable, expression } => {
+            let mut bound = strongly_bound(inner);
+            if is_constant(expression) || matches!(expression, Expression::Variable(v) if bound.contains(v)) {
+                bound.insert(variable.clone());
+            }
+            bound
+        }
+        Values { variables, bindings } => {
+            let is_defined = |column: usize| bindings.iter().all(|row| row[column].is_some());
+            variables.iter().enumerate().filter(|(n, _)| is_defined(*n)).map(|(_, name)| name.clone()).collect()
+        }
+        Project { inner, variables } | Group { inner, variables, .. } => {
+            let bound = strongly_bound(inner);
+            variables.iter().filter(|variable| bound.contains(*variable)).cloned().collect()
+        }
+        _ => IndexSet::new(),
+    }
+}
+
+/// The operands of a chain of `&&`.
+pub fn conjuncts(expression: &Expression) -> Vec<&Expression> {
+    let (mut found, mut rest) = (Vec::new(), vec![expression]);
+    while let Some(next) = rest.pop() {
+        match next {
+            Expression::And(a, b) => rest.extend([&**b, &**a]),
+            other => found.push(other),
+        }
+    }
+    found
+}
+
+pub(crate) fn is_constant(expression: &Expression) -> bool {
+    matches!(expression, Expression::NamedNode(_) | Expression::Literal(_))
+}
+
+/// The variables under a conjunct `BOUND(?v)` or `isIRI(?v)`.
+pub(crate) fn required_by(condition: &Expression) -> Vec<Variable> {
+    let required = |conjunct: &Expression| match conjunct {
+        Expression::Bound(variable) => Some(variable.clone()),
+        Expression::FunctionCall(Function::IsIri, arguments) => match arguments.as_slice() {
+            [Expression::Variable(variable)] => Some(variable.clone()),
+            _ => None,
+        },
+        _ => None,
+    };
+    conjuncts(condition).into_iter().filter_map(required).collect()
+}
+
+/// Whether this very call gives another value each time.
+pub(crate) fn is_volatile_call(expression: &Expression) -> bool {
+    use Function::{BNode, Rand, StrUuid, Uuid};
+    matches!(expression, Expression::FunctionCall(Rand | Uuid | StrUuid | BNode, _))
+}
+
+/// Whether a filter keeps every solution or none, if it is the same for all solutions and runs.
+pub(crate) fn truth(condition: &Expression) -> Option<bool> {
+    let mut is_fixed = true;
+    visit::parts(condition, &mut |part| {
+        is_fixed &= !is_volatile_call(part)
+            && !matches!(
+                part,
+                Expression::Variable(_)
+                    | Expression::Bound(_)
+                    | Expression::Exists(_)
+                    | Expression::FunctionCall(Function::Now | Function::Iri | Function::Str | Function::Datatype, _)
+            );
+    });
+    if !is_fixed {
+        return None;
+    }
+    let pattern = GraphPattern::Filter { expr: condition.clone(), inner: Box::default() };
+    let query = Query::Ask { dataset: None, pattern, base_iri: None };
+    match QueryEvaluator::new().prepare(&query).execute(&Dataset::new()) {
+        Ok(QueryResults::Boolean(passes)) => Some(passes),
+        _ => None,
+    }
+}
+
+/// Whether a pattern has no solutions on any dataset.
+pub(crate) fn is_unsatisfiable(pattern: &GraphPattern) -> bool {
+    use GraphPattern::*;
+    match pattern {
+        Filter { expr, .. } if conjuncts(expr).into_iter().any(|part| truth(part) == Some(false)) => true,
+        Values { bindings, .. } => bindings.is_empty(),
+        Join { left, right } => is_unsatisfiable(left) || is_unsatisfiable(right),
+        Union { left, right } => is_unsatisfiable(left) && is_unsatisfiable(right),
+        // Aggregating nothing gives one row.
+        Group { .. } => false,
+        other => visit::children(other).first().is_some_and(|inner| is_unsatisfiable(inner)),
+    }
+}
+
+/// Which graphs of its dataset a pattern reads.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Graphs {
+    /// Perhaps all of them.
+    All,
+    /// Each solution depends only on the graphs that it gives these names. Without any names, the
+    /// pattern reads no data.
+    Named(IndexSet<NamedNodePattern>),
+}
+
+impl Graphs {
+    /// The graphs that `pattern` reads.
+    pub fn of(pattern: &GraphPattern) -> Self {
+        let mut names = IndexSet::new();
+        if collect_graphs(pattern, false, true, &mut names) { Self::Named(names) } else { Self::All }
+    }
+}
+
+/// `is_exposed` says that a graph variable at this place has the value that it has in the whole
+/// solution, and that dropping solutions with other values here changes no solution with that one.
+fn collect_graphs(
+    pattern: &GraphPattern,
+    in_graph: bool,
+    is_exposed: bool,
+    names: &mut IndexSet<NamedNodePattern>,
+) -> bool {
+    use GraphPattern::*;
+    let mut is_known = true;
+    for expression in visit::own_expressions(pattern) {
+        visit::parts(expression, &mut |part| {
+            if let Expression::Exists(inner) = part {
+                is_known &= collect_graphs(inner, in_graph, false, names);
+            }
+        });
+    }
+    is_known
+        && match pattern {
+            Bgp { patterns } => in_graph || patterns.is_empty(),
+            Path { .. } => in_graph,
+            Graph { name, inner } => {
+                names.insert(name.clone());
+                (is_exposed || matches!(name, NamedNodePattern::NamedNode(_)))
+                    && collect_graphs(inner, true, is_exposed, names)
+            }
+            LeftJoin { left, right, .. } | Minus { left, right } => {
+                collect_graphs(left, in_graph, is_exposed, names) && collect_graphs(right, in_graph, false, names)
+            }
+            other => {
+                let is_exposed = is_exposed && matches!(other, Join { .. } | Union { .. } | Filter { .. } | Extend { .. });
+                visit::children(other).into_iter().all(|child| collect_graphs(child, in_graph, is_exposed, names))
+            }
+        }
+}

@@ -1,0 +1,33 @@
+//! The SPARQL inside LDQL, shared by every stage of `ldqlc`.
+//!
+//! `spargebra` does the parsing. This package adds what a compiler needs around it: errors with
+//! positions, limits that are checked before any recursion starts, stable names, a printer that
+//! keeps the meaning, and the analyses of patterns.
+//!
+//! It knows nothing of LDQL's operators. It is a part of `ldqlc`, and has no stable API of its own.
+
+mod analysis;
+pub mod build;
+mod error;
+mod keywords;
+mod lexeme;
+mod limits;
+mod modifiers;
+mod names;
+mod parser;
+mod print;
+mod prologue;
+mod values;
+mod variables;
+pub mod visit;
+
+pub use analysis::{Graphs, conjuncts, in_scope, strongly_bound};
+pub use error::{Span, SyntaxError};
+pub use lexeme::{Kind, Lexeme, lex};
+pub use limits::{MAX_FILE_SIZE, MAX_NESTING, MAX_OPERANDS, with_deep_stack};
+pub use modifiers::{Grouping, Modifiers};
+pub use parser::{Parser, Piece};
+pub use print::Printer;
+pub use prologue::{Prefixes, Prologue};
+pub use values::{Expression, Pattern};
+pub use variables::{Var, VarSet, Variables};

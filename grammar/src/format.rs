@@ -1,0 +1,174 @@
+//! The formatter. It sets spacing, indentation and the case of keywords, and gives each declaration
+//! and each outermost operator a line. Other line breaks, and all comments, stay where they are.
+
+use ldql_sparql::{Kind, Lexeme, Prologue, SyntaxError, lex};
+
+use crate::parse_ldql;
+use crate::token::{KEYWORDS, MODIFIERS};
+
+const CONNECTIVES: [&str; 5] = ["AND", "UNION", "OPTIONAL", "FILTER", "BIND"];
+/// Keywords, beyond LDQL's own, that are written in capitals. Names of functions stay as they are.
+const SPARQL_KEYWORDS: [&str; 17] = [
+    "AS", "ASC", "BASE", "BIND", "BY", "DESC", "DISTINCT", "EXISTS", "FILTER", "GRAPH", "MINUS", "NOT", "PREFIX",
+    "REDUCED", "SELECT", "UNDEF", "VALUES",
+];
+
+/// Formats an LDQL text. Formatting the result again changes nothing.
+pub fn format(text: &str) -> Result<String, SyntaxError> {
+    let lexemes = lex(text)?;
+    let code: Vec<Lexeme> = lexemes.iter().copied().filter(|lexeme| lexeme.kind != Kind::Comment).collect();
+    // Any base will do: no IRI is written other than as it is spelled.
+    let (_, body) = Prologue::read(text, &code, Some("file:///"))?;
+    let has_form = parse_ldql(text, body)?.form.is_some();
+    let body_start = body.first().map_or(0, |lexeme| lexeme.span.start());
+    let mut layout = Layout { text, body_start, has_form, ..Layout::default() };
+    lexemes.into_iter().for_each(|lexeme| layout.write(lexeme));
+    Ok(layout.out + "\n")
+}
+
+#[derive(Default)]
+struct Layout<'a> {
+    text: &'a str,
+    body_start: usize,
+    has_form: bool,
+    out: String,
+    previous: Option<Lexeme>,
+    open: Vec<Bracket>,
+    /// The indentation of the line being written.
+    indent: usize,
+    /// Between `WHERE` and the solution modifiers.
+    in_where: bool,
+    in_modifiers: bool,
+    in_select_clause: bool,
+}
+
+struct Bracket {
+    /// The indentation of the line that it opens on.
+    indent: usize,
+    holds_sparql: bool,
+}
+
+impl Layout<'_> {
+    fn write(&mut self, lexeme: Lexeme) {
+        let text = self.text;
+        let is_outermost = self.open.is_empty();
+        if is_outermost && lexeme.is_any(text, &MODIFIERS) {
+            (self.in_where, self.in_modifiers) = (false, true);
+        }
+        if let Some(previous) = self.previous {
+            let gap = &text[previous.span.end()..lexeme.span.start()];
+            match gap.matches('\n').count().max(self.required_breaks(previous, lexeme)).min(2) {
+                0 if self.takes_space(previous, lexeme, !gap.is_empty()) => self.out.push(' '),
+                0 => {}
+                breaks => {
+                    self.indent = self.indentation(previous, lexeme);
+                    self.out.extend(["\n".repeat(breaks), "  ".repeat(self.indent)]);
+                }
+            }
+        }
+        let spelling = lexeme.text(text);
+        match lexeme.kind {
+            Kind::Word if [&KEYWORDS[..], &MODIFIERS, &SPARQL_KEYWORDS].iter().any(|list| lexeme.is_any(text, list)) => {
+                self.out.push_str(&spelling.to_ascii_uppercase());
+            }
+            Kind::Comment => self.out.push_str(spelling.trim_end()),
+            _ => self.out.push_str(spelling),
+        }
+        if lexeme.is_any(text, &["(", "[", "{"]) {
+            let follows = |words: &[&str]| self.previous.is_some_and(|previous| previous.is_any(text, words));
+            let is_repeat = spelling == "{" && !follows(&["MATCH", "CONSTRUCT"]) && !self.after_comment();
+            let holds_sparql = self.in_sparql() || follows(&["FILTER", "BIND"]) || (spelling == "{" && !is_repeat);
+            self.open.push(Bracket { indent: self.indent, holds_sparql });
+        } else if lexeme.is_any(text, &[")", "]", "}"]) {
+            self.open.pop();
+        } else if is_outermost && lexeme.is_any(text, &["SELECT", "WHERE"]) {
+            self.in_where = lexeme.is(text, "WHERE");
+            self.in_select_clause = !self.in_where;
+        }
+        self.previous = Some(lexeme);
+    }
+
+    fn after_comment(&self) -> bool {
+        self.previous.is_some_and(|previous| previous.kind == Kind::Comment)
+    }
+
+    fn in_sparql(&self) -> bool {
+        self.open.last().map_or(self.in_select_clause || self.in_modifiers, |bracket| bracket.holds_sparql)
+    }
+
+    fn required_breaks(&self, previous: Lexeme, next: Lexeme) -> usize {
+        let text = self.text;
+        if next.kind == Kind::Comment || !self.open.is_empty() {
+            return 0;
+        }
+        if next.span.start() == self.body_start && previous.kind != Kind::Comment {
+            return 2;
+        }
+        usize::from(
+            next.is_any(text, &["PREFIX", "BASE"])
+                || next.is_any(text, &CONNECTIVES)
+                || (next.is_any(text, &MODIFIERS) && !next.is(text, "OFFSET"))
+                || (self.has_form && previous.is(text, "WHERE")),
+        )
+    }
+
+    fn indentation(&self, previous: Lexeme, next: Lexeme) -> usize {
+        let text = self.text;
+        let starts_query = next.is_any(text, &["FOLLOW", "SEED", "PROJECT", "MATCH", "("]);
+        let continues = if self.in_sparql() {
+            previous.is_any(text, &[";", ","]) && !next.in_expression
+        } else {
+            // The body of a prefix, the MATCH of a FOLLOW, or the rest of a path.
+            let follows_operand = !matches!(previous.kind, Kind::Word | Kind::Comment) && !previous.is_any(text, &["(", "["]);
+            next.span.start() > self.body_start && follows_operand && (starts_query || next.is_any(text, &["|", "/"]))
+        };
+        match self.open.last() {
+            Some(bracket) if next.is_any(text, &[")", "]", "}"]) => bracket.indent,
+            Some(bracket) => bracket.indent + 1 + usize::from(continues),
+            None => usize::from(self.in_where) + usize::from(continues),
+        }
+    }
+
+    fn takes_space(&self, previous: Lexeme, next: Lexeme, had_space: bool) -> bool {
+        let text = self.text;
+        if next.kind == Kind::Comment {
+            return true;
+        }
+        if previous.is_any(text, &["(", "["]) || next.is_any(text, &[")", "]", ","]) {
+            return false;
+        }
+        if next.is(text, "(") && previous.is_any(text, &["FILTER", "BIND"]) {
+            return false;
+        }
+        if next.kind == Kind::LanguageTag || next.is(text, "^^") || previous.is(text, "^^") {
+            return false;
+        }
+        if self.in_sparql() {
+            let is_empty_group = previous.is(text, "{") && next.is(text, "}");
+            let is_padded = previous.is_any(text, &["{", "}", ",", ";", "."]) || next.is_any(text, &["{", "}", ";", "."]);
+            return !is_empty_group && (had_space || is_padded);
+        }
+        let in_repeat = previous.is(text, "{") || next.is(text, "}") || (next.kind == Kind::Number && self.is_in_braces());
+        let is_postfix = next.is_any(text, &["*", "+", "?", "{"]) && !previous.is_any(text, &[",", "MATCH", "CONSTRUCT"]);
+        !(in_repeat || is_postfix || previous.is(text, "^"))
+    }
+
+    fn is_in_braces(&self) -> bool {
+        self.out.trim_end_matches(|c: char| c == ',' || c.is_ascii_digit()).ends_with('{')
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::format;
+
+    #[test]
+    fn lays_out_a_query_and_keeps_its_comments() {
+        let text = "prefix : <a:> # names\nselect ?n where follow ( + , :p , 1 ){1 , 2}/^ :q * match{?s :p?n;\n:q 'x' @en\n} \
+                    # why\n\n\n and seed ?s\n(match   {} union\nmatch { filter (?n<1) }) order by ?n";
+        let expected = "PREFIX : <a:> # names\nSELECT ?n WHERE\n  FOLLOW (+, :p, 1){1,2} / ^:q* MATCH { ?s :p?n ;\n      \
+                        :q 'x'@en\n  } # why\n\n  AND SEED ?s\n    (MATCH {} UNION\n      MATCH { FILTER(?n<1) })\nORDER BY ?n\n";
+        assert_eq!(format(text).unwrap(), expected);
+        assert_eq!(format(expected).unwrap(), expected);
+    }
+}

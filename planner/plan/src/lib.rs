@@ -1,0 +1,27 @@
+//! The plan language of `ldqlc`: its types, its JSON form and its verifier.
+//!
+//! A [`Plan`] that exists is verified, so a runtime can trust it. This package never knows how plans
+//! are chosen or run.
+//!
+//! [`Plan`] and [`PlanError`] are stable. The [`tree`] module is how the other packages of `ldqlc`
+//! look inside a plan, and changes with them; other programs should read the JSON form.
+
+mod json;
+mod operator;
+mod path;
+mod plan;
+mod shape;
+mod text;
+mod verify;
+
+pub use plan::{Plan, PlanError};
+
+/// The parts of a plan.
+#[doc(hidden)]
+pub mod tree {
+    pub use crate::json::schema;
+    pub use crate::operator::{Operator, OperatorId, Step};
+    pub use crate::path::{LinkPattern, Path, Place};
+    pub use crate::plan::{Form, Program};
+    pub use crate::shape::Shape;
+}

@@ -1,0 +1,151 @@
+//! The physical operators.
+
+use ldql_sparql::{Expression, Pattern};
+use oxrdf::{NamedNode, Variable};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use spargebra::term::NamedNodePattern;
+
+use crate::path::Path;
+use crate::text;
+
+/// Maps seeds, and values of supplied variables, to solutions. It gives every solution that agrees
+/// with those values, and may leave out the others.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case", deny_unknown_fields)]
+pub enum Operator {
+    /// No solutions.
+    Empty,
+    /// Traverses a path from the seeds, and matches a pattern in the documents that it selects.
+    Match {
+        /// Which documents to read.
+        path: Path<Operator>,
+        /// What to find in them.
+        pattern: Pattern,
+        /// If present, only these of the selected IRIs are looked up: IRIs and supplied variables.
+        #[serde(default, skip_serializing_if = "Option::is_none", with = "text")]
+        #[schemars(with = "Option<Vec<String>>")]
+        graphs: Option<Vec<NamedNodePattern>>,
+    },
+    /// Runs its body from constant seeds.
+    Seed {
+        /// The seeds.
+        #[serde(with = "text")]
+        #[schemars(with = "Vec<String>")]
+        iris: Vec<NamedNode>,
+        /// What runs from them.
+        body: Box<Operator>,
+    },
+    /// Runs its body from the value of a supplied variable, if that is an IRI.
+    SeedVariable {
+        /// The variable.
+        #[serde(with = "text")]
+        #[schemars(with = "String")]
+        variable: Variable,
+        /// What runs from its value.
+        body: Box<Operator>,
+    },
+    /// The solutions of all branches, which run at once.
+    Union(Vec<Operator>),
+    /// Hides all other variables, in both directions.
+    Project {
+        /// The variables to keep.
+        #[serde(with = "text")]
+        #[schemars(with = "Vec<String>")]
+        variables: Vec<Variable>,
+        /// What they are kept of.
+        body: Box<Operator>,
+    },
+    /// Passes the solutions of `first` through each step in turn.
+    Pipeline {
+        /// The source of solutions.
+        first: Box<Operator>,
+        /// What is done with them.
+        steps: Vec<Step>,
+    },
+}
+
+/// One stage of a pipeline. The solutions so far are its left side.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case", deny_unknown_fields)]
+pub enum Step {
+    /// Joins with an operator that runs at the same time as the left side.
+    HashJoin(Box<Operator>),
+    /// Joins with an operator that runs once for each distinct value of `on` on the left.
+    DependentJoin {
+        /// The variables supplied to the right side, beside those that the pipeline is given.
+        #[serde(with = "text")]
+        #[schemars(with = "Vec<String>")]
+        on: Vec<Variable>,
+        /// The right side.
+        right: Box<Operator>,
+    },
+    /// As a dependent join, but keeps the left solutions that join with nothing.
+    Optional {
+        /// The only variables supplied to the right side.
+        #[serde(with = "text")]
+        #[schemars(with = "Vec<String>")]
+        on: Vec<Variable>,
+        /// The right side.
+        right: Box<Operator>,
+    },
+    /// Keeps the solutions for which an expression is true.
+    Filter(Expression),
+    /// Binds a variable to the value of an expression, where it has one.
+    Bind {
+        /// The variable.
+        #[serde(with = "text")]
+        #[schemars(with = "String")]
+        variable: Variable,
+        /// The expression.
+        expression: Expression,
+    },
+}
+
+/// Names an operator or a step of one plan, and of its clones, by its place in memory.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct OperatorId(usize);
+
+impl Operator {
+    /// Its name within its plan.
+    pub fn id(&self) -> OperatorId {
+        OperatorId(std::ptr::from_ref(self).addr())
+    }
+
+    /// The operators directly below it, those in its path included.
+    pub fn children(&self) -> Vec<&Self> {
+        match self {
+            Self::Empty => Vec::new(),
+            Self::Match { path, .. } => path.subqueries().into_iter().map(|(_, query)| query).collect(),
+            Self::Seed { body, .. } | Self::SeedVariable { body, .. } | Self::Project { body, .. } => vec![body],
+            Self::Union(branches) => branches.iter().collect(),
+            Self::Pipeline { first, steps } => {
+                std::iter::once(&**first).chain(steps.iter().filter_map(Step::right)).collect()
+            }
+        }
+    }
+
+    /// Whether its solutions can depend on the seeds that it is given.
+    pub fn reads_seeds(&self) -> bool {
+        match self {
+            Self::Match { pattern, .. } => pattern.reads_data(),
+            Self::Seed { .. } | Self::SeedVariable { .. } => false,
+            other => other.children().into_iter().any(Self::reads_seeds),
+        }
+    }
+}
+
+impl Step {
+    /// Its name within its plan.
+    pub fn id(&self) -> OperatorId {
+        OperatorId(std::ptr::from_ref(self).addr())
+    }
+
+    /// The right side of a join.
+    pub fn right(&self) -> Option<&Operator> {
+        match self {
+            Self::HashJoin(right) | Self::DependentJoin { right, .. } | Self::Optional { right, .. } => Some(right),
+            Self::Filter(_) | Self::Bind { .. } => None,
+        }
+    }
+}

@@ -1,0 +1,133 @@
+//! A whole plan.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use ldql_sparql::{Modifiers, Prefixes, with_deep_stack};
+use oxrdf::{NamedNode, Variable};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use spargebra::term::TriplePattern;
+
+use crate::operator::Operator;
+use crate::{json, text, verify};
+
+/// A compiled query, verified and ready to run. Clones are cheap.
+#[derive(Clone, Debug)]
+pub struct Plan(Arc<Program>);
+
+/// Why a plan is refused.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum PlanError {
+    /// It is in a version of the format that this release does not know.
+    #[error("this plan has version {0} of the format, and this release reads version {known}", known = json::VERSION)]
+    UnknownVersion(u64),
+    /// It is damaged, past a limit, or no plan at all.
+    #[error("this is not a valid plan: {0}")]
+    Invalid(String),
+}
+
+impl Plan {
+    /// Loads and verifies a stored plan.
+    pub fn from_json(text: &str) -> Result<Self, PlanError> {
+        with_deep_stack(|| Self::verified(json::read(text)?))
+    }
+
+    /// The stored form. The same plan always gives the same bytes.
+    pub fn to_json(&self) -> String {
+        with_deep_stack(|| json::write(&self.0))
+    }
+
+    /// The columns of its solutions, in order.
+    pub fn variables(&self) -> &[Variable] {
+        &self.0.select.projection
+    }
+
+    /// Whether a run needs seeds to give anything but the answer over no documents.
+    pub fn needs_seeds(&self) -> bool {
+        self.0.default_seeds.is_empty() && self.0.root.reads_seeds()
+    }
+
+    #[doc(hidden)]
+    pub fn verified(program: Program) -> Result<Self, PlanError> {
+        verify::verify(&program).map_err(PlanError::Invalid)?;
+        Ok(Self(Arc::new(program)))
+    }
+
+    #[doc(hidden)]
+    pub fn program(&self) -> &Program {
+        &self.0
+    }
+}
+
+/// A compiled LDQL query.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case", deny_unknown_fields)]
+#[schemars(title = "LDQL plan")]
+pub struct Program {
+    /// Always `ldql-plan`.
+    #[schemars(extend("const" = json::FORMAT))]
+    format: String,
+    /// The version of the format.
+    #[schemars(extend("const" = json::VERSION))]
+    version: u64,
+    /// The query's prefixes. They only serve to show IRIs.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub prefixes: BTreeMap<String, String>,
+    /// The base that `IRI(…)` resolves against.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub base: Option<String>,
+    /// The seeds that the query's author wrote. Only these can open private addresses and files.
+    #[serde(default, skip_serializing_if = "Vec::is_empty", with = "text")]
+    #[schemars(with = "Vec<String>")]
+    pub written_seeds: Vec<NamedNode>,
+    /// The seeds of a run that is given none.
+    #[serde(default, skip_serializing_if = "Vec::is_empty", with = "text")]
+    #[schemars(with = "Vec<String>")]
+    pub default_seeds: Vec<NamedNode>,
+    /// The kind of answer.
+    pub form: Form,
+    /// What is done to the set of the root's solutions. The result is a set too.
+    pub select: Modifiers,
+    /// The operator that is given the run's seeds.
+    pub root: Operator,
+}
+
+/// The kind of answer.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum Form {
+    /// The solutions.
+    Select,
+    /// Whether there is a solution.
+    Ask,
+    /// These triples, filled in from each solution.
+    Construct(
+        #[serde(with = "text")]
+        #[schemars(with = "Vec<[String; 3]>")]
+        Vec<TriplePattern>,
+    ),
+}
+
+impl Program {
+    /// A program in the current version of the format, with no prefixes, base or seeds.
+    pub fn new(form: Form, select: Modifiers, root: Operator) -> Self {
+        Self {
+            format: json::FORMAT.to_owned(),
+            version: json::VERSION,
+            prefixes: BTreeMap::new(),
+            base: None,
+            written_seeds: Vec::new(),
+            default_seeds: Vec::new(),
+            form,
+            select,
+            root,
+        }
+    }
+
+    /// Its prefixes, to print with.
+    pub fn prefixes(&self) -> Prefixes {
+        Prefixes::new(self.prefixes.clone())
+    }
+}

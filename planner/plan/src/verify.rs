@@ -1,0 +1,142 @@
+//! Checks all that a runtime relies on: supplied variables, restrictions and sizes.
+
+use ldql_sparql::{Graphs, MAX_OPERANDS, VarSet, Variables, visit};
+use oxiri::Iri;
+use oxrdf::Variable;
+use spargebra::term::NamedNodePattern;
+
+use crate::operator::{Operator, Step};
+use crate::path::Path;
+use crate::plan::Program;
+use crate::shape::Shape;
+
+/// Operators, and steps of paths with their repeats written out.
+const MAX_SIZE: usize = 1_000_000;
+/// Pipelines are flat, so this is far more than the limits on a query's nesting can lead to.
+const MAX_DEPTH: usize = 1_024;
+
+pub(crate) fn verify(program: &Program) -> Result<(), String> {
+    for iri in program.base.iter().chain(program.prefixes.values()) {
+        Iri::parse(iri.as_str()).map_err(|error| format!("<{iri:.60}> is not an IRI: {error}"))?;
+    }
+    if program.prefixes.len() > MAX_OPERANDS {
+        return Err(format!("it has more prefixes than the limit of {MAX_OPERANDS}"));
+    }
+    let mut verifier = Verifier::default();
+    verifier.measure(&program.root, 0)?;
+    verifier.operator(&program.root, &VarSet::default())
+}
+
+#[derive(Default)]
+struct Verifier {
+    names: Variables,
+    size: usize,
+}
+
+impl Verifier {
+    /// Bounds the plan before any set of variables is built for it.
+    fn measure(&mut self, operator: &Operator, depth: usize) -> Result<(), String> {
+        let mut mentioned: Vec<&Variable> = Vec::new();
+        let mut depth = depth + 1;
+        match operator {
+            Operator::Match { path, pattern, .. } => {
+                if path.steps() > MAX_OPERANDS {
+                    return Err(format!("a path has more steps than the limit of {MAX_OPERANDS}"));
+                }
+                self.size += path.steps();
+                depth += path_depth(path)?;
+                mentioned.extend(pattern.in_scope().iter().chain(pattern.strongly_bound()));
+                mentioned.extend(path.subqueries().into_iter().map(|(variable, _)| variable));
+            }
+            Operator::SeedVariable { variable, .. } => mentioned.push(variable),
+            Operator::Project { variables, .. } => mentioned.extend(variables),
+            Operator::Pipeline { steps, .. } => {
+                self.size += steps.len();
+                for step in steps {
+                    match step {
+                        Step::DependentJoin { on, .. } | Step::Optional { on, .. } => mentioned.extend(on),
+                        Step::Bind { variable, .. } => mentioned.push(variable),
+                        Step::HashJoin(_) | Step::Filter(_) => {}
+                    }
+                    if let Step::Filter(expression) | Step::Bind { expression, .. } = step {
+                        if visit::has_exists(expression.tree()) {
+                            return Err("EXISTS stands outside a pattern".to_owned());
+                        }
+                        self.names.set(&expression.variables());
+                    }
+                }
+                if steps.len() > 4 * MAX_OPERANDS {
+                    return Err(format!("a pipeline is longer than the limit of {} steps", 4 * MAX_OPERANDS));
+                }
+            }
+            Operator::Empty | Operator::Seed { .. } | Operator::Union(_) => {}
+        }
+        self.names.set(mentioned);
+        self.size += 1;
+        if self.names.count() > Variables::LIMIT {
+            return Err(format!("it has more variables than the limit of {}", Variables::LIMIT));
+        }
+        if self.size > MAX_SIZE || depth > MAX_DEPTH {
+            return Err(format!("it passes the limit of {MAX_SIZE} operators, or of {MAX_DEPTH} levels"));
+        }
+        operator.children().into_iter().try_for_each(|child| self.measure(child, depth))
+    }
+
+    fn operator(&mut self, operator: &Operator, supplied: &VarSet) -> Result<(), String> {
+        match operator {
+            Operator::Match { pattern, graphs, .. } => {
+                if let Some(graphs) = graphs {
+                    if !matches!(pattern.graphs(), Graphs::Named(read) if read.iter().all(|name| graphs.contains(name))) {
+                        return Err("a pattern reads more than the graphs that it is restricted to".to_owned());
+                    }
+                    for name in graphs {
+                        if let NamedNodePattern::Variable(variable) = name {
+                            self.require(variable, supplied)?;
+                        }
+                    }
+                }
+                operator.children().into_iter().try_for_each(|subquery| self.operator(subquery, &VarSet::default()))
+            }
+            Operator::SeedVariable { variable, body } => {
+                self.require(variable, supplied)?;
+                self.operator(body, supplied)
+            }
+            Operator::Project { variables, body } => {
+                let visible = supplied & &self.names.set(variables);
+                self.operator(body, &visible)
+            }
+            Operator::Pipeline { first, steps } => self.pipeline(first, steps, supplied),
+            other => other.children().into_iter().try_for_each(|child| self.operator(child, supplied)),
+        }
+    }
+
+    fn pipeline(&mut self, first: &Operator, steps: &[Step], supplied: &VarSet) -> Result<(), String> {
+        self.operator(first, supplied)?;
+        let mut left = Shape::of(first, &mut self.names);
+        for step in steps {
+            match step {
+                Step::HashJoin(right) => self.operator(right, supplied)?,
+                Step::DependentJoin { on, right } | Step::Optional { on, right } => {
+                    on.iter().try_for_each(|variable| self.require(variable, &left.strong))?;
+                    let on = self.names.set(on);
+                    self.operator(right, &if matches!(step, Step::Optional { .. }) { on } else { &on | supplied })?;
+                }
+                Step::Filter(_) | Step::Bind { .. } => {}
+            }
+            left = left.after(step, &mut self.names);
+        }
+        Ok(())
+    }
+
+    fn require(&self, variable: &Variable, supplied: &VarSet) -> Result<(), String> {
+        if self.names.is_in(variable, supplied) { Ok(()) } else { Err(format!("nothing supplies {variable}")) }
+    }
+}
+
+fn path_depth(path: &Path<Operator>) -> Result<usize, String> {
+    match path {
+        Path::Repeat { least, most: Some(most), .. } if most < least => Err("a repeat has `most` below `least`".to_owned()),
+        Path::Sequence(paths) | Path::Alternative(paths) if paths.is_empty() => Err("a path has an empty chain".to_owned()),
+        _ => path.children().iter().try_fold(0, |deepest, child| Ok(deepest.max(path_depth(child)? + 1))),
+    }
+}

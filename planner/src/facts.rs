@@ -1,0 +1,276 @@
+//! The analyses. They serve the safeness proof, the guards of rules and the cost model alike.
+
+use std::sync::Arc;
+
+use egg::{DidMerge, Id, Language};
+use ldql_plan::tree::{LinkPattern, Place};
+use ldql_sparql::{Expression, Pattern, Var, VarSet, Variables};
+use oxrdf::NamedNode;
+use spargebra::algebra::{Expression as Value, GraphPattern};
+use spargebra::term::GroundTerm;
+
+use crate::cardinality;
+use crate::language::{EGraph, Node, Operand};
+
+/// What is known about a query, a path or an operand. Each fact errs on the safe side.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Facts {
+    /// The variables that a solution may bind; those that an operand mentions.
+    pub(crate) scope: VarSet,
+    /// The variables that every solution binds; those that a filter's condition requires.
+    pub(crate) strong: VarSet,
+    /// Variables that must be supplied, in whatever order the query runs.
+    pub(crate) needs: VarSet,
+    /// The variables of its `SEED ?v`s that can be seen from outside.
+    pub(crate) seeded: VarSet,
+    /// Variables that have one IRI as their value in every solution.
+    pub(crate) constants: Vec<(Var, NamedNode)>,
+    /// Its solutions can depend on the seeds that it is given.
+    pub(crate) reads_seeds: bool,
+    /// Two evaluations can differ, so it must not be copied or merged with its like.
+    pub(crate) is_volatile: bool,
+    /// A query without solutions.
+    pub(crate) is_empty: bool,
+    /// A path without results.
+    pub(crate) leads_nowhere: bool,
+    /// A path whose results can be dead IRIs.
+    pub(crate) may_end_dead: bool,
+    /// A path that has every live context among its results.
+    pub(crate) stays: bool,
+    /// A path whose only possible result is its context.
+    pub(crate) is_in_place: bool,
+    /// Expected solutions from one seed; expected results from one context.
+    pub(crate) rows: f64,
+    operand: Option<Arc<Operand>>,
+}
+
+impl Facts {
+    /// The facts of a node, from those of its children.
+    pub(crate) fn of<'a>(node: &Node, child: impl Fn(Id) -> &'a Self) -> Self {
+        let children = node.children();
+        let body = || child(children[children.len() - 1]);
+        let mut facts = match *node {
+            Node::Leaf(ref leaf) => return Self::clone(&leaf.facts),
+            Node::Empty => Self { is_empty: true, ..Self::default() },
+            Node::Match([_, pattern]) => Self { operand: None, ..child(pattern).clone() },
+            Node::Seed(_) => Self { reads_seeds: false, ..body().clone() },
+            Node::SeedVariable([variable, _]) => {
+                let (variable, body) = (child(variable).variable(), body());
+                let (needs, seeded) = (body.needs.with(variable), body.seeded.with(variable));
+                Self { needs, seeded, reads_seeds: false, ..body.clone() }.binding(&VarSet::from_iter([variable]))
+            }
+            Node::And([a, b]) => Self::conjunction(child(a), child(b)),
+            Node::Union([a, b]) => {
+                let (a, b) = (child(a), child(b));
+                let (strong, needs) = (&a.strong & &b.strong, &a.needs | &b.needs);
+                Self { strong, needs, is_empty: a.is_empty && b.is_empty, ..Self::either(a, b) }
+            }
+            Node::Optional([a, b]) => {
+                let Self { scope, seeded, reads_seeds, .. } = Self::either(child(a), child(b));
+                Self { scope, seeded, reads_seeds, ..child(a).clone() }
+            }
+            Node::Project([kept, _]) => {
+                let (kept, mut facts) = (&child(kept).scope, body().clone());
+                facts.constants.retain(|(variable, _)| kept.contains(*variable));
+                Self { scope: &facts.scope & kept, strong: &facts.strong & kept, seeded: &facts.seeded & kept, ..facts }
+            }
+            Node::Filter([condition, _]) => {
+                let is_empty = body().is_empty || child(condition).is_empty;
+                Self { is_empty, ..body().clone() }.binding(&child(condition).strong)
+            }
+            Node::Bind([variable, value, _]) => Self::assignment(child(variable).variable(), child(value), body()),
+            _ => Self::of_path(node, &child),
+        };
+        facts.is_volatile = children.iter().any(|id| child(*id).is_volatile);
+        facts.rows = cardinality::of(node, &facts, &child);
+        facts
+    }
+
+    fn of_path<'a>(node: &Node, child: &impl Fn(Id) -> &'a Self) -> Self {
+        let (leads_nowhere, may_end_dead, stays) = match *node {
+            Node::Stay => (false, false, true),
+            Node::Link(link) => (!child(link).link().contains(&Place::Wildcard), false, false),
+            Node::Sequence([a, b]) => {
+                let (a, b) = (child(a), child(b));
+                (a.leads_nowhere || b.leads_nowhere, b.may_end_dead, a.stays && b.stays)
+            }
+            Node::Alternative([a, b]) => {
+                let (a, b) = (child(a), child(b));
+                (a.leads_nowhere && b.leads_nowhere, a.may_end_dead || b.may_end_dead, a.stays || b.stays)
+            }
+            Node::Star(path) => (false, child(path).may_end_dead, true),
+            Node::Repeat([bounds, path]) => {
+                let ((least, _), path) = (child(bounds).bounds(), child(path));
+                (path.leads_nowhere && least > 0, path.may_end_dead, path.stays || least == 0)
+            }
+            Node::Test(path) => (child(path).leads_nowhere, false, child(path).stays),
+            Node::Subquery([variable, query]) => {
+                (child(query).is_empty || !child(variable).scope.meets(&child(query).scope), true, false)
+            }
+            _ => (true, false, false),
+        };
+        let is_in_place = matches!(node, Node::Stay | Node::Test(_));
+        Self { leads_nowhere, may_end_dead, stays, is_in_place, ..Self::default() }
+    }
+
+    pub(crate) fn of_operand(operand: Operand, names: &mut Variables) -> Self {
+        let facts = match &operand {
+            Operand::Variable(variable) => Self { scope: VarSet::from_iter([*variable]), ..Self::default() },
+            Operand::Variables(set) => Self { scope: set.clone(), ..Self::default() },
+            Operand::Pattern(pattern) => Self {
+                scope: names.set(pattern.in_scope()),
+                constants: constants(pattern.tree()).into_iter().map(|(name, iri)| (names.number(name), iri.clone())).collect(),
+                reads_seeds: pattern.reads_data(),
+                is_volatile: pattern.is_volatile(),
+                is_empty: pattern.is_unsatisfiable(),
+                rows: cardinality::of_pattern(pattern.tree()),
+                ..Self::default()
+            }
+            .binding(&names.set(pattern.strongly_bound())),
+            Operand::Expression(expression) => Self {
+                scope: names.set(&expression.variables()),
+                strong: names.set(&expression.required()),
+                is_volatile: expression.is_volatile(),
+                is_empty: expression.truth() == Some(false),
+                ..Self::default()
+            },
+            Operand::Iris(_) | Operand::Link(_) | Operand::Bounds(..) => Self::default(),
+        };
+        Self { operand: Some(Arc::new(operand)), ..facts }
+    }
+
+    fn either(a: &Self, b: &Self) -> Self {
+        let (scope, seeded) = (&a.scope | &b.scope, &a.seeded | &b.seeded);
+        Self { scope, seeded, reads_seeds: a.reads_seeds || b.reads_seeds, ..Self::default() }
+    }
+
+    fn conjunction(a: &Self, b: &Self) -> Self {
+        // A query cannot supply a variable that it needs itself.
+        let unmet = |needy: &Self, other: &Self| &needy.needs - &(&other.scope - &other.needs);
+        Self {
+            strong: &a.strong | &b.strong,
+            needs: &unmet(a, b) | &unmet(b, a),
+            constants: a.constants.iter().chain(&b.constants).take(MAX_CONSTANTS).cloned().collect(),
+            is_empty: a.is_empty || b.is_empty,
+            ..Self::either(a, b)
+        }
+    }
+
+    fn assignment(variable: Var, value: &Self, body: &Self) -> Self {
+        let mut facts = Self { scope: body.scope.with(variable), ..body.clone() };
+        if value.expression().always_binds(|_| value.scope.is_subset(&body.strong)) {
+            facts.strong.insert(variable);
+        }
+        if let Value::NamedNode(iri) = value.expression().tree()
+            && facts.constants.len() < MAX_CONSTANTS
+        {
+            facts.constants.push((variable, iri.clone()));
+        }
+        facts
+    }
+
+    fn binding(self, strong: &VarSet) -> Self {
+        Self { scope: &self.scope | strong, strong: &self.strong | strong, ..self }
+    }
+
+    pub(crate) fn is_operand(&self) -> bool {
+        self.operand.is_some()
+    }
+
+    pub(crate) fn constant(&self, variable: Var) -> Option<&NamedNode> {
+        self.constants.iter().find(|(name, _)| *name == variable).map(|(_, iri)| iri)
+    }
+}
+
+/// What a node that is given `supplied` supplies to its child at `position`: the table of
+/// Web-safeness. `first` are the facts of its first child.
+pub(crate) fn supplied_to(node: &Node, position: usize, first: &Facts, supplied: &VarSet) -> VarSet {
+    match (node, position) {
+        (Node::Match(_), _) => VarSet::default(),
+        (Node::And(_), 1) => supplied | &first.strong,
+        (Node::Optional(_), 1) => first.strong.clone(),
+        (Node::Project(_), 1) => supplied & &first.scope,
+        (Node::Bind(_), 2) => supplied - &first.scope,
+        _ => supplied.clone(),
+    }
+}
+
+/// Keeps the facts of a long conjunction small.
+const MAX_CONSTANTS: usize = 16;
+
+/// The variables that a `VALUES` or a `BIND` at the top of a pattern fixes to one IRI.
+fn constants(pattern: &GraphPattern) -> Vec<(&oxrdf::Variable, &NamedNode)> {
+    match pattern {
+        GraphPattern::Values { variables, bindings } if bindings.len() == 1 => {
+            let cells = variables.iter().zip(&bindings[0]);
+            cells.filter_map(|(name, cell)| if let Some(GroundTerm::NamedNode(iri)) = cell { Some((name, iri)) } else { None }).collect()
+        }
+        GraphPattern::Extend { inner, variable, expression: Value::NamedNode(iri) } => {
+            [constants(inner), vec![(variable, iri)]].concat()
+        }
+        GraphPattern::Join { left, right } => [constants(left), constants(right)].concat(),
+        GraphPattern::Filter { inner, .. } | GraphPattern::Extend { inner, .. } => constants(inner),
+        _ => Vec::new(),
+    }
+}
+
+/// Gives access to the operand of a leaf. Each place of a node only ever holds its own kind.
+macro_rules! operands {
+    ($($name:ident -> $type:ty { $pattern:pat => $value:expr })*) => {
+        impl Facts {$(
+            pub(crate) fn $name(&self) -> $type {
+                match self.operand.as_deref() {
+                    Some($pattern) => $value,
+                    other => unreachable!("{other:?} stands in the place of a {}", stringify!($name)),
+                }
+            }
+        )*}
+    };
+}
+
+operands! {
+    variable -> Var { Operand::Variable(variable) => *variable }
+    iris -> &[NamedNode] { Operand::Iris(iris) => iris }
+    pattern -> &Pattern { Operand::Pattern(pattern) => pattern }
+    expression -> &Expression { Operand::Expression(expression) => expression }
+    link -> &LinkPattern { Operand::Link(link) => link }
+    bounds -> (u32, Option<u32>) { Operand::Bounds(least, most) => (*least, *most) }
+}
+
+/// Keeps the facts of each class of an e-graph.
+#[derive(Debug, Default)]
+pub(crate) struct Analysis;
+
+impl egg::Analysis<Node> for Analysis {
+    type Data = Facts;
+
+    fn make(egraph: &mut EGraph, node: &Node, _: Id) -> Facts {
+        Facts::of(node, |child| &egraph[child].data)
+    }
+
+    /// What holds for one form of a query holds for all, so a class keeps the sharper of each fact.
+    fn merge(&mut self, ours: &mut Facts, theirs: Facts) -> DidMerge {
+        fn sharpen<T: PartialEq>(ours: &mut T, theirs: T, sharper: impl Fn(&T, &T) -> T) -> DidMerge {
+            let merged = sharper(ours, &theirs);
+            let changes = DidMerge(merged != *ours, merged != theirs);
+            *ours = merged;
+            changes
+        }
+        // An estimate is not passed on: around a cycle it would shrink without end.
+        ours.rows = ours.rows.min(theirs.rows);
+        if ours.constants.is_empty() {
+            ours.constants = theirs.constants;
+        }
+        ours.seeded = &ours.seeded | &theirs.seeded;
+        sharpen(&mut ours.scope, theirs.scope, |a, b| a & b)
+            | sharpen(&mut ours.strong, theirs.strong, |a, b| a | b)
+            | sharpen(&mut ours.needs, theirs.needs, |a, b| a & b)
+            | sharpen(&mut ours.reads_seeds, theirs.reads_seeds, |a, b| a & b)
+            | sharpen(&mut ours.is_volatile, theirs.is_volatile, |a, b| a & b)
+            | sharpen(&mut ours.may_end_dead, theirs.may_end_dead, |a, b| a & b)
+            | sharpen(&mut ours.is_empty, theirs.is_empty, |a, b| a | b)
+            | sharpen(&mut ours.leads_nowhere, theirs.leads_nowhere, |a, b| a | b)
+            | sharpen(&mut ours.is_in_place, theirs.is_in_place, |a, b| a | b)
+            | sharpen(&mut ours.stays, theirs.stays, |a, b| a | b)
+    }
+}

@@ -1,0 +1,127 @@
+//! The planner's entry: a query that is proven Web-safe, and its plans.
+
+use std::rc::Rc;
+
+use egg::Id;
+use ldql_plan::tree::Operator;
+use ldql_sparql::{MAX_OPERANDS, VarSet, Variables};
+use oxrdf::Variable;
+
+use crate::algebra::{Query, TooLarge};
+use crate::convert::{Builder, Term};
+use crate::extract::{Bindings, Choice, Extractor};
+use crate::language::{Node, Terms};
+use crate::optimize::{Search, optimize};
+use crate::physical;
+use crate::safeness::{Orderer, Refusal, Supply, blame, supplies};
+
+/// Proves that `query` can be answered completely with finitely many lookups on any finite Web.
+pub fn prove(query: &Query) -> Result<Proof, Refusal> {
+    let too_large = |message: String| Refusal::TooLarge(TooLarge(message));
+    TooLarge::check(query.size()).map_err(Refusal::TooLarge)?;
+    let mut builder = Builder::default();
+    if count_variables(query) > Variables::LIMIT {
+        return Err(too_large(format!("the query has more variables than the limit of {}", Variables::LIMIT)));
+    }
+    let written = builder.query(query);
+    let mut orderer = Orderer::new(&mut builder.tree);
+    let Some(root) = orderer.order(written, &VarSet::default()) else {
+        return Err(if orderer.is_past_limit {
+            too_large(format!("the proof of Web-safeness passes the limit of {MAX_OPERANDS} branches, or of their size"))
+        } else {
+            Refusal::Unsafe(blame(&mut orderer, written, &builder.operands.names))
+        });
+    };
+    let steps = [(orderer.splits > 0, "split-union-for-safeness"), (orderer.has_reordered, "order-for-safeness")];
+    let steps = steps.into_iter().filter_map(|(is_taken, name)| is_taken.then_some(name)).collect();
+    Ok(Proof { builder, root, steps })
+}
+
+fn count_variables(query: &Query) -> usize {
+    let mut names = Variables::default();
+    let mut count = |variables: &mut dyn Iterator<Item = &Variable>| variables.for_each(|name| _ = names.number(name));
+    query.walk(&mut |part| match part {
+        Query::Match(path, pattern, _) => {
+            let followed = path.subqueries().into_iter().map(|(variable, _)| variable);
+            count(&mut pattern.in_scope().iter().chain(pattern.strongly_bound()).chain(followed));
+        }
+        Query::SeedVariable(variable, ..) => count(&mut [variable].into_iter()),
+        Query::Project(variables, ..) => count(&mut variables.iter()),
+        Query::Filter(_, condition) => count(&mut condition.variables().iter()),
+        Query::Bind(_, value, variable, _) => count(&mut value.variables().iter().chain([variable])),
+        _ => {}
+    });
+    names.count()
+}
+
+/// A query in an order that is Web-safe.
+#[derive(Debug)]
+pub struct Proof {
+    builder: Builder,
+    root: Id,
+    /// What had to be done to the written query.
+    steps: Vec<&'static str>,
+}
+
+/// A plan's operators, and the query that they follow.
+#[derive(Debug)]
+pub struct Planned {
+    /// The chosen form. Its `AND`s run from left to right.
+    pub query: Query,
+    /// The operators.
+    pub root: Operator,
+    /// How the form was found.
+    pub search: Search,
+}
+
+impl Proof {
+    /// What supplies each `SEED ?v`.
+    pub fn supplies(&self) -> Vec<Supply> {
+        supplies(&self.builder.tree, self.root, &self.builder.operands.names)
+    }
+
+    /// The plan that keeps the written order wherever safeness allows.
+    pub fn plan_as_written(&self) -> Planned {
+        let choice = cost_of(&self.builder, self.root, Bindings::SeedOnly);
+        self.planned(&choice, &self.builder.operands.names, Search::none(choice.cost.lookups(1.0, 1.0)))
+    }
+
+    /// The cheapest plan that the search finds.
+    ///
+    /// If only the distinct values of some variables matter, `read` names them. `explains` asks
+    /// for the rules that led to the plan, which takes longer and changes nothing in it.
+    pub fn optimize(&self, read: Option<&[Variable]>, explains: bool) -> Planned {
+        let before = cost_of(&self.builder, self.root, Bindings::SeedOnly).cost.lookups(1.0, 1.0);
+        let mut builder = self.builder.clone();
+        let read = read.map(|variables| {
+            variables.iter().filter_map(|name| builder.operands.names.find(name)).collect::<VarSet>()
+        });
+        let scope = builder.tree.facts(self.root).scope.clone();
+        let mut root = self.root;
+        if let Some(read) = read.as_ref().filter(|read| !scope.is_subset(read)) {
+            let kept = builder.operand(crate::language::Operand::Variables(read & &scope));
+            root = builder.add(Node::Project([kept, root]));
+        }
+        let start = cost_of(&builder, root, Bindings::Restrict);
+        let (mut choice, mut search) = optimize(start, &mut builder.operands, explains);
+        (search.lookups_before, search.lookups_after) = (before, choice.cost.lookups(1.0, 1.0));
+        // Whatever reads the solutions projects them anyway.
+        if let (Node::Project(_), Some(read), true) = (&choice.node, &read, root != self.root)
+            && (read & &choice.children[1].facts.scope).is_subset(&choice.facts.scope)
+        {
+            choice = Rc::clone(&choice.children[1]);
+        }
+        self.planned(&choice, &builder.operands.names, search)
+    }
+
+    fn planned(&self, choice: &Choice, names: &Variables, mut search: Search) -> Planned {
+        search.rewrites.splice(..0, self.steps.iter().copied());
+        Planned { query: choice.to_query(names), root: physical::operator(choice, names), search }
+    }
+}
+
+fn cost_of(builder: &Builder, root: Id, bindings: Bindings) -> Rc<Choice> {
+    Extractor::new(&builder.tree, &builder.operands.names, bindings, usize::MAX)
+        .choose(root, &VarSet::default())
+        .expect("a tree in a Web-safe order has a cost")
+}

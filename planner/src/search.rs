@@ -1,0 +1,97 @@
+//! Applies rules to an e-graph within a budget.
+//!
+//! `egg`'s own runner checks its limits only between rounds, and one round of association can
+//! multiply the nodes. This one checks after every match.
+
+use std::rc::Rc;
+
+use egg::{Id, Searcher, TreeTerm};
+use indexmap::IndexSet;
+use rustc_hash::FxHashSet;
+
+use crate::language::{EGraph, Node, Operands};
+use crate::optimize::Stop;
+use crate::rules::{Family, Outcome, rules};
+
+/// Above this many nodes, the shortest chain of rewrites takes too long to find. Any chain will do.
+const MAX_NODES_FOR_SHORTEST_EXPLANATION: usize = 800;
+
+/// What one stage may add.
+#[derive(Clone, Copy)]
+pub(crate) struct Budget {
+    pub(crate) nodes: usize,
+    pub(crate) rounds: usize,
+}
+
+pub(crate) struct Saturation<'a> {
+    pub(crate) egraph: EGraph,
+    pub(crate) operands: &'a mut Operands,
+    pub(crate) fired: IndexSet<&'static str>,
+    pub(crate) blocked: IndexSet<(&'static str, &'static str)>,
+    pub(crate) stop: Stop,
+    /// Matches come up again in every round.
+    applied: FxHashSet<(usize, egg::Subst)>,
+}
+
+impl<'a> Saturation<'a> {
+    pub(crate) fn new(egraph: EGraph, operands: &'a mut Operands) -> Self {
+        let (fired, blocked, applied) = Default::default();
+        Self { egraph, operands, fired, blocked, stop: Stop::Saturated, applied }
+    }
+
+    /// Runs one stage.
+    pub(crate) fn run(&mut self, families: &[Family], budget: Budget) {
+        let most_nodes = self.egraph.total_size() + budget.nodes;
+        let most_matches = self.applied.len() + 4 * budget.nodes;
+        let mut stop = Stop::IterationLimit;
+        'rounds: for _ in 0..budget.rounds {
+            let chosen = rules().iter().enumerate().filter(|(_, rule)| families.contains(&rule.family));
+            let found: Vec<_> = chosen.map(|(n, rule)| (n, rule, rule.from.search_with_limit(&self.egraph, 20_000))).collect();
+            let mut has_changed = false;
+            for (number, rule, matches) in found {
+                for subst in matches.into_iter().flat_map(|found| found.substs) {
+                    if self.egraph.total_size() >= most_nodes || self.applied.len() >= most_matches {
+                        stop = Stop::NodeLimit;
+                        break 'rounds;
+                    }
+                    let key = (number, subst);
+                    if self.applied.contains(&key) {
+                        continue;
+                    }
+                    match rule.apply(&mut self.egraph, self.operands, &key.1) {
+                        Outcome::Blocked(guard) => drop(self.blocked.insert((rule.name(), guard))),
+                        Outcome::Applied { is_new } => {
+                            self.applied.insert(key);
+                            self.fired.extend(is_new.then_some(rule.name()));
+                            has_changed |= is_new;
+                        }
+                    }
+                }
+            }
+            if !has_changed {
+                stop = Stop::Saturated;
+                break;
+            }
+            self.egraph.rebuild();
+        }
+        self.egraph.rebuild();
+        self.stop = self.stop.max(stop);
+    }
+}
+
+/// The names of the rules that lead from one form to another of its class.
+pub(crate) fn rules_between(mut egraph: EGraph, from: Id, to: Id) -> IndexSet<&'static str> {
+    fn collect(step: &Rc<TreeTerm<Node>>, seen: &mut FxHashSet<*const TreeTerm<Node>>, names: &mut IndexSet<&'static str>) {
+        if seen.insert(Rc::as_ptr(step)) {
+            names.extend(step.forward_rule.or(step.backward_rule).map(|name| name.as_str()));
+            step.child_proofs.iter().flatten().for_each(|inner| collect(inner, seen, names));
+        }
+    }
+
+    if egraph.total_size() > MAX_NODES_FOR_SHORTEST_EXPLANATION {
+        egraph = egraph.without_explanation_length_optimization();
+    }
+    let (mut seen, mut names) = Default::default();
+    egraph.explain_id_equivalence(from, to).explanation_trees.iter().for_each(|step| collect(step, &mut seen, &mut names));
+    names
+}
