@@ -9,8 +9,8 @@ use crate::token::{KEYWORDS, MODIFIERS};
 const CONNECTIVES: [&str; 5] = ["AND", "UNION", "OPTIONAL", "FILTER", "BIND"];
 /// Keywords, beyond LDQL's own, that are written in capitals. Names of functions stay as they are.
 const SPARQL_KEYWORDS: [&str; 17] = [
-    "AS", "ASC", "BASE", "BIND", "BY", "DESC", "DISTINCT", "EXISTS", "FILTER", "GRAPH", "MINUS", "NOT", "PREFIX",
-    "REDUCED", "SELECT", "UNDEF", "VALUES",
+    "AS", "ASC", "BASE", "BIND", "BY", "DESC", "DISTINCT", "EXISTS", "FILTER", "GRAPH", "MINUS", "NOT",
+    "PREFIX", "REDUCED", "SELECT", "UNDEF", "VALUES",
 ];
 
 /// Formats an LDQL text. Formatting the result again changes nothing.
@@ -68,7 +68,11 @@ impl Layout<'_> {
         }
         let spelling = lexeme.text(text);
         match lexeme.kind {
-            Kind::Word if [&KEYWORDS[..], &MODIFIERS, &SPARQL_KEYWORDS].iter().any(|list| lexeme.is_any(text, list)) => {
+            Kind::Word
+                if [&KEYWORDS[..], &MODIFIERS, &SPARQL_KEYWORDS]
+                    .iter()
+                    .any(|list| lexeme.is_any(text, list)) =>
+            {
                 self.out.push_str(&spelling.to_ascii_uppercase());
             }
             Kind::Comment => self.out.push_str(spelling.trim_end()),
@@ -77,7 +81,8 @@ impl Layout<'_> {
         if lexeme.is_any(text, &["(", "[", "{"]) {
             let follows = |words: &[&str]| self.previous.is_some_and(|previous| previous.is_any(text, words));
             let is_repeat = spelling == "{" && !follows(&["MATCH", "CONSTRUCT"]) && !self.after_comment();
-            let holds_sparql = self.in_sparql() || follows(&["FILTER", "BIND"]) || (spelling == "{" && !is_repeat);
+            let holds_sparql =
+                self.in_sparql() || follows(&["FILTER", "BIND"]) || (spelling == "{" && !is_repeat);
             self.open.push(Bracket { indent: self.indent, holds_sparql });
         } else if lexeme.is_any(text, &[")", "]", "}"]) {
             self.open.pop();
@@ -119,8 +124,11 @@ impl Layout<'_> {
             previous.is_any(text, &[";", ","]) && !next.in_expression
         } else {
             // The body of a prefix, the MATCH of a FOLLOW, or the rest of a path.
-            let follows_operand = !matches!(previous.kind, Kind::Word | Kind::Comment) && !previous.is_any(text, &["(", "["]);
-            next.span.start() > self.body_start && follows_operand && (starts_query || next.is_any(text, &["|", "/"]))
+            let follows_operand =
+                !matches!(previous.kind, Kind::Word | Kind::Comment) && !previous.is_any(text, &["(", "["]);
+            next.span.start() > self.body_start
+                && follows_operand
+                && (starts_query || next.is_any(text, &["|", "/"]))
         };
         match self.open.last() {
             Some(bracket) if next.is_any(text, &[")", "]", "}"]) => bracket.indent,
@@ -145,11 +153,15 @@ impl Layout<'_> {
         }
         if self.in_sparql() {
             let is_empty_group = previous.is(text, "{") && next.is(text, "}");
-            let is_padded = previous.is_any(text, &["{", "}", ",", ";", "."]) || next.is_any(text, &["{", "}", ";", "."]);
+            let is_padded =
+                previous.is_any(text, &["{", "}", ",", ";", "."]) || next.is_any(text, &["{", "}", ";", "."]);
             return !is_empty_group && (had_space || is_padded);
         }
-        let in_repeat = previous.is(text, "{") || next.is(text, "}") || (next.kind == Kind::Number && self.is_in_braces());
-        let is_postfix = next.is_any(text, &["*", "+", "?", "{"]) && !previous.is_any(text, &[",", "MATCH", "CONSTRUCT"]);
+        let in_repeat = previous.is(text, "{")
+            || next.is(text, "}")
+            || (next.kind == Kind::Number && self.is_in_braces());
+        let is_postfix =
+            next.is_any(text, &["*", "+", "?", "{"]) && !previous.is_any(text, &[",", "MATCH", "CONSTRUCT"]);
         !(in_repeat || is_postfix || previous.is(text, "^"))
     }
 

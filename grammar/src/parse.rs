@@ -13,20 +13,28 @@ pub fn parse_ldql(text: &str, lexemes: &[Lexeme]) -> Result<Document, SyntaxErro
 
 /// Parses NautiLOD. `lexemes` are those of `text` after its prologue, without comments.
 pub fn parse_nautilod(text: &str, lexemes: &[Lexeme]) -> Result<Navigation, SyntaxError> {
-    crate::nautilod::DocumentParser::new().parse(text, Tokens::new(text, lexemes)).map_err(|error| explain(text, error))
+    crate::nautilod::DocumentParser::new()
+        .parse(text, Tokens::new(text, lexemes))
+        .map_err(|error| explain(text, error))
 }
 
 fn explain(text: &str, error: ParseError<usize, Token, SyntaxError>) -> SyntaxError {
     let (span, found, expected) = match error {
         ParseError::User { error } => return error,
-        ParseError::UnrecognizedToken { token: (start, found, end), expected } => (Span::new(start, end), found, expected),
+        ParseError::UnrecognizedToken { token: (start, found, end), expected } => {
+            (Span::new(start, end), found, expected)
+        }
         ParseError::ExtraToken { token: (start, found, end) } => (Span::new(start, end), found, Vec::new()),
-        ParseError::UnrecognizedEof { location, expected } => (Span::new(location, location), Token::Other, expected),
+        ParseError::UnrecognizedEof { location, expected } => {
+            (Span::new(location, location), Token::Other, expected)
+        }
         ParseError::InvalidToken { location } => (Span::new(location, location), Token::Other, Vec::new()),
     };
     let expected: Vec<&str> = expected.iter().map(|name| name.trim_matches('"')).collect();
-    let names: Vec<String> =
-        expected.iter().map(|name| if name.contains(' ') { (*name).to_owned() } else { format!("`{name}`") }).collect();
+    let names: Vec<String> = expected
+        .iter()
+        .map(|name| if name.contains(' ') { (*name).to_owned() } else { format!("`{name}`") })
+        .collect();
     let help = match found {
         Token::Variable(_) if expected.contains(&"_") => {
             "a link pattern has no variables: `_` stands for any term, and `(?v IN query)` can do more"

@@ -129,7 +129,10 @@ impl<T> Nested<T> {
     /// Applies the prefix or postfix operator at `span`.
     pub(crate) fn nest(self, span: Span, wrap: impl FnOnce(Box<T>) -> T) -> Result<Self, SyntaxError> {
         if self.depth == MAX_NESTING {
-            return Err(SyntaxError::new(span, format!("operators are nested past the limit of {MAX_NESTING} levels")));
+            return Err(SyntaxError::new(
+                span,
+                format!("operators are nested past the limit of {MAX_NESTING} levels"),
+            ));
         }
         Ok(Self { tree: wrap(Box::new(self.tree)), depth: self.depth + 1 })
     }
@@ -144,7 +147,10 @@ impl<T> Nested<Vec<T>> {
     /// Adds the operand at `span` to a chain.
     pub(crate) fn then(mut self, span: Span, next: Nested<T>) -> Result<Self, SyntaxError> {
         if self.tree.len() == MAX_OPERANDS {
-            return Err(SyntaxError::new(span, format!("this chain is longer than the limit of {MAX_OPERANDS} operands")));
+            return Err(SyntaxError::new(
+                span,
+                format!("this chain is longer than the limit of {MAX_OPERANDS} operands"),
+            ));
         }
         self.tree.push(next.tree);
         self.depth = self.depth.max(next.depth);

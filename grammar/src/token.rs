@@ -20,8 +20,20 @@ pub(crate) enum Token {
 }
 
 /// The keywords of LDQL, beyond those that start a piece of SPARQL.
-pub(crate) const KEYWORDS: [&str; 12] =
-    ["AND", "ASK", "CONSTRUCT", "FOLLOW", "IN", "MATCH", "OPTIONAL", "PROJECT", "SEED", "SELF", "UNION", "WHERE"];
+pub(crate) const KEYWORDS: [&str; 12] = [
+    "AND",
+    "ASK",
+    "CONSTRUCT",
+    "FOLLOW",
+    "IN",
+    "MATCH",
+    "OPTIONAL",
+    "PROJECT",
+    "SEED",
+    "SELF",
+    "UNION",
+    "WHERE",
+];
 /// The keywords that start a solution modifier.
 pub(crate) const MODIFIERS: [&str; 5] = ["GROUP", "HAVING", "ORDER", "LIMIT", "OFFSET"];
 const SYMBOLS: [&str; 15] = ["<", "(", ")", "[", "]", "{", "}", ",", "|", "/", "*", "+", "?", "^", "_"];
@@ -58,14 +70,18 @@ impl<'a> Tokens<'a> {
             Kind::Number | Kind::String => (Token::Literal, 1),
             Kind::Word if spelling == "a" => (Token::Fixed("a"), 1),
             Kind::Word if first.is_any(text, &["true", "false"]) => (Token::Literal, 1),
-            Kind::Word if first.is(text, "SELECT") => {
-                (Token::SelectClause, self.outside_brackets(0, |next| next.is_any(text, &KEYWORDS) || next.is(text, "{")))
-            }
-            Kind::Word if first.is_any(text, &MODIFIERS) => {
-                (Token::Modifiers, self.outside_brackets(0, |next| next.is_any(text, &KEYWORDS) || next.is(text, "VALUES")))
-            }
+            Kind::Word if first.is(text, "SELECT") => (
+                Token::SelectClause,
+                self.outside_brackets(0, |next| next.is_any(text, &KEYWORDS) || next.is(text, "{")),
+            ),
+            Kind::Word if first.is_any(text, &MODIFIERS) => (
+                Token::Modifiers,
+                self.outside_brackets(0, |next| next.is_any(text, &KEYWORDS) || next.is(text, "VALUES")),
+            ),
             Kind::Word if first.is_any(text, &["FILTER", "BIND"]) => self.constraint(first)?,
-            Kind::Symbol if takes_group && spelling == "{" => (Token::Group, self.outside_brackets(0, |_| true)),
+            Kind::Symbol if takes_group && spelling == "{" => {
+                (Token::Group, self.outside_brackets(0, |_| true))
+            }
             _ => {
                 let fixed = KEYWORDS.iter().chain(&SYMBOLS).find(|fixed| first.is(text, fixed));
                 (fixed.map_or(Token::Other, |fixed| Token::Fixed(fixed)), 1)
@@ -105,7 +121,8 @@ impl<'a> Tokens<'a> {
             if index > start && depth == 0 && (closes || ends(lexeme)) {
                 return index;
             }
-            depth = (depth + usize::from(lexeme.is_any(self.text, &["(", "[", "{"]))).saturating_sub(closes.into());
+            depth = (depth + usize::from(lexeme.is_any(self.text, &["(", "[", "{"])))
+                .saturating_sub(closes.into());
         }
         self.rest.len()
     }

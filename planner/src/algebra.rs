@@ -99,7 +99,9 @@ impl Query {
             Self::Project(variables, q, span) => Self::Project(variables.clone(), map(q)?, *span),
             Self::Optional(a, b) => Self::Optional(map(a)?, map(b)?),
             Self::Filter(q, condition) => Self::Filter(map(q)?, condition.clone()),
-            Self::Bind(q, value, variable, span) => Self::Bind(map(q)?, value.clone(), variable.clone(), *span),
+            Self::Bind(q, value, variable, span) => {
+                Self::Bind(map(q)?, value.clone(), variable.clone(), *span)
+            }
         })
     }
 
@@ -119,8 +121,12 @@ impl Query {
         scope.extend(operands.flatten());
         match self {
             Self::Match(_, pattern, _) => scope.clone_from(pattern.in_scope()),
-            Self::SeedVariable(variable, ..) | Self::Bind(_, _, variable, _) => drop(scope.insert(variable.clone())),
-            Self::Project(kept, ..) => scope = kept.iter().filter(|name| scope.contains(*name)).cloned().collect(),
+            Self::SeedVariable(variable, ..) | Self::Bind(_, _, variable, _) => {
+                drop(scope.insert(variable.clone()))
+            }
+            Self::Project(kept, ..) => {
+                scope = kept.iter().filter(|name| scope.contains(*name)).cloned().collect()
+            }
             _ => {}
         }
         scope
@@ -129,7 +135,9 @@ impl Query {
     /// How many operators and path steps it is written with.
     pub fn size(&self) -> usize {
         let mut size = 0;
-        self.walk(&mut |query| size += if let Self::Match(path, ..) = query { written_steps(path) } else { 1 });
+        self.walk(&mut |query| {
+            size += if let Self::Match(path, ..) = query { written_steps(path) } else { 1 }
+        });
         size
     }
 

@@ -45,9 +45,14 @@ pub(crate) fn of<'a>(node: &Node, own: &Facts, child: &impl Fn(Id) -> &'a Facts)
         Node::Match([path, pattern]) if own.reads_seeds => rows(path) * rows(pattern),
         Node::Seed([iris, body]) if child(body).reads_seeds => child(iris).iris().len() as f64 * rows(body),
         // As if the variable had as many values as any other, each of them a seed.
-        Node::SeedVariable([variable, body]) => rows(body) / agreeing(&(&child(variable).scope - &child(body).strong)),
+        Node::SeedVariable([variable, body]) => {
+            rows(body) / agreeing(&(&child(variable).scope - &child(body).strong))
+        }
         Node::Project(_) if own.scope.is_empty() => rows(egg::Language::children(node)[1]).min(1.0),
-        Node::Match([_, body]) | Node::Seed([_, body]) | Node::Project([_, body]) | Node::Bind([_, _, body]) => rows(body),
+        Node::Match([_, body])
+        | Node::Seed([_, body])
+        | Node::Project([_, body])
+        | Node::Bind([_, _, body]) => rows(body),
         Node::And([a, b]) => joined(a, b),
         Node::Optional([a, b]) => joined(a, b).max(rows(a)),
         Node::Union([a, b]) | Node::Alternative([a, b]) => rows(a) + rows(b),
@@ -81,9 +86,16 @@ pub(crate) fn of_pattern(pattern: &GraphPattern) -> f64 {
         GraphPattern::Bgp { patterns } => {
             let mut seen = FxHashSet::default();
             patterns.iter().fold(1.0, |rows, triple| {
-                let predicates = if matches!(triple.predicate, NamedNodePattern::Variable(_)) { PREDICATES } else { 1.0 };
+                let predicates =
+                    if matches!(triple.predicate, NamedNodePattern::Variable(_)) { PREDICATES } else { 1.0 };
                 let mut share = |term, given| {
-                    if is_constant(term) { given } else if seen.insert(term) { 1.0 } else { JOIN_SHARE }
+                    if is_constant(term) {
+                        given
+                    } else if seen.insert(term) {
+                        1.0
+                    } else {
+                        JOIN_SHARE
+                    }
                 };
                 let shares = share(&triple.subject, SUBJECT_SHARE) * share(&triple.object, OBJECT_SHARE);
                 bounded(rows * TRIPLES_PER_PREDICATE * predicates * shares)
@@ -93,8 +105,12 @@ pub(crate) fn of_pattern(pattern: &GraphPattern) -> f64 {
         GraphPattern::Join { left, right } => of_pattern(left) * joined(left, right),
         GraphPattern::LeftJoin { left, right, .. } => of_pattern(left) * joined(left, right).max(1.0),
         GraphPattern::Union { left, right } => of_pattern(left) + of_pattern(right),
-        GraphPattern::Filter { inner, .. } | GraphPattern::Minus { left: inner, .. } => of_pattern(inner) * FILTER_SHARE,
-        GraphPattern::Graph { name: NamedNodePattern::Variable(name), inner } if in_scope(inner).contains(name) => {
+        GraphPattern::Filter { inner, .. } | GraphPattern::Minus { left: inner, .. } => {
+            of_pattern(inner) * FILTER_SHARE
+        }
+        GraphPattern::Graph { name: NamedNodePattern::Variable(name), inner }
+            if in_scope(inner).contains(name) =>
+        {
             of_pattern(inner) * JOIN_SHARE
         }
         GraphPattern::Values { bindings, .. } => bindings.len() as f64,

@@ -20,14 +20,21 @@ impl Builder {
     pub(crate) fn query(&mut self, query: &Query) -> Id {
         let node = match query {
             Query::Empty => Node::Empty,
-            Query::Match(path, pattern, _) => {
-                Node::Match([self.path(path, &mut Self::query), self.operand(Operand::Pattern(pattern.clone()))])
+            Query::Match(path, pattern, _) => Node::Match([
+                self.path(path, &mut Self::query),
+                self.operand(Operand::Pattern(pattern.clone())),
+            ]),
+            Query::Seed(iris, body) => {
+                Node::Seed([self.operand(Operand::Iris(iris.clone())), self.query(body)])
             }
-            Query::Seed(iris, body) => Node::Seed([self.operand(Operand::Iris(iris.clone())), self.query(body)]),
-            Query::SeedVariable(variable, body, _) => Node::SeedVariable([self.variable(variable), self.query(body)]),
+            Query::SeedVariable(variable, body, _) => {
+                Node::SeedVariable([self.variable(variable), self.query(body)])
+            }
             Query::And(a, b) => Node::And([self.query(a), self.query(b)]),
             Query::Union(a, b) => Node::Union([self.query(a), self.query(b)]),
-            Query::Project(variables, body, _) => Node::Project([self.variables(variables), self.query(body)]),
+            Query::Project(variables, body, _) => {
+                Node::Project([self.variables(variables), self.query(body)])
+            }
             Query::Optional(a, b) => Node::Optional([self.query(a), self.query(b)]),
             Query::Filter(body, condition) => {
                 let body = self.query(body);
@@ -39,9 +46,10 @@ impl Builder {
             }
         };
         match query {
-            Query::Match(.., span) | Query::SeedVariable(.., span) | Query::Project(.., span) | Query::Bind(.., span) => {
-                self.tree.add(node, *span)
-            }
+            Query::Match(.., span)
+            | Query::SeedVariable(.., span)
+            | Query::Project(.., span)
+            | Query::Bind(.., span) => self.tree.add(node, *span),
             _ => self.add(node),
         }
     }
@@ -58,9 +66,13 @@ impl Builder {
                 return chain.unwrap_or_else(|| self.add(Node::Nowhere));
             }
             Path::Star(_) => Node::Star(children[0]),
-            Path::Repeat { least, most, .. } => Node::Repeat([self.operand(Operand::Bounds(*least, *most)), children[0]]),
+            Path::Repeat { least, most, .. } => {
+                Node::Repeat([self.operand(Operand::Bounds(*least, *most)), children[0]])
+            }
             Path::Test(_) => Node::Test(children[0]),
-            Path::Subquery { variable, query } => Node::Subquery([self.variable(variable), subquery(self, query)]),
+            Path::Subquery { variable, query } => {
+                Node::Subquery([self.variable(variable), subquery(self, query)])
+            }
         };
         self.add(node)
     }
@@ -106,7 +118,9 @@ pub(crate) trait Term: Sized {
             Node::Project(_) => Query::Project(names.names(&self.child(0).facts().scope), query(1), span),
             Node::Optional(_) => Query::Optional(query(0), query(1)),
             Node::Filter(_) => Query::Filter(query(1), self.child(0).facts().expression().clone()),
-            Node::Bind(_) => Query::Bind(query(2), self.child(1).facts().expression().clone(), variable(), span),
+            Node::Bind(_) => {
+                Query::Bind(query(2), self.child(1).facts().expression().clone(), variable(), span)
+            }
             _ => Query::Empty,
         }
     }
@@ -116,8 +130,12 @@ pub(crate) trait Term: Sized {
         match self.node() {
             Node::Stay => Path::Stay,
             Node::Link(_) => Path::Link(self.child(0).facts().link().clone()),
-            Node::Sequence(_) => Path::sequence(self.chain().iter().map(|step| step.to_path(names, subquery))),
-            Node::Alternative(_) => Path::alternative(self.chain().iter().map(|step| step.to_path(names, subquery))),
+            Node::Sequence(_) => {
+                Path::sequence(self.chain().iter().map(|step| step.to_path(names, subquery)))
+            }
+            Node::Alternative(_) => {
+                Path::alternative(self.chain().iter().map(|step| step.to_path(names, subquery)))
+            }
             Node::Star(_) => Path::Star(Box::new(path(0))),
             Node::Repeat(_) => {
                 let (least, most) = self.child(0).facts().bounds();

@@ -36,8 +36,12 @@ impl Rewriter {
         Ok(match path {
             Path::Stay => Path::Stay,
             Path::Link(link) => Query::matching(links::to_pattern(link, &end())).step(end()),
-            Path::Sequence(paths) => sequence(paths.iter().map(|path| self.path(path)).collect::<Result<_, _>>()?),
-            Path::Alternative(paths) => alternative(paths.iter().map(|path| self.path(path)).collect::<Result<_, _>>()?),
+            Path::Sequence(paths) => {
+                sequence(paths.iter().map(|path| self.path(path)).collect::<Result<_, _>>()?)
+            }
+            Path::Alternative(paths) => {
+                alternative(paths.iter().map(|path| self.path(path)).collect::<Result<_, _>>()?)
+            }
             Path::Star(path) => Path::Star(Box::new(self.path(path)?)),
             Path::Repeat { path, least, most } => sequence(self.copies(path, *least, *most)?),
             Path::Test(path) => self.test(path)?,
@@ -71,7 +75,9 @@ impl Rewriter {
                 return Ok(context_if(Query::Filter(Box::new(self.query(query)?), is_iri)));
             }
             Path::Link(_) => return Ok(context_if(ends(self.path(path)?, &end()))),
-            Path::Sequence(paths) => paths[..paths.len() - 1].iter().map(|path| self.path(path)).collect::<Result<_, _>>()?,
+            Path::Sequence(paths) => {
+                paths[..paths.len() - 1].iter().map(|path| self.path(path)).collect::<Result<_, _>>()?
+            }
             // If more copies reach something, so do the fewest.
             Path::Repeat { path, least, .. } => self.copies(path, least - 1, Some(least - 1))?,
         };

@@ -71,7 +71,8 @@ impl Cost {
         if let Some((constants, variables)) = graphs.filter(|_| ends > 0.0) {
             let most = ends * MOST_SURVIVING;
             ends = (constants as f64 * FILTER_SHARE).min(most);
-            cost.demands.extend(variables.iter().map(|v| Demand { most, ..Demand::new(Some(v), FILTER_SHARE, 0.0) }));
+            cost.demands
+                .extend(variables.iter().map(|v| Demand { most, ..Demand::new(Some(v), FILTER_SHARE, 0.0) }));
         }
         cost.demands.push(Demand::new(None, 1.0, path.lookups + ends));
         cost.rounds = 1.0 + path.rounds;
@@ -95,8 +96,16 @@ impl Cost {
     }
 
     /// A join that runs `right` after this query, whose facts are `left`, and supplies it with its values.
-    pub(crate) fn then(&self, left: &Facts, supplied: &VarSet, right: &Self, shares: bool, is_dependent: bool) -> Self {
-        let mut cost = Self { once: self.once + right.once, fetched: &self.fetched | &right.fetched, ..self.clone() };
+    pub(crate) fn then(
+        &self,
+        left: &Facts,
+        supplied: &VarSet,
+        right: &Self,
+        shares: bool,
+        is_dependent: bool,
+    ) -> Self {
+        let mut cost =
+            Self { once: self.once + right.once, fetched: &self.fetched | &right.fetched, ..self.clone() };
         // The values that `left` binds vary with what it was supplied, or else with its seeds.
         let source = (supplied & &left.strong).iter().next().map(Some).or(left.reads_seeds.then_some(None));
         for &demand in &right.demands {
@@ -112,14 +121,19 @@ impl Cost {
                         cost.fetched.insert(variable);
                     }
                 }
-                Some(_) => cost.add(Demand { own: demand.own * self.survival, beyond: demand.beyond * self.survival, ..demand }),
+                Some(_) => cost.add(Demand {
+                    own: demand.own * self.survival,
+                    beyond: demand.beyond * self.survival,
+                    ..demand
+                }),
                 None => cost.add(demand),
             }
         }
         cost.rounds = if is_dependent { self.rounds + right.rounds } else { self.rounds.max(right.rounds) };
         cost.work = bounded(self.work + right.work * if is_dependent { self.rows.max(1.0) } else { 1.0 });
         let repeats = if shares { self.rows } else { 1.0 };
-        cost.values.extend(right.values.iter().map(|&(variable, count)| (variable, bounded(count * repeats))));
+        cost.values
+            .extend(right.values.iter().map(|&(variable, count)| (variable, bounded(count * repeats))));
         cost
     }
 
@@ -130,7 +144,14 @@ impl Cost {
     }
 
     /// `AND`
-    pub(crate) fn and(&self, left: &Facts, supplied: &VarSet, right: &Self, shares: bool, is_dependent: bool) -> Self {
+    pub(crate) fn and(
+        &self,
+        left: &Facts,
+        supplied: &VarSet,
+        right: &Self,
+        shares: bool,
+        is_dependent: bool,
+    ) -> Self {
         let mut cost = self.then(left, supplied, right, shares, is_dependent);
         cost.thin(self.values.len(), right.survival);
         cost
@@ -145,7 +166,8 @@ impl Cost {
 
     /// `UNION`
     pub(crate) fn or(&self, other: &Self) -> Self {
-        let mut cost = Self { once: self.once + other.once, fetched: &self.fetched & &other.fetched, ..self.clone() };
+        let mut cost =
+            Self { once: self.once + other.once, fetched: &self.fetched & &other.fetched, ..self.clone() };
         other.demands.iter().for_each(|&demand| cost.add(demand));
         cost.rounds = self.rounds.max(other.rounds);
         cost.work += other.work;
@@ -180,7 +202,10 @@ impl Cost {
     }
 
     pub(crate) fn values_of(&self, variable: Var) -> f64 {
-        self.values.iter().find(|(name, _)| *name == variable).map_or(self.rows, |(_, count)| count.min(self.rows))
+        self.values
+            .iter()
+            .find(|(name, _)| *name == variable)
+            .map_or(self.rows, |(_, count)| count.min(self.rows))
     }
 
     /// The lookups for so many seeds, and so many values of each supplied variable.
@@ -224,7 +249,12 @@ impl PathCost {
 
     pub(crate) fn subquery(query: &Cost, ends: f64) -> Self {
         let of_context = query.demands.iter().map(|demand| demand.beyond).sum::<f64>();
-        Self { lookups: query.once + of_context, unread: ends, rounds: query.rounds.max(1.0), work: query.work + SETUP }
+        Self {
+            lookups: query.once + of_context,
+            unread: ends,
+            rounds: query.rounds.max(1.0),
+            work: query.work + SETUP,
+        }
     }
 
     /// This path, which has `ends` results, and then `next` from each.

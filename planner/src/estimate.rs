@@ -23,15 +23,22 @@ pub struct Estimate {
 
 /// The estimate for each operator and step under `root`.
 pub fn estimate(root: &Operator) -> HashMap<OperatorId, Estimate> {
-    let mut reader = Reader { builder: Builder::default(), ids: FxHashMap::default(), bindings: Bindings::SeedOnly };
+    let mut reader =
+        Reader { builder: Builder::default(), ids: FxHashMap::default(), bindings: Bindings::SeedOnly };
     let class = reader.operator(root);
     let Reader { builder, ids, bindings } = reader;
     let names: &Variables = &builder.operands.names;
     let mut estimates = HashMap::new();
-    if let Some(choice) = Extractor::new(&builder.tree, names, bindings, usize::MAX).choose(class, &VarSet::default()) {
-        record(&choice, &Runs { count: 1.0, seeds: 1.0, given: VarSet::default() }, &mut |class, estimate| {
-            estimates.extend(ids.get(&class).into_iter().flatten().map(|id| (*id, estimate)));
-        });
+    if let Some(choice) =
+        Extractor::new(&builder.tree, names, bindings, usize::MAX).choose(class, &VarSet::default())
+    {
+        record(
+            &choice,
+            &Runs { count: 1.0, seeds: 1.0, given: VarSet::default() },
+            &mut |class, estimate| {
+                estimates.extend(ids.get(&class).into_iter().flatten().map(|id| (*id, estimate)));
+            },
+        );
     }
     estimates
 }
@@ -46,7 +53,13 @@ struct Runs {
 fn record(choice: &Choice, runs: &Runs, note: &mut dyn FnMut(Id, Estimate)) {
     let facts = &choice.facts;
     let given = &runs.given & &facts.strong;
-    let scale = if !given.is_empty() { runs.count } else if facts.reads_seeds { runs.seeds } else { 1.0 };
+    let scale = if !given.is_empty() {
+        runs.count
+    } else if facts.reads_seeds {
+        runs.seeds
+    } else {
+        1.0
+    };
     let rows = bounded(facts.rows * agreeing(&given) * scale);
     note(choice.class, Estimate { rows, lookups: choice.cost.lookups(runs.seeds, runs.count) });
     for (position, child) in choice.children.iter().enumerate() {
@@ -57,7 +70,9 @@ fn record(choice: &Choice, runs: &Runs, note: &mut dyn FnMut(Id, Estimate)) {
                 let values = on.iter().map(|variable| first.cost.values_of(variable)).fold(0.0, f64::max);
                 Runs { count: bounded(values * scale), seeds: runs.seeds, given: &runs.given | &on }
             }
-            (Node::Seed(_), 1) => Runs { seeds: first.facts.iris().len() as f64, given: runs.given.clone(), ..*runs },
+            (Node::Seed(_), 1) => {
+                Runs { seeds: first.facts.iris().len() as f64, given: runs.given.clone(), ..*runs }
+            }
             (Node::SeedVariable(_), 1) => Runs { seeds: runs.count, given: runs.given.clone(), ..*runs },
             (Node::Sequence(_), 1) => Runs::of_path(runs.seeds * first.facts.rows),
             (Node::Star(_), _) | (Node::Repeat(_), 1) => Runs::of_path(runs.seeds * facts.rows),
@@ -91,7 +106,10 @@ impl Reader {
                 if graphs.is_some() {
                     self.bindings = Bindings::Restrict;
                 }
-                let node = Node::Match([builder.path(path, &mut |_, _| next()), builder.operand(Operand::Pattern(pattern.clone()))]);
+                let node = Node::Match([
+                    builder.path(path, &mut |_, _| next()),
+                    builder.operand(Operand::Pattern(pattern.clone())),
+                ]);
                 builder.add(node)
             }
             Operator::Seed { iris, .. } => {
@@ -106,17 +124,21 @@ impl Reader {
                 let node = Node::Project([builder.variables(variables), next()]);
                 builder.add(node)
             }
-            Operator::Empty | Operator::Union(_) => {
-                children.reduce(|a, b| builder.add(Node::Union([a, b]))).unwrap_or_else(|| builder.add(Node::Empty))
-            }
+            Operator::Empty | Operator::Union(_) => children
+                .reduce(|a, b| builder.add(Node::Union([a, b])))
+                .unwrap_or_else(|| builder.add(Node::Empty)),
             Operator::Pipeline { steps, .. } => steps.iter().fold(next(), |left, step| {
                 let node = match step {
                     Step::HashJoin(_) | Step::DependentJoin { .. } => Node::And([left, next()]),
                     Step::Optional { .. } => Node::Optional([left, next()]),
-                    Step::Filter(condition) => Node::Filter([builder.operand(Operand::Expression(condition.clone())), left]),
-                    Step::Bind { variable, expression } => {
-                        Node::Bind([builder.variable(variable), builder.operand(Operand::Expression(expression.clone())), left])
+                    Step::Filter(condition) => {
+                        Node::Filter([builder.operand(Operand::Expression(condition.clone())), left])
                     }
+                    Step::Bind { variable, expression } => Node::Bind([
+                        builder.variable(variable),
+                        builder.operand(Operand::Expression(expression.clone())),
+                        left,
+                    ]),
                 };
                 let id = builder.add(node);
                 self.ids.entry(id).or_default().push(step.id());

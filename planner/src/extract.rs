@@ -68,7 +68,8 @@ impl<'a> Extractor<'a> {
             return None;
         }
         let is_leaf = matches!(terms.nodes(class), [Node::Leaf(_)]);
-        let key = (class, if is_leaf { VarSet::default() } else { supplied & &(&facts.scope | &facts.seeded) });
+        let key =
+            (class, if is_leaf { VarSet::default() } else { supplied & &(&facts.scope | &facts.seeded) });
         match self.memo.get(&key) {
             Some(Entry::Done(choice)) => return choice.clone(),
             Some(Entry::Open) => {
@@ -120,7 +121,14 @@ impl<'a> Extractor<'a> {
     }
 
     /// Costs `node` over forms of its children. `rows` is its class's estimate, if it has a class.
-    pub(crate) fn combine(&self, class: Id, node: &Node, children: Vec<Rc<Choice>>, supplied: &VarSet, rows: Option<f64>) -> Choice {
+    pub(crate) fn combine(
+        &self,
+        class: Id,
+        node: &Node,
+        children: Vec<Rc<Choice>>,
+        supplied: &VarSet,
+        rows: Option<f64>,
+    ) -> Choice {
         // Two children can be one class in two forms, so they go by position.
         let mut by_position = node.clone();
         by_position.children_mut().iter_mut().enumerate().for_each(|(n, child)| *child = n.into());
@@ -128,7 +136,8 @@ impl<'a> Extractor<'a> {
         facts.rows = rows.unwrap_or(facts.rows);
         let uses = children.iter().fold(VarSet::default(), |uses, child| &uses | &child.uses);
         let (cost, path, rank) = Default::default();
-        let mut choice = Choice { class, node: node.clone(), children, facts, uses, graphs: None, cost, path, rank };
+        let mut choice =
+            Choice { class, node: node.clone(), children, facts, uses, graphs: None, cost, path, rank };
         if let Some(path) = path_cost(&choice) {
             (choice.path, choice.rank) = (path, path.rank());
         } else if !matches!(node, Node::Leaf(_)) {
@@ -145,7 +154,9 @@ impl<'a> Extractor<'a> {
             Node::Match(_) => {
                 let graphs = self.restriction(&children[1].facts, supplied);
                 let variables = graphs.as_ref().map(|(_, variables)| variables);
-                let counts = graphs.as_ref().map(|(names, variables)| (names.len() - variables.iter().count(), variables));
+                let counts = graphs
+                    .as_ref()
+                    .map(|(names, variables)| (names.len() - variables.iter().count(), variables));
                 let cost = Cost::matching(&children[0].path, facts.reads_seeds, counts);
                 choice.uses = variables.cloned().unwrap_or_default();
                 choice.graphs = graphs.map(|(names, _)| names);
@@ -161,14 +172,22 @@ impl<'a> Extractor<'a> {
                 let (left, right) = (&children[0], &children[1]);
                 let is_optional = matches!(choice.node, Node::Optional(_));
                 let is_dependent = is_optional || !right.uses.is_empty();
-                let from_outside = if is_optional { VarSet::default() } else { &right.uses - &left.facts.strong };
+                let from_outside =
+                    if is_optional { VarSet::default() } else { &right.uses - &left.facts.strong };
                 choice.uses = &left.uses | &from_outside;
                 if !right.uses.is_empty() && self.bindings == Bindings::Restrict {
                     // The left rows decide what the right side looks up, so fewer of them save lookups.
                     choice.uses = &choice.uses | &(supplied & &left.facts.strong);
                 }
                 let join = if is_optional { Cost::then } else { Cost::and };
-                join(&left.cost, &left.facts, supplied, &right.cost, left.facts.strong.meets(&right.facts.strong), is_dependent)
+                join(
+                    &left.cost,
+                    &left.facts,
+                    supplied,
+                    &right.cost,
+                    left.facts.strong.meets(&right.facts.strong),
+                    is_dependent,
+                )
             }
             Node::Union(_) => children[0].cost.or(&children[1].cost),
             Node::Project(_) => {

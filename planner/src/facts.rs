@@ -57,7 +57,8 @@ impl Facts {
             Node::SeedVariable([variable, _]) => {
                 let (variable, body) = (child(variable).variable(), body());
                 let (needs, seeded) = (body.needs.with(variable), body.seeded.with(variable));
-                Self { needs, seeded, reads_seeds: false, ..body.clone() }.binding(&VarSet::from_iter([variable]))
+                Self { needs, seeded, reads_seeds: false, ..body.clone() }
+                    .binding(&VarSet::from_iter([variable]))
             }
             Node::And([a, b]) => Self::conjunction(child(a), child(b)),
             Node::Union([a, b]) => {
@@ -72,13 +73,20 @@ impl Facts {
             Node::Project([kept, _]) => {
                 let (kept, mut facts) = (&child(kept).scope, body().clone());
                 facts.constants.retain(|(variable, _)| kept.contains(*variable));
-                Self { scope: &facts.scope & kept, strong: &facts.strong & kept, seeded: &facts.seeded & kept, ..facts }
+                Self {
+                    scope: &facts.scope & kept,
+                    strong: &facts.strong & kept,
+                    seeded: &facts.seeded & kept,
+                    ..facts
+                }
             }
             Node::Filter([condition, _]) => {
                 let is_empty = body().is_empty || child(condition).is_empty;
                 Self { is_empty, ..body().clone() }.binding(&child(condition).strong)
             }
-            Node::Bind([variable, value, _]) => Self::assignment(child(variable).variable(), child(value), body()),
+            Node::Bind([variable, value, _]) => {
+                Self::assignment(child(variable).variable(), child(value), body())
+            }
             _ => Self::of_path(node, &child),
         };
         facts.is_volatile = children.iter().any(|id| child(*id).is_volatile);
@@ -119,7 +127,10 @@ impl Facts {
             Operand::Variables(set) => Self { scope: set.clone(), ..Self::default() },
             Operand::Pattern(pattern) => Self {
                 scope: names.set(pattern.in_scope()),
-                constants: constants(pattern.tree()).into_iter().map(|(name, iri)| (names.number(name), iri.clone())).collect(),
+                constants: constants(pattern.tree())
+                    .into_iter()
+                    .map(|(name, iri)| (names.number(name), iri.clone()))
+                    .collect(),
                 reads_seeds: pattern.reads_data(),
                 is_volatile: pattern.is_volatile(),
                 is_empty: pattern.is_unsatisfiable(),
@@ -203,7 +214,11 @@ fn constants(pattern: &GraphPattern) -> Vec<(&oxrdf::Variable, &NamedNode)> {
     match pattern {
         GraphPattern::Values { variables, bindings } if bindings.len() == 1 => {
             let cells = variables.iter().zip(&bindings[0]);
-            cells.filter_map(|(name, cell)| if let Some(GroundTerm::NamedNode(iri)) = cell { Some((name, iri)) } else { None }).collect()
+            cells
+                .filter_map(|(name, cell)| {
+                    if let Some(GroundTerm::NamedNode(iri)) = cell { Some((name, iri)) } else { None }
+                })
+                .collect()
         }
         GraphPattern::Extend { inner, variable, expression: Value::NamedNode(iri) } => {
             [constants(inner), vec![(variable, iri)]].concat()

@@ -43,7 +43,8 @@ pub(crate) fn orders(extractor: &mut Extractor<'_>, root: Id) -> Vec<Order> {
 
 pub(crate) fn add_orders(search: &mut Saturation<'_>, orders: Vec<Order>) {
     for Order { class, first, rest } in orders {
-        let ordered = rest.into_iter().fold(first, |left, item| search.egraph.add_uncanonical(item.after(left)));
+        let ordered =
+            rest.into_iter().fold(first, |left, item| search.egraph.add_uncanonical(item.after(left)));
         if search.egraph.union_trusted(class, ordered, NAME) {
             search.fired.insert(NAME);
         }
@@ -86,11 +87,19 @@ impl Greedy<'_, '_> {
     }
 
     /// Takes the cheapest conjunct that is ready, again and again; each filter as early as it can stand.
-    fn order(&mut self, class: Id, mut conjuncts: Vec<Rc<Choice>>, mut conditions: Vec<Rc<Choice>>, supplied: &VarSet) -> Option<()> {
+    fn order(
+        &mut self,
+        class: Id,
+        mut conjuncts: Vec<Rc<Choice>>,
+        mut conditions: Vec<Rc<Choice>>,
+        supplied: &VarSet,
+    ) -> Option<()> {
         let (mut prefix, mut items) = (None::<Rc<Choice>>, Vec::new());
         while !conjuncts.is_empty() {
-            let bound = prefix.as_ref().map_or_else(|| supplied.clone(), |prefix| supplied | &prefix.facts.strong);
-            let (position, next, mut joined) = self.cheapest(&conjuncts, prefix.as_ref(), supplied, &bound)?;
+            let bound =
+                prefix.as_ref().map_or_else(|| supplied.clone(), |prefix| supplied | &prefix.facts.strong);
+            let (position, next, mut joined) =
+                self.cheapest(&conjuncts, prefix.as_ref(), supplied, &bound)?;
             conjuncts.remove(position);
             items.push(Item::Conjunct(next.class));
             self.visit(&next, &bound);
@@ -98,7 +107,8 @@ impl Greedy<'_, '_> {
             for condition in conditions.extract_if(.., |condition| condition.facts.scope.is_subset(&strong)) {
                 items.push(Item::Condition(condition.class));
                 let node = Item::Condition(condition.class).after(class);
-                joined = Rc::new(self.extractor.combine(class, &node, vec![condition, joined], supplied, None));
+                joined =
+                    Rc::new(self.extractor.combine(class, &node, vec![condition, joined], supplied, None));
             }
             prefix = Some(joined);
         }
@@ -122,11 +132,16 @@ impl Greedy<'_, '_> {
             let mut best: Option<(Rank, (usize, Rc<Choice>, Rc<Choice>))> = None;
             for (position, conjunct) in conjuncts.iter().enumerate() {
                 let candidate = (conjunct.facts.scope.meets(bound) == is_connected).then_some(conjunct.class);
-                let Some(next) = candidate.and_then(|class| self.extractor.choose(class, bound)) else { continue };
+                let Some(next) = candidate.and_then(|class| self.extractor.choose(class, bound)) else {
+                    continue;
+                };
                 let joined = prefix.map_or_else(
                     || Rc::clone(&next),
                     |prefix| {
-                        let (node, children) = (Node::And([prefix.class, next.class]), vec![Rc::clone(prefix), Rc::clone(&next)]);
+                        let (node, children) = (
+                            Node::And([prefix.class, next.class]),
+                            vec![Rc::clone(prefix), Rc::clone(&next)],
+                        );
                         Rc::new(self.extractor.combine(prefix.class, &node, children, supplied, None))
                     },
                 );

@@ -134,7 +134,9 @@ impl Tree {
 
     /// The `AND` of one or more queries, grouped to the left.
     pub(crate) fn conjunction(&mut self, conjuncts: &[Id]) -> Id {
-        conjuncts[1..].iter().fold(conjuncts[0], |left, right| self.add(Node::And([left, *right]), Span::default()))
+        conjuncts[1..]
+            .iter()
+            .fold(conjuncts[0], |left, right| self.add(Node::And([left, *right]), Span::default()))
     }
 }
 

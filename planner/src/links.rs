@@ -50,7 +50,9 @@ fn collect(
             collect(left, context, followed, branches)?;
             collect(right, context, followed, branches)
         }
-        GraphPattern::Graph { name: NamedNodePattern::Variable(name), inner } if context.is_none() && name != followed => {
+        GraphPattern::Graph { name: NamedNodePattern::Variable(name), inner }
+            if context.is_none() && name != followed =>
+        {
             collect(inner, Some(name), followed, branches)
         }
         GraphPattern::Bgp { patterns } if patterns.len() == 1 => {
@@ -64,7 +66,8 @@ fn collect(
             });
             let repeats = (0..3).any(|n| link[n] == Place::Wildcard && terms[..n].contains(&terms[n]));
             let position = terms.iter().position(|term| *term == followed.clone().into())?;
-            (!repeats && !matches!(link[0], Place::Term(Term::Literal(_)))).then(|| branches.push((link, position)))
+            (!repeats && !matches!(link[0], Place::Term(Term::Literal(_))))
+                .then(|| branches.push((link, position)))
         }
         _ => None,
     }

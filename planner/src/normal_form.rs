@@ -23,11 +23,16 @@ fn measure(query: &Query) -> (usize, usize) {
             let (a, b) = (measure(a), measure(b));
             (a.0.saturating_add(b.0), a.1.saturating_add(b.1))
         }
-        other => other.operands().into_iter().enumerate().fold((1, 1), |(count, size), (position, operand)| {
-            let is_kept_whole = position == 1 && matches!(other, Query::Optional(..));
-            let (more, larger) = if is_kept_whole { (1, operand.size()) } else { measure(operand) };
-            (count.saturating_mul(more), size.saturating_mul(more).saturating_add(larger.saturating_mul(count)))
-        }),
+        other => {
+            other.operands().into_iter().enumerate().fold((1, 1), |(count, size), (position, operand)| {
+                let is_kept_whole = position == 1 && matches!(other, Query::Optional(..));
+                let (more, larger) = if is_kept_whole { (1, operand.size()) } else { measure(operand) };
+                (
+                    count.saturating_mul(more),
+                    size.saturating_mul(more).saturating_add(larger.saturating_mul(count)),
+                )
+            })
+        }
     }
 }
 
@@ -44,14 +49,20 @@ fn branches(query: Query) -> Vec<Query> {
         }
         Query::And(a, b) => {
             let rights = branches(*b);
-            let pair = |left: Query| std::iter::repeat_n(left, rights.len()).zip(&rights).map(|(a, b)| a.and(b.clone()));
+            let pair = |left: Query| {
+                std::iter::repeat_n(left, rights.len()).zip(&rights).map(|(a, b)| a.and(b.clone()))
+            };
             branches(*a).into_iter().flat_map(pair).collect()
         }
         Query::Seed(iris, q) => each(q, &|q| Query::Seed(iris.clone(), q)),
-        Query::SeedVariable(variable, q, span) => each(q, &|q| Query::SeedVariable(variable.clone(), q, span)),
+        Query::SeedVariable(variable, q, span) => {
+            each(q, &|q| Query::SeedVariable(variable.clone(), q, span))
+        }
         Query::Project(variables, q, span) => each(q, &|q| Query::Project(variables.clone(), q, span)),
         Query::Optional(a, b) => each(a, &|a| Query::Optional(a, b.clone())),
         Query::Filter(q, condition) => each(q, &|q| Query::Filter(q, condition.clone())),
-        Query::Bind(q, value, variable, span) => each(q, &|q| Query::Bind(q, value.clone(), variable.clone(), span)),
+        Query::Bind(q, value, variable, span) => {
+            each(q, &|q| Query::Bind(q, value.clone(), variable.clone(), span))
+        }
     }
 }

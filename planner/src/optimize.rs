@@ -57,7 +57,15 @@ pub enum Stop {
 impl Search {
     pub(crate) fn none(lookups: f64) -> Self {
         let (rewrites, fired, blocked) = Default::default();
-        Self { rewrites, fired, blocked, lookups_before: lookups, lookups_after: lookups, nodes: 0, stop: Stop::NotRun }
+        Self {
+            rewrites,
+            fired,
+            blocked,
+            lookups_before: lookups,
+            lookups_after: lookups,
+            nodes: 0,
+            stop: Stop::NotRun,
+        }
     }
 }
 
@@ -83,7 +91,8 @@ pub(crate) fn optimize(start: Rc<Choice>, operands: &mut Operands, explains: boo
     let explored = best_form(&mut search, root);
 
     let forms = [ordered, explored].into_iter().flatten();
-    let best = forms.reduce(|best, next| if best.cost.rank().is_below(next.cost.rank()) { best } else { next });
+    let best =
+        forms.reduce(|best, next| if best.cost.rank().is_below(next.cost.rank()) { best } else { next });
     let mut rewrites = IndexSet::new();
     let nodes = search.egraph.total_number_of_nodes();
     if let Some(best) = best.as_ref().filter(|_| explains)
@@ -93,7 +102,14 @@ pub(crate) fn optimize(start: Rc<Choice>, operands: &mut Operands, explains: boo
         rewrites = rules_between(search.egraph, root, chosen);
     }
     let (fired, blocked) = (search.fired.into_iter().collect(), search.blocked.into_iter().collect());
-    let search = Search { rewrites: rewrites.into_iter().collect(), fired, blocked, nodes, stop: search.stop, ..Search::none(0.0) };
+    let search = Search {
+        rewrites: rewrites.into_iter().collect(),
+        fired,
+        blocked,
+        nodes,
+        stop: search.stop,
+        ..Search::none(0.0)
+    };
     (best.unwrap_or(start), search)
 }
 
@@ -111,7 +127,12 @@ fn best_form(search: &mut Saturation<'_>, root: Id) -> Option<Rc<Choice>> {
 }
 
 /// Adds this very form, unless it has more than `most` distinct parts.
-fn add(egraph: &mut EGraph, choice: &Choice, added: &mut FxHashMap<*const Choice, Id>, most: usize) -> Option<Id> {
+fn add(
+    egraph: &mut EGraph,
+    choice: &Choice,
+    added: &mut FxHashMap<*const Choice, Id>,
+    most: usize,
+) -> Option<Id> {
     if let Some(id) = added.get(&std::ptr::from_ref(choice)) {
         return Some(*id);
     }

@@ -17,11 +17,16 @@ pub(crate) fn operator(choice: &Choice, names: &Variables) -> Operator {
             graphs: choice.graphs.clone(),
         },
         Node::Seed(_) => Operator::Seed { iris: children[0].facts.iris().to_vec(), body: body() },
-        Node::SeedVariable(_) => {
-            Operator::SeedVariable { variable: names.name(children[0].facts.variable()).clone(), body: body() }
+        Node::SeedVariable(_) => Operator::SeedVariable {
+            variable: names.name(children[0].facts.variable()).clone(),
+            body: body(),
+        },
+        Node::Union(_) => {
+            Operator::Union(choice.chain().into_iter().map(|branch| operator(branch, names)).collect())
         }
-        Node::Union(_) => Operator::Union(choice.chain().into_iter().map(|branch| operator(branch, names)).collect()),
-        Node::Project(_) => Operator::Project { variables: names.names(&children[0].facts.scope), body: body() },
+        Node::Project(_) => {
+            Operator::Project { variables: names.names(&children[0].facts.scope), body: body() }
+        }
         Node::And(_) | Node::Optional(_) | Node::Filter(_) | Node::Bind(_) => {
             let (mut first, mut steps) = (choice, Vec::new());
             while let Some((input, step)) = last_step(first, names) {

@@ -21,25 +21,32 @@ pub fn prove(query: &Query) -> Result<Proof, Refusal> {
     TooLarge::check(query.size()).map_err(Refusal::TooLarge)?;
     let mut builder = Builder::default();
     if count_variables(query) > Variables::LIMIT {
-        return Err(too_large(format!("the query has more variables than the limit of {}", Variables::LIMIT)));
+        return Err(too_large(format!(
+            "the query has more variables than the limit of {}",
+            Variables::LIMIT
+        )));
     }
     let written = builder.query(query);
     let mut orderer = Orderer::new(&mut builder.tree);
     let Some(root) = orderer.order(written, &VarSet::default()) else {
         return Err(if orderer.is_past_limit {
-            too_large(format!("the proof of Web-safeness passes the limit of {MAX_OPERANDS} branches, or of their size"))
+            too_large(format!(
+                "the proof of Web-safeness passes the limit of {MAX_OPERANDS} branches, or of their size"
+            ))
         } else {
             Refusal::Unsafe(blame(&mut orderer, written, &builder.operands.names))
         });
     };
-    let steps = [(orderer.splits > 0, "split-union-for-safeness"), (orderer.has_reordered, "order-for-safeness")];
+    let steps =
+        [(orderer.splits > 0, "split-union-for-safeness"), (orderer.has_reordered, "order-for-safeness")];
     let steps = steps.into_iter().filter_map(|(is_taken, name)| is_taken.then_some(name)).collect();
     Ok(Proof { builder, root, steps })
 }
 
 fn count_variables(query: &Query) -> usize {
     let mut names = Variables::default();
-    let mut count = |variables: &mut dyn Iterator<Item = &Variable>| variables.for_each(|name| _ = names.number(name));
+    let mut count =
+        |variables: &mut dyn Iterator<Item = &Variable>| variables.for_each(|name| _ = names.number(name));
     query.walk(&mut |part| match part {
         Query::Match(path, pattern, _) => {
             let followed = path.subqueries().into_iter().map(|(variable, _)| variable);

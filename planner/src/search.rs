@@ -46,7 +46,9 @@ impl<'a> Saturation<'a> {
         let mut stop = Stop::IterationLimit;
         'rounds: for _ in 0..budget.rounds {
             let chosen = rules().iter().enumerate().filter(|(_, rule)| families.contains(&rule.family));
-            let found: Vec<_> = chosen.map(|(n, rule)| (n, rule, rule.from.search_with_limit(&self.egraph, 20_000))).collect();
+            let found: Vec<_> = chosen
+                .map(|(n, rule)| (n, rule, rule.from.search_with_limit(&self.egraph, 20_000)))
+                .collect();
             let mut has_changed = false;
             for (number, rule, matches) in found {
                 for subst in matches.into_iter().flat_map(|found| found.substs) {
@@ -81,7 +83,11 @@ impl<'a> Saturation<'a> {
 
 /// The names of the rules that lead from one form to another of its class.
 pub(crate) fn rules_between(mut egraph: EGraph, from: Id, to: Id) -> IndexSet<&'static str> {
-    fn collect(step: &Rc<TreeTerm<Node>>, seen: &mut FxHashSet<*const TreeTerm<Node>>, names: &mut IndexSet<&'static str>) {
+    fn collect(
+        step: &Rc<TreeTerm<Node>>,
+        seen: &mut FxHashSet<*const TreeTerm<Node>>,
+        names: &mut IndexSet<&'static str>,
+    ) {
         if seen.insert(Rc::as_ptr(step)) {
             names.extend(step.forward_rule.or(step.backward_rule).map(|name| name.as_str()));
             step.child_proofs.iter().flatten().for_each(|inner| collect(inner, seen, names));
@@ -92,6 +98,10 @@ pub(crate) fn rules_between(mut egraph: EGraph, from: Id, to: Id) -> IndexSet<&'
         egraph = egraph.without_explanation_length_optimization();
     }
     let (mut seen, mut names) = Default::default();
-    egraph.explain_id_equivalence(from, to).explanation_trees.iter().for_each(|step| collect(step, &mut seen, &mut names));
+    egraph
+        .explain_id_equivalence(from, to)
+        .explanation_trees
+        .iter()
+        .for_each(|step| collect(step, &mut seen, &mut names));
     names
 }

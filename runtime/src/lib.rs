@@ -1,1 +1,45 @@
-//! x
+//! Runs a compiled LDQL plan against a Web, and streams its solutions.
+//!
+//! A service that only runs plans compiled elsewhere needs this package alone.
+//!
+//! ```
+//! use futures_util::TryStreamExt;
+//! use ldql_runtime::{Options, Plan, RecordedWeb, run};
+//!
+//! # #[tokio::main(flavor = "current_thread")]
+//! # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! let plan = Plan::from_json(r#"{
+//!     "format": "ldql-plan", "version": 1, "form": "select", "select": "SELECT ?o WHERE {}",
+//!     "root": { "match": { "path": "self", "pattern": "{ ?s ?p ?o }" } }
+//! }"#)?;
+//! let web = RecordedWeb::parse("<http://example.org/a> { <urn:s> <urn:p> 1 }")?;
+//! let options = Options::new().web(web).seed("http://example.org/a");
+//! let solutions: Vec<_> = run(&plan, options)?.try_collect().await?;
+//! assert_eq!(solutions.len(), 1);
+//! # Ok(()) }
+//! ```
+//!
+//! It never knows LDQL text or how plans are chosen.
+
+mod engine;
+mod graph;
+mod lookup;
+mod options;
+mod pattern;
+mod read;
+mod report;
+mod run;
+mod sparql;
+mod strings;
+mod table;
+mod term;
+mod web;
+
+pub use ldql_plan::{Answer, Plan, PlanError};
+pub use options::Options;
+pub use oxrdf;
+pub use report::{Event, Lookup, Outcome, RunError, Stats};
+#[doc(hidden)]
+pub use report::{Measured, Profile};
+pub use run::{Run, Solution, run};
+pub use web::{Document, RecordedWeb, Request, Response, Web, WebFileError};

@@ -37,7 +37,9 @@ pub fn strongly_bound(pattern: &GraphPattern) -> IndexSet<Variable> {
         | Reduced { inner }
         | Slice { inner, .. }
         | Graph { name: NamedNodePattern::NamedNode(_), inner } => strongly_bound(inner),
-        Graph { name: NamedNodePattern::Variable(name), inner } => with(inner, &mut [name.clone()].into_iter()),
+        Graph { name: NamedNodePattern::Variable(name), inner } => {
+            with(inner, &mut [name.clone()].into_iter())
+        }
         Filter { expr, inner } => with(inner, &mut required_by(expr).into_iter()),
         Extend { inner, variable, expression } => {
             let mut bound = strongly_bound(inner);
@@ -48,7 +50,12 @@ pub fn strongly_bound(pattern: &GraphPattern) -> IndexSet<Variable> {
         }
         Values { variables, bindings } => {
             let is_defined = |column: usize| bindings.iter().all(|row| row[column].is_some());
-            variables.iter().enumerate().filter(|(n, _)| is_defined(*n)).map(|(_, name)| name.clone()).collect()
+            variables
+                .iter()
+                .enumerate()
+                .filter(|(n, _)| is_defined(*n))
+                .map(|(_, name)| name.clone())
+                .collect()
         }
         Project { inner, variables } | Group { inner, variables, .. } => {
             let bound = strongly_bound(inner);
@@ -103,7 +110,10 @@ pub(crate) fn truth(condition: &Expression) -> Option<bool> {
                 Expression::Variable(_)
                     | Expression::Bound(_)
                     | Expression::Exists(_)
-                    | Expression::FunctionCall(Function::Now | Function::Iri | Function::Str | Function::Datatype, _)
+                    | Expression::FunctionCall(
+                        Function::Now | Function::Iri | Function::Str | Function::Datatype,
+                        _
+                    )
             );
     });
     if !is_fixed {
@@ -176,11 +186,15 @@ fn collect_graphs(
                     && collect_graphs(inner, true, is_exposed, names)
             }
             LeftJoin { left, right, .. } | Minus { left, right } => {
-                collect_graphs(left, in_graph, is_exposed, names) && collect_graphs(right, in_graph, false, names)
+                collect_graphs(left, in_graph, is_exposed, names)
+                    && collect_graphs(right, in_graph, false, names)
             }
             other => {
-                let is_exposed = is_exposed && matches!(other, Join { .. } | Union { .. } | Filter { .. } | Extend { .. });
-                visit::children(other).into_iter().all(|child| collect_graphs(child, in_graph, is_exposed, names))
+                let is_exposed =
+                    is_exposed && matches!(other, Join { .. } | Union { .. } | Filter { .. } | Extend { .. });
+                visit::children(other)
+                    .into_iter()
+                    .all(|child| collect_graphs(child, in_graph, is_exposed, names))
             }
         }
 }

@@ -15,7 +15,8 @@ pub fn triple(
     predicate: impl Into<NamedNodePattern>,
     object: impl Into<TermPattern>,
 ) -> GraphPattern {
-    let triple = TriplePattern { subject: subject.into(), predicate: predicate.into(), object: object.into() };
+    let triple =
+        TriplePattern { subject: subject.into(), predicate: predicate.into(), object: object.into() };
     GraphPattern::Bgp { patterns: vec![triple] }
 }
 

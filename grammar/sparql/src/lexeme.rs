@@ -88,7 +88,11 @@ pub fn lex(text: &str) -> Result<Vec<Lexeme>, SyntaxError> {
     lex_to_depth(text, MAX_NESTING, false)
 }
 
-pub(crate) fn lex_to_depth(text: &str, max_depth: usize, is_expression: bool) -> Result<Vec<Lexeme>, SyntaxError> {
+pub(crate) fn lex_to_depth(
+    text: &str,
+    max_depth: usize,
+    is_expression: bool,
+) -> Result<Vec<Lexeme>, SyntaxError> {
     if text.len() > MAX_FILE_SIZE {
         return Err(SyntaxError::new(Span::default(), "the text is larger than the limit of 16 MiB"));
     }
@@ -132,7 +136,8 @@ fn keyword_span(text: &str, span: Span) -> Result<Span, SyntaxError> {
         return Err(SyntaxError::unexpected(text, span, &["a keyword"]));
     }
     let counts = ["LIMIT", "OFFSET"];
-    let count = counts.iter().find(|name| word.get(..name.len()).is_some_and(|w| w.eq_ignore_ascii_case(name)));
+    let count =
+        counts.iter().find(|name| word.get(..name.len()).is_some_and(|w| w.eq_ignore_ascii_case(name)));
     let length = count.map(|name| name.len()).or_else(|| word.find(['.', '-'])).unwrap_or(word.len());
     Ok(Span::new(span.start(), span.start() + length))
 }
@@ -190,7 +195,9 @@ impl Brackets<'_> {
                     Some("(") => ")",
                     Some("[") => "]",
                     Some(_) => "}",
-                    None => return Err(SyntaxError::new(lexeme.span, format!("this `{closer}` closes nothing"))),
+                    None => {
+                        return Err(SyntaxError::new(lexeme.span, format!("this `{closer}` closes nothing")));
+                    }
                 };
                 if closer != expected {
                     return Err(SyntaxError::unexpected(text, lexeme.span, &[format!("`{expected}`")]));

@@ -69,10 +69,14 @@ pub(crate) fn measure(text: &str, lexemes: &[Lexeme], slack: usize) -> Result<()
             return refuse(format!("nested `!`, {} pass the limit on their size", PARSED_TWICE.join(", ")));
         }
         if level.depth() > MAX_CHAIN * slack {
-            return refuse(format!("this chain in SPARQL text is longer than the limit of {MAX_CHAIN} operators"));
+            return refuse(format!(
+                "this chain in SPARQL text is longer than the limit of {MAX_CHAIN} operators"
+            ));
         }
         if mentions > MAX_MENTIONS * slack {
-            return refuse(format!("this SPARQL text mentions variables past the limit of {MAX_MENTIONS} times"));
+            return refuse(format!(
+                "this SPARQL text mentions variables past the limit of {MAX_MENTIONS} times"
+            ));
         }
     }
     Ok(())

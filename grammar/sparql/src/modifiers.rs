@@ -1,7 +1,10 @@
 //! The clauses of a `SELECT`, taken off the algebra that `spargebra` makes of them, and put back.
 
+use indexmap::IndexSet;
 use oxrdf::Variable;
 use spargebra::algebra::{AggregateExpression, Expression, GraphPattern, OrderExpression};
+
+use crate::visit;
 
 /// All of a `SELECT` but its `WHERE`, in the order that the clauses apply.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -49,6 +52,26 @@ impl Modifiers {
             && (self.offset, self.limit) == (0, None)
     }
 
+    /// The variables that they mention.
+    pub fn mentioned(&self) -> IndexSet<Variable> {
+        let mut mentioned: IndexSet<Variable> = self.projection.iter().cloned().collect();
+        mentioned
+            .extend(self.grouping.iter().flat_map(|grouping| &grouping.keys).map(|(key, _)| key.clone()));
+        visit::expressions(&self.clone().apply(GraphPattern::default()), &mut |part| {
+            if let Expression::Variable(variable) | Expression::Bound(variable) = part {
+                mentioned.insert(variable.clone());
+            }
+        });
+        mentioned
+    }
+
+    /// Whether it matters how many solutions agree on the mentioned variables.
+    pub fn count_solutions(&self) -> bool {
+        let is_volatile =
+            |(_, value): &(Variable, Expression)| crate::Expression::new(value.clone()).is_volatile();
+        self.grouping.is_some() || self.bindings.iter().any(is_volatile)
+    }
+
     /// Splits the algebra of a `SELECT` into its modifiers and its `WHERE`.
     pub fn split(mut pattern: GraphPattern) -> (Self, GraphPattern) {
         let mut modifiers = Self::default();
@@ -79,7 +102,8 @@ impl Modifiers {
         if let GraphPattern::Group { inner, variables, aggregates } = pattern {
             pattern = *inner;
             let computed = take_bindings(&mut pattern, &variables);
-            let expression_of = |key: &Variable| computed.iter().find(|(name, _)| name == key).map(|(_, e)| e.clone());
+            let expression_of =
+                |key: &Variable| computed.iter().find(|(name, _)| name == key).map(|(_, e)| e.clone());
             let keys = variables.iter().map(|key| (key.clone(), expression_of(key))).collect();
             modifiers.grouping = Some(Grouping { keys, aggregates, having });
         }
@@ -91,7 +115,8 @@ impl Modifiers {
         let extend = |inner, (variable, expression)| crate::build::bind(inner, variable, expression);
         if let Some(Grouping { keys, aggregates, having }) = self.grouping {
             let variables = keys.iter().map(|(key, _)| key.clone()).collect();
-            body = keys.into_iter().filter_map(|(key, expression)| Some((key, expression?))).fold(body, extend);
+            body =
+                keys.into_iter().filter_map(|(key, expression)| Some((key, expression?))).fold(body, extend);
             body = GraphPattern::Group { inner: Box::new(body), variables, aggregates };
             if let Some(expr) = having {
                 body = GraphPattern::Filter { expr, inner: Box::new(body) };

@@ -51,7 +51,9 @@ pub(crate) fn settle(query: &mut Query, written: &HashSet<&str>, base: Option<&I
 
 /// A random name is a 128-bit number in hexadecimal.
 fn is_random(name: &Variable, written: &HashSet<&str>) -> bool {
-    !written.contains(name.as_str()) && name.as_str().len() > 16 && u128::from_str_radix(name.as_str(), 16).is_ok()
+    !written.contains(name.as_str())
+        && name.as_str().len() > 16
+        && u128::from_str_radix(name.as_str(), 16).is_ok()
 }
 
 pub(crate) fn pattern_of(query: &mut Query) -> &mut GraphPattern {
@@ -76,7 +78,11 @@ impl BlankNodes {
     fn rename(&mut self, term: &mut TermPattern) {
         if let TermPattern::BlankNode(node) = term {
             let number = self.0.len() + 1;
-            *node = self.0.entry(node.clone()).or_insert_with(|| BlankNode::new_unchecked(format!("n{number}"))).clone();
+            *node = self
+                .0
+                .entry(node.clone())
+                .or_insert_with(|| BlankNode::new_unchecked(format!("n{number}")))
+                .clone();
         }
     }
 }

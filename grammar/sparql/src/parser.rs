@@ -65,7 +65,8 @@ impl<'a> Parser<'a> {
 
     /// A literal.
     pub fn literal(&self, span: Span) -> Result<Literal, SyntaxError> {
-        let values = self.asked(&[Piece::Added("ASK { VALUES ?v {"), Piece::Written(span), Piece::Added("} }")])?;
+        let values =
+            self.asked(&[Piece::Added("ASK { VALUES ?v {"), Piece::Written(span), Piece::Added("} }")])?;
         if let GraphPattern::Values { bindings, .. } = values
             && let [Some(GroundTerm::Literal(literal))] = bindings.concat().as_slice()
         {
@@ -205,7 +206,8 @@ impl<'a> Parser<'a> {
         let (start, span) = places.get(index).copied().unwrap_or((0, whole));
         // Cut off there, no keyword can fail further on and hide the others' complaints.
         let before = failure(&text[..start]).unwrap_or_default();
-        let after = failure(&text[..places.get(index + 1).map_or(text.len(), |next| next.0)]).unwrap_or_default();
+        let after =
+            failure(&text[..places.get(index + 1).map_or(text.len(), |next| next.0)]).unwrap_or_default();
         Ok(match broken_rule(&before).or_else(|| broken_rule(&after)) {
             Some(rule) => SyntaxError::new(span, rule),
             None => SyntaxError::unexpected(self.text, span, &expectations(&before)),
@@ -260,7 +262,9 @@ fn expectations(message: &str) -> Vec<&'static str> {
         (r#"",""#, "`,`"),
     ];
     let is_after_operand = message.contains(r#""&&""#);
-    let signs = SIGNS.iter().filter(|(sign, name)| message.contains(sign) && !(is_after_operand && *name == "an IRI"));
+    let signs = SIGNS
+        .iter()
+        .filter(|(sign, name)| message.contains(sign) && !(is_after_operand && *name == "an IRI"));
     let ends_triple = message.contains(r#"";""#) && !is_after_operand;
     let others = [is_after_operand.then_some("an operator"), ends_triple.then_some("`.`")];
     others.into_iter().flatten().chain(signs.map(|(_, name)| *name)).collect()

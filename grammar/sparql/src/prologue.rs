@@ -39,13 +39,15 @@ impl Prologue {
         };
         while let Some(keyword) = lexemes.first() {
             if keyword.is(text, "BASE") {
-                let iri = prologue.resolve(text, expect(lexemes.get(1), Kind::Iri, "an IRI in `<` and `>`")?)?;
+                let iri =
+                    prologue.resolve(text, expect(lexemes.get(1), Kind::Iri, "an IRI in `<` and `>`")?)?;
                 prologue.base = Some(Iri::parse_unchecked(iri.into_string()));
                 prologue.declares_base = true;
                 lexemes = &lexemes[2..];
             } else if keyword.is(text, "PREFIX") {
                 let name = expect(lexemes.get(1), Kind::PrefixedName, "a prefix such as `foaf:`")?;
-                let iri = prologue.resolve(text, expect(lexemes.get(2), Kind::Iri, "an IRI in `<` and `>`")?)?;
+                let iri =
+                    prologue.resolve(text, expect(lexemes.get(2), Kind::Iri, "an IRI in `<` and `>`")?)?;
                 let (name, _) = name.text(text).split_once(':').unwrap_or_default();
                 prologue.prefixes.insert(name.to_owned(), iri.into_string());
                 if prologue.prefixes.len() > MAX_OPERANDS {
@@ -63,9 +65,11 @@ impl Prologue {
     /// The IRI that an `<…>` or a prefixed name in `text` stands for.
     pub fn resolve(&self, text: &str, lexeme: Lexeme) -> Result<NamedNode, SyntaxError> {
         let (spelling, span) = (lexeme.text(text), lexeme.span);
-        let invalid = |why: &dyn std::fmt::Display| SyntaxError::new(span, format!("this IRI is not valid: {why}"));
+        let invalid =
+            |why: &dyn std::fmt::Display| SyntaxError::new(span, format!("this IRI is not valid: {why}"));
         let iri = if lexeme.kind == Kind::Iri {
-            let reference = unescape(&spelling[1..spelling.len() - 1]).ok_or_else(|| invalid(&"bad `\\u` escape"))?;
+            let reference =
+                unescape(&spelling[1..spelling.len() - 1]).ok_or_else(|| invalid(&"bad `\\u` escape"))?;
             match &self.base {
                 Some(base) => base.resolve(&reference).map_err(|error| invalid(&error))?,
                 None if !reference.contains(':') => {
@@ -132,9 +136,7 @@ impl Prefixes {
 
     /// A spelling of `iri`: a prefixed name if one needs no escapes, else `<iri>`.
     pub fn shorten(&self, iri: &str) -> String {
-        let is_name = |name: &String| {
-            matches!(lex(name).as_deref(), Ok([only]) if only.kind == Kind::PrefixedName && only.text(name) == name)
-        };
+        let is_name = |name: &String| matches!(lex(name).as_deref(), Ok([only]) if only.kind == Kind::PrefixedName && only.text(name) == name);
         self.iter()
             .filter_map(|(name, namespace)| Some(format!("{name}:{}", iri.strip_prefix(namespace)?)))
             .filter(is_name)

@@ -73,7 +73,9 @@ fn layout(value: &Value) -> String {
     fn write_value(value: &Value, depth: usize, out: &mut String) {
         let (brackets, members): (_, Vec<(Option<&String>, &Value)>) = match value {
             Value::Array(items) => (["[", "]"], items.iter().map(|item| (None, item)).collect()),
-            Value::Object(fields) => (["{", "}"], fields.iter().map(|(key, field)| (Some(key), field)).collect()),
+            Value::Object(fields) => {
+                (["{", "}"], fields.iter().map(|(key, field)| (Some(key), field)).collect())
+            }
             plain => return out.push_str(&plain.to_string()),
         };
         if members.iter().all(|(key, member)| key.is_none() && !member.is_array() && !member.is_object()) {

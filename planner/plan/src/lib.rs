@@ -3,7 +3,7 @@
 //! A [`Plan`] that exists is verified, so a runtime can trust it. This package never knows how plans
 //! are chosen or run.
 //!
-//! [`Plan`] and [`PlanError`] are stable. The [`tree`] module is how the other packages of `ldqlc`
+//! What is documented here is stable. The hidden `tree` module is how the other packages of `ldqlc`
 //! look inside a plan, and changes with them; other programs should read the JSON form.
 
 mod json;
@@ -14,7 +14,7 @@ mod shape;
 mod text;
 mod verify;
 
-pub use plan::{Plan, PlanError};
+pub use plan::{Answer, Plan, PlanError};
 
 /// The parts of a plan.
 #[doc(hidden)]

@@ -117,7 +117,9 @@ impl Operator {
         match self {
             Self::Empty => Vec::new(),
             Self::Match { path, .. } => path.subqueries().into_iter().map(|(_, query)| query).collect(),
-            Self::Seed { body, .. } | Self::SeedVariable { body, .. } | Self::Project { body, .. } => vec![body],
+            Self::Seed { body, .. } | Self::SeedVariable { body, .. } | Self::Project { body, .. } => {
+                vec![body]
+            }
             Self::Union(branches) => branches.iter().collect(),
             Self::Pipeline { first, steps } => {
                 std::iter::once(&**first).chain(steps.iter().filter_map(Step::right)).collect()
@@ -144,7 +146,9 @@ impl Step {
     /// The right side of a join.
     pub fn right(&self) -> Option<&Operator> {
         match self {
-            Self::HashJoin(right) | Self::DependentJoin { right, .. } | Self::Optional { right, .. } => Some(right),
+            Self::HashJoin(right) | Self::DependentJoin { right, .. } | Self::Optional { right, .. } => {
+                Some(right)
+            }
             Self::Filter(_) | Self::Bind { .. } => None,
         }
     }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use ldql_sparql::{Modifiers, Prefixes, with_deep_stack};
-use oxrdf::{NamedNode, Variable};
+use oxrdf::NamedNode;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use spargebra::term::TriplePattern;
@@ -15,6 +15,17 @@ use crate::{json, text, verify};
 /// A compiled query, verified and ready to run. Clones are cheap.
 #[derive(Clone, Debug)]
 pub struct Plan(Arc<Program>);
+
+/// The kind of answer that a query asks for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Answer {
+    /// A bare query, or `SELECT`.
+    Solutions,
+    /// `ASK`
+    Boolean,
+    /// `CONSTRUCT`
+    Triples,
+}
 
 /// Why a plan is refused.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -39,9 +50,13 @@ impl Plan {
         with_deep_stack(|| json::write(&self.0))
     }
 
-    /// The columns of its solutions, in order.
-    pub fn variables(&self) -> &[Variable] {
-        &self.0.select.projection
+    /// The kind of answer that it gives.
+    pub fn answer(&self) -> Answer {
+        match self.0.form {
+            Form::Select => Answer::Solutions,
+            Form::Ask => Answer::Boolean,
+            Form::Construct(_) => Answer::Triples,
+        }
     }
 
     /// Whether a run needs seeds to give anything but the answer over no documents.

@@ -26,7 +26,9 @@ impl Shape {
             Operator::SeedVariable { variable, body } => Self::of(body, names).with(&names.set([variable])),
             Operator::Union(branches) => {
                 let shapes = branches.iter().map(|branch| Self::of(branch, names));
-                shapes.reduce(|a, b| Self { scope: &a.scope | &b.scope, strong: &a.strong & &b.strong }).unwrap_or_default()
+                shapes
+                    .reduce(|a, b| Self { scope: &a.scope | &b.scope, strong: &a.strong & &b.strong })
+                    .unwrap_or_default()
             }
             Operator::Project { variables, body } => {
                 let (body, kept) = (Self::of(body, names), names.set(variables));

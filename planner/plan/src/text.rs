@@ -62,7 +62,11 @@ impl Spelled for TriplePattern {
     }
 
     fn load([subject, predicate, object]: [String; 3]) -> Result<Self, String> {
-        Ok(Self { subject: Spelled::load(subject)?, predicate: Spelled::load(predicate)?, object: Spelled::load(object)? })
+        Ok(Self {
+            subject: Spelled::load(subject)?,
+            predicate: Spelled::load(predicate)?,
+            object: Spelled::load(object)?,
+        })
     }
 }
 

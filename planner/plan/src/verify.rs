@@ -86,8 +86,11 @@ impl Verifier {
         match operator {
             Operator::Match { pattern, graphs, .. } => {
                 if let Some(graphs) = graphs {
-                    if !matches!(pattern.graphs(), Graphs::Named(read) if read.iter().all(|name| graphs.contains(name))) {
-                        return Err("a pattern reads more than the graphs that it is restricted to".to_owned());
+                    if !matches!(pattern.graphs(), Graphs::Named(read) if read.iter().all(|name| graphs.contains(name)))
+                    {
+                        return Err(
+                            "a pattern reads more than the graphs that it is restricted to".to_owned()
+                        );
                     }
                     for name in graphs {
                         if let NamedNodePattern::Variable(variable) = name {
@@ -95,7 +98,10 @@ impl Verifier {
                         }
                     }
                 }
-                operator.children().into_iter().try_for_each(|subquery| self.operator(subquery, &VarSet::default()))
+                operator
+                    .children()
+                    .into_iter()
+                    .try_for_each(|subquery| self.operator(subquery, &VarSet::default()))
             }
             Operator::SeedVariable { variable, body } => {
                 self.require(variable, supplied)?;
@@ -119,7 +125,10 @@ impl Verifier {
                 Step::DependentJoin { on, right } | Step::Optional { on, right } => {
                     on.iter().try_for_each(|variable| self.require(variable, &left.strong))?;
                     let on = self.names.set(on);
-                    self.operator(right, &if matches!(step, Step::Optional { .. }) { on } else { &on | supplied })?;
+                    self.operator(
+                        right,
+                        &if matches!(step, Step::Optional { .. }) { on } else { &on | supplied },
+                    )?;
                 }
                 Step::Filter(_) | Step::Bind { .. } => {}
             }
@@ -129,14 +138,22 @@ impl Verifier {
     }
 
     fn require(&self, variable: &Variable, supplied: &VarSet) -> Result<(), String> {
-        if self.names.is_in(variable, supplied) { Ok(()) } else { Err(format!("nothing supplies {variable}")) }
+        if self.names.is_in(variable, supplied) {
+            Ok(())
+        } else {
+            Err(format!("nothing supplies {variable}"))
+        }
     }
 }
 
 fn path_depth(path: &Path<Operator>) -> Result<usize, String> {
     match path {
-        Path::Repeat { least, most: Some(most), .. } if most < least => Err("a repeat has `most` below `least`".to_owned()),
-        Path::Sequence(paths) | Path::Alternative(paths) if paths.is_empty() => Err("a path has an empty chain".to_owned()),
+        Path::Repeat { least, most: Some(most), .. } if most < least => {
+            Err("a repeat has `most` below `least`".to_owned())
+        }
+        Path::Sequence(paths) | Path::Alternative(paths) if paths.is_empty() => {
+            Err("a path has an empty chain".to_owned())
+        }
         _ => path.children().iter().try_fold(0, |deepest, child| Ok(deepest.max(path_depth(child)? + 1))),
     }
 }

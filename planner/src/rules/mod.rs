@@ -49,7 +49,8 @@ mod seeds;
 /// All rules.
 pub fn rules() -> &'static [Rule] {
     static RULES: LazyLock<Vec<Rule>> = LazyLock::new(|| {
-        let families = [emptiness::rules, paths::rules, seeds::rules, projections::rules, filters::rules, laws::rules];
+        let families =
+            [emptiness::rules, paths::rules, seeds::rules, projections::rules, filters::rules, laws::rules];
         families.into_iter().flat_map(|rules| rules()).collect()
     });
     &RULES
@@ -91,7 +92,8 @@ struct Call<T> {
 
 impl<T> Call<T> {
     fn on(&self, egraph: &EGraph, operands: &Operands, subst: &Subst) -> T {
-        let facts: Vec<&Facts> = self.arguments.iter().map(|argument| &egraph[subst[*argument]].data).collect();
+        let facts: Vec<&Facts> =
+            self.arguments.iter().map(|argument| &egraph[subst[*argument]].data).collect();
         (self.function)(&facts, &operands.names)
     }
 }
@@ -114,7 +116,9 @@ impl Rule {
         let mut egraph = EGraph::default();
         let mut classes: Vec<Id> = Vec::new();
         for id in (0..builder.tree.len()).map(Id::from) {
-            let node = egg::Language::map_children(builder.tree.node(id).clone(), |child| classes[usize::from(child)]);
+            let node = egg::Language::map_children(builder.tree.node(id).clone(), |child| {
+                classes[usize::from(child)]
+            });
             classes.push(egraph.add(node));
         }
         egraph.rebuild();
@@ -124,7 +128,12 @@ impl Rule {
                 if let Ok(subst) = self.complete(&mut egraph, &mut builder.operands, subst) {
                     let replacement = egraph.add_instantiation(&self.to.ast, &subst);
                     egraph.rebuild();
-                    let top = copy(&egraph, classes[usize::from(root)], Some((found.eclass, replacement)), &mut builder);
+                    let top = copy(
+                        &egraph,
+                        classes[usize::from(root)],
+                        Some((found.eclass, replacement)),
+                        &mut builder,
+                    );
                     results.push((&builder.tree, top).to_query(&builder.operands.names));
                 }
             }
@@ -134,13 +143,20 @@ impl Rule {
 
     pub(crate) fn apply(&self, egraph: &mut EGraph, operands: &mut Operands, subst: &Subst) -> Outcome {
         match self.complete(egraph, operands, subst) {
-            Ok(subst) => Outcome::Applied { is_new: egraph.union_instantiations(&self.from.ast, &self.to.ast, &subst, self.name).1 },
+            Ok(subst) => Outcome::Applied {
+                is_new: egraph.union_instantiations(&self.from.ast, &self.to.ast, &subst, self.name).1,
+            },
             Err(guard) => Outcome::Blocked(guard),
         }
     }
 
     /// Checks the guards and adds the derived operands, or names what blocks the rule.
-    fn complete(&self, egraph: &mut EGraph, operands: &mut Operands, subst: &Subst) -> Result<Subst, &'static str> {
+    fn complete(
+        &self,
+        egraph: &mut EGraph,
+        operands: &mut Operands,
+        subst: &Subst,
+    ) -> Result<Subst, &'static str> {
         if let Some(guard) = self.guards.iter().find(|guard| !guard.on(egraph, operands, subst)) {
             return Err(guard.name);
         }
@@ -158,7 +174,9 @@ fn copy(egraph: &EGraph, class: Id, change: Option<(Id, Id)>, builder: &mut Buil
     match change {
         Some((old, new)) if old == class => copy(egraph, new, None, builder),
         _ => {
-            let node = egg::Language::map_children(egraph[class].nodes[0].clone(), |child| copy(egraph, child, change, builder));
+            let node = egg::Language::map_children(egraph[class].nodes[0].clone(), |child| {
+                copy(egraph, child, change, builder)
+            });
             builder.add(node)
         }
     }

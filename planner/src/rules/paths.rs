@@ -85,7 +85,9 @@ fn reads_no_data([pattern]: [&Facts; 1]) -> bool {
 }
 
 fn selects_only([pattern, variable]: [&Facts; 2]) -> bool {
-    pattern.scope == variable.scope && pattern.pattern().in_scope().first().map(build::selected).as_ref() == Some(pattern.pattern().tree())
+    pattern.scope == variable.scope
+        && pattern.pattern().in_scope().first().map(build::selected).as_ref()
+            == Some(pattern.pattern().tree())
 }
 
 fn link_pattern([pattern, variable]: [&Facts; 2], names: &Variables) -> Option<Operand> {

@@ -18,7 +18,8 @@ pub(crate) fn blame(orderer: &mut Orderer<'_>, root: Id, names: &Variables) -> V
     find_stuck(orderer, root, &VarSet::default(), &mut seeds);
     let tree = &*orderer.tree;
     let ids = || (0..=usize::from(root)).map(Id::from);
-    let parents = ids().flat_map(|id| tree.node(id).children().iter().map(move |child| (*child, id))).collect();
+    let parents =
+        ids().flat_map(|id| tree.node(id).children().iter().map(move |child| (*child, id))).collect();
     let family = Family { tree, parents };
     let explain = |&(seed, variable): &(Id, Var)| {
         let around: Vec<Id> = family.upwards(seed).collect();
@@ -27,8 +28,10 @@ pub(crate) fn blame(orderer: &mut Orderer<'_>, root: Id, names: &Variables) -> V
             Node::Bind([assigned, ..]) => tree.facts(*assigned).scope.contains(variable),
             _ => false,
         });
-        let causes = binders.take(MAX_REPORTED).filter_map(|binder| family.obstacle(binder, &around, variable));
-        let (cause, culprit) = causes.min().map_or((Cause::NeverBound, None), |(cause, at)| (cause, Some(at)));
+        let causes =
+            binders.take(MAX_REPORTED).filter_map(|binder| family.obstacle(binder, &around, variable));
+        let (cause, culprit) =
+            causes.min().map_or((Cause::NeverBound, None), |(cause, at)| (cause, Some(at)));
         Stuck { variable: names.name(variable).clone(), seed: tree.span(seed), cause, culprit }
     };
     let mut stuck: Vec<Stuck> = seeds.iter().take(MAX_EXAMINED).map(explain).collect();
@@ -46,7 +49,10 @@ fn find_stuck(orderer: &mut Orderer<'_>, id: Id, supplied: &VarSet, found: &mut 
     match node {
         Node::And(_) => {
             let progress = orderer.take_ready(&orderer.tree.conjuncts(id), &supplied);
-            return progress.stuck.into_iter().for_each(|conjunct| find_stuck(orderer, conjunct, &progress.bound, found));
+            return progress
+                .stuck
+                .into_iter()
+                .for_each(|conjunct| find_stuck(orderer, conjunct, &progress.bound, found));
         }
         Node::SeedVariable([variable, _]) => {
             let variable = orderer.tree.facts(variable).variable();
@@ -90,13 +96,19 @@ impl Family<'_> {
                 let (child, parent) = (pair[0], pair[1]);
                 let loses_it = !tree.facts(parent).strong.contains(variable);
                 Some(match tree.node(parent) {
-                    Node::Project([kept, _]) if !tree.facts(*kept).scope.contains(variable) => (Cause::Hidden, tree.span(parent)),
+                    Node::Project([kept, _]) if !tree.facts(*kept).scope.contains(variable) => {
+                        (Cause::Hidden, tree.span(parent))
+                    }
                     Node::Subquery(_) => (Cause::OtherQuery, place),
                     Node::Optional([_, right]) if child == *right && is_seed_side && parent != meeting => {
                         (Cause::OutsideOptional, place)
                     }
-                    Node::Optional([_, right]) if child == *right && !is_seed_side => (Cause::Optional, place),
-                    Node::Union(_) if !is_seed_side && (loses_it || parent == meeting) => (Cause::OneBranch, place),
+                    Node::Optional([_, right]) if child == *right && !is_seed_side => {
+                        (Cause::Optional, place)
+                    }
+                    Node::Union(_) if !is_seed_side && (loses_it || parent == meeting) => {
+                        (Cause::OneBranch, place)
+                    }
                     _ => return None,
                 })
             })

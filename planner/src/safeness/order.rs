@@ -37,7 +37,14 @@ pub(super) struct Progress {
 impl<'a> Orderer<'a> {
     pub(crate) fn new(tree: &'a mut Tree) -> Self {
         let max_nodes = 3 * tree.len() + MAX_ADDED_NODES;
-        Self { tree, memo: FxHashMap::default(), max_nodes, splits: 0, has_reordered: false, is_past_limit: false }
+        Self {
+            tree,
+            memo: FxHashMap::default(),
+            max_nodes,
+            splits: 0,
+            has_reordered: false,
+            is_past_limit: false,
+        }
     }
 
     /// A query equal to `id` whose `AND`s can run from left to right, given `supplied`.
@@ -83,16 +90,19 @@ impl<'a> Orderer<'a> {
         // Conjuncts that share no open variable cannot help each other, so their splits need not multiply.
         let groups = components(self.tree, conjuncts, supplied);
         if groups.len() > 1 {
-            let ordered: Option<Vec<Id>> = groups.iter().map(|group| self.conjunction(group, supplied)).collect();
+            let ordered: Option<Vec<Id>> =
+                groups.iter().map(|group| self.conjunction(group, supplied)).collect();
             return Some(self.tree.conjunction(&ordered?));
         }
         if conjuncts.len() == 1 {
             return None;
         }
-        let missing = &stuck.iter().fold(VarSet::default(), |all, id| &all | &self.tree.facts(*id).seeded) - &bound;
+        let missing =
+            &stuck.iter().fold(VarSet::default(), |all, id| &all | &self.tree.facts(*id).seeded) - &bound;
         let mut positions: Vec<usize> = (0..conjuncts.len()).collect();
         positions.sort_by_cached_key(|position| stuck.contains(&conjuncts[*position]));
-        let (position, halves) = positions.into_iter().find_map(|n| Some((n, split(self.tree, conjuncts[n], &missing)?)))?;
+        let (position, halves) =
+            positions.into_iter().find_map(|n| Some((n, split(self.tree, conjuncts[n], &missing)?)))?;
         self.splits += 1;
         self.is_past_limit |= self.splits >= MAX_OPERANDS;
         let mut branch = |half: Id| {

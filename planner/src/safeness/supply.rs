@@ -11,7 +11,8 @@ use crate::language::{Node, Terms, Tree};
 pub(crate) fn supplies(tree: &Tree, root: Id, names: &Variables) -> Vec<Supply> {
     let mut found = IndexMap::new();
     collect(tree, root, &mut Vec::new(), &mut found);
-    let supply = |((seed, variable), supplier)| Supply { variable: names.name(variable).clone(), seed, supplier };
+    let supply =
+        |((seed, variable), supplier)| Supply { variable: names.name(variable).clone(), seed, supplier };
     found.into_iter().map(supply).collect()
 }
 

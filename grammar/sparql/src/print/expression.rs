@@ -32,8 +32,11 @@ impl Printer<'_> {
             (format!("{} {operator} {}", self.operand(a, own), self.operand(b, right)), own)
         };
         let compare = |a, operator, b| (infix(a, operator, b, Sum, Sum).0, Comparison);
-        let list = |items: &mut dyn Iterator<Item = &E>| items.map(|item| self.expression(item)).collect::<Vec<_>>().join(", ");
-        let call = |name: &str, items: &mut dyn Iterator<Item = &E>| (format!("{name}({})", list(items)), Primary);
+        let list = |items: &mut dyn Iterator<Item = &E>| {
+            items.map(|item| self.expression(item)).collect::<Vec<_>>().join(", ")
+        };
+        let call =
+            |name: &str, items: &mut dyn Iterator<Item = &E>| (format!("{name}({})", list(items)), Primary);
         let member = |a, operator: &str, items: &[E]| {
             (format!("{} {operator} ({})", self.operand(a, Sum), list(&mut items.iter())), Comparison)
         };
@@ -42,8 +45,12 @@ impl Printer<'_> {
         };
         match expression {
             E::NamedNode(iri) => (self.iri(iri), Primary),
-            E::Literal(literal) => (self.literal(literal), if literal.value().starts_with('-') { Sign } else { Primary }),
-            E::Variable(variable) => (self.aggregate(variable).unwrap_or_else(|| variable.to_string()), Primary),
+            E::Literal(literal) => {
+                (self.literal(literal), if literal.value().starts_with('-') { Sign } else { Primary })
+            }
+            E::Variable(variable) => {
+                (self.aggregate(variable).unwrap_or_else(|| variable.to_string()), Primary)
+            }
             E::Or(a, b) => infix(a, "||", b, Or, And),
             E::And(a, b) => infix(a, "&&", b, And, Comparison),
             E::Equal(a, b) => compare(a, "=", b),

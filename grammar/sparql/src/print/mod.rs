@@ -42,7 +42,11 @@ impl<'a> Printer<'a> {
         self.group(&GraphPattern::Bgp { patterns: triples.to_vec() })
     }
 
-    fn filtered_group(self, pattern: &GraphPattern, filter: Option<&spargebra::algebra::Expression>) -> String {
+    fn filtered_group(
+        self,
+        pattern: &GraphPattern,
+        filter: Option<&spargebra::algebra::Expression>,
+    ) -> String {
         let mut elements = Elements::default();
         self.sequence(pattern, &mut elements);
         if let Some(condition) = filter {
@@ -79,7 +83,11 @@ impl<'a> Printer<'a> {
         match pattern {
             GraphPattern::Bgp { patterns } => {
                 for triple in patterns {
-                    out.triple(self.term(&triple.subject), &self.verb(&triple.predicate), &self.term(&triple.object));
+                    out.triple(
+                        self.term(&triple.subject),
+                        &self.verb(&triple.predicate),
+                        &self.term(&triple.object),
+                    );
                 }
             }
             GraphPattern::Path { subject, path, object } => {
@@ -95,22 +103,30 @@ impl<'a> Printer<'a> {
                 out.push(&format!("GRAPH {} {}", self.term(&name.clone().into()), self.group(inner)));
             }
             GraphPattern::Values { .. } => out.push(&self.values(pattern)),
-            GraphPattern::Service { name, inner, .. } => out.push(&format!("SERVICE {name} {}", self.group(inner))),
+            GraphPattern::Service { name, inner, .. } => {
+                out.push(&format!("SERVICE {name} {}", self.group(inner)))
+            }
             other => out.push(&self.group(other)),
         }
     }
 
     fn union(self, pattern: &GraphPattern) -> String {
         match pattern {
-            GraphPattern::Union { left, right } => format!("{} UNION {}", self.union(left), self.group(right)),
+            GraphPattern::Union { left, right } => {
+                format!("{} UNION {}", self.union(left), self.group(right))
+            }
             other => self.group(other),
         }
     }
 
     fn values(self, pattern: &GraphPattern) -> String {
         let GraphPattern::Values { variables, bindings } = pattern else { return String::new() };
-        let cell = |cell: &Option<GroundTerm>| cell.clone().map_or("UNDEF".to_owned(), |term| self.term(&oxrdf::Term::from(term).into()));
-        let row = |cells: Vec<String>| if cells.len() == 1 { cells.concat() } else { format!("({})", cells.join(" ")) };
+        let cell = |cell: &Option<GroundTerm>| {
+            cell.clone().map_or("UNDEF".to_owned(), |term| self.term(&oxrdf::Term::from(term).into()))
+        };
+        let row = |cells: Vec<String>| {
+            if cells.len() == 1 { cells.concat() } else { format!("({})", cells.join(" ")) }
+        };
         let rows: String = bindings.iter().map(|cells| row(cells.iter().map(cell).collect()) + " ").collect();
         format!("VALUES {} {{ {rows}}}", row(variables.iter().map(ToString::to_string).collect()))
     }
@@ -118,7 +134,10 @@ impl<'a> Printer<'a> {
 
 fn is_select(pattern: &GraphPattern) -> bool {
     use GraphPattern::*;
-    matches!(pattern, Project { .. } | Distinct { .. } | Reduced { .. } | Slice { .. } | OrderBy { .. } | Group { .. })
+    matches!(
+        pattern,
+        Project { .. } | Distinct { .. } | Reduced { .. } | Slice { .. } | OrderBy { .. } | Group { .. }
+    )
 }
 
 fn is_block_of_triples(pattern: &GraphPattern) -> bool {

@@ -30,7 +30,9 @@ impl<'a> Printer<'a> {
     /// The clauses that follow the `WHERE`.
     pub fn clauses(self, modifiers: &'a Modifiers) -> Vec<String> {
         let printer = Self { grouping: modifiers.grouping.as_ref(), ..self };
-        let clause = |keyword: &str, items: Vec<String>| (!items.is_empty()).then(|| format!("{keyword} {}", items.join(" ")));
+        let clause = |keyword: &str, items: Vec<String>| {
+            (!items.is_empty()).then(|| format!("{keyword} {}", items.join(" ")))
+        };
         let keys = modifiers.grouping.iter().flat_map(|grouping| &grouping.keys);
         let having = modifiers.grouping.as_ref().and_then(|grouping| grouping.having.as_ref());
         let order = modifiers.order.iter().map(|key| match key {
@@ -39,7 +41,10 @@ impl<'a> Printer<'a> {
             OrderExpression::Desc(key) => format!("DESC({})", printer.expression(key)),
         });
         let clauses = [
-            clause("GROUP BY", keys.map(|(name, expression)| self.named(name, expression.as_ref())).collect()),
+            clause(
+                "GROUP BY",
+                keys.map(|(name, expression)| self.named(name, expression.as_ref())).collect(),
+            ),
             having.map(|condition| format!("HAVING ({})", printer.expression(condition))),
             clause("ORDER BY", order.collect()),
             modifiers.limit.map(|limit| format!("LIMIT {limit}")),
@@ -50,14 +55,19 @@ impl<'a> Printer<'a> {
     }
 
     fn named(self, name: &Variable, expression: Option<&Expression>) -> String {
-        expression.map_or_else(|| name.to_string(), |expression| format!("({} AS {name})", self.expression(expression)))
+        expression.map_or_else(
+            || name.to_string(),
+            |expression| format!("({} AS {name})", self.expression(expression)),
+        )
     }
 
     /// The call that `variable` stands for, if it stands for an aggregate.
     pub(super) fn aggregate(self, variable: &Variable) -> Option<String> {
         let (_, aggregate) = self.grouping?.aggregates.iter().find(|(name, _)| name == variable)?;
         let (name, distinct, argument) = match aggregate {
-            AggregateExpression::CountSolutions { distinct } => ("COUNT".to_owned(), distinct, "*".to_owned()),
+            AggregateExpression::CountSolutions { distinct } => {
+                ("COUNT".to_owned(), distinct, "*".to_owned())
+            }
             AggregateExpression::FunctionCall { name, expr, distinct } => {
                 let mut argument = self.expression(expr);
                 if let AggregateFunction::GroupConcat { separator: Some(separator) } = name {

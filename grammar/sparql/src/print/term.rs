@@ -23,8 +23,12 @@ impl Printer<'_> {
         let (value, datatype) = (literal.value(), literal.datatype());
         let is_digits = |text: &str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit());
         let is_bare = match datatype {
-            xsd::INTEGER => is_digits(value) || value.parse::<i64>().is_ok_and(|number| number.to_string() == value),
-            xsd::DECIMAL => value.split_once('.').is_some_and(|(whole, part)| is_digits(whole) && is_digits(part)),
+            xsd::INTEGER => {
+                is_digits(value) || value.parse::<i64>().is_ok_and(|number| number.to_string() == value)
+            }
+            xsd::DECIMAL => {
+                value.split_once('.').is_some_and(|(whole, part)| is_digits(whole) && is_digits(part))
+            }
             xsd::BOOLEAN => matches!(value, "true" | "false"),
             _ => false,
         };

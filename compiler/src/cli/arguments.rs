@@ -1,0 +1,244 @@
+//! The commands and their flags.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint, value_parser};
+
+use crate::{Language, Target};
+
+/// Query the Web of Linked Data with LDQL: say which links to follow, and what to match there.
+#[derive(Parser)]
+#[command(name = "ldqlc", bin_name = "ldqlc", version, max_term_width = 100)]
+#[command(after_help = "Example:\n  ldqlc run friends.ldql --seed https://example.org/ada#me\n\n\
+    Exit codes: 0 done, 1 file error or difference, 2 wrong usage, 3 invalid input, 4 not Web-safe, \
+    5 incomplete answer, 130 interrupted")]
+pub(super) struct Arguments {
+    #[command(subcommand)]
+    pub(super) command: Command,
+}
+
+#[derive(Subcommand)]
+pub(super) enum Command {
+    /// Run a query or a compiled plan, and stream the results
+    #[command(after_help = "Examples:\n  ldqlc run friends.ldql --seed https://example.org/ada#me\n  \
+        ldqlc run query.rq --from sparql-match --max-lookups 500 -o answer.csv")]
+    Run(Run),
+    /// Parse queries and prove that they are Web-safe, without any lookup
+    #[command(after_help = "Example:\n  ldqlc check queries/*.ldql")]
+    Check(Check),
+    /// Show a plan, its estimates, and the rewrites behind it
+    #[command(after_help = "Examples:\n  ldqlc explain friends.ldql\n  \
+        ldqlc explain friends.ldql --analyze --seed https://example.org/ada#me -o plan.html")]
+    Explain(Explain),
+    /// Write the plan of a query, to run later without its source
+    #[command(after_help = "Examples:\n  ldqlc compile friends.ldql -o friends.plan.json\n  \
+        ldqlc compile friends.ldql -o friends.plan.json --check")]
+    Compile(Compile),
+    /// Print an equivalent query as LDQL
+    #[command(after_help = "Example:\n  ldqlc translate query.rq --from sparql-match")]
+    Translate(Translate),
+    /// Format LDQL files in place
+    #[command(after_help = "Example:\n  ldqlc fmt --check queries/*.ldql")]
+    Fmt(Fmt),
+    /// Print completions for a shell
+    #[command(
+        after_help = "Example:\n  ldqlc completions bash > ~/.local/share/bash-completion/completions/ldqlc"
+    )]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
+
+#[derive(Args)]
+pub(super) struct Compiling {
+    /// The language of the query
+    #[arg(long, value_name = "LANGUAGE", default_value = "ldql")]
+    pub(super) from: Language,
+    /// -O0 only orders conjuncts as Web-safeness needs
+    #[arg(short = 'O', value_name = "LEVEL", default_value_t = 1, value_parser = value_parser!(u8).range(0..=1))]
+    pub(super) level: u8,
+}
+
+#[derive(Args)]
+pub(super) struct Run {
+    /// A query or a plan, or - for standard input
+    pub(super) input: PathBuf,
+    #[command(flatten)]
+    pub(super) compiling: Compiling,
+    /// The result format [default: by -o's extension; table on a terminal, else tsv; ttl for CONSTRUCT]
+    #[arg(long)]
+    pub(super) format: Option<Format>,
+    /// Write the results to a file
+    #[arg(short, long, value_name = "FILE")]
+    pub(super) output: Option<PathBuf>,
+    /// In CSV, do not guard text that a spreadsheet would run as a formula
+    #[arg(long)]
+    pub(super) raw: bool,
+    #[command(flatten)]
+    pub(super) running: Running,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
+pub(super) enum Format {
+    Table,
+    Json,
+    Xml,
+    Csv,
+    Tsv,
+    Ttl,
+    Nt,
+    Jsonld,
+    Rdf,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Lookups")]
+pub(super) struct Running {
+    /// An IRI or a file to start from; repeatable
+    #[arg(long, value_name = "IRI", value_hint = ValueHint::AnyPath)]
+    pub(super) seed: Vec<String>,
+    /// Read the Web from a TriG or N-Quads file, with no network
+    #[arg(long, value_name = "FILE")]
+    pub(super) web: Option<PathBuf>,
+    /// Save all that is looked up, as a file for --web
+    #[arg(long, value_name = "FILE")]
+    pub(super) record: Option<PathBuf>,
+    /// Keep responses between runs, by HTTP's caching rules
+    #[arg(long, value_name = "DIR")]
+    pub(super) cache: Option<PathBuf>,
+    /// Send a header to that origin and to no other; repeatable
+    #[arg(long, value_name = "ORIGIN Name: value")]
+    pub(super) header: Vec<String>,
+    /// An HTTP proxy [default: from HTTP_PROXY, HTTPS_PROXY, ALL_PROXY and NO_PROXY]
+    #[arg(long, value_name = "URL")]
+    pub(super) proxy: Option<String>,
+    /// Follow links to loopback and private addresses
+    #[arg(long)]
+    pub(super) allow_private: bool,
+    /// Obey robots.txt
+    #[arg(long)]
+    pub(super) robots: bool,
+    /// Requests at once to one origin [default: 8]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..))]
+    pub(super) per_host: Option<u32>,
+    /// Requests at once in all [default: 256]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..))]
+    pub(super) concurrency: Option<u32>,
+    /// HTTP requests for the whole run [default: 1000000]
+    #[arg(long, value_name = "N")]
+    pub(super) max_lookups: Option<u64>,
+    /// Time for the whole run
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    pub(super) timeout: Option<Duration>,
+    /// Time for one request, body included [default: 30]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    pub(super) lookup_timeout: Option<Duration>,
+    /// Size of one document, after decompression [default: 256 MiB]
+    #[arg(long, value_name = "BYTES")]
+    pub(super) max_document_size: Option<usize>,
+    /// Exit with 5 if a lookup failed
+    #[arg(long)]
+    pub(super) strict: bool,
+    /// Write the run's counts as JSON
+    #[arg(long, value_name = "FILE", help_heading = "Reporting")]
+    pub(super) stats: Option<PathBuf>,
+    /// No progress and no warnings
+    #[arg(short, long, conflicts_with = "verbose", help_heading = "Reporting")]
+    pub(super) quiet: bool,
+    /// A line for each lookup
+    #[arg(short, long, help_heading = "Reporting")]
+    pub(super) verbose: bool,
+}
+
+#[derive(Args)]
+pub(super) struct Check {
+    /// Queries or plans, or - for standard input
+    #[arg(required = true, value_name = "INPUT")]
+    pub(super) inputs: Vec<PathBuf>,
+    #[command(flatten)]
+    pub(super) compiling: Compiling,
+}
+
+#[derive(Args)]
+pub(super) struct Explain {
+    /// A query or a plan, or - for standard input
+    pub(super) input: PathBuf,
+    #[command(flatten)]
+    pub(super) compiling: Compiling,
+    /// Which stage to show
+    #[arg(long, default_value = "plan")]
+    pub(super) stage: Stage,
+    /// The form [default: by -o's extension, else text]
+    #[arg(long)]
+    pub(super) format: Option<Layout>,
+    /// Write to a file
+    #[arg(short, long, value_name = "FILE")]
+    pub(super) output: Option<PathBuf>,
+    /// Run the plan, and put what was measured beside each estimate
+    #[arg(long)]
+    pub(super) analyze: bool,
+    #[command(flatten)]
+    pub(super) running: Running,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
+pub(super) enum Stage {
+    Algebra,
+    Optimized,
+    Plan,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
+pub(super) enum Layout {
+    Text,
+    Json,
+    Dot,
+    Html,
+}
+
+#[derive(Args)]
+pub(super) struct Compile {
+    /// A query, or - for standard input
+    pub(super) input: PathBuf,
+    #[command(flatten)]
+    pub(super) compiling: Compiling,
+    /// Where the plan goes
+    #[arg(short, long, value_name = "PLAN", default_value = "-")]
+    pub(super) output: PathBuf,
+    /// Write nothing, and exit with 1 if PLAN is not what would be written
+    #[arg(long, requires = "output")]
+    pub(super) check: bool,
+}
+
+#[derive(Args)]
+pub(super) struct Translate {
+    /// A query, or - for standard input
+    pub(super) input: PathBuf,
+    #[command(flatten)]
+    pub(super) compiling: Compiling,
+    /// The form to print
+    #[arg(long, value_name = "FORM", default_value = "ldql")]
+    pub(super) to: Target,
+    /// Write to a file
+    #[arg(short, long, value_name = "FILE", default_value = "-")]
+    pub(super) output: PathBuf,
+}
+
+#[derive(Args)]
+pub(super) struct Fmt {
+    /// LDQL files, or - to format standard input to standard output
+    #[arg(required = true, value_name = "INPUT")]
+    pub(super) inputs: Vec<PathBuf>,
+    /// Change nothing, and exit with 1 if a file would change
+    #[arg(long)]
+    pub(super) check: bool,
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    text.parse()
+        .ok()
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
+        .ok_or("expected a number of seconds, such as 30 or 0.5")
+}

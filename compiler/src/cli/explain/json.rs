@@ -1,0 +1,71 @@
+//! The layout for programs.
+
+use clap::ValueEnum;
+use ldql_planner::{Search, Stop};
+use serde_json::{Value, json};
+
+use super::Explanation;
+use super::analysis::Looked;
+use super::tree::Item;
+
+pub(super) fn render(explanation: &Explanation) -> String {
+    let (query, analysis) = (explanation.query.as_ref(), explanation.analysis.as_ref());
+    let page = json!({
+        "stage": explanation.stage.to_possible_value().as_ref().map(|stage| stage.get_name()),
+        "ldql": query.map(|query| &query.ldql),
+        "root": item(&explanation.tree),
+        "safeness": query.map(|query| &query.safeness),
+        "search": query.and_then(|query| query.search.as_ref()).map(search),
+        "stats": analysis.map(|analysis| analysis.stats),
+        "lookups": analysis.map(|analysis| analysis.lookups.iter().map(lookup).collect::<Value>()),
+    });
+    format!("{:#}\n", without_nulls(page))
+}
+
+fn item(item: &Item) -> Value {
+    let mut value = without_nulls(json!({
+        "operator": item.operator,
+        "detail": Some(&item.detail).filter(|detail| !detail.is_empty()),
+        "estimate": item.estimate.map(|estimate| json!({ "rows": hundredths(estimate.rows), "lookups": hundredths(estimate.lookups) })),
+        "measured": item.measured.map(|measured| {
+            json!({ "runs": measured.runs, "rows": measured.rows, "lookups": measured.lookups, "ms": measured.time.as_millis() })
+        }),
+    }));
+    value["children"] = item.children.iter().map(self::item).collect();
+    value
+}
+
+fn search(search: &Search) -> Value {
+    json!({
+        "rewrites": search.rewrites,
+        "lookups-before": hundredths(search.lookups_before),
+        "lookups-after": hundredths(search.lookups_after),
+        "nodes": search.nodes,
+        "stop": match search.stop {
+            Stop::Saturated => "saturated",
+            Stop::IterationLimit => "iteration-limit",
+            Stop::NodeLimit => "node-limit",
+            Stop::ExtractionLimit => "extraction-limit",
+            Stop::TooLarge => "too-large",
+            Stop::NotRun => "not-run",
+        },
+        "fired": search.fired,
+        "blocked": search.blocked.iter().map(|(rule, guard)| format!("{rule}/{guard}")).collect::<Value>(),
+    })
+}
+
+pub(super) fn lookup(looked: &Looked) -> Value {
+    let Looked { url, status, detail, from, link, time } = looked;
+    without_nulls(
+        json!({ "url": url, "status": status, "detail": detail, "from": from, "link": link, "ms": time.as_millis() }),
+    )
+}
+
+fn hundredths(figure: f64) -> f64 {
+    (figure * 100.0).round() / 100.0
+}
+
+fn without_nulls(mut object: Value) -> Value {
+    object.as_object_mut().into_iter().for_each(|fields| fields.retain(|_, value| !value.is_null()));
+    object
+}

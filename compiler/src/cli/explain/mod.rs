@@ -1,0 +1,165 @@
+//! `ldqlc explain`: gathers what there is to say, and hands it to one of four layouts.
+
+mod analysis;
+mod dot;
+mod html;
+mod json;
+mod text;
+mod tree;
+
+use std::path::Path;
+
+use clap::ValueEnum;
+use ldql_planner::{Search, Stop};
+use ldql_sparql::with_deep_stack;
+
+use self::analysis::Analysis;
+use self::tree::Item;
+use super::arguments::{Explain, Layout, Stage};
+use super::destination::Destination;
+use super::failure::Failure;
+use super::input::Input;
+use crate::Plan;
+use crate::compiler::Checked;
+
+struct Explanation {
+    name: String,
+    stage: Stage,
+    tree: Item,
+    /// What only a query has, and a stored plan does not.
+    query: Option<OfQuery>,
+    analysis: Option<Analysis>,
+}
+
+struct OfQuery {
+    source: String,
+    /// The stage as LDQL. For the plan, that is the optimized query, if it can be printed.
+    ldql: Option<String>,
+    /// Why each `SEED ?v` is safe.
+    safeness: Vec<String>,
+    search: Option<Search>,
+}
+
+pub(super) fn explain(arguments: &Explain) -> Result<(), Failure> {
+    let input = Input::read(&arguments.input)?;
+    if arguments.stage != Stage::Plan && (arguments.analyze || input.is_plan()) {
+        return Err(Failure::Usage("a stored plan and --analyze have only --stage plan".to_owned()));
+    }
+    let path = arguments.output.as_deref().unwrap_or(Path::new("-"));
+    let mut destination = Destination::open(path)?;
+    let (plan, query, logical) = with_deep_stack(|| gather(&input, arguments))?;
+    let (analysis, outcome) =
+        match arguments.analyze.then(|| analysis::run(&plan, &arguments.running)).transpose()? {
+            Some((analysis, outcome)) => (Some(analysis), outcome),
+            None => (None, Ok(())),
+        };
+    let by_extension = || Layout::from_str(path.extension()?.to_str()?, true).ok();
+    let page = with_deep_stack(|| {
+        let tree = logical.unwrap_or_else(|| tree::of_plan(&plan, analysis.as_ref()));
+        let explanation = Explanation { name: input.name, stage: arguments.stage, tree, query, analysis };
+        match arguments.format.or_else(by_extension).unwrap_or(Layout::Text) {
+            Layout::Text => text::render(&explanation),
+            Layout::Json => json::render(&explanation),
+            Layout::Dot => dot::render(&explanation),
+            Layout::Html => html::render(&explanation),
+        }
+    });
+    destination.write(page.as_bytes())?;
+    destination.commit().and(outcome)
+}
+
+/// The plan, what its query adds, and the tree of a logical stage.
+fn gather(input: &Input, arguments: &Explain) -> Result<(Plan, Option<OfQuery>, Option<Item>), Failure> {
+    if input.is_plan() {
+        return Ok((input.plan(&arguments.compiling, true)?, None, None));
+    }
+    let checked = input.check(&arguments.compiling, arguments.running.quiet)?;
+    let is_algebra = arguments.stage == Stage::Algebra;
+    let planned = if is_algebra { checked.proof.plan_as_written() } else { checked.planned(true) };
+    let query = if is_algebra { &checked.lowered.query } else { &planned.query };
+    let (ldql, logical) = match arguments.stage {
+        Stage::Plan => (checked.print(query).ok(), None),
+        Stage::Algebra | Stage::Optimized => {
+            (Some(checked.print(query)?), Some(tree::of_query(&checked.lowered, query)))
+        }
+    };
+    let search = Some(planned.search.clone()).filter(|_| !is_algebra);
+    let of_query =
+        OfQuery { source: checked.source.text.to_string(), ldql, safeness: safeness(&checked), search };
+    Ok((checked.plan(&planned)?, Some(of_query), logical))
+}
+
+fn safeness(checked: &Checked) -> Vec<String> {
+    const MAX_LISTED: usize = 200;
+    let (source, supplies) = (&checked.source, checked.proof.supplies());
+    let reason = |ldql_planner::Supply { variable, seed, supplier }: &ldql_planner::Supply| {
+        let binder = if supplier.range().is_empty() {
+            String::new()
+        } else {
+            format!(" at {}", source.position(source.mention(variable, *supplier)))
+        };
+        format!("{variable} is bound{binder} before SEED {variable} at {} runs.", source.position(*seed))
+    };
+    let mut reasons: Vec<String> = supplies.iter().take(MAX_LISTED).map(reason).collect();
+    match supplies.len() {
+        0 => reasons.push("every seed is a constant, or one of the run's.".to_owned()),
+        count if count > MAX_LISTED => reasons.push(format!("likewise for {} more.", count - MAX_LISTED)),
+        _ => {}
+    }
+    reasons
+}
+
+impl Explanation {
+    /// What is said beside the tree, as headings with their sentences.
+    fn notes(&self) -> Vec<(&'static str, String)> {
+        let mut notes: Vec<_> = self
+            .query
+            .iter()
+            .flat_map(|query| &query.safeness)
+            .map(|reason| ("Web-safe", reason.clone()))
+            .collect();
+        if let Some(search) = self.query.as_ref().and_then(|query| query.search.as_ref()) {
+            notes.push((
+                "Rewrites",
+                if search.rewrites.is_empty() {
+                    "none.".to_owned()
+                } else {
+                    search.rewrites.join(", ") + "."
+                },
+            ));
+            let (before, after) = (rounded(search.lookups_before), rounded(search.lookups_after));
+            notes.push(("Estimated lookups", format!("{before} as written, {after} as planned.")));
+            notes.push(("Search", stop_reason(search)));
+        }
+        notes.extend(self.analysis.iter().map(|analysis| ("Measured", analysis.summary())));
+        notes
+    }
+}
+
+fn stop_reason(search: &Search) -> String {
+    let nodes = search.nodes;
+    match search.stop {
+        Stop::Saturated => format!("no rule had anything left to add, at {nodes} nodes."),
+        Stop::IterationLimit => {
+            format!("stopped at its limit of rounds, at {nodes} nodes; this is the best form found.")
+        }
+        Stop::NodeLimit => {
+            format!("stopped at its limit of size, at {nodes} nodes; this is the best form found.")
+        }
+        Stop::ExtractionLimit => {
+            format!("{nodes} nodes held too many forms to compare them all; this is the best form found.")
+        }
+        Stop::TooLarge => "none, as the query is too large; its order is the written one.".to_owned(),
+        Stop::NotRun => "none (-O0).".to_owned(),
+    }
+}
+
+/// An estimate with no more digits than it deserves.
+fn rounded(estimate: f64) -> String {
+    match estimate {
+        ..0.001 => "0".to_owned(),
+        ..0.95 => "<1".to_owned(),
+        ..1e6 => format!("{estimate:.0}"),
+        _ => format!("{estimate:.0e}"),
+    }
+}

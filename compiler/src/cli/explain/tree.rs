@@ -1,0 +1,191 @@
+//! A query or a plan as a tree of labelled items, which every layout draws.
+
+use std::collections::HashMap;
+
+use ldql_plan::tree::{Form, Operator, OperatorId, Path, Step};
+use ldql_planner::{Estimate, Query};
+use ldql_runtime::Measured;
+use ldql_sparql::{Modifiers, Printer};
+use oxrdf::Variable;
+
+use super::analysis::Analysis;
+use crate::front::Lowered;
+use crate::print::{self, list};
+use crate::{Plan, Stats};
+
+pub(super) struct Item {
+    pub(super) operator: &'static str,
+    pub(super) detail: String,
+    /// Its lookups include those of the items below it.
+    pub(super) estimate: Option<Estimate>,
+    pub(super) measured: Option<Measured>,
+    pub(super) children: Vec<Item>,
+}
+
+impl Item {
+    fn new(operator: &'static str, detail: impl Into<String>, children: Vec<Self>) -> Self {
+        Self { operator, detail: detail.into(), estimate: None, measured: None, children }
+    }
+
+    pub(super) fn label(&self) -> String {
+        [self.operator, &self.detail].join(" ").trim_end().to_owned()
+    }
+
+    fn measured_lookups(&self) -> u64 {
+        self.measured.map_or_else(
+            || self.children.iter().map(Self::measured_lookups).sum(),
+            |measured| measured.lookups,
+        )
+    }
+}
+
+pub(super) fn of_plan(plan: &Plan, analysis: Option<&Analysis>) -> Item {
+    let (program, prefixes) = (plan.program(), plan.program().prefixes());
+    let builder = Builder {
+        printer: Printer::new(&prefixes),
+        estimates: ldql_planner::estimate(&program.root),
+        analysis,
+    };
+    let mut top = top(&program.form, &program.select, builder.printer, builder.operator(&program.root));
+    top.measured = analysis.map(|Analysis { stats: Stats { rows, .. }, time, .. }| Measured {
+        runs: 1,
+        rows: *rows,
+        lookups: top.measured_lookups(),
+        time: *time,
+    });
+    top
+}
+
+pub(super) fn of_query(lowered: &Lowered, query: &Query) -> Item {
+    let printer = Printer::new(&lowered.prefixes);
+    top(&lowered.form, &lowered.select, printer, logical(query, printer))
+}
+
+fn top(form: &Form, select: &Modifiers, printer: Printer<'_>, root: Item) -> Item {
+    let head = print::head(form, select, printer);
+    let columns = head.split_once(' ').map(|(_, rest)| rest.to_owned());
+    let operator = match form {
+        Form::Select => "select",
+        Form::Ask => "ask",
+        Form::Construct(_) => "construct",
+    };
+    Item::new(
+        operator,
+        columns.into_iter().chain(printer.clauses(select)).collect::<Vec<_>>().join(" "),
+        vec![root],
+    )
+}
+
+/// The item for a path, with its subqueries below it. Nothing for `SELF`.
+fn followed<Q>(path: &Path<Q>, printer: Printer<'_>, item: &dyn Fn(&Q) -> Item) -> Option<Item> {
+    let mut subqueries = Vec::new();
+    let text = print::path(path, printer, &mut |variable: &Variable, query: &Q| {
+        subqueries.push(item(query));
+        format!("({variable} IN …)")
+    });
+    (!matches!(path, Path::Stay)).then(|| Item::new("follow", text, subqueries))
+}
+
+fn logical(query: &Query, printer: Printer<'_>) -> Item {
+    let mut children: Vec<Item> =
+        query.operands().into_iter().map(|operand| logical(operand, printer)).collect();
+    let (operator, detail) = match query {
+        Query::Empty => ("empty", String::new()),
+        Query::Match(path, pattern, _) => {
+            children.extend(followed(path, printer, &|subquery| logical(subquery, printer)));
+            ("match", printer.group(pattern.tree()))
+        }
+        Query::Seed(iris, _) => ("seed", list(iris.iter().map(|iri| printer.iri(iri)))),
+        Query::SeedVariable(variable, ..) => ("seed", variable.to_string()),
+        Query::And(..) => ("and", String::new()),
+        Query::Union(..) => ("union", String::new()),
+        Query::Project(variables, ..) => ("project", list(variables)),
+        Query::Optional(..) => ("optional", String::new()),
+        Query::Filter(_, condition) => ("filter", printer.expression(condition.tree())),
+        Query::Bind(_, value, variable, _) => {
+            ("bind", format!("{} AS {variable}", printer.expression(value.tree())))
+        }
+    };
+    // A chain is one item.
+    if matches!(query, Query::And(..) | Query::Union(..)) && children[0].operator == operator {
+        let last = children.split_off(1);
+        children = children.remove(0).children;
+        children.extend(last);
+    }
+    Item::new(operator, detail, children)
+}
+
+struct Builder<'a> {
+    printer: Printer<'a>,
+    estimates: HashMap<OperatorId, Estimate>,
+    analysis: Option<&'a Analysis>,
+}
+
+impl Builder<'_> {
+    fn operator(&self, operator: &Operator) -> Item {
+        let printer = self.printer;
+        let below = || operator.children().into_iter().map(|child| self.operator(child)).collect();
+        let item = match operator {
+            Operator::Empty => Item::new("empty", "", Vec::new()),
+            Operator::Match { path, pattern, graphs } => {
+                let only = graphs.as_ref().map(|names| match names.as_slice() {
+                    [] => Item::new("no documents", "", Vec::new()),
+                    names => Item::new(
+                        "only",
+                        list(names.iter().map(|name| printer.term(&name.clone().into()))),
+                        Vec::new(),
+                    ),
+                });
+                let path = followed(path, printer, &|subquery| self.operator(subquery));
+                Item::new("match", printer.group(pattern.tree()), path.into_iter().chain(only).collect())
+            }
+            Operator::Seed { iris, .. } => {
+                Item::new("seed", list(iris.iter().map(|iri| printer.iri(iri))), below())
+            }
+            Operator::SeedVariable { variable, .. } => Item::new("seed", variable.to_string(), below()),
+            Operator::Union(_) => Item::new("union", "", below()),
+            Operator::Project { variables, .. } => Item::new("project", list(variables), below()),
+            Operator::Pipeline { first, steps } => {
+                let mut stages = vec![self.operator(first)];
+                let mut before = stages[0].estimate.map_or(0.0, |estimate| estimate.lookups);
+                for step in steps {
+                    // The planner counts a step together with all that comes before it.
+                    let mut item = self.step(step);
+                    item.estimate.iter_mut().for_each(|estimate| {
+                        estimate.lookups =
+                            (estimate.lookups - std::mem::replace(&mut before, estimate.lookups)).max(0.0)
+                    });
+                    stages.push(item);
+                }
+                Item::new("pipeline", "", stages)
+            }
+        };
+        self.with_figures(item, operator.id())
+    }
+
+    fn step(&self, step: &Step) -> Item {
+        let on = |variables: &[Variable]| {
+            if variables.is_empty() { String::new() } else { format!("on {}", list(variables)) }
+        };
+        let (operator, detail) = match step {
+            Step::HashJoin(_) => ("hash join", String::new()),
+            Step::DependentJoin { on: variables, .. } => ("dependent join", on(variables)),
+            Step::Optional { on: variables, .. } => ("optional join", on(variables)),
+            Step::Filter(condition) => ("filter", self.printer.expression(condition.tree())),
+            Step::Bind { variable, expression } => {
+                ("bind", format!("{} AS {variable}", self.printer.expression(expression.tree())))
+            }
+        };
+        self.with_figures(
+            Item::new(operator, detail, step.right().map(|right| self.operator(right)).into_iter().collect()),
+            step.id(),
+        )
+    }
+
+    fn with_figures(&self, item: Item, id: OperatorId) -> Item {
+        let own =
+            self.analysis.map(|analysis| analysis.profile.operators.get(&id).copied().unwrap_or_default());
+        let measured = own.map(|own| Measured { lookups: own.lookups + item.measured_lookups(), ..own });
+        Item { estimate: self.estimates.get(&id).copied(), measured, ..item }
+    }
+}

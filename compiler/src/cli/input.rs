@@ -1,0 +1,120 @@
+//! Reads a query or a plan, as editors save them.
+
+use std::io::Read;
+use std::path::Path;
+
+use annotate_snippets::Level;
+use ldql_sparql::{MAX_FILE_SIZE, with_deep_stack};
+
+use super::arguments::Compiling;
+use super::failure::Failure;
+use super::terminal;
+use crate::compiler::Checked;
+use crate::{Compiler, Plan};
+
+/// More warnings than this about one query are only counted.
+const MAX_WARNINGS: usize = 10;
+
+pub(super) struct Input {
+    pub(super) name: String,
+    pub(super) text: String,
+    /// The URL of its file.
+    location: Option<String>,
+}
+
+impl Input {
+    pub(super) fn read(path: &Path) -> Result<Self, Failure> {
+        let is_stream = path == Path::new("-");
+        let name = if is_stream { "<stdin>".to_owned() } else { path.display().to_string() };
+        let mut bytes = Vec::new();
+        let mut read = |from: &mut dyn Read| from.take(MAX_FILE_SIZE as u64 + 1).read_to_end(&mut bytes);
+        let outcome = if is_stream {
+            read(&mut std::io::stdin())
+        } else {
+            std::fs::File::open(path).and_then(|mut file| read(&mut file))
+        };
+        outcome.map_err(|error| Failure::reading(path, &error))?;
+        if bytes.len() > MAX_FILE_SIZE {
+            return Err(Failure::Invalid(format!("{name} is larger than the limit of 16 MiB")));
+        }
+        let text = decode(bytes)
+            .map_err(|problem| Failure::Invalid(format!("{name}{problem}; save it as UTF-8")))?;
+        Ok(Self { name, text, location: if is_stream { None } else { file_url(path) } })
+    }
+
+    /// No query starts with a brace.
+    pub(super) fn is_plan(&self) -> bool {
+        self.text.trim_start().starts_with('{')
+    }
+
+    pub(super) fn compiler(&self, flags: &Compiling) -> Result<Compiler, Failure> {
+        if self.is_plan() {
+            return Err(Failure::Invalid(format!(
+                "{} starts with `{{`, as a plan does; this needs a query",
+                self.name
+            )));
+        }
+        let compiler = Compiler::new().language(flags.from).optimize(flags.level > 0).name(&self.name);
+        Ok(self.location.iter().fold(compiler, Compiler::base_iri))
+    }
+
+    /// The plan that it is, or that it compiles to.
+    pub(super) fn plan(&self, flags: &Compiling, is_quiet: bool) -> Result<Plan, Failure> {
+        if self.is_plan() {
+            return Plan::from_json(&self.text)
+                .map_err(|error| Failure::Invalid(format!("{}: {error}", self.name)));
+        }
+        with_deep_stack(|| {
+            let checked = self.check(flags, is_quiet)?;
+            Ok(checked.plan(&checked.planned(false))?)
+        })
+    }
+
+    /// Checks a query, and shows its warnings.
+    pub(super) fn check(&self, flags: &Compiling, is_quiet: bool) -> Result<Checked, Failure> {
+        let checked = self.compiler(flags)?.check(&self.text)?;
+        let warnings = if is_quiet { &[][..] } else { &checked.lowered.warnings };
+        for warning in warnings.iter().take(MAX_WARNINGS) {
+            terminal::write_error_stream(&warning.render(
+                Level::WARNING,
+                &checked.source,
+                terminal::has_colour(),
+            ));
+        }
+        if let Some(more @ 1..) = warnings.len().checked_sub(MAX_WARNINGS) {
+            terminal::say(terminal::Tone::Warning, &format!("and {more} more"));
+        }
+        Ok(checked)
+    }
+}
+
+/// The `file:` IRI of a path.
+pub(super) fn file_url(path: &Path) -> Option<String> {
+    let url = url::Url::from_file_path(std::path::absolute(path).ok()?).ok()?;
+    // Parsing it again takes out `..`. The other characters may stand in a URL but not in an IRI.
+    let url = String::from(url::Url::parse(url.as_str()).ok()?);
+    Some(url.replace('[', "%5B").replace(']', "%5D").replace('|', "%7C").replace('^', "%5E"))
+}
+
+fn decode(bytes: Vec<u8>) -> Result<String, String> {
+    let utf16 = |rest: &[u8], unit: fn([u8; 2]) -> u16| match rest.as_chunks::<2>() {
+        (pairs, []) => String::from_utf16(&pairs.iter().copied().map(unit).collect::<Vec<_>>()).ok(),
+        _ => None,
+    };
+    let damaged = || " is not valid UTF-16".to_owned();
+    match bytes.as_slice() {
+        [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => Err(" is in UTF-32".to_owned()),
+        [0xFF, 0xFE, rest @ ..] => utf16(rest, u16::from_le_bytes).ok_or_else(damaged),
+        [0xFE, 0xFF, rest @ ..] => utf16(rest, u16::from_be_bytes).ok_or_else(damaged),
+        [0, _, ..] | [_, 0, ..] => Err(" looks like UTF-16 without a byte-order mark".to_owned()),
+        _ => String::from_utf8(bytes).map(|text| text.trim_start_matches('\u{FEFF}').to_owned()).map_err(
+            |error| {
+                let before = String::from_utf8_lossy(&error.as_bytes()[..error.utf8_error().valid_up_to()])
+                    .into_owned();
+                let source = crate::source::Source::new("", &before);
+                let end = ldql_sparql::Span::new(source.text.len(), source.text.len());
+                format!(":{}: this is not UTF-8, nor UTF-16 with a byte-order mark", source.position(end))
+            },
+        ),
+    }
+}

@@ -1,0 +1,186 @@
+//! Tells the user about a run: progress, bad documents, a summary, and why an answer is empty.
+
+use std::io::IsTerminal;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Instant;
+
+use indicatif::{ProgressBar, ProgressStyle};
+use ldql_plan::tree::Operator;
+use ldql_runtime::Profile;
+use ldql_sparql::Printer;
+
+use super::arguments::Running;
+use super::terminal::{self, Tone, counted};
+use crate::{Event, Lookup, Outcome, Plan, Stats, print};
+
+/// The bad documents that are named. The rest are counted.
+const MAX_NAMED: u64 = 10;
+const MAX_REASONS: usize = 3;
+
+pub(super) struct Reporter {
+    bar: ProgressBar,
+    is_quiet: bool,
+    is_verbose: bool,
+    complaints: AtomicU64,
+    start: Instant,
+}
+
+impl Reporter {
+    pub(super) fn new(flags: &Running) -> Self {
+        let bar = if flags.quiet { ProgressBar::hidden() } else { ProgressBar::new_spinner() };
+        bar.set_style(
+            ProgressStyle::with_template("{spinner} {wide_msg}")
+                .unwrap_or_else(|_| ProgressStyle::default_spinner()),
+        );
+        Self {
+            bar,
+            is_quiet: flags.quiet,
+            is_verbose: flags.verbose,
+            complaints: AtomicU64::new(0),
+            start: Instant::now(),
+        }
+    }
+
+    /// Does `work` with the progress line out of the way.
+    pub(super) fn aside<T>(&self, work: impl FnOnce() -> T) -> T {
+        if self.bar.is_hidden() { work() } else { self.bar.suspend(work) }
+    }
+
+    pub(super) fn say(&self, tone: Tone, message: &str) {
+        if !self.is_quiet {
+            self.aside(|| terminal::say(tone, message));
+        }
+    }
+
+    pub(super) fn progress(&self, stats: Stats) {
+        let (documents, rows) = (counted(stats.documents, "document"), counted(stats.rows, "row"));
+        self.bar.set_message(format!("{documents}, {} under way, {rows}", counted(stats.pending, "request")));
+    }
+
+    pub(super) fn event(&self, event: Event<'_>) {
+        if let (Event::Lookup(lookup), true) = (event, self.is_verbose) {
+            let line = format!(
+                "{:>6} ms  {}  {}",
+                lookup.duration.as_millis(),
+                lookup.url,
+                describe(lookup.outcome)
+            );
+            self.aside(|| terminal::write_error_stream(&terminal::one_line(&line)));
+            return;
+        }
+        let complaint = match event {
+            Event::DeadSeed { iri, reason, .. } => format!("the seed <{iri}> is dead: {reason}"),
+            Event::Lookup(Lookup { url, outcome: Outcome::Failed(reason), .. }) => {
+                format!("<{url}> failed: {reason}")
+            }
+            Event::Lookup(Lookup { url, outcome: Outcome::Read { warning: Some(warning), .. }, .. }) => {
+                format!("<{url}>: {warning}")
+            }
+            _ => return,
+        };
+        if self.complaints.fetch_add(1, Relaxed) < MAX_NAMED {
+            self.say(Tone::Warning, &complaint);
+        }
+    }
+
+    pub(super) fn clear(&self) {
+        self.bar.finish_and_clear();
+    }
+
+    /// The closing lines.
+    pub(super) fn conclude(&self, stats: Stats) {
+        if let Some(more @ 1..) = self.complaints.load(Relaxed).checked_sub(MAX_NAMED) {
+            self.say(
+                Tone::Warning,
+                &format!("and {}; -v names them all", counted(more, "more bad document")),
+            );
+        }
+        if stats.failed > 0 {
+            self.say(
+                Tone::Warning,
+                &format!("{} failed, so the answer may be short", counted(stats.failed, "lookup")),
+            );
+        }
+        if !self.is_quiet && (self.is_verbose || std::io::stderr().is_terminal()) {
+            terminal::write_error_stream(&format!(
+                "{} in {:.2} s",
+                summary(stats),
+                self.start.elapsed().as_secs_f64()
+            ));
+        }
+    }
+
+    /// Says what is known about why there is no row.
+    pub(super) fn explain_emptiness(&self, plan: &Plan, profile: &Profile, stats: Stats) {
+        fn barren<'a>(operator: &'a Operator, profile: &Profile, found: &mut Vec<&'a ldql_sparql::Pattern>) {
+            if let (Operator::Match { pattern, .. }, Some(measured)) =
+                (operator, profile.operators.get(&operator.id()))
+            {
+                found.extend((measured.runs > 0 && measured.rows == 0).then_some(pattern));
+            }
+            operator.children().into_iter().for_each(|child| barren(child, profile, found));
+        }
+
+        let (program, mut patterns) = (plan.program(), Vec::new());
+        let prefixes = program.prefixes();
+        let printer = Printer::new(&prefixes);
+        barren(&program.root, profile, &mut patterns);
+        let links = profile.barren_links.iter().map(|(link, tries)| {
+            format!(
+                "the step {} matched no link in {}",
+                print::link(link, printer),
+                counted(*tries, "document")
+            )
+        });
+        let patterns = patterns
+            .iter()
+            .map(|pattern| format!("nothing that was read matched {:.200}", printer.group(pattern.tree())));
+        let mut reasons: Vec<String> =
+            links.chain(patterns.filter(|_| stats.documents > 0)).take(MAX_REASONS).collect();
+        reasons.extend(
+            (program.root == Operator::Empty).then(|| "the query has no solutions on any Web".to_owned()),
+        );
+        reasons.extend(
+            (stats.dead > 0)
+                .then(|| format!("{} led to no document; -v lists all lookups", counted(stats.dead, "URL"))),
+        );
+        if reasons.is_empty() && stats.documents > 0 {
+            reasons.push(
+                "every pattern matched, but no solution passed the joins and filters; see explain --analyze"
+                    .to_owned(),
+            );
+        }
+        reasons.iter().for_each(|reason| self.say(Tone::Note, &format!("the answer is empty: {reason}")));
+    }
+}
+
+pub(super) fn summary(stats: Stats) -> String {
+    let mut parts = vec![counted(stats.triples, "triple")];
+    parts.extend((stats.requests > 0).then(|| counted(stats.requests, "request")));
+    parts.extend(
+        [(stats.dead, "dead"), (stats.failed, "failed")]
+            .iter()
+            .filter(|(count, _)| *count > 0)
+            .map(|(count, what)| format!("{count} {what}")),
+    );
+    parts.push(if stats.complete { "complete" } else { "incomplete" }.to_owned());
+    format!(
+        "{} from {} ({})",
+        counted(stats.rows, "row"),
+        counted(stats.documents, "document"),
+        parts.join(", ")
+    )
+}
+
+pub(super) fn describe(outcome: Outcome<'_>) -> String {
+    match outcome {
+        Outcome::Read { triples, warning: None, .. } => counted(triples as u64, "triple"),
+        Outcome::Read { triples, warning: Some(warning), .. } => {
+            format!("{}; {warning}", counted(triples as u64, "triple"))
+        }
+        Outcome::Redirected(target) => format!("redirects to {target}"),
+        Outcome::Dead(reason) => format!("dead: {reason}"),
+        Outcome::Failed(reason) => format!("failed: {reason}"),
+        other => format!("{other:?}"),
+    }
+}

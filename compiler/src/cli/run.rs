@@ -1,0 +1,26 @@
+//! `ldqlc run`
+
+use std::path::Path;
+
+use super::arguments::Run;
+use super::destination::Destination;
+use super::failure::Failure;
+use super::input::Input;
+use super::results::{Results, choose_format};
+use super::session::conduct;
+
+pub(super) fn run(arguments: &Run) -> Result<(), Failure> {
+    let plan = Input::read(&arguments.input)?.plan(&arguments.compiling, arguments.running.quiet)?;
+    let path = arguments.output.as_deref().unwrap_or(Path::new("-"));
+    let destination = Destination::open(path)?;
+    let format = choose_format(arguments.format, path, plan.answer(), destination.is_terminal())?;
+    let mut results = Results::new(&plan, format, arguments.raw, destination);
+    let ending = conduct(&plan, &arguments.running, &mut results, |_| {})?;
+    match ending.outcome {
+        Ok(()) => results.into_destination().commit(),
+        Err(failure @ (Failure::Incomplete(_) | Failure::Interrupted)) => {
+            results.into_destination().commit_partial().and(Err(failure))
+        }
+        Err(failure) => Err(failure),
+    }
+}

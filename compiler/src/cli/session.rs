@@ -1,0 +1,223 @@
+//! One run under the command line's flags, for `run` and for `explain --analyze`.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::{FutureExt, StreamExt};
+use ldql_runtime::Profile;
+use tokio::sync::Notify;
+
+use super::arguments::Running;
+use super::destination::Destination;
+use super::failure::Failure;
+use super::input::file_url;
+use super::reporter::Reporter;
+use super::terminal::Tone;
+use crate::{Event, Options, Plan, RecordedWeb, Run, Solution, Stats, WebFileError};
+
+const TICK: Duration = Duration::from_millis(100);
+/// The most rows between two writes.
+const BURST: usize = 4_096;
+
+/// Takes the rows of a run. By default it drops them.
+pub(super) trait Consumer {
+    fn start(&mut self, _: &Run) -> Result<(), Failure> {
+        Ok(())
+    }
+
+    fn take(&mut self, _: Solution) -> Result<(), Failure> {
+        Ok(())
+    }
+
+    /// No further row is ready; or, with the flag, a tenth of a second has passed.
+    fn pause(&mut self, _: &Reporter, _: bool) -> Result<(), Failure> {
+        Ok(())
+    }
+
+    /// No further row will come, for whatever reason.
+    fn finish(&mut self, _: &Reporter) -> Result<(), Failure> {
+        Ok(())
+    }
+}
+
+/// How a run ended.
+pub(super) struct Ending {
+    pub(super) stats: Stats,
+    pub(super) profile: Profile,
+    pub(super) outcome: Result<(), Failure>,
+}
+
+pub(super) fn conduct(
+    plan: &Plan,
+    flags: &Running,
+    consumer: &mut dyn Consumer,
+    mut observer: impl FnMut(Event<'_>) + Send + 'static,
+) -> Result<Ending, Failure> {
+    let reporter = Arc::new(Reporter::new(flags));
+    let (recording, stats_file) = (
+        flags.record.as_deref().map(Destination::open).transpose()?,
+        flags.stats.as_deref().map(Destination::open).transpose()?,
+    );
+    let mut options = options(flags)?.observe({
+        let reporter = Arc::clone(&reporter);
+        move |event| {
+            reporter.event(event);
+            observer(event);
+        }
+    });
+    if let Some((recording, path)) = recording.as_ref().zip(flags.record.as_ref()) {
+        options = options.record(recording.writer().map_err(|error| Failure::writing(path, &error))?);
+    }
+    if flags.seed.is_empty() && plan.needs_seeds() {
+        reporter
+            .say(Tone::Warning, "the query starts from the run's seeds, and there are none: pass --seed IRI");
+    }
+    let runtime = tokio::runtime::Runtime::new()
+        .map_err(|error| Failure::File(format!("cannot start threads: {error}")))?;
+    let ended = runtime.block_on(async {
+        let interrupt = watch_for_interrupt();
+        let mut run = crate::run(plan, options)?;
+        let outcome = stream(&mut run, consumer, &reporter, &interrupt).await;
+        reporter.clear();
+        let finished = consumer.finish(&reporter);
+        Ok::<_, Failure>((run.finish().await, run.stats(), outcome.and(finished)))
+    });
+    // A name that is still being resolved must not hold up the exit.
+    runtime.shutdown_background();
+    let (profile, stats, outcome) = ended?;
+    match (recording, &outcome) {
+        (Some(recording), Ok(()) | Err(Failure::Incomplete(_))) if profile.is_some() => recording.commit()?,
+        (Some(recording), Err(Failure::Interrupted | Failure::ClosedPipe)) if profile.is_some() => {
+            recording.commit_partial()?
+        }
+        (Some(_), _) => reporter.say(Tone::Warning, "the recording could not be finished, and is not kept"),
+        (None, _) => {}
+    }
+    if let Some(mut file) = stats_file {
+        file.write(format!("{:#}\n", serde_json::json!(stats)).as_bytes())?;
+        file.commit()?;
+    }
+    let profile = profile.unwrap_or_default();
+    if stats.rows == 0
+        && outcome.is_ok()
+        && plan.answer() != crate::Answer::Boolean
+        && plan.program().select.limit != Some(0)
+    {
+        reporter.explain_emptiness(plan, &profile, stats);
+    }
+    if !matches!(outcome, Err(Failure::ClosedPipe)) {
+        reporter.conclude(stats);
+    }
+    Ok(Ending { stats, profile, outcome })
+}
+
+async fn stream(
+    run: &mut Run,
+    consumer: &mut dyn Consumer,
+    reporter: &Reporter,
+    interrupt: &Notify,
+) -> Result<(), Failure> {
+    consumer.start(run)?;
+    let mut ticks = tokio::time::interval_at(tokio::time::Instant::now() + TICK, TICK);
+    ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
+    loop {
+        tokio::select! {
+            biased;
+            () = interrupt.notified() => return Err(Failure::Interrupted),
+            _ = ticks.tick() => {
+                reporter.progress(run.stats());
+                consumer.pause(reporter, true)?;
+            }
+            first = run.next() => {
+                let ready = std::iter::from_fn(|| run.next().now_or_never());
+                for item in std::iter::once(first).chain(ready.take(BURST)) {
+                    let Some(solution) = item else { return Ok(()) };
+                    consumer.take(solution?)?;
+                }
+                consumer.pause(reporter, false)?;
+            }
+        }
+    }
+}
+
+/// Notifies on an interrupt. If the output is blocked and cannot be finished, the process ends all the same.
+fn watch_for_interrupt() -> Arc<Notify> {
+    let interrupt = Arc::new(Notify::new());
+    let notifier = Arc::clone(&interrupt);
+    tokio::spawn(async move {
+        if tokio::signal::ctrl_c().await.is_ok() {
+            notifier.notify_one();
+            let _ = tokio::time::timeout(Duration::from_secs(3), tokio::signal::ctrl_c()).await;
+            std::process::exit(Failure::Interrupted.report().into());
+        }
+    });
+    interrupt
+}
+
+fn options(flags: &Running) -> Result<Options, Failure> {
+    fn with<T>(options: Options, value: Option<T>, set: fn(Options, T) -> Options) -> Options {
+        value.into_iter().fold(options, set)
+    }
+
+    let mut options = Options::new()
+        .trust_seeds(true)
+        .allow_private(flags.allow_private)
+        .robots(flags.robots)
+        .strict(flags.strict);
+    for text in &flags.seed {
+        options = options.seed(seed(text)?);
+    }
+    for header in &flags.header {
+        let parts =
+            header.trim().split_once(' ').and_then(|(origin, field)| Some((origin, field.split_once(':')?)));
+        let (origin, (name, value)) =
+            parts.ok_or_else(|| Failure::Usage("--header takes \"ORIGIN Name: value\"".to_owned()))?;
+        options = options.header(origin, name.trim(), value.trim());
+    }
+    options = with(options, flags.web.as_deref().map(web).transpose()?, Options::web);
+    options = with(options, flags.proxy.as_ref(), Options::proxy);
+    options = with(options, flags.cache.as_ref(), Options::cache);
+    options = with(options, flags.per_host.map(|count| count as usize), Options::per_host);
+    options = with(options, flags.concurrency.map(|count| count as usize), Options::concurrency);
+    options = with(options, flags.max_lookups, Options::max_lookups);
+    options = with(options, flags.timeout, Options::timeout);
+    options = with(options, flags.lookup_timeout, Options::lookup_timeout);
+    Ok(with(options, flags.max_document_size, Options::max_document_size))
+}
+
+fn web(path: &Path) -> Result<RecordedWeb, Failure> {
+    let web = if path == Path::new("-") {
+        let mut content = Vec::new();
+        std::io::Read::read_to_end(&mut std::io::stdin(), &mut content)
+            .map_err(WebFileError::from)
+            .and_then(|_| RecordedWeb::parse(content))
+    } else {
+        RecordedWeb::open(path)
+    };
+    web.map_err(|error| match error {
+        WebFileError::Io(error) => Failure::reading(path, &error),
+        other => Failure::Invalid(format!("{}: {other}", path.display())),
+    })
+}
+
+/// The IRI of a seed, which is an IRI or the path of a file, either perhaps with a fragment.
+fn seed(text: &str) -> Result<String, Failure> {
+    let text = text.strip_prefix('<').and_then(|inner| inner.strip_suffix('>')).unwrap_or(text);
+    // One letter before the colon is a drive.
+    let has_scheme = text
+        .split_once(':')
+        .is_some_and(|(scheme, _)| scheme.len() > 1 && !scheme.contains(['/', '\\', '.']));
+    if has_scheme && !Path::new(text).exists() {
+        return Ok(text.to_owned());
+    }
+    let (path, fragment) =
+        text.rfind('#').filter(|_| !Path::new(text).exists()).map_or((text, ""), |at| text.split_at(at));
+    let missing = |why: &dyn std::fmt::Display| {
+        Failure::File(format!(
+            "cannot read the seed {path}: {why}; an IRI starts with its scheme, such as https://"
+        ))
+    };
+    Path::new(path).metadata().map_err(|error| missing(&error))?;
+    Ok(file_url(Path::new(path)).ok_or_else(|| missing(&"it has no file: URL"))? + fragment)
+}

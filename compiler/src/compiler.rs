@@ -1,0 +1,191 @@
+//! Drives the stages: text, algebra, proof, plan.
+
+use ldql_plan::Plan;
+use ldql_plan::tree::Program;
+use ldql_planner::{Planned, Proof, Query, core_form, normal_form, prove};
+use ldql_sparql::with_deep_stack;
+
+use crate::diagnostic::Error;
+use crate::front::{self, Lowered};
+use crate::source::Source;
+use crate::{print, refusal};
+
+/// Compiles an LDQL query with the default settings of [`Compiler`].
+pub fn compile(query: &str) -> Result<Plan, Error> {
+    Compiler::new().compile(query)
+}
+
+/// The language that a query is written in. Each is translated to LDQL.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[non_exhaustive]
+pub enum Language {
+    /// LDQL
+    #[default]
+    Ldql,
+    /// SPARQL over the seeds' documents
+    SparqlNone,
+    /// SPARQL over the documents reached through triples that match a triple pattern of the query
+    SparqlMatch,
+    /// SPARQL over all documents that any chain of links reaches
+    SparqlAll,
+    /// SPARQL in which a triple counts only in its subject's own document
+    SparqlContext,
+    /// A NautiLOD expression
+    Nautilod,
+}
+
+/// The form that a query is translated to. Each is LDQL that gives the same answer.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[non_exhaustive]
+pub enum Target {
+    /// The query as it is understood
+    #[default]
+    Ldql,
+    /// The UNION normal form
+    Normal,
+    /// With paths of only SELF, subqueries and *
+    Core,
+    /// The form that the optimizer chooses, in the order that it runs
+    Optimized,
+}
+
+/// Compiles and translates queries.
+///
+/// ```
+/// use ldqlc::{Compiler, Language, Target};
+///
+/// let compiler = Compiler::new().language(Language::SparqlAll);
+/// let ldql = compiler.translate("SELECT * { ?s ?p ?o }", Target::Ldql)?;
+/// assert_eq!(ldql, "FOLLOW (_, _, _)* MATCH { ?s ?p ?o }\n");
+/// # Ok::<(), ldqlc::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Compiler {
+    language: Language,
+    optimizes: bool,
+    base_iri: Option<String>,
+    name: String,
+}
+
+impl Compiler {
+    /// A compiler for LDQL that optimizes.
+    pub fn new() -> Self {
+        Self { language: Language::Ldql, optimizes: true, base_iri: None, name: "query".to_owned() }
+    }
+
+    /// Reads another language.
+    pub fn language(self, language: Language) -> Self {
+        Self { language, ..self }
+    }
+
+    /// Whether to search for a cheaper plan. Without, conjuncts are only ordered as safeness needs.
+    pub fn optimize(self, optimizes: bool) -> Self {
+        Self { optimizes, ..self }
+    }
+
+    /// What relative IRIs resolve against where the query has no `BASE`. Without either, they are errors.
+    pub fn base_iri(self, iri: impl Into<String>) -> Self {
+        Self { base_iri: Some(iri.into()), ..self }
+    }
+
+    /// What errors call the query, such as the name of its file.
+    pub fn name(self, name: impl Into<String>) -> Self {
+        Self { name: name.into(), ..self }
+    }
+
+    /// Proves that a query is Web-safe, and makes its plan. Nothing is looked up.
+    pub fn compile(&self, query: &str) -> Result<Plan, Error> {
+        with_deep_stack(|| {
+            let checked = self.check(query)?;
+            checked.plan(&checked.planned(false))
+        })
+    }
+
+    /// Prints an equivalent query as LDQL.
+    pub fn translate(&self, query: &str, target: Target) -> Result<String, Error> {
+        with_deep_stack(|| {
+            let checked = self.check(query)?;
+            let (written, too_large) = (&checked.lowered.query, |limit: ldql_planner::TooLarge| {
+                Error::invalid(&checked.source, limit.0)
+            });
+            match target {
+                Target::Ldql => checked.print(written),
+                Target::Normal => checked.print(&normal_form(written).map_err(too_large)?),
+                Target::Core => checked.print(&core_form(written).map_err(too_large)?),
+                Target::Optimized => checked.print(&checked.planned(false).query),
+            }
+        })
+    }
+
+    /// The result holds deep trees: it must be made, used and dropped within [`with_deep_stack`].
+    pub(crate) fn check(&self, query: &str) -> Result<Checked, Error> {
+        let source = Source::new(&self.name, query);
+        let lowered = front::lower(&source, self.language, self.base_iri.as_deref())?;
+        let proof =
+            prove(&lowered.query).map_err(|refusal| refusal::error(refusal, &source, self.language))?;
+        Ok(Checked { source, lowered, proof, optimizes: self.optimizes })
+    }
+}
+
+impl Default for Compiler {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+/// A query that is valid and Web-safe.
+pub(crate) struct Checked {
+    pub(crate) source: Source,
+    pub(crate) lowered: Lowered,
+    pub(crate) proof: Proof,
+    optimizes: bool,
+}
+
+impl Checked {
+    pub(crate) fn planned(&self, explains: bool) -> Planned {
+        if self.optimizes {
+            self.proof.optimize(self.lowered.read().as_deref(), explains)
+        } else {
+            self.proof.plan_as_written()
+        }
+    }
+
+    pub(crate) fn plan(&self, planned: &Planned) -> Result<Plan, Error> {
+        let lowered = &self.lowered;
+        let mut program = Program::new(lowered.form.clone(), lowered.select.clone(), planned.root.clone());
+        program.prefixes = lowered
+            .prefixes
+            .iter()
+            .map(|(name, namespace)| (name.to_owned(), namespace.to_owned()))
+            .collect();
+        program.base.clone_from(&lowered.base);
+        program.written_seeds = lowered.written_seeds();
+        program.default_seeds.clone_from(&lowered.default_seeds);
+        Plan::verified(program)
+            .map_err(|error| Error::invalid(&self.source, format!("the plan is past a limit: {error}")))
+    }
+
+    /// `query` in the place of the one that was written, as a whole text that is known to parse.
+    pub(crate) fn print(&self, query: &Query) -> Result<String, Error> {
+        let past_limit =
+            |why: &str| Error::invalid(&self.source, format!("the translation would be past a limit: {why}"));
+        let spell = |is_bare: bool| {
+            let text = ldql_grammar::format(&print::document(&self.lowered, query, is_bare))
+                .map_err(|error| past_limit(&error.message))?;
+            let again = front::lower(&Source::new("", &text), Language::Ldql, None)
+                .map_err(|error| past_limit(error.message()))?;
+            Ok((text, again.select.projection))
+        };
+        // A bare query has its columns in order of appearance, which a rewrite can change.
+        if self.lowered.could_be_bare()
+            && let (text, columns) = spell(true)?
+            && columns == self.lowered.select.projection
+        {
+            return Ok(text);
+        }
+        spell(false).map(|(text, _)| text)
+    }
+}

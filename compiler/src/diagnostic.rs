@@ -1,0 +1,136 @@
+//! Errors and warnings about a query, drawn into its text.
+
+use std::fmt;
+
+use annotate_snippets::renderer::DecorStyle;
+use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
+use ldql_sparql::{Span, SyntaxError};
+
+use crate::source::Source;
+
+/// Why a query does not compile. It displays as a report that quotes the query.
+#[derive(Clone, Debug)]
+pub struct Error {
+    kind: ErrorKind,
+    source: Source,
+    reports: Vec<Report>,
+}
+
+/// The two ways in which a query can be refused.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// It is not valid, or it is past a limit.
+    Invalid,
+    /// It is not provably Web-safe.
+    Unsafe,
+}
+
+/// One thing to say about a text.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Report {
+    pub(crate) message: String,
+    /// The first is the place that the message is about.
+    pub(crate) labels: Vec<(Span, String)>,
+    pub(crate) help: Option<String>,
+}
+
+impl Report {
+    pub(crate) fn at(span: Span, message: impl Into<String>) -> Self {
+        Self { message: message.into(), labels: vec![(span, String::new())], help: None }
+    }
+
+    pub(crate) fn render(&self, level: Level<'_>, source: &Source, has_colour: bool) -> String {
+        let mut group = Group::with_title(level.primary_title(self.message.as_str()));
+        let excerpt = Excerpt::around(source, &self.labels);
+        let kinds =
+            std::iter::once(AnnotationKind::Primary).chain(std::iter::repeat(AnnotationKind::Context));
+        let annotations = self.labels.iter().zip(kinds).filter_map(|((span, label), kind)| {
+            Some(
+                kind.span(excerpt.range_of(*span)?)
+                    .label(Some(label.as_str()).filter(|label| !label.is_empty())),
+            )
+        });
+        let place =
+            self.labels.first().map(|(span, _)| format!("{}:{}", source.name, source.position(*span)));
+        group = match place {
+            Some(place) => group.element(annotate_snippets::Origin::path(place)).element(
+                Snippet::source(excerpt.text).line_start(excerpt.first_line).annotations(annotations),
+            ),
+            None => group.element(annotate_snippets::Origin::path(&*source.name)),
+        };
+        let group = group.elements(self.help.as_deref().map(|help| Level::HELP.message(help)));
+        let renderer = if has_colour { Renderer::styled() } else { Renderer::plain() };
+        renderer.decor_style(DecorStyle::Ascii).render(&[group])
+    }
+}
+
+/// The part of a text that a report can quote. Laying out a line of megabytes would take seconds.
+struct Excerpt<'a> {
+    text: &'a str,
+    offset: usize,
+    first_line: usize,
+}
+
+impl<'a> Excerpt<'a> {
+    const REACH: usize = 20_000;
+
+    fn around(source: &'a Source, labels: &[(Span, String)]) -> Self {
+        let centre = labels.first().map_or(0, |(span, _)| span.start());
+        let offset = source.text.floor_char_boundary(centre.saturating_sub(Self::REACH));
+        let text = &source.text[offset..source.text.floor_char_boundary(centre + Self::REACH)];
+        Self { text, offset, first_line: source.text[..offset].matches('\n').count() + 1 }
+    }
+
+    /// A span is marked on its first line only.
+    fn range_of(&self, span: Span) -> Option<std::ops::Range<usize>> {
+        let start = span.start().checked_sub(self.offset)?;
+        let line = self.text.get(start..)?.split('\n').next()?;
+        Some(start..start + line.floor_char_boundary(span.range().len().min(100)))
+    }
+}
+
+impl Error {
+    pub(crate) fn new(kind: ErrorKind, source: &Source, reports: Vec<Report>) -> Self {
+        Self { kind, source: source.clone(), reports }
+    }
+
+    pub(crate) fn syntax(source: &Source, error: SyntaxError) -> Self {
+        Self::new(
+            ErrorKind::Invalid,
+            source,
+            vec![Report { help: error.help, ..Report::at(error.span, error.message) }],
+        )
+    }
+
+    /// An error about the query as a whole.
+    pub(crate) fn invalid(source: &Source, message: String) -> Self {
+        Self::new(ErrorKind::Invalid, source, vec![Report { message, ..Report::default() }])
+    }
+
+    /// Which kind of refusal it is.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    /// What is wrong, in one line.
+    pub fn message(&self) -> &str {
+        self.reports.first().map_or("", |report| &report.message)
+    }
+
+    pub(crate) fn render(&self, has_colour: bool) -> String {
+        self.reports
+            .iter()
+            .map(|report| report.render(Level::ERROR, &self.source, has_colour))
+            .collect::<Vec<_>>()
+            .join("\n\n")
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.render(false))
+    }
+}
+
+impl std::error::Error for Error {}

@@ -1,0 +1,225 @@
+//! SPARQL under context-based semantics: a triple counts only in its subject's own document, so each
+//! triple pattern is a `MATCH` under a `SEED` of its subject.
+
+mod flatten;
+
+use indexmap::IndexSet;
+use ldql_plan::tree::Path;
+use ldql_planner::Query;
+use ldql_sparql::{Expression, Pattern, Span, SyntaxError, build, in_scope, strongly_bound};
+use oxrdf::Variable;
+use spargebra::algebra::{Expression as Value, GraphPattern, PropertyPathExpression as Property};
+use spargebra::term::TermPattern;
+
+use self::flatten::{check_constructs, conjuncts, flatten, needs, place_of, unsupplied};
+use super::{Fault, Lowered, Text, closure, sparql};
+
+type Names = IndexSet<Variable>;
+
+pub(super) fn lower(text: &Text<'_>) -> Result<Lowered, Fault> {
+    let (form, select, mut body) = sparql::parse(text)?;
+    check_constructs(text)?;
+    if select.values.is_some() {
+        return Err(SyntaxError::new(
+            text.span(),
+            "VALUES after GROUP BY cannot be translated under context-based semantics",
+        )
+        .into());
+    }
+    let (warnings, written) = (sparql::unbound_columns(&select, &body, text), in_scope(&body));
+    flatten(&mut body, select.count_solutions(), text)?;
+    let mut query = Translator { text, context: text.fresh("context") }.pattern(&body, &[])?;
+    // Only a SELECT has a way of its own to leave out the variables that the translation adds.
+    if form != ldql_plan::tree::Form::Select && !query.in_scope().is_subset(&written) {
+        query = query.project(written);
+    }
+    Ok(Lowered { warnings, ..Lowered::new(query, form, select) })
+}
+
+/// A query that runs earlier, with the variables that it always binds.
+#[derive(Clone, Copy)]
+struct Supplier<'a>(&'a Query, &'a Names);
+
+struct Translator<'a> {
+    text: &'a Text<'a>,
+    context: Variable,
+}
+
+impl Translator<'_> {
+    /// The solutions of `pattern`, or at least those that can join with `suppliers`.
+    fn pattern(&self, pattern: &GraphPattern, suppliers: &[Supplier<'_>]) -> Result<Query, Fault> {
+        Ok(match pattern {
+            GraphPattern::Bgp { patterns } if !patterns.is_empty() => {
+                self.seeded(&patterns[0].subject, self.matching(pattern))
+            }
+            GraphPattern::Path { subject, path: Property::NegatedPropertySet(_), .. } => {
+                self.seeded(subject, self.matching(pattern))
+            }
+            GraphPattern::Path { subject: TermPattern::Variable(subject), path, object }
+                if closure::is_nullable(path) =>
+            {
+                if !suppliers.iter().any(|Supplier(_, binds)| binds.contains(subject)) {
+                    return Err(unsupplied(subject, self.text));
+                }
+                self.zero_or_more(values_of([subject.clone()], suppliers)?, subject, path, object)?
+            }
+            GraphPattern::Path { subject, path, object } => {
+                let steps = self.seeded(subject, closure::steps(path, object, &self.context)?);
+                match (subject, object) {
+                    _ if !closure::is_nullable(path) => steps,
+                    (TermPattern::NamedNode(start), TermPattern::Variable(end)) => {
+                        steps.or(self.matching(&build::values(end, [start.clone()])))
+                    }
+                    (TermPattern::Literal(start), TermPattern::Variable(end)) => {
+                        self.matching(&build::values(end, [start.clone()]))
+                    }
+                    _ if subject == object => self.matching(&GraphPattern::default()),
+                    _ => steps,
+                }
+            }
+            GraphPattern::Join { .. } => self.join(conjuncts(pattern), suppliers)?,
+            GraphPattern::Union { left, right } => {
+                self.pattern(left, suppliers)?.or(self.pattern(right, suppliers)?)
+            }
+            GraphPattern::LeftJoin { left, right, expression } => {
+                self.optional(left, right, expression.as_ref(), suppliers)?
+            }
+            GraphPattern::Filter { expr, inner } => filter(self.pattern(inner, suppliers)?, expr.clone()),
+            GraphPattern::Extend { inner, variable, expression } => {
+                bind(self.pattern(inner, suppliers)?, expression.clone(), variable)
+            }
+            _ => self.matching(pattern),
+        })
+    }
+
+    fn matching(&self, pattern: &GraphPattern) -> Query {
+        Query::Match(Path::Stay, Pattern::new(pattern.clone()), self.text.span())
+    }
+
+    /// `body` from the document of `subject`. A literal has none.
+    fn seeded(&self, subject: &TermPattern, body: Query) -> Query {
+        match subject {
+            TermPattern::Variable(variable) => {
+                Query::SeedVariable(variable.clone(), Box::new(body), place_of(variable, self.text))
+            }
+            TermPattern::NamedNode(iri) => Query::Seed(vec![iri.clone()], Box::new(body)),
+            _ => Query::Seed(Vec::new(), Box::new(body)),
+        }
+    }
+
+    /// Joins in an order that supplies each subject first, since a zero-length path copies its subject.
+    fn join(&self, parts: Vec<&GraphPattern>, suppliers: &[Supplier<'_>]) -> Result<Query, Fault> {
+        let mut parts: Vec<_> = parts.into_iter().map(|part| (part, needs(part))).collect();
+        let (mut joined, mut bound, mut scope) = (None::<Query>, Names::new(), Names::new());
+        while !parts.is_empty() {
+            let is_supplied = |name: &Variable| {
+                bound.contains(name) || suppliers.iter().any(|Supplier(_, binds)| binds.contains(name))
+            };
+            let (part, _) = parts
+                .remove(parts.iter().position(|(_, needed)| needed.iter().all(is_supplied)).unwrap_or(0));
+            let is_weak = |term: &TermPattern| matches!(term, TermPattern::Variable(name) if scope.contains(name) && !bound.contains(name));
+            joined = Some(match (joined, part) {
+                (None, _) => self.pattern(part, suppliers)?,
+                (
+                    Some(left),
+                    GraphPattern::Path { subject: TermPattern::Variable(subject), path, object },
+                ) if closure::is_nullable(path) && bound.contains(subject) && !is_weak(object) => {
+                    self.zero_or_more(left, subject, path, object)?
+                }
+                (Some(left), _) => {
+                    let right = self.pattern(part, &[suppliers, &[Supplier(&left, &bound)]].concat())?;
+                    left.and(right).bounded()?
+                }
+            });
+            bound.extend(strongly_bound(part));
+            scope.extend(in_scope(part));
+        }
+        Ok(joined.unwrap_or(Query::Empty))
+    }
+
+    /// `left` joined with a path that can have no step. `left` always binds `subject`, perhaps to a
+    /// literal, and binds `object` always or never. The empty branch stands for taking no step.
+    fn zero_or_more(
+        &self,
+        left: Query,
+        subject: &Variable,
+        path: &Property,
+        object: &TermPattern,
+    ) -> Result<Query, Fault> {
+        let (mut columns, reached) = (left.in_scope(), self.text.fresh("reached"));
+        let steps = self
+            .seeded(&subject.clone().into(), closure::steps(path, &reached.clone().into(), &self.context)?);
+        let joined = left.and(steps.or(self.matching(&GraphPattern::default())));
+        let end = Value::Coalesce(vec![reached.into(), subject.clone().into()]);
+        let expected: Value = match object {
+            TermPattern::Variable(name) if columns.insert(name.clone()) => {
+                return Ok(filter(bind(joined, end, name), Value::Bound(name.clone())).project(columns));
+            }
+            TermPattern::Variable(name) => name.clone().into(),
+            TermPattern::NamedNode(iri) => iri.clone().into(),
+            TermPattern::Literal(literal) => literal.clone().into(),
+            TermPattern::BlankNode(_) => oxrdf::Literal::from(false).into(),
+        };
+        Ok(filter(joined, Value::SameTerm(Box::new(end), Box::new(expected))).project(columns))
+    }
+
+    /// LDQL's `OPTIONAL` has no condition. So the right side joins with the values that the condition
+    /// reads from the left, and is filtered on its own.
+    fn optional(
+        &self,
+        left: &GraphPattern,
+        right: &GraphPattern,
+        condition: Option<&Value>,
+        suppliers: &[Supplier<'_>],
+    ) -> Result<Query, Fault> {
+        let (mut required, mut bound) = (self.pattern(left, suppliers)?, strongly_bound(left));
+        let mut optional = self.pattern(right, &[suppliers, &[Supplier(&required, &bound)]].concat())?;
+        let Some(condition) = condition else {
+            return Ok(Query::Optional(Box::new(required), Box::new(optional)).bounded()?);
+        };
+        let mut read =
+            &(&Expression::new(condition.clone()).variables() & &in_scope(left)) - &strongly_bound(right);
+        let (weak, columns) = (&read - &bound, &required.in_scope() | &optional.in_scope());
+        // A left row that leaves a variable unbound must not match through another that binds it.
+        for name in &weak {
+            let marker = self.text.fresh("bound");
+            required = bind(required, Value::Bound(name.clone()), &marker);
+            read.insert(marker);
+        }
+        if !read.is_empty() {
+            bound.extend(read.iter().cloned());
+            let outer: Vec<Names> = suppliers.iter().map(|Supplier(_, binds)| *binds - &weak).collect();
+            let outer =
+                suppliers.iter().zip(&outer).map(|(Supplier(query, _), binds)| Supplier(query, binds));
+            optional = values_of(read, &outer.chain([Supplier(&required, &bound)]).collect::<Vec<_>>())?
+                .and(optional);
+        }
+        let query =
+            Query::Optional(Box::new(required), Box::new(filter(optional, condition.clone()))).bounded()?;
+        Ok(if weak.is_empty() { query } else { query.project(columns) })
+    }
+}
+
+/// The values that `suppliers` give to some variables, as a query that needs nothing supplied.
+fn values_of(
+    variables: impl IntoIterator<Item = Variable>,
+    suppliers: &[Supplier<'_>],
+) -> Result<Query, Fault> {
+    ldql_planner::TooLarge::check(suppliers.iter().map(|Supplier(query, _)| query.size()).sum())?;
+    let copy = |Supplier(query, binds): &Supplier<'_>| {
+        if suppliers.len() == 1 {
+            Query::clone(query)
+        } else {
+            Query::clone(query).project(binds.iter().cloned())
+        }
+    };
+    Ok(suppliers.iter().map(copy).reduce(Query::and).unwrap_or(Query::Empty).project(variables))
+}
+
+fn filter(query: Query, condition: Value) -> Query {
+    Query::Filter(Box::new(query), Expression::new(condition))
+}
+
+fn bind(query: Query, value: Value, variable: &Variable) -> Query {
+    Query::Bind(Box::new(query), Expression::new(value), variable.clone(), Span::default())
+}

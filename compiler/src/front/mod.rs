@@ -1,0 +1,134 @@
+//! The front ends. Each lowers its language to the one algebra, and has no evaluator of its own.
+
+mod closure;
+mod context;
+mod ldql;
+mod nautilod;
+mod reachability;
+mod sparql;
+mod text;
+
+use indexmap::IndexSet;
+use ldql_plan::tree::Form;
+use ldql_planner::{Query, Refusal, TooLarge};
+use ldql_sparql::{Kind, Modifiers, Prefixes, Prologue, SyntaxError, lex};
+use oxrdf::{NamedNode, Variable};
+use spargebra::term::TermPattern;
+
+use self::text::Text;
+use crate::compiler::Language;
+use crate::diagnostic::{Error, Report};
+use crate::refusal;
+use crate::source::Source;
+
+/// A query in the algebra, with all that stands around it.
+pub(crate) struct Lowered {
+    pub(crate) query: Query,
+    pub(crate) form: Form,
+    pub(crate) select: Modifiers,
+    pub(crate) prefixes: Prefixes,
+    /// The declared base, if `IRI(…)` can need it.
+    pub(crate) base: Option<String>,
+    pub(crate) default_seeds: Vec<NamedNode>,
+    /// Likely slips.
+    pub(crate) warnings: Vec<Report>,
+}
+
+/// Why a front end gives no algebra.
+enum Fault {
+    Syntax(SyntaxError),
+    Refusal(Refusal),
+}
+
+pub(crate) fn lower(source: &Source, language: Language, location: Option<&str>) -> Result<Lowered, Error> {
+    let lower = || -> Result<Lowered, Fault> {
+        let mut lexemes = lex(&source.text)?;
+        lexemes.retain(|lexeme| lexeme.kind != Kind::Comment);
+        let (prologue, body) = Prologue::read(&source.text, &lexemes, location)?;
+        let text = Text::new(&source.text, body, &prologue)?;
+        let mut lowered = match language {
+            Language::Ldql => ldql::lower(&text)?,
+            Language::Nautilod => nautilod::lower(&text)?,
+            Language::SparqlContext => context::lower(&text)?,
+            Language::SparqlNone | Language::SparqlMatch | Language::SparqlAll => {
+                reachability::lower(&text, language)?
+            }
+        };
+        lowered.prefixes = prologue.prefixes();
+        lowered.base =
+            prologue.declared_base().filter(|_| text.keyword(&["IRI", "URI"]).is_some()).map(str::to_owned);
+        Ok(lowered)
+    };
+    lower().map_err(|fault| match fault {
+        Fault::Syntax(error) => Error::syntax(source, error),
+        Fault::Refusal(refusal) => refusal::error(refusal, source, language),
+    })
+}
+
+impl Lowered {
+    fn new(query: Query, form: Form, mut select: Modifiers) -> Self {
+        // The answer is a set whether it says so or not.
+        select.distinct = false;
+        if form == Form::Ask {
+            select.order.clear();
+            if select.offset == 0 {
+                select = Modifiers { limit: select.limit, ..Modifiers::default() };
+            }
+        }
+        Self {
+            query,
+            form,
+            select,
+            prefixes: Prefixes::default(),
+            base: None,
+            default_seeds: Vec::new(),
+            warnings: Vec::new(),
+        }
+    }
+
+    pub(crate) fn could_be_bare(&self) -> bool {
+        self.form == Form::Select && self.select.only_project()
+    }
+
+    /// The variables whose distinct values are all that the answer depends on, if there are such.
+    pub(crate) fn read(&self) -> Option<Vec<Variable>> {
+        let select = &self.select;
+        let Form::Construct(template) = &self.form else {
+            return (!select.count_solutions()).then(|| select.mentioned().into_iter().collect());
+        };
+        let terms = || {
+            template.iter().flat_map(|triple| {
+                [triple.subject.clone(), triple.predicate.clone().into(), triple.object.clone()]
+            })
+        };
+        let counts = !select.only_project() || terms().any(|term| matches!(term, TermPattern::BlankNode(_)));
+        (!counts).then(|| {
+            terms()
+                .filter_map(|term| if let TermPattern::Variable(name) = term { Some(name) } else { None })
+                .collect()
+        })
+    }
+
+    /// The constants after `SEED`, before any rewrite: a rewrite must not grant anything.
+    pub(crate) fn written_seeds(&self) -> Vec<NamedNode> {
+        let mut seeds = IndexSet::new();
+        self.query.walk(&mut |query| {
+            if let Query::Seed(iris, _) = query {
+                seeds.extend(iris.iter().cloned());
+            }
+        });
+        seeds.into_iter().collect()
+    }
+}
+
+impl From<SyntaxError> for Fault {
+    fn from(error: SyntaxError) -> Self {
+        Self::Syntax(error)
+    }
+}
+
+impl From<TooLarge> for Fault {
+    fn from(limit: TooLarge) -> Self {
+        Self::Refusal(Refusal::TooLarge(limit))
+    }
+}

@@ -1,0 +1,187 @@
+//! SPARQL under reachability-based semantics: one `MATCH`, over what the criterion's path reaches.
+
+use std::collections::HashMap;
+
+use indexmap::IndexSet;
+use ldql_plan::tree::{Path, Place};
+use ldql_planner::{LinkPath, Query};
+use ldql_sparql::{Modifiers, Pattern, build, in_scope, visit};
+use oxrdf::NamedNode;
+use spargebra::algebra::{Expression, GraphPattern, OrderExpression, PropertyPathExpression};
+use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
+
+use super::{Fault, Lowered, Text, sparql};
+use crate::compiler::Language;
+
+pub(super) fn lower(text: &Text<'_>, language: Language) -> Result<Lowered, Fault> {
+    let (form, select, body) = sparql::parse(text)?;
+    let warnings = sparql::unbound_columns(&select, &body, text);
+    let (triples, default_seeds) = triple_patterns(&select.clone().apply(body.clone()));
+    let path = match language {
+        Language::SparqlAll => {
+            Path::Star(Box::new(Path::Link([Place::Wildcard, Place::Wildcard, Place::Wildcard])))
+        }
+        Language::SparqlMatch => through_matching(&triples),
+        _ => Path::Stay,
+    };
+    let (select, body) = keep_duplicates_inside(select, body, text);
+    let query = Query::Match(path, Pattern::new(body), text.span());
+    Ok(Lowered { default_seeds, warnings, ..Lowered::new(query, form, select) })
+}
+
+/// LDQL's modifiers see a set of solutions and no dataset. So all that counts duplicates, or holds an
+/// `EXISTS`, moves into the pattern; projection, order and slice stay outside.
+fn keep_duplicates_inside(
+    mut select: Modifiers,
+    mut body: GraphPattern,
+    text: &Text<'_>,
+) -> (Modifiers, GraphPattern) {
+    fn keys(order: &mut [OrderExpression]) -> impl Iterator<Item = &mut Expression> {
+        order.iter_mut().map(|(OrderExpression::Asc(key) | OrderExpression::Desc(key))| key)
+    }
+    let has_exists = select.bindings.iter().any(|(_, value)| visit::has_exists(value))
+        || keys(&mut select.order).any(|key| visit::has_exists(key));
+    if !select.count_solutions() && !has_exists {
+        return (select, body);
+    }
+    let mut bindings = std::mem::take(&mut select.bindings);
+    if let Some(grouping) = select.grouping.take() {
+        let mut columns: IndexSet<_> = select.projection.iter().cloned().collect();
+        if !select.order.is_empty() {
+            columns.extend(
+                grouping
+                    .keys
+                    .iter()
+                    .map(|(name, _)| name.clone())
+                    .chain(select.values.iter().flat_map(in_scope)),
+            );
+        }
+        let mut names = HashMap::new();
+        for key in keys(&mut select.order) {
+            visit::parts_mut(key, &mut |part| {
+                if let Expression::Variable(aggregate) = part
+                    && grouping.aggregates.iter().any(|(name, _)| name == aggregate)
+                {
+                    *aggregate = names
+                        .entry(aggregate.clone())
+                        .or_insert_with_key(|aggregate| {
+                            let name = text.fresh("order");
+                            columns.insert(name.clone());
+                            bindings.push((name.clone(), aggregate.clone().into()));
+                            name
+                        })
+                        .clone();
+                }
+            });
+        }
+        let inner = Modifiers {
+            grouping: Some(grouping),
+            values: select.values.take(),
+            bindings,
+            ..Modifiers::projecting(columns.into_iter().collect())
+        };
+        body = inner.apply(body);
+    } else {
+        body = bindings.into_iter().fold(body, |body, (name, value)| build::bind(body, name, value));
+    }
+    for key in keys(&mut select.order).filter(|key| visit::has_exists(key)) {
+        let name = text.fresh("order");
+        body = build::bind(body, name.clone(), std::mem::replace(key, name.into()));
+    }
+    (select, body)
+}
+
+/// The triple patterns of a query, and the IRIs in subject and object position.
+fn triple_patterns(query: &GraphPattern) -> (Vec<TriplePattern>, Vec<NamedNode>) {
+    fn of_path(path: &PropertyPathExpression, triples: &mut Vec<TriplePattern>) {
+        use PropertyPathExpression::*;
+        let predicate: NamedNodePattern = match path {
+            NamedNode(iri) => iri.clone().into(),
+            NegatedPropertySet(_) => build::variable("p").into(),
+            Reverse(inner) | ZeroOrMore(inner) | OneOrMore(inner) | ZeroOrOne(inner) => {
+                return of_path(inner, triples);
+            }
+            Sequence(a, b) | Alternative(a, b) => {
+                return [a, b].into_iter().for_each(|inner| of_path(inner, triples));
+            }
+        };
+        triples.push(TriplePattern {
+            subject: build::variable("s").into(),
+            predicate,
+            object: build::variable("o").into(),
+        });
+    }
+
+    let (mut triples, mut iris) = (Vec::new(), IndexSet::new());
+    let iri =
+        |term: &TermPattern| if let TermPattern::NamedNode(iri) = term { Some(iri.clone()) } else { None };
+    // `spargebra` has already expanded the sequences and inverses that stand under no other operator.
+    visit::patterns(query, &mut |part| match part {
+        GraphPattern::Bgp { patterns } => {
+            triples.extend_from_slice(patterns);
+            iris.extend(patterns.iter().flat_map(|triple| [&triple.subject, &triple.object]).filter_map(iri));
+        }
+        GraphPattern::Path { subject, path, object } => {
+            of_path(path, &mut triples);
+            iris.extend([subject, object].into_iter().filter_map(iri));
+        }
+        _ => {}
+    });
+    (triples, iris.into_iter().collect())
+}
+
+/// Any number of steps to the IRIs of triples that match one of `triples`.
+///
+/// A link pattern follows the variables of a triple pattern. It cannot repeat a variable or follow a
+/// constant, so one subquery does that.
+fn through_matching(triples: &[TriplePattern]) -> LinkPath {
+    let link = build::variable("link");
+    let (mut patterns, mut branches) = (IndexSet::new(), IndexSet::new());
+    for triple in triples.iter().filter(|triple| !matches!(triple.subject, TermPattern::Literal(_))) {
+        let terms = [triple.subject.clone(), triple.predicate.clone().into(), triple.object.clone()];
+        let places = terms.each_ref().map(|term| match term {
+            TermPattern::NamedNode(iri) => Place::Term(iri.clone().into()),
+            TermPattern::Literal(literal) => Place::Term(literal.clone().into()),
+            _ => Place::Wildcard,
+        });
+        let first =
+            |position: usize| terms.iter().position(|term| *term == terms[position]).unwrap_or(position);
+        // The triple pattern under names of our own, with `?link` for the variable at `followed`.
+        let renamed = |followed: Option<usize>| {
+            let name = |position| {
+                if Some(first(position)) == followed {
+                    link.clone()
+                } else {
+                    build::variable(["s", "p", "o"][first(position)])
+                }
+            };
+            let term = |position: usize| {
+                if places[position] == Place::Wildcard {
+                    name(position).into()
+                } else {
+                    terms[position].clone()
+                }
+            };
+            let predicate =
+                if places[1] == Place::Wildcard { name(1).into() } else { triple.predicate.clone() };
+            build::triple(term(0), predicate, term(2))
+        };
+        let variables = || (0..3).filter(|position| places[*position] == Place::Wildcard);
+        if variables().any(|position| first(position) != position) {
+            branches.extend(variables().map(|position| renamed(Some(first(position)))));
+        } else if variables().next().is_some() {
+            patterns.insert(places.clone());
+        }
+        let iris: IndexSet<_> = terms
+            .iter()
+            .filter_map(|term| if let TermPattern::NamedNode(iri) = term { Some(iri.clone()) } else { None })
+            .collect();
+        if !iris.is_empty() {
+            branches.insert(build::join(renamed(None), build::values(&link, iris)));
+        }
+    }
+    let subquery = (!branches.is_empty())
+        .then(|| Query::matching(build::union(branches.into_iter().collect())).step(link));
+    let steps: Vec<LinkPath> = patterns.into_iter().map(Path::Link).chain(subquery).collect();
+    if steps.is_empty() { Path::Stay } else { Path::Star(Box::new(Path::alternative(steps))) }
+}

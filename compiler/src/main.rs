@@ -1,0 +1,5 @@
+//! The `ldqlc` command.
+
+fn main() -> std::process::ExitCode {
+    ldqlc::cli::main()
+}

@@ -1,0 +1,72 @@
+//! Puts a refusal by the safeness proof into the user's terms.
+
+use ldql_planner::{Cause, Refusal, Stuck};
+
+use crate::compiler::Language;
+use crate::diagnostic::{Error, ErrorKind, Report};
+use crate::source::Source;
+
+pub(crate) fn error(refusal: Refusal, source: &Source, language: Language) -> Error {
+    match refusal {
+        Refusal::TooLarge(limit) => Error::invalid(source, limit.0),
+        Refusal::Unsafe(stuck) if stuck.is_empty() => Error::new(
+            ErrorKind::Unsafe,
+            source,
+            vec![Report { message: "this query is not Web-safe".to_owned(), ..Report::default() }],
+        ),
+        Refusal::Unsafe(stuck) => Error::new(
+            ErrorKind::Unsafe,
+            source,
+            stuck.iter().map(|stuck| report(stuck, source, language)).collect(),
+        ),
+    }
+}
+
+fn report(Stuck { variable, seed, cause, culprit }: &Stuck, source: &Source, language: Language) -> Report {
+    let (why, help) = match cause {
+        Cause::NeverBound => (
+            "never bound",
+            format!("join it with a query that binds {variable}, or name the seeds: SEED <…>"),
+        ),
+        Cause::Optional => (
+            "bound only optionally",
+            format!("add FILTER(BOUND({variable})) after what binds it, or put the SEED inside the OPTIONAL"),
+        ),
+        Cause::Computed => {
+            ("unbound where this expression fails", format!("add FILTER(isIRI({variable})) after the BIND"))
+        }
+        Cause::OneBranch => (
+            "bound in one branch only",
+            format!("bind {variable} in every branch of the UNION, or move the SEED into this branch"),
+        ),
+        Cause::Hidden => ("hidden by this PROJECT", format!("add {variable} to the PROJECT")),
+        Cause::OutsideOptional => (
+            "bound outside the OPTIONAL",
+            format!("only the left side of an OPTIONAL supplies its right side: bind {variable} there"),
+        ),
+        Cause::OtherQuery => (
+            "bound in another query",
+            format!(
+                "a subquery in a path shares no variables with the rest: bind {variable} beside the SEED"
+            ),
+        ),
+        Cause::Waiting => (
+            "bound only after a SEED that waits too, as in a cycle",
+            format!("bind {variable}, or a variable that it waits for, in a query that can run first"),
+        ),
+    };
+    let mut labels = vec![(*seed, "would have to look up every IRI on the Web".to_owned())];
+    let mut message = format!("this query is not Web-safe: nothing supplies {variable}");
+    if language != Language::Ldql {
+        let help = format!(
+            "a triple counts only in its subject's document, so another pattern must always bind {variable} first"
+        );
+        return Report { message, labels, help: Some(help) };
+    }
+    match culprit {
+        Some(span) if *cause == Cause::Hidden => labels.push((*span, why.to_owned())),
+        Some(span) => labels.push((source.mention(variable, *span), why.to_owned())),
+        None => message += &format!(", which is {why}"),
+    }
+    Report { message, labels, help: Some(help) }
+}

@@ -1,0 +1,217 @@
+//! A link path as an automaton whose edges are steps from one IRI to others.
+
+use std::cell::Cell;
+use std::rc::Rc;
+
+use ldql_plan::tree::{LinkPattern, Operator, Path, Place, Shape};
+use ldql_sparql::{Var, VarSet};
+use oxrdf::Term;
+use rustc_hash::FxHashMap;
+
+use super::node::{Gauge, Node};
+use super::prepare::{Preparer, Setting};
+use crate::graph::Probe;
+use crate::pattern::{Matcher, add_predicates};
+use crate::table::Stop;
+use crate::term::TermId;
+
+/// It starts in state 0.
+pub(super) struct Automaton {
+    pub(super) states: Vec<State>,
+    pub(super) accepting: u32,
+    pub(super) lane: usize,
+}
+
+#[derive(Default)]
+pub(super) struct State {
+    /// The states that an IRI in this one is in too, live or dead.
+    pub(super) also: Vec<u32>,
+    /// The steps from here, with the states that their results are in. Each needs a live context.
+    pub(super) steps: Vec<(Rc<Step>, u32)>,
+}
+
+pub(super) enum Step {
+    /// The context itself.
+    Stay,
+    /// The IRIs at the wildcards, live or dead.
+    Link(Rc<Link>),
+    /// A subquery that reads only the context's document, and so needs no evaluation of its own.
+    Pattern(Var, Matcher, Rc<Gauge>),
+    /// The IRIs that a node binds a variable to; without a variable, the context if it has a row.
+    Node(Option<Var>, Node),
+}
+
+pub(super) struct Link {
+    pub(super) written: LinkPattern,
+    constants: Probe,
+    pub(super) tried: Cell<u64>,
+    pub(super) has_matched: Cell<bool>,
+}
+
+impl Link {
+    pub(super) fn probe(&self, context: TermId) -> Probe {
+        std::array::from_fn(|place| {
+            if self.written[place] == Place::Context { Some(context) } else { self.constants[place] }
+        })
+    }
+}
+
+impl Step {
+    /// Whether it gives the same for all contexts that lead to one document.
+    pub(super) fn ignores_context(&self) -> bool {
+        match self {
+            Self::Link(link) => !link.written.contains(&Place::Context),
+            Self::Pattern(_, matcher, _) => !matcher.reads_names(),
+            Self::Stay | Self::Node(..) => false,
+        }
+    }
+}
+
+/// Only a test asks whether a result is live. Elsewhere a dead IRI simply leads to no document and
+/// to no next step, so the automaton may accept it.
+pub(super) fn build(
+    preparer: &mut Preparer<'_>,
+    path: &Path<Operator>,
+    lane: usize,
+    is_test: bool,
+    setting: &Setting,
+) -> Result<Automaton, Stop> {
+    let mut builder =
+        Builder { preparer, states: vec![State::default()], steps: FxHashMap::default(), lane, is_test };
+    let accepting = builder.follow(path, 0, setting.is_repeated())?;
+    Ok(Automaton { states: builder.states, accepting, lane })
+}
+
+struct Builder<'p, 'a> {
+    preparer: &'p mut Preparer<'a>,
+    states: Vec<State>,
+    /// The copies of a repeat share their steps.
+    steps: FxHashMap<*const Path<Operator>, Rc<Step>>,
+    lane: usize,
+    is_test: bool,
+}
+
+impl Builder<'_, '_> {
+    /// Adds `path` after `from`, and returns the state of its results. It adds no edge into `from`.
+    /// `again` says that a step in it can be taken from one context more than once.
+    fn follow(&mut self, path: &Path<Operator>, from: u32, again: bool) -> Result<u32, Stop> {
+        Ok(match path {
+            Path::Stay => self.live(from),
+            Path::Link(_) => {
+                let reached = self.step(path, from, again)?;
+                self.live(reached)
+            }
+            Path::Test(_) | Path::Subquery { .. } => self.step(path, from, again)?,
+            Path::Sequence(paths) => {
+                paths.iter().try_fold(from, |state, path| self.follow(path, state, again))?
+            }
+            Path::Alternative(paths) => {
+                let ends =
+                    paths.iter().map(|path| self.follow(path, from, again)).collect::<Result<Vec<_>, _>>()?;
+                self.merged(&ends)
+            }
+            Path::Star(path) => self.closure(path, from, again)?,
+            Path::Repeat { path, least, most: Some(most) } => {
+                let mut ends = if *least == 0 { vec![self.live(from)] } else { Vec::new() };
+                let mut state = from;
+                for copies in 1..=*most {
+                    state = self.follow(path, state, again || *most > 1)?;
+                    ends.extend((copies >= *least).then_some(state));
+                }
+                self.merged(&ends)
+            }
+            Path::Repeat { path, least: 0, most: None } => self.closure(path, from, again)?,
+            Path::Repeat { path, least, most: None } => {
+                let before = (1..*least).try_fold(from, |state, _| self.follow(path, state, true))?;
+                let start = self.merged(&[before]);
+                let end = self.follow(path, start, again || *least > 1)?;
+                self.states[end as usize].also.push(start);
+                self.merged(&[end])
+            }
+        })
+    }
+
+    fn closure(&mut self, path: &Path<Operator>, from: u32, again: bool) -> Result<u32, Stop> {
+        let live = self.live(from);
+        let start = self.merged(&[live]);
+        let end = self.follow(path, start, again)?;
+        self.states[end as usize].also.push(start);
+        Ok(start)
+    }
+
+    /// A new state for all IRIs that are in any of `states`.
+    fn merged(&mut self, states: &[u32]) -> u32 {
+        let merged = self.states.len() as u32;
+        self.states.push(State::default());
+        states.iter().for_each(|state| self.states[*state as usize].also.push(merged));
+        merged
+    }
+
+    fn live(&mut self, from: u32) -> u32 {
+        if self.is_test { self.edge(from, Rc::new(Step::Stay)) } else { from }
+    }
+
+    fn edge(&mut self, from: u32, step: Rc<Step>) -> u32 {
+        let to = self.merged(&[]);
+        self.states[from as usize].steps.push((step, to));
+        to
+    }
+
+    fn step(&mut self, path: &Path<Operator>, from: u32, again: bool) -> Result<u32, Stop> {
+        let step = match self.steps.get(&std::ptr::from_ref(path)) {
+            Some(step) => Rc::clone(step),
+            None => Rc::new(self.new_step(path, &Setting::of_step(again))?),
+        };
+        self.steps.insert(path, Rc::clone(&step));
+        Ok(self.edge(from, step))
+    }
+
+    fn new_step(&mut self, path: &Path<Operator>, setting: &Setting) -> Result<Step, Stop> {
+        let (preparer, lane) = (&mut *self.preparer, self.lane);
+        Ok(match path {
+            Path::Link(written) => {
+                let constant = |place: &Place| {
+                    if let Place::Term(term) = place {
+                        Some(preparer.context.terms.borrow_mut().intern(term))
+                    } else {
+                        None
+                    }
+                };
+                let constants = written.each_ref().map(constant);
+                if written.contains(&Place::Wildcard) {
+                    preparer.predicates.add(if let Place::Term(Term::NamedNode(iri)) = &written[1] {
+                        Some(iri.as_str())
+                    } else {
+                        None
+                    });
+                }
+                let link = Rc::new(Link {
+                    written: written.clone(),
+                    constants,
+                    tried: Cell::new(0),
+                    has_matched: Cell::new(false),
+                });
+                preparer.links.push(Rc::clone(&link));
+                Step::Link(link)
+            }
+            Path::Subquery { variable, query } => match &**query {
+                Operator::Match { path: Path::Stay, pattern, .. } => {
+                    add_predicates(pattern.tree(), &mut preparer.predicates);
+                    let matcher = Matcher::new(pattern, &mut preparer.names, preparer.context)?;
+                    Step::Pattern(preparer.names.number(variable), matcher, preparer.gauge(query.id()).1)
+                }
+                _ => Step::Node(Some(preparer.names.number(variable)), preparer.node(query, setting)?),
+            },
+            Path::Test(tested) => {
+                let test = |preparer: &mut Preparer<'_>, setting: &Setting| {
+                    Ok(Node::Test(Box::new(build(preparer, tested, lane, true, setting)?)))
+                };
+                Step::Node(
+                    None,
+                    preparer.shared_if_repeated(&Shape::default(), VarSet::default(), true, setting, test)?,
+                )
+            }
+            _ => Step::Stay,
+        })
+    }
+}

@@ -1,0 +1,164 @@
+//! The dataflow. It runs on one thread, and needs no locks; fetching and parsing use the others.
+//!
+//! Each evaluation of an operator is a future that pushes rows into a sink. Dropping it cancels all
+//! below it. Requests are sent only when no operator has anything left to do, so a request that the
+//! last document made needless is never sent, and a reader that blocks the rows blocks the crawl.
+
+mod automaton;
+mod join;
+mod node;
+mod operators;
+mod output;
+mod pace;
+mod prepare;
+mod shared;
+mod traverse;
+
+use std::cell::RefCell;
+use std::pin::pin;
+use std::rc::Rc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, mpsc};
+use std::task::{Context as Task, Poll, Wake, Waker};
+use std::time::Instant;
+
+use futures_util::StreamExt;
+use futures_util::stream::FuturesUnordered;
+use ldql_plan::Plan;
+use oxrdf::NamedNode;
+
+pub(crate) use output::Output;
+
+use self::node::{Env, Seeds};
+use self::output::Outlet;
+use self::prepare::Prepared;
+use self::shared::Sharing;
+use crate::lookup::{Lookups, Message, Source};
+use crate::report::{Profile, RunError, locked};
+use crate::sparql::Context;
+use crate::table::{Flow, Row, Stop};
+
+pub(crate) struct Setup {
+    pub(crate) plan: Plan,
+    pub(crate) seeds: Vec<NamedNode>,
+    /// The seeds that a person wrote, and should hear about if they are dead.
+    pub(crate) written: Vec<NamedNode>,
+    pub(crate) source: Source,
+    pub(crate) inbox: mpsc::Receiver<Message>,
+    pub(crate) rows: tokio::sync::mpsc::Sender<Output>,
+    pub(crate) deadline: Option<Instant>,
+}
+
+/// Runs a plan to its end, which is the last thing that is sent to `rows`.
+pub(crate) fn execute(setup: Setup) {
+    let Setup { plan, seeds, written, source, inbox, rows, deadline } = setup;
+    let (progress, start) = (Arc::clone(&source.progress), Instant::now());
+    let context = Rc::new(Context::new(plan.program().base.as_deref(), progress.cancellation.clone()));
+    let outlet = Outlet::new(rows);
+    let cancelled =
+        || context.fault.take().unwrap_or_else(|| RunError::Evaluation("the run was cancelled".to_owned()));
+    let Ok((prepared, predicates)) = prepare::prepare(plan.program(), &seeds, &context) else {
+        return outlet.end(Err(cancelled()));
+    };
+    let written = written.iter().map(|seed| context.terms.borrow_mut().intern(seed)).collect();
+    let lookups = Lookups::new(source, predicates, written).into();
+    let engine = Engine {
+        prepared,
+        lookups,
+        sharing: Sharing::default(),
+        context: Rc::clone(&context),
+        outlet,
+        start,
+    };
+
+    let flow = engine.drive(&inbox, deadline);
+    let recorded = engine.lookups.borrow_mut().finish().map_err(recording_failed);
+    let shortfall = engine.lookups.borrow_mut().shortfall.take();
+    *locked(&progress.profile) = Some(engine.profile());
+    engine.outlet.end(flow.map_err(|Stop| cancelled()).and(recorded).and(shortfall.map_or(Ok(()), Err)));
+}
+
+fn recording_failed(error: std::io::Error) -> RunError {
+    RunError::Io(format!("the recording cannot be written: {error}"))
+}
+
+struct Engine {
+    prepared: Prepared,
+    lookups: RefCell<Lookups>,
+    sharing: Sharing,
+    context: Rc<Context>,
+    outlet: Outlet,
+    start: Instant,
+}
+
+impl Engine {
+    fn drive(&self, inbox: &mpsc::Receiver<Message>, mut deadline: Option<Instant>) -> Flow {
+        let woken = Arc::new(Flag(AtomicBool::new(true)));
+        let waker = Waker::from(Arc::clone(&woken));
+        let task = &mut Task::from_waker(&waker);
+        let mut producers = FuturesUnordered::new();
+        let mut root = pin!(self.answer(Env { seeds: Seeds::List(0), given: self.blank() }));
+        loop {
+            while woken.0.swap(false, Relaxed) {
+                self.context.check()?;
+                if let Poll::Ready(flow) = root.as_mut().poll(task) {
+                    return flow;
+                }
+                loop {
+                    producers.extend(self.sharing.take_jobs().into_iter().map(|job| self.produce(job)));
+                    match producers.poll_next_unpin(task) {
+                        Poll::Ready(Some(flow)) => flow?,
+                        _ if self.sharing.has_jobs() => {}
+                        _ => break,
+                    }
+                }
+            }
+            if deadline.take_if(|deadline| *deadline <= Instant::now()).is_some() {
+                self.lookups.borrow_mut().close(RunError::Timeout, true);
+                continue;
+            }
+            self.lookups.borrow_mut().dispatch(&self.context.terms.borrow());
+            let first = match deadline.into_iter().chain(self.outlet.flush_if_due()?).min() {
+                Some(end) => inbox.recv_timeout(end.saturating_duration_since(Instant::now())).ok(),
+                None => Some(inbox.recv().map_err(|_| Stop)?),
+            };
+            first.into_iter().chain(inbox.try_iter()).try_for_each(|message| self.receive(message))?;
+        }
+    }
+
+    fn receive(&self, message: Message) -> Flow {
+        let Message::Response(url, response, duration) = message else { return Err(Stop) };
+        let received =
+            self.lookups.borrow_mut().receive(url, &response, duration, &mut self.context.terms.borrow_mut());
+        received.map_err(|error| self.context.fail(recording_failed(error)))
+    }
+
+    fn blank(&self) -> Row {
+        Row::unbound(self.prepared.width)
+    }
+
+    fn profile(&self) -> Profile {
+        let lookups = self.lookups.borrow();
+        let operators = self.prepared.gauges.iter().enumerate().map(|(lane, (id, gauge))| {
+            (*id, gauge.read(lookups.requests_by_lane.get(&lane).copied().unwrap_or(0)))
+        });
+        let barren =
+            self.prepared.links.iter().filter(|link| link.tried.get() > 0 && !link.has_matched.get());
+        Profile {
+            operators: operators.collect(),
+            barren_links: barren.map(|link| (link.written.clone(), link.tried.get())).collect(),
+        }
+    }
+}
+
+struct Flag(AtomicBool);
+
+impl Wake for Flag {
+    fn wake(self: Arc<Self>) {
+        self.wake_by_ref();
+    }
+
+    fn wake_by_ref(self: &Arc<Self>) {
+        self.0.store(true, Relaxed);
+    }
+}

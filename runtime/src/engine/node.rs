@@ -1,0 +1,119 @@
+//! Operators as the engine runs them: with numbered variables, interned terms and table layouts.
+
+use std::cell::Cell;
+use std::rc::Rc;
+use std::time::Duration;
+
+use ldql_sparql::Var;
+
+use super::automaton::Automaton;
+use crate::pattern::Matcher;
+use crate::report::Measured;
+use crate::sparql::Evaluator;
+use crate::table::{Layout, Row};
+use crate::term::TermId;
+
+/// What one evaluation of an operator is given.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(super) struct Env {
+    pub(super) seeds: Seeds,
+    /// The supplied variables. Solutions that disagree with them may be left out.
+    pub(super) given: Row,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Seeds {
+    One(TermId),
+    /// The number of a list of the plan. The first holds the run's seeds.
+    List(usize),
+}
+
+/// Every node gives a set: no row twice in one evaluation.
+pub(super) enum Node {
+    Empty,
+    Match(Box<Match>),
+    /// Binds a variable to each result of a path, live or dead.
+    Reach(Box<Automaton>, Var),
+    /// One empty row if a path has any result.
+    Test(Box<Automaton>),
+    Seed(usize, Box<Node>),
+    SeedVariable(Var, Box<Node>),
+    Union(Vec<Node>),
+    Project(Box<Project>),
+    HashJoin(Box<HashJoin>),
+    DependentJoin(Box<DependentJoin>),
+    Filter(Box<Node>, Evaluator),
+    Bind(Box<Node>, Var, Evaluator),
+    Distinct(Box<Node>, Layout),
+    /// The number of a node whose evaluations are shared.
+    Shared(usize),
+    Measured(Box<Node>, Rc<Gauge>),
+}
+
+pub(super) struct Match {
+    pub(super) documents: Documents,
+    pub(super) matcher: Matcher,
+    pub(super) lane: usize,
+}
+
+/// How a `MATCH` gets its dataset.
+pub(super) enum Documents {
+    None,
+    Seeds,
+    Selected(Automaton),
+    /// Those of some names that `reach`, which binds `end`, leads to.
+    Named {
+        names: Vec<Name>,
+        reach: Node,
+        end: Var,
+    },
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Name {
+    Iri(TermId),
+    Supplied(Var),
+}
+
+pub(super) struct Project {
+    pub(super) body: Node,
+    pub(super) kept: Vec<Var>,
+    /// If all rows bind the same variables, those. Once they are all supplied, one row is enough.
+    pub(super) uniform: Option<Vec<Var>>,
+}
+
+pub(super) struct HashJoin {
+    pub(super) sides: [Node; 2],
+    pub(super) layouts: [Layout; 2],
+}
+
+pub(super) struct DependentJoin {
+    pub(super) sides: [Node; 2],
+    pub(super) layouts: [Layout; 2],
+    /// The variables that the right side runs once for.
+    pub(super) on: Layout,
+    pub(super) is_optional: bool,
+}
+
+/// A node that several evaluations would repeat. It runs once for each value of what it depends on.
+pub(super) struct Shared {
+    pub(super) node: Node,
+    pub(super) reads_seeds: bool,
+    pub(super) depends_on: Vec<Var>,
+    /// Its key is the other supplied variables that it binds.
+    pub(super) layout: Layout,
+}
+
+/// Counts what an operator of the plan does.
+#[derive(Default)]
+pub(super) struct Gauge {
+    pub(super) runs: Cell<u64>,
+    pub(super) rows: Cell<u64>,
+    pub(super) time: Cell<Duration>,
+}
+
+impl Gauge {
+    pub(super) fn read(&self, lookups: u64) -> Measured {
+        Measured { runs: self.runs.get(), rows: self.rows.get(), lookups, time: self.time.get() }
+    }
+}

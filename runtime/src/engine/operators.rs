@@ -1,0 +1,199 @@
+//! Evaluates a node.
+
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
+
+use futures_util::future::LocalBoxFuture;
+use futures_util::stream::FuturesUnordered;
+use futures_util::{FutureExt, TryStreamExt};
+use ldql_sparql::Var;
+
+use super::Engine;
+use super::node::{Documents, Env, Gauge, Match, Name, Node, Project, Seeds};
+use super::traverse::Wanted;
+use crate::graph::Graph;
+use crate::table::{Flow, Row, Sink, Stop, Table};
+use crate::term::TermId;
+
+/// Lets a sink end the evaluation that feeds it, once it has seen enough.
+#[derive(Default)]
+pub(super) struct Enough(Cell<bool>);
+
+impl Enough {
+    pub(super) fn stop(&self) -> Flow {
+        self.0.set(true);
+        Err(Stop)
+    }
+
+    /// The outcome of that evaluation. A stop that came from further downstream is passed on.
+    pub(super) fn settle(&self, flow: Flow) -> Flow {
+        if self.0.get() { Ok(()) } else { flow }
+    }
+}
+
+impl Engine {
+    /// Each arm is a future of its own, so that an evaluation takes only the room that its kind needs.
+    pub(super) fn run<'a>(&'a self, node: &'a Node, env: &'a Env, out: Sink<'a>) -> LocalBoxFuture<'a, Flow> {
+        let context = &self.context;
+        match node {
+            Node::Empty => async { Ok(()) }.boxed_local(),
+            Node::Match(matching) => self.matching(matching, env, out),
+            Node::Reach(automaton, end) => {
+                let bind = move |iri| self.blank().with(*end, iri).map_or(Ok(()), |row| out(&row));
+                async move { self.traverse(automaton, env.seeds, Wanted::Iris(&bind)).await }.boxed_local()
+            }
+            Node::Test(automaton) => async move {
+                let enough = Enough::default();
+                let witness = |_| out(&self.blank()).and_then(|()| enough.stop());
+                enough.settle(self.traverse(automaton, env.seeds, Wanted::Witness(&witness)).await)
+            }
+            .boxed_local(),
+            Node::Seed(list, body) => async move {
+                self.run(body, &Env { seeds: Seeds::List(*list), given: env.given.clone() }, out).await
+            }
+            .boxed_local(),
+            Node::SeedVariable(variable, body) => self.seed_variable(*variable, body, env, out).boxed_local(),
+            Node::Union(branches) => {
+                all(branches.iter().map(|branch| self.run(branch, env, out))).boxed_local()
+            }
+            Node::Project(project) => self.project(project, env, out).boxed_local(),
+            Node::HashJoin(join) => self.hash_join(join, env, out).boxed_local(),
+            Node::DependentJoin(join) => self.dependent_join(join, env, out).boxed_local(),
+            Node::Filter(input, condition) => {
+                self.through(
+                    input,
+                    env,
+                    move |row| if condition.passes(row, context)? { out(row) } else { Ok(()) },
+                )
+            }
+            Node::Bind(input, variable, value) => {
+                self.through(input, env, move |row| value.extend(row, *variable, context, out))
+            }
+            Node::Distinct(input, layout) => {
+                let seen = RefCell::new(Table::new(layout));
+                self.through(input, env, move |row| {
+                    let is_new = seen.borrow_mut().insert(row);
+                    if is_new { out(row) } else { Ok(()) }
+                })
+            }
+            Node::Shared(number) => self.subscribe(*number, env, out).boxed_local(),
+            Node::Measured(input, gauge) => {
+                gauge.runs.update(|count| count + 1);
+                let stopwatch = Stopwatch(self, gauge);
+                self.through(input, env, move |row| {
+                    stopwatch.count_row();
+                    out(row)
+                })
+            }
+        }
+    }
+
+    fn through<'a>(
+        &'a self,
+        input: &'a Node,
+        env: &'a Env,
+        sink: impl Fn(&Row) -> Flow + 'a,
+    ) -> LocalBoxFuture<'a, Flow> {
+        async move { self.run(input, env, &sink).await }.boxed_local()
+    }
+
+    async fn seed_variable(&self, variable: Var, body: &Node, env: &Env, out: Sink<'_>) -> Flow {
+        let Some(seed) =
+            env.given[variable].filter(|value| self.context.terms.borrow().iri(*value).is_some())
+        else {
+            return Ok(());
+        };
+        let inner = Env { seeds: Seeds::One(seed), given: env.given.clone() };
+        self.run(body, &inner, &|row| row.with(variable, seed).map_or(Ok(()), |row| out(&row))).await
+    }
+
+    async fn project(&self, Project { body, kept, uniform }: &Project, env: &Env, out: Sink<'_>) -> Flow {
+        let (inner, enough) = (Env { seeds: env.seeds, given: env.given.only(kept) }, Enough::default());
+        let needs_one =
+            uniform.as_ref().is_some_and(|columns| columns.iter().all(|column| env.given[*column].is_some()));
+        let sink = |row: &Row| {
+            out(&row.only(kept))?;
+            if needs_one && row.agrees_with(&inner.given) { enough.stop() } else { Ok(()) }
+        };
+        enough.settle(self.run(body, &inner, &sink).await)
+    }
+
+    fn matching<'a>(&'a self, matching: &'a Match, env: &'a Env, out: Sink<'a>) -> LocalBoxFuture<'a, Flow> {
+        let Match { documents, matcher, lane } = matching;
+        // The body of most dependent joins, of which very many can wait at once.
+        if let (Documents::Seeds, [_]) = (documents, self.seeds(&env.seeds)) {
+            return async move {
+                let is_live = Cell::new(false);
+                let one = |name, graph: &Rc<Graph>| {
+                    is_live.set(true);
+                    matcher.match_one(name, graph, &env.given, out)
+                };
+                self.look_up(self.seeds(&env.seeds), *lane, &one).await?;
+                if is_live.get() { Ok(()) } else { matcher.start(&env.given, out)?.finish() }
+            }
+            .boxed_local();
+        }
+        async move {
+            let state = matcher.start(&env.given, out)?;
+            let add = |name, graph: &Rc<Graph>| state.add(name, graph);
+            match documents {
+                Documents::None => {}
+                Documents::Seeds => self.look_up(self.seeds(&env.seeds), *lane, &add).await?,
+                Documents::Selected(automaton) => {
+                    self.traverse(automaton, env.seeds, Wanted::Documents(&add)).await?
+                }
+                Documents::Named { names, reach, end } => {
+                    let value = |name: &Name| match *name {
+                        Name::Iri(iri) => Some(iri),
+                        Name::Supplied(variable) => env.given[variable],
+                    };
+                    let mut iris: Vec<TermId> = names
+                        .iter()
+                        .filter_map(value)
+                        .filter(|term| self.context.terms.borrow().iri(*term).is_some())
+                        .collect();
+                    iris.sort_unstable();
+                    iris.dedup();
+                    let select = async |iri| {
+                        if self.reaches(reach, env.seeds, *end, iri).await? {
+                            self.look_up(&[iri], *lane, &add).await
+                        } else {
+                            Ok(())
+                        }
+                    };
+                    all(iris.into_iter().map(|iri| select(iri))).await?;
+                }
+            }
+            state.finish()
+        }
+        .boxed_local()
+    }
+
+    async fn reaches(&self, reach: &Node, seeds: Seeds, end: Var, iri: TermId) -> Result<bool, Stop> {
+        let (mut env, enough) = (Env { seeds, given: self.blank() }, Enough::default());
+        env.given[end] = Some(iri);
+        let flow =
+            self.run(reach, &env, &|row| if row[end] == Some(iri) { enough.stop() } else { Ok(()) }).await;
+        enough.settle(flow).map(|()| enough.0.get())
+    }
+}
+
+/// Runs all at once, until one stops.
+fn all<F: Future<Output = Flow>>(evaluations: impl Iterator<Item = F>) -> impl Future<Output = Flow> {
+    evaluations.collect::<FuturesUnordered<_>>().try_collect::<()>()
+}
+
+/// Notes the time when an evaluation ends or is cancelled.
+struct Stopwatch<'a>(&'a Engine, &'a Gauge);
+
+impl Stopwatch<'_> {
+    fn count_row(&self) {
+        self.1.rows.update(|count| count + 1);
+    }
+}
+
+impl Drop for Stopwatch<'_> {
+    fn drop(&mut self) {
+        self.1.time.set(self.0.start.elapsed());
+    }
+}

@@ -1,0 +1,146 @@
+//! Evaluations that several operators wait for. One producer fills a table, and each subscriber reads
+//! the rows that have its key.
+
+use std::cell::{Cell, RefCell};
+use std::future::poll_fn;
+use std::rc::Rc;
+use std::task::{Poll, Waker};
+
+use futures_util::future::{AbortHandle, AbortRegistration, Abortable};
+use rustc_hash::FxHashMap;
+
+use super::Engine;
+use super::node::{Env, Seeds};
+use crate::table::{Flow, Row, Sink, Table};
+
+/// A producer is cancelled when its last subscriber leaves, to save its lookups, and starts over if
+/// another comes. After so many starts it is left to finish, which bounds the repeated work.
+const MAX_STARTS: u8 = 8;
+
+#[derive(Default)]
+pub(super) struct Sharing {
+    evaluations: RefCell<FxHashMap<(usize, Env), Rc<Evaluation>>>,
+    jobs: RefCell<Vec<Job>>,
+}
+
+/// A producer that is yet to be started.
+pub(super) struct Job {
+    number: usize,
+    env: Env,
+    evaluation: Rc<Evaluation>,
+    abort: AbortRegistration,
+}
+
+struct Evaluation {
+    rows: RefCell<Table>,
+    is_done: Cell<bool>,
+    /// The subscribers to wake, by the hash of their key.
+    wakers: RefCell<FxHashMap<u64, Vec<Waker>>>,
+    subscribers: Cell<usize>,
+    producer: RefCell<Option<AbortHandle>>,
+    starts: Cell<u8>,
+}
+
+impl Sharing {
+    pub(super) fn has_jobs(&self) -> bool {
+        !self.jobs.borrow().is_empty()
+    }
+
+    pub(super) fn take_jobs(&self) -> Vec<Job> {
+        self.jobs.take()
+    }
+}
+
+impl Engine {
+    pub(super) async fn subscribe(&self, number: usize, env: &Env, out: Sink<'_>) -> Flow {
+        let subscription = self.subscription(number, env);
+        let (evaluation, blank) = (&subscription.0, self.blank());
+        let (mut seen, mut is_registered) = (0, false);
+        poll_fn(|task| {
+            let rows = evaluation.rows.borrow();
+            let fresh = rows.with_key_of(&env.given).take_while(|number| *number >= seen);
+            fresh.filter_map(|number| rows.merged(number, &blank)).try_for_each(|row| out(&row))?;
+            seen = rows.len();
+            if evaluation.is_done.get() {
+                return Poll::Ready(Ok(()));
+            }
+            // An evaluation stays in the task that started it, so one waker serves to its end.
+            if !std::mem::replace(&mut is_registered, true) {
+                let key = self.prepared.shared[number].layout.hash_key(&env.given);
+                evaluation.wakers.borrow_mut().entry(key).or_default().push(task.waker().clone());
+            }
+            Poll::Pending
+        })
+        .await
+    }
+
+    fn subscription(&self, number: usize, env: &Env) -> Subscription {
+        let shared = &self.prepared.shared[number];
+        let env = Env {
+            seeds: if shared.reads_seeds { env.seeds } else { Seeds::List(0) },
+            given: env.given.only(&shared.depends_on),
+        };
+        let new = || {
+            let (is_done, wakers, subscribers, producer, starts) = Default::default();
+            Rc::new(Evaluation {
+                rows: Table::new(&shared.layout).into(),
+                is_done,
+                wakers,
+                subscribers,
+                producer,
+                starts,
+            })
+        };
+        let evaluation =
+            Rc::clone(self.sharing.evaluations.borrow_mut().entry((number, env.clone())).or_insert_with(new));
+        evaluation.subscribers.update(|count| count + 1);
+        if !evaluation.is_done.get() && evaluation.producer.borrow().is_none() {
+            let (handle, abort) = AbortHandle::new_pair();
+            evaluation.producer.replace(Some(handle));
+            evaluation.starts.update(|count| count + 1);
+            evaluation.rows.borrow_mut().clear();
+            self.sharing.jobs.borrow_mut().push(Job {
+                number,
+                env,
+                evaluation: Rc::clone(&evaluation),
+                abort,
+            });
+        }
+        Subscription(evaluation)
+    }
+
+    pub(super) async fn produce(&self, Job { number, env, evaluation, abort }: Job) -> Flow {
+        let shared = &self.prepared.shared[number];
+        let sink = |row: &Row| {
+            evaluation.rows.borrow_mut().push(row);
+            evaluation
+                .wakers
+                .borrow()
+                .get(&shared.layout.hash_key(row))
+                .into_iter()
+                .flatten()
+                .for_each(Waker::wake_by_ref);
+            self.context.check()
+        };
+        if let Ok(flow) = Abortable::new(self.run(&shared.node, &env, &sink), abort).await {
+            flow?;
+            evaluation.is_done.set(true);
+            evaluation.producer.take();
+            evaluation.wakers.take().into_values().flatten().for_each(Waker::wake);
+        }
+        Ok(())
+    }
+}
+
+struct Subscription(Rc<Evaluation>);
+
+impl Drop for Subscription {
+    fn drop(&mut self) {
+        let evaluation = &self.0;
+        evaluation.subscribers.update(|count| count - 1);
+        if evaluation.subscribers.get() == 0 && evaluation.starts.get() < MAX_STARTS {
+            evaluation.producer.take().iter().for_each(AbortHandle::abort);
+            evaluation.wakers.take();
+        }
+    }
+}

@@ -1,0 +1,227 @@
+//! Walks a path: each (state, IRI) once, breadth first, with no barrier between levels.
+
+use std::cell::RefCell;
+use std::future::poll_fn;
+use std::rc::Rc;
+use std::task::Poll;
+
+use futures_util::StreamExt;
+use futures_util::stream::FuturesUnordered;
+use ldql_plan::tree::Place;
+use ldql_sparql::Var;
+use rustc_hash::FxHashSet;
+use smallvec::{SmallVec, smallvec};
+
+use super::Engine;
+use super::automaton::{Automaton, Step};
+use super::node::{Env, Node, Seeds};
+use super::pace::Pace;
+use crate::graph::{Graph, SMALL};
+use crate::lookup::{Inbox, Status, Visit};
+use crate::table::{Flow, Row};
+use crate::term::TermId;
+
+/// What is wanted of the results of a path.
+#[derive(Clone, Copy)]
+pub(super) enum Wanted<'a> {
+    /// The live ones, with their documents.
+    Documents(&'a dyn Fn(TermId, &Rc<Graph>) -> Flow),
+    /// The IRIs, which are not looked up for that.
+    Iris(&'a dyn Fn(TermId) -> Flow),
+    /// As `Iris`, by somebody who stops at the first. So lookups start with only a few at a time.
+    Witness(&'a dyn Fn(TermId) -> Flow),
+}
+
+impl Engine {
+    pub(super) async fn traverse(&self, automaton: &Automaton, seeds: Seeds, wanted: Wanted<'_>) -> Flow {
+        let inbox = Rc::new(Inbox::new(automaton.lane));
+        let walk = Walk {
+            engine: self,
+            automaton,
+            wanted,
+            inbox,
+            visited: RefCell::default(),
+            scanned: RefCell::default(),
+        };
+        self.seeds(&seeds).iter().try_for_each(|seed| walk.arrive(Visit::of_seed(0, *seed)))?;
+        let mut pace = matches!(wanted, Wanted::Witness(_)).then(Pace::default);
+        let mut subqueries = FuturesUnordered::new();
+        poll_fn(|task| {
+            loop {
+                while let Some(visit) = walk.inbox.pop() {
+                    self.context.check()?;
+                    if let Some(graph) = walk.document(visit, pace.as_mut()) {
+                        walk.expand(visit, &graph, &mut |step, next| {
+                            subqueries.push(walk.subquery(step, next))
+                        })?;
+                    }
+                }
+                match subqueries.poll_next_unpin(task) {
+                    Poll::Ready(Some(flow)) => flow?,
+                    _ if walk.inbox.has_ready() => {}
+                    _ if walk.inbox.awaits(task.waker()) || !subqueries.is_empty() => return Poll::Pending,
+                    _ => return Poll::Ready(Ok(())),
+                }
+            }
+        })
+        .await
+    }
+
+    /// Gives `out` the document of each live one of `iris`.
+    pub(super) async fn look_up(
+        &self,
+        iris: &[TermId],
+        lane: usize,
+        out: &dyn Fn(TermId, &Rc<Graph>) -> Flow,
+    ) -> Flow {
+        let mut inbox = None::<Rc<Inbox>>;
+        let mut unvisited = iris.iter().map(|iri| Visit::of_seed(0, *iri));
+        poll_fn(|task| {
+            while let Some(visit) = unvisited.next().or_else(|| inbox.as_ref()?.pop()) {
+                match self.status(visit.iri) {
+                    Status::Live(graph) => out(visit.iri, &graph)?,
+                    Status::Dead => {}
+                    Status::Unknown(url) => self.lookups.borrow_mut().wait(
+                        url,
+                        inbox.get_or_insert_with(|| Inbox::new(lane).into()),
+                        visit,
+                    ),
+                }
+            }
+            if inbox.as_ref().is_some_and(|inbox| inbox.awaits(task.waker())) {
+                Poll::Pending
+            } else {
+                Poll::Ready(Ok(()))
+            }
+        })
+        .await
+    }
+
+    pub(super) fn seeds<'a>(&'a self, seeds: &'a Seeds) -> &'a [TermId] {
+        match seeds {
+            Seeds::One(seed) => std::slice::from_ref(seed),
+            Seeds::List(number) => &self.prepared.seed_lists[*number],
+        }
+    }
+
+    fn status(&self, iri: TermId) -> Status {
+        self.lookups.borrow_mut().status(iri, &self.context.terms.borrow())
+    }
+}
+
+struct Walk<'a> {
+    engine: &'a Engine,
+    automaton: &'a Automaton,
+    wanted: Wanted<'a>,
+    inbox: Rc<Inbox>,
+    visited: RefCell<FxHashSet<(u32, TermId)>>,
+    /// The large documents that a step has been taken in, by the state that the step leads to.
+    scanned: RefCell<FxHashSet<(u32, *const Graph)>>,
+}
+
+impl Walk<'_> {
+    /// Puts a term into a state, if it is an IRI.
+    fn arrive(&self, visit: Visit) -> Flow {
+        if self.engine.context.terms.borrow().iri(visit.iri).is_none() {
+            return Ok(());
+        }
+        let mut numbers: SmallVec<[u32; 8]> = smallvec![visit.state];
+        while let Some(number) = numbers.pop() {
+            let (state, is_accepting) =
+                (&self.automaton.states[number as usize], number == self.automaton.accepting);
+            // A state that only leads to one later state, or back to one with steps, need not remember.
+            let only_leads_on = matches!(*state.also, [next] if next > number || !self.automaton.states[next as usize].steps.is_empty());
+            let is_passage = only_leads_on && state.steps.is_empty() && !is_accepting;
+            if !is_passage && !self.visited.borrow_mut().insert((number, visit.iri)) {
+                continue;
+            }
+            numbers.extend_from_slice(&state.also);
+            match self.wanted {
+                Wanted::Iris(out) | Wanted::Witness(out) if is_accepting => out(visit.iri)?,
+                _ => {}
+            }
+            if !state.steps.is_empty() || (is_accepting && matches!(self.wanted, Wanted::Documents(_))) {
+                self.inbox.push(Visit { state: number, ..visit });
+            }
+        }
+        Ok(())
+    }
+
+    /// The document of a visit. If that is not known yet, the visit comes back to the inbox when it is.
+    fn document(&self, mut visit: Visit, pace: Option<&mut Pace>) -> Option<Rc<Graph>> {
+        let status = self.engine.status(visit.iri);
+        if let Some(pace) = pace {
+            match status {
+                Status::Unknown(url) if !visit.is_admitted => {
+                    visit = pace.admit(self.engine.lookups.borrow_mut().origin(url), visit)?
+                }
+                Status::Live(_) | Status::Dead if visit.is_admitted => {
+                    pace.release(visit, |held| self.inbox.push(held))
+                }
+                _ => {}
+            }
+        }
+        match status {
+            Status::Live(graph) => return Some(graph),
+            Status::Unknown(url) => self.engine.lookups.borrow_mut().wait(url, &self.inbox, visit),
+            Status::Dead => {}
+        }
+        None
+    }
+
+    /// Takes the steps from a live IRI. Those that need an evaluation of their own go to `start`.
+    fn expand<'s>(
+        &'s self,
+        visit: Visit,
+        graph: &Rc<Graph>,
+        start: &mut dyn FnMut((Option<Var>, &'s Node), Visit),
+    ) -> Flow {
+        let context = visit.iri;
+        if let Wanted::Documents(out) = self.wanted
+            && visit.state == self.automaton.accepting
+        {
+            out(context, graph)?;
+        }
+        for (step, state) in &self.automaton.states[visit.state as usize].steps {
+            let is_large = graph.triples().len() > SMALL;
+            if is_large
+                && step.ignores_context()
+                && !self.scanned.borrow_mut().insert((*state, Rc::as_ptr(graph)))
+            {
+                continue;
+            }
+            let next = Visit { from: Some(context), ..Visit::of_seed(*state, context) };
+            match &**step {
+                Step::Stay => self.arrive(next)?,
+                Step::Link(link) => {
+                    link.tried.update(|count| count + 1);
+                    for triple in graph.matching(link.probe(context)) {
+                        link.has_matched.set(true);
+                        let mut ends = (0..3).filter(|place| link.written[*place] == Place::Wildcard);
+                        ends.try_for_each(|place| {
+                            self.arrive(Visit { iri: triple[place], predicate: Some(triple[1]), ..next })
+                        })?;
+                    }
+                }
+                Step::Pattern(variable, matcher, gauge) => {
+                    gauge.runs.update(|count| count + 1);
+                    matcher.match_one(context, graph, &self.engine.blank(), &|row| {
+                        gauge.rows.update(|count| count + 1);
+                        row[*variable].map_or(Ok(()), |iri| self.arrive(Visit { iri, ..next }))
+                    })?;
+                }
+                Step::Node(variable, node) => start((*variable, node), next),
+            }
+        }
+        Ok(())
+    }
+
+    /// `next` is the context, in the state that the step leads to.
+    async fn subquery(&self, (variable, node): (Option<Var>, &Node), next: Visit) -> Flow {
+        let env = Env { seeds: Seeds::One(next.iri), given: self.engine.blank() };
+        let end = |row: &Row| variable.map_or(Some(next.iri), |variable| row[variable]);
+        self.engine
+            .run(node, &env, &|row| end(row).map_or(Ok(()), |iri| self.arrive(Visit { iri, ..next })))
+            .await
+    }
+}

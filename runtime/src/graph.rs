@@ -1,0 +1,131 @@
+//! A set of triples, with indexes that are built when they are first needed.
+
+use std::cell::OnceCell;
+use std::hash::BuildHasher;
+
+use hashbrown::HashTable;
+use rustc_hash::FxBuildHasher;
+
+use crate::term::{TermId, Triple};
+
+/// Up to this size, a graph is scanned and has no indexes.
+pub(crate) const SMALL: usize = 48;
+
+/// The terms that a triple must have; nothing where any will do.
+pub(crate) type Probe = [Option<TermId>; 3];
+
+#[derive(Debug, Default)]
+pub(crate) struct Graph {
+    triples: Vec<Triple>,
+    /// One for each combination of given places.
+    indexes: OnceCell<Box<[OnceCell<Index>; 8]>>,
+}
+
+impl Graph {
+    pub(crate) fn new(mut triples: Vec<Triple>) -> Self {
+        triples.sort_unstable();
+        triples.dedup();
+        triples.shrink_to_fit();
+        Self { triples, indexes: OnceCell::new() }
+    }
+
+    pub(crate) fn triples(&self) -> &[Triple] {
+        &self.triples
+    }
+
+    pub(crate) fn insert(&mut self, triple: Triple) {
+        if !self.contains(triple) {
+            self.triples.push(triple);
+            let indexes = self
+                .indexes
+                .get_mut()
+                .into_iter()
+                .flat_map(|all| all.iter_mut().filter_map(OnceCell::get_mut));
+            indexes.for_each(|index| index.add_next(&self.triples));
+        }
+    }
+
+    pub(crate) fn contains(&self, triple: Triple) -> bool {
+        self.count(triple.map(Some)) > 0
+    }
+
+    pub(crate) fn count(&self, probe: Probe) -> usize {
+        match self.index(probe) {
+            Some(index) => index.find(&self.triples, probe).map_or(0, |chain| chain.length as usize),
+            None if probe == [None; 3] => self.triples.len(),
+            None => self.triples.iter().filter(|triple| fits(**triple, probe)).count(),
+        }
+    }
+
+    pub(crate) fn matching(&self, probe: Probe) -> impl Iterator<Item = Triple> + use<'_> {
+        let index = self.index(probe);
+        let scanned = if index.is_some() { &[][..] } else { &self.triples };
+        let last = index.and_then(|index| index.find(&self.triples, probe)).map(|chain| chain.last);
+        let chained =
+            std::iter::successors(last, move |position| index?.earlier[*position as usize].checked_sub(1));
+        scanned
+            .iter()
+            .copied()
+            .filter(move |triple| fits(*triple, probe))
+            .chain(chained.map(|at| self.triples[at as usize]))
+    }
+
+    fn index(&self, probe: Probe) -> Option<&Index> {
+        let places = probe.map(|term| term.is_some());
+        let number = places.iter().fold(0, |number, given| 2 * number + usize::from(*given));
+        (number != 0 && self.triples.len() > SMALL).then(|| {
+            self.indexes.get_or_init(Box::default)[number].get_or_init(|| {
+                let mut index = Index {
+                    places,
+                    chains: HashTable::new(),
+                    earlier: Vec::with_capacity(self.triples.len()),
+                };
+                self.triples.iter().for_each(|_| index.add_next(&self.triples));
+                index
+            })
+        })
+    }
+}
+
+fn fits(triple: Triple, probe: Probe) -> bool {
+    (0..3).all(|place| probe[place].is_none_or(|term| term == triple[place]))
+}
+
+/// Chains the triples that agree in some places.
+#[derive(Debug)]
+struct Index {
+    places: [bool; 3],
+    chains: HashTable<Chain>,
+    /// For each triple: one more than the position of the one before it in its chain, or zero.
+    earlier: Vec<u32>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Chain {
+    last: u32,
+    length: u32,
+}
+
+impl Index {
+    fn find(&self, triples: &[Triple], probe: Probe) -> Option<Chain> {
+        self.chains
+            .find(FxBuildHasher.hash_one(probe), |chain| fits(triples[chain.last as usize], probe))
+            .copied()
+    }
+
+    /// Indexes the first triple that is not indexed yet.
+    fn add_next(&mut self, triples: &[Triple]) {
+        let (places, position) = (self.places, self.earlier.len() as u32);
+        let key = |position: u32| -> Probe {
+            std::array::from_fn(|n| places[n].then_some(triples[position as usize][n]))
+        };
+        let probe = key(position);
+        let same = |chain: &Chain| fits(triples[chain.last as usize], probe);
+        let entry = self
+            .chains
+            .entry(FxBuildHasher.hash_one(probe), same, |chain| FxBuildHasher.hash_one(key(chain.last)));
+        let chain = entry.or_insert(Chain { last: position, length: 0 }).into_mut();
+        self.earlier.push(if chain.length == 0 { 0 } else { chain.last + 1 });
+        *chain = Chain { last: position, length: chain.length + 1 };
+    }
+}

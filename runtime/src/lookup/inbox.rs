@@ -1,0 +1,73 @@
+//! Where a traversal gets back the visits that had to wait for a lookup.
+
+use std::cell::{Cell, RefCell};
+use std::collections::VecDeque;
+use std::rc::Weak;
+use std::task::Waker;
+
+use crate::term::TermId;
+
+/// An IRI in a state of a path's automaton.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Visit {
+    pub(crate) state: u32,
+    pub(crate) iri: TermId,
+    /// The context and the predicate that led here.
+    pub(crate) from: Option<TermId>,
+    pub(crate) predicate: Option<TermId>,
+    /// Whether a test has spent one of its lookups on it.
+    pub(crate) is_admitted: bool,
+}
+
+impl Visit {
+    pub(crate) fn of_seed(state: u32, iri: TermId) -> Self {
+        Self { state, iri, from: None, predicate: None, is_admitted: false }
+    }
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Inbox {
+    /// The operator that it belongs to. An origin serves its lanes in turn.
+    pub(super) lane: usize,
+    ready: RefCell<VecDeque<Visit>>,
+    awaited: Cell<usize>,
+    waker: RefCell<Option<Waker>>,
+}
+
+impl Inbox {
+    pub(crate) fn new(lane: usize) -> Self {
+        Self { lane, ..Self::default() }
+    }
+
+    pub(crate) fn push(&self, visit: Visit) {
+        self.ready.borrow_mut().push_back(visit);
+    }
+
+    pub(crate) fn pop(&self) -> Option<Visit> {
+        self.ready.borrow_mut().pop_front()
+    }
+
+    pub(crate) fn has_ready(&self) -> bool {
+        !self.ready.borrow().is_empty()
+    }
+
+    /// Whether visits are still to come back. If so, `waker` is woken when one does.
+    pub(crate) fn awaits(&self, waker: &Waker) -> bool {
+        if self.awaited.get() > 0 {
+            self.waker.borrow_mut().get_or_insert_with(|| waker.clone());
+        }
+        self.awaited.get() > 0
+    }
+
+    pub(super) fn expect(&self) {
+        self.awaited.update(|count| count + 1);
+    }
+
+    pub(super) fn give_back((inbox, visit): (Weak<Self>, Visit)) {
+        if let Some(inbox) = inbox.upgrade() {
+            inbox.awaited.update(|count| count - 1);
+            inbox.push(visit);
+            inbox.waker.take().into_iter().for_each(Waker::wake);
+        }
+    }
+}

@@ -1,0 +1,97 @@
+//! Which request is sent next. Origins take turns, and within an origin so do the operators that
+//! want something from it, so that neither a slow server nor a wide traversal holds up the rest.
+
+use std::collections::VecDeque;
+
+use super::UrlId;
+use crate::strings::Strings;
+use crate::web::origin_of;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct OriginId(u32);
+
+pub(super) struct Schedule {
+    names: Strings,
+    origins: Vec<Origin>,
+    /// The origins that may have something to send.
+    turns: VecDeque<OriginId>,
+    under_way: usize,
+    per_origin: usize,
+    concurrency: usize,
+}
+
+#[derive(Default)]
+struct Origin {
+    /// No lane here is empty.
+    lanes: VecDeque<(usize, VecDeque<UrlId>)>,
+    under_way: usize,
+    has_turn: bool,
+}
+
+impl Schedule {
+    pub(super) fn new(per_origin: usize, concurrency: usize) -> Self {
+        Self {
+            names: Strings::default(),
+            origins: Vec::new(),
+            turns: VecDeque::new(),
+            under_way: 0,
+            per_origin,
+            concurrency,
+        }
+    }
+
+    pub(super) fn origin_of(&mut self, url: &str) -> OriginId {
+        let (scheme, authority) = origin_of(url);
+        let id = OriginId(self.names.intern(&[scheme, ":", authority]));
+        self.origins.resize_with(self.names.len(), Origin::default);
+        id
+    }
+
+    pub(super) fn push(&mut self, id: OriginId, lane: usize, url: UrlId) {
+        let lanes = &mut self.origins[id.0 as usize].lanes;
+        match lanes.iter_mut().find(|(own, _)| *own == lane) {
+            Some((_, urls)) => urls.push_back(url),
+            None => lanes.push_back((lane, VecDeque::from([url]))),
+        }
+        self.give_turn(id);
+    }
+
+    /// The next URL that may be sent, with its origin and its lane.
+    pub(super) fn next(&mut self) -> Option<(OriginId, usize, UrlId)> {
+        while self.under_way < self.concurrency {
+            let id = self.turns.pop_front()?;
+            let origin = &mut self.origins[id.0 as usize];
+            origin.has_turn = false;
+            if origin.under_way < self.per_origin
+                && let Some((lane, mut urls)) = origin.lanes.pop_front()
+                && let Some(url) = urls.pop_front()
+            {
+                if !urls.is_empty() {
+                    origin.lanes.push_back((lane, urls));
+                }
+                self.give_turn(id);
+                return Some((id, lane, url));
+            }
+        }
+        None
+    }
+
+    pub(super) fn started(&mut self, id: OriginId) {
+        self.origins[id.0 as usize].under_way += 1;
+        self.under_way += 1;
+    }
+
+    pub(super) fn finished(&mut self, id: OriginId) {
+        self.origins[id.0 as usize].under_way -= 1;
+        self.under_way -= 1;
+        self.give_turn(id);
+    }
+
+    fn give_turn(&mut self, id: OriginId) {
+        let origin = &mut self.origins[id.0 as usize];
+        if !origin.has_turn && !origin.lanes.is_empty() {
+            origin.has_turn = true;
+            self.turns.push_back(id);
+        }
+    }
+}

@@ -1,0 +1,192 @@
+//! How a plan is run.
+
+use std::io::Write;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::report::Event;
+use crate::web::{AnyWeb, Web};
+
+pub(crate) type Observer = Box<dyn FnMut(Event<'_>) + Send>;
+
+/// The seeds, the Web and the limits of a run.
+///
+/// The defaults are safe for other people's queries: no private address and no file is read.
+#[must_use]
+pub struct Options {
+    pub(crate) seeds: Vec<String>,
+    pub(crate) web: Option<Arc<dyn AnyWeb>>,
+    pub(crate) network: Network,
+    pub(crate) trusts_seeds: bool,
+    pub(crate) timeout: Option<Duration>,
+    pub(crate) is_strict: bool,
+    pub(crate) recording: Option<Box<dyn Write + Send>>,
+    pub(crate) observer: Option<Observer>,
+}
+
+pub(crate) struct Network {
+    pub(crate) allows_private: bool,
+    pub(crate) obeys_robots: bool,
+    pub(crate) headers: Vec<(String, String, String)>,
+    pub(crate) proxy: Option<String>,
+    pub(crate) cache: Option<PathBuf>,
+    pub(crate) per_host: usize,
+    pub(crate) concurrency: usize,
+    pub(crate) max_lookups: u64,
+    pub(crate) lookup_timeout: Duration,
+    pub(crate) max_document_size: usize,
+}
+
+impl Options {
+    /// No seeds, the real Web, and the default limits.
+    pub fn new() -> Self {
+        let network = Network {
+            allows_private: false,
+            obeys_robots: false,
+            headers: Vec::new(),
+            proxy: None,
+            cache: None,
+            per_host: 8,
+            concurrency: 256,
+            max_lookups: 1_000_000,
+            lookup_timeout: Duration::from_secs(30),
+            max_document_size: 256 << 20,
+        };
+        Self {
+            seeds: Vec::new(),
+            web: None,
+            network,
+            trusts_seeds: false,
+            timeout: None,
+            is_strict: false,
+            recording: None,
+            observer: None,
+        }
+    }
+
+    /// Adds a seed, which is an absolute IRI.
+    pub fn seed(mut self, iri: impl Into<String>) -> Self {
+        self.seeds.push(iri.into());
+        self
+    }
+
+    /// Looks IRIs up in `web`, and not over HTTP or in files.
+    pub fn web(mut self, web: impl Web) -> Self {
+        self.web = Some(Arc::new(web));
+        self
+    }
+
+    /// Whether to follow links to loopback, private and other non-global addresses.
+    pub fn allow_private(mut self, allows: bool) -> Self {
+        self.network.allows_private = allows;
+        self
+    }
+
+    /// Whether each seed, those written in the query included, opens its own class of private
+    /// address, and a `file:` seed its folder. For queries whose author may read this machine.
+    pub fn trust_seeds(mut self, trusts: bool) -> Self {
+        self.trusts_seeds = trusts;
+        self
+    }
+
+    /// Whether to obey `robots.txt`.
+    pub fn robots(mut self, obeys: bool) -> Self {
+        self.network.obeys_robots = obeys;
+        self
+    }
+
+    /// Sends a header to one origin, such as `https://example.org`, and to no other.
+    pub fn header(
+        mut self,
+        origin: impl Into<String>,
+        name: impl Into<String>,
+        value: impl Into<String>,
+    ) -> Self {
+        self.network.headers.push((origin.into(), name.into(), value.into()));
+        self
+    }
+
+    /// Sends all requests through an HTTP proxy. Without it, the usual environment variables count.
+    pub fn proxy(mut self, url: impl Into<String>) -> Self {
+        self.network.proxy = Some(url.into());
+        self
+    }
+
+    /// Keeps responses in a folder between runs, by HTTP's caching rules.
+    pub fn cache(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.network.cache = Some(folder.into());
+        self
+    }
+
+    /// The most requests at once to one origin; 8 by default, and at least 1.
+    pub fn per_host(mut self, requests: usize) -> Self {
+        self.network.per_host = requests.max(1);
+        self
+    }
+
+    /// The most requests at once; 256 by default, and at least 1.
+    pub fn concurrency(mut self, requests: usize) -> Self {
+        self.network.concurrency = requests.max(1);
+        self
+    }
+
+    /// The most HTTP requests in the whole run; 1,000,000 by default.
+    pub fn max_lookups(mut self, requests: u64) -> Self {
+        self.network.max_lookups = requests;
+        self
+    }
+
+    /// The time after which all further lookups give nothing.
+    pub fn timeout(mut self, timeout: Duration) -> Self {
+        self.timeout = Some(timeout);
+        self
+    }
+
+    /// The time for one request, its body included; 30 seconds by default.
+    pub fn lookup_timeout(mut self, timeout: Duration) -> Self {
+        self.network.lookup_timeout = timeout;
+        self
+    }
+
+    /// The most bytes in one document, after decompression; 256 MiB by default.
+    pub fn max_document_size(mut self, bytes: usize) -> Self {
+        self.network.max_document_size = bytes;
+        self
+    }
+
+    /// Whether a failed lookup ends the stream with [`RunError::FailedLookups`](crate::RunError::FailedLookups).
+    /// Otherwise it only shows in [`Stats`](crate::Stats).
+    pub fn strict(mut self, is_strict: bool) -> Self {
+        self.is_strict = is_strict;
+        self
+    }
+
+    /// Writes all that is looked up in the format of [`RecordedWeb`](crate::RecordedWeb).
+    pub fn record(mut self, out: impl Write + Send + 'static) -> Self {
+        self.recording = Some(Box::new(out));
+        self
+    }
+
+    /// Calls `observer` for each event. The run waits while it does.
+    pub fn observe(mut self, observer: impl FnMut(Event<'_>) + Send + 'static) -> Self {
+        self.observer = Some(Box::new(observer));
+        self
+    }
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+/// Shows no header and no proxy, which can hold secrets.
+impl std::fmt::Debug for Options {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Options")
+            .field("seeds", &self.seeds)
+            .field("timeout", &self.timeout)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,200 @@
+//! From the bytes of a response to a document: read all that a publisher evidently meant, never
+//! invent a triple, and say what could not be read.
+
+mod decode;
+mod format;
+mod html;
+mod json_ld;
+mod link;
+mod statements;
+mod turtle;
+mod xml;
+
+use bytes::Bytes;
+use oxrdf::{TermRef, TripleRef};
+use url::Url;
+
+pub(crate) use decode::{decompress, is_evidently_binary, to_utf8, too_large};
+pub(crate) use json_ld::{Context, Contexts};
+pub(crate) use link::Link;
+pub(crate) use statements::check_nesting;
+
+use self::format::{Format, MediaType};
+use crate::web::{Document, DocumentBuilder, Request, is_valid, url_of};
+
+/// The deepest nesting of brackets or elements in a document.
+const MAX_DEPTH: usize = 256;
+
+/// The content of a successful response, or of a file.
+#[derive(Debug, Default)]
+pub(crate) struct Body {
+    pub(crate) bytes: Bytes,
+    pub(crate) media_type: Option<String>,
+    pub(crate) coding: Option<String>,
+    pub(crate) links: Vec<Link>,
+    /// Whether it is certain that no end is missing.
+    pub(crate) is_whole: bool,
+}
+
+pub(crate) enum Reading {
+    /// A document, and what it amounts to as a JSON-LD context, if anything.
+    Document(Document, Option<String>),
+    /// No RDF; perhaps the URL of a description.
+    NoRdf(Option<String>),
+    /// It can be read once this context is loaded.
+    NeedsContext(String),
+    Failed(String),
+}
+
+/// Why a parser gave no document.
+enum Unread {
+    NoRdf,
+    NeedsContext(String),
+    Failed(String),
+}
+
+impl From<String> for Unread {
+    fn from(reason: String) -> Self {
+        Self::Failed(reason)
+    }
+}
+
+pub(crate) fn read(body: &Body, request: &Request, contexts: &Contexts, max_size: usize) -> Reading {
+    let bytes = match decompress(&body.bytes, body.coding.as_deref(), max_size) {
+        Ok(bytes) => bytes,
+        Err(reason) => return Reading::Failed(reason),
+    };
+    let media_type = MediaType::parse(body.media_type.as_deref());
+    let text = to_utf8(&bytes, media_type.charset.as_deref());
+    let (format, is_declared) = format::choose(&media_type, request.url(), &text);
+    let mut source = Source {
+        text: &text,
+        base: request.base_iri(),
+        is_declared,
+        out: Collector::new(request, text.len()),
+    };
+    let (mut context, mut page_links) = (None, Vec::new());
+    let outcome = match format {
+        None => Err(Unread::NoRdf),
+        Some(Format::RdfXml) => xml::read(&mut source, max_size),
+        Some(Format::JsonLd) => {
+            let linked =
+                body.links.iter().find(|link| link.is_context()).and_then(|link| link.resolve(source.base));
+            json_ld::read(&mut source, linked.filter(|_| !is_declared), contexts).map(|found| context = found)
+        }
+        Some(Format::Html) => html::read(&mut source, contexts, &mut page_links),
+        Some(format) => turtle::read(&mut source, format, body.is_whole),
+    };
+    match outcome {
+        Ok(()) => Reading::Document(source.out.builder.finish(), context),
+        Err(Unread::NeedsContext(iri)) => Reading::NeedsContext(iri),
+        Err(Unread::Failed(reason)) => Reading::Failed(reason),
+        Err(Unread::NoRdf) => {
+            let links = body.links.iter().chain(&page_links).filter(|link| link.leads_to_rdf());
+            let mut targets = links.filter_map(|link| link.resolve(request.url()));
+            Reading::NoRdf(targets.find(|target| url_of(target).is_some_and(|url| url != request.url())))
+        }
+    }
+}
+
+/// A JSON-LD context, or the URL that it is at.
+pub(crate) enum Found {
+    Here(Context),
+    Elsewhere(String),
+}
+
+/// Reads a response as a JSON-LD context.
+pub(crate) fn context(body: &Body, url: &Url, max_size: usize) -> Result<Found, String> {
+    let bytes = decompress(&body.bytes, body.coding.as_deref(), max_size)?;
+    let text = to_utf8(&bytes, MediaType::parse(body.media_type.as_deref()).charset.as_deref());
+    Context::read(&text, url)
+        .map(Found::Here)
+        .or_else(|reason| body.context_alternate(url).map(Found::Elsewhere).ok_or(reason))
+}
+
+impl Body {
+    pub(crate) fn is_compressed(&self) -> bool {
+        self.coding.is_some() || decode::is_gzip(&self.bytes)
+    }
+
+    /// Where a `Link` header says that the JSON-LD form of this response is.
+    pub(crate) fn context_alternate(&self, url: &Url) -> Option<String> {
+        self.links.iter().find(|link| link.leads_to_json_ld())?.resolve(url.as_str())
+    }
+
+    /// Why it is dead, if it holds no RDF.
+    pub(crate) fn describe(&self) -> String {
+        match MediaType::parse(self.media_type.as_deref()).essence.as_str() {
+            "" => "no RDF in the answer".to_owned(),
+            essence => format!("no RDF in the answer, which is {essence:.60}"),
+        }
+    }
+}
+
+/// A decoded text, and where its triples go.
+struct Source<'a> {
+    text: &'a [u8],
+    base: &'a str,
+    /// Whether its format is the one that the publisher named, and not a guess.
+    is_declared: bool,
+    out: Collector<'a>,
+}
+
+/// Checks the triples of lenient parsers, and keeps those that the run can read.
+struct Collector<'a> {
+    builder: DocumentBuilder,
+    request: &'a Request,
+    meter: Meter,
+}
+
+impl<'a> Collector<'a> {
+    fn new(request: &'a Request, size: usize) -> Self {
+        Self { builder: DocumentBuilder::default(), request, meter: Meter::new(size) }
+    }
+
+    fn add<'t>(&mut self, triple: impl Into<TripleRef<'t>>) -> Result<(), String> {
+        let triple = triple.into();
+        self.meter.count(triple)?;
+        match is_valid(triple) {
+            Ok(()) => self.builder.add(triple, &self.request.predicates),
+            Err(fault) => self.builder.skip(|| fault),
+        }
+        Ok(())
+    }
+
+    /// Forgets all triples, to try another parser.
+    fn restart(&mut self, size: usize) {
+        *self = Self::new(self.request, size);
+    }
+}
+
+/// Bounds how far prefixes, bases and repeated subjects may multiply the size of a text.
+pub(crate) struct Meter(usize);
+
+impl Meter {
+    pub(crate) fn new(size: usize) -> Self {
+        Self(
+            size.saturating_mul(100)
+                .saturating_add(16 << 20)
+                .min(size.saturating_mul(16).saturating_add(256 << 20)),
+        )
+    }
+
+    pub(crate) fn count(&mut self, triple: TripleRef<'_>) -> Result<(), String> {
+        let size = |term: TermRef<'_>| match term {
+            TermRef::NamedNode(iri) => iri.as_str().len(),
+            TermRef::BlankNode(node) => node.as_str().len(),
+            TermRef::Literal(literal) => literal.value().len() + literal.datatype().as_str().len(),
+        };
+        let size = size(triple.subject.into()) + triple.predicate.as_str().len() + size(triple.object);
+        self.0 = self
+            .0
+            .checked_sub(size)
+            .ok_or("its terms, written out, pass the limit on how far a document may expand")?;
+        Ok(())
+    }
+}
+
+fn too_deep() -> String {
+    format!("it is nested past the limit of {MAX_DEPTH} levels")
+}

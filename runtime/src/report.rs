@@ -1,0 +1,162 @@
+//! What a run tells about itself: events, counts and errors.
+
+use std::collections::HashMap;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use ldql_plan::tree::{LinkPattern, OperatorId};
+
+/// Why a run could not start, or why its answer is not complete. In a stream, it is the last item.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum RunError {
+    /// An option has a value that it cannot take.
+    #[error("{0}")]
+    InvalidOption(String),
+    /// The cache or the recording could not be written.
+    #[error("{0}")]
+    Io(String),
+    /// The requests ran out. The solutions are those over the part of the Web that was read.
+    #[error("the answer is incomplete: --max-lookups ran out")]
+    MaxLookups,
+    /// The time ran out. The solutions are some of those over the part of the Web that was read.
+    #[error("the answer is incomplete: --timeout ran out")]
+    Timeout,
+    /// So many lookups failed in a strict run.
+    #[error("the answer is incomplete: {0} lookup(s) failed, and the run is --strict")]
+    FailedLookups(u64),
+    /// A pattern could not be evaluated.
+    #[error("the answer is incomplete: {0}")]
+    Evaluation(String),
+}
+
+/// Something that happened in a run. Its texts can come from the Web, control characters included.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Event<'a> {
+    /// A URL was looked up.
+    Lookup(Lookup<'a>),
+    /// A seed of the run, or one written in the query, has no document.
+    #[non_exhaustive]
+    DeadSeed {
+        /// The seed.
+        iri: &'a str,
+        /// Why it is dead, such as `HTTP 404 Not Found`.
+        reason: &'a str,
+    },
+}
+
+/// The lookup of one URL.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Lookup<'a> {
+    /// The URL.
+    pub url: &'a str,
+    /// What was there.
+    pub outcome: Outcome<'a>,
+    /// The context IRI from which a path first led here. Nothing for a seed.
+    pub from: Option<&'a str>,
+    /// The predicate of that link, if the step was a link pattern.
+    pub predicate: Option<&'a str>,
+    /// How long it took.
+    pub duration: Duration,
+}
+
+/// What was at a URL.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Outcome<'a> {
+    /// A document.
+    #[non_exhaustive]
+    Read {
+        /// How many triples it has.
+        triples: usize,
+        /// What had to be skipped in it.
+        warning: Option<&'a str>,
+    },
+    /// A redirect to this IRI.
+    Redirected(&'a str),
+    /// No document, for this reason.
+    Dead(&'a str),
+    /// It could not be read, for this reason.
+    Failed(&'a str),
+}
+
+/// The counts of a run so far.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize)]
+#[non_exhaustive]
+pub struct Stats {
+    /// HTTP requests sent, retries included.
+    pub requests: u64,
+    /// Documents read.
+    pub documents: u64,
+    /// Triples parsed.
+    pub triples: u64,
+    /// Rows taken from the stream.
+    pub rows: u64,
+    /// Whether the stream has ended with the whole answer: no limit ran out, and no lookup failed.
+    pub complete: bool,
+    /// URLs without a document.
+    pub dead: u64,
+    /// Lookups that failed.
+    pub failed: u64,
+    /// Documents in which bad statements were skipped.
+    pub damaged: u64,
+    /// Lookups under way.
+    pub pending: u64,
+}
+
+/// What each operator did.
+#[derive(Clone, Debug, Default)]
+pub struct Profile {
+    /// By operator and step.
+    pub operators: HashMap<OperatorId, Measured>,
+    /// Link patterns that were tried on so many contexts, and matched no link.
+    pub barren_links: Vec<(LinkPattern, u64)>,
+}
+
+/// What one operator did, all its evaluations together.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Measured {
+    /// How often it was started.
+    pub runs: u64,
+    /// The rows that it gave.
+    pub rows: u64,
+    /// The URLs that it was the first to ask for, not counting those of the operators below it.
+    pub lookups: u64,
+    /// From the start of the run until its last evaluation ended.
+    pub time: Duration,
+}
+
+/// The state of a run that all its threads share.
+#[derive(Default)]
+pub(crate) struct Progress {
+    requests: AtomicU64,
+    pub(crate) is_out_of_requests: AtomicBool,
+    pub(crate) stats: Mutex<Stats>,
+    pub(crate) profile: Mutex<Option<Profile>>,
+    pub(crate) cancellation: spareval::CancellationToken,
+}
+
+impl Progress {
+    /// Counts a request that is about to be sent, unless there have been `most` already.
+    pub(crate) fn spend_request(&self, most: u64) -> Result<(), String> {
+        self.requests
+            .fetch_update(Relaxed, Relaxed, |sent| (sent < most).then_some(sent + 1))
+            .map(drop)
+            .map_err(|_| {
+                self.is_out_of_requests.store(true, Relaxed);
+                "--max-lookups ran out".to_owned()
+            })
+    }
+
+    pub(crate) fn snapshot(&self) -> Stats {
+        Stats { requests: self.requests.load(Relaxed), ..*locked(&self.stats) }
+    }
+}
+
+/// No invariant here spans more than one statement, so a panic elsewhere leaves the data usable.
+pub(crate) fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

@@ -1,0 +1,155 @@
+//! A parsed document on its way to a run.
+
+use std::sync::Arc;
+
+use oxiri::Iri;
+use oxrdf::{Literal, NamedOrBlankNodeRef, TermRef, TripleRef};
+use rustc_hash::FxHashSet;
+
+use crate::term::{Dictionary, Triple};
+
+/// A set of triples. Its blank nodes are its own. Clones are cheap.
+#[derive(Clone, Debug)]
+pub struct Document(pub(crate) Arc<DocumentBuilder>);
+
+impl FromIterator<oxrdf::Triple> for Document {
+    fn from_iter<I: IntoIterator<Item = oxrdf::Triple>>(triples: I) -> Self {
+        let mut builder = DocumentBuilder::default();
+        triples.into_iter().for_each(|triple| builder.add(triple.as_ref(), &Predicates::All));
+        builder.finish()
+    }
+}
+
+/// The predicates of the triples that some operator can read. Other triples are dropped on arrival.
+#[derive(Debug)]
+pub(crate) enum Predicates {
+    All,
+    Only(FxHashSet<String>),
+}
+
+impl Predicates {
+    pub(crate) fn none() -> Self {
+        Self::Only(FxHashSet::default())
+    }
+
+    /// Adds one predicate, or with nothing all.
+    pub(crate) fn add(&mut self, predicate: Option<&str>) {
+        match (&mut *self, predicate) {
+            (Self::Only(predicates), Some(predicate)) => drop(predicates.insert(predicate.to_owned())),
+            _ => *self = Self::All,
+        }
+    }
+
+    pub(crate) fn contains(&self, predicate: &str) -> bool {
+        match self {
+            Self::All => true,
+            Self::Only(predicates) => predicates.contains(predicate),
+        }
+    }
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct DocumentBuilder {
+    pub(crate) dictionary: Dictionary,
+    pub(crate) triples: Vec<Triple>,
+    /// How many triples were read, kept or not.
+    pub(crate) parsed: usize,
+    /// How many statements were skipped, and why the first was.
+    pub(crate) skipped: usize,
+    pub(crate) first_fault: Option<String>,
+}
+
+impl DocumentBuilder {
+    pub(crate) fn add(&mut self, triple: TripleRef<'_>, kept: &Predicates) {
+        self.parsed += 1;
+        if kept.contains(triple.predicate.as_str()) {
+            let terms = [triple.subject.into(), triple.predicate.into(), triple.object];
+            self.triples.push(terms.map(|term: TermRef<'_>| self.dictionary.intern(term)));
+        }
+    }
+
+    pub(crate) fn skip(&mut self, fault: impl FnOnce() -> String) {
+        self.skipped += 1;
+        self.first_fault.get_or_insert_with(fault);
+    }
+
+    pub(crate) fn warning(&self) -> Option<String> {
+        let fault = self.first_fault.as_ref()?;
+        Some(match self.skipped {
+            1 => format!("skipped a bad statement: {fault}"),
+            many => format!("skipped {many} bad statements; the first: {fault}"),
+        })
+    }
+
+    pub(crate) fn finish(self) -> Document {
+        Document(Arc::new(self))
+    }
+}
+
+/// Makes the checks that a lenient parser skips, faster than a strict one does.
+pub(crate) fn is_valid(triple: TripleRef<'_>) -> Result<(), String> {
+    if let NamedOrBlankNodeRef::NamedNode(subject) = triple.subject {
+        check_iri(subject.as_str())?;
+    }
+    check_iri(triple.predicate.as_str())?;
+    match triple.object {
+        TermRef::NamedNode(object) => check_iri(object.as_str()),
+        TermRef::Literal(literal) => match literal.language() {
+            Some(tag) if tag.len() == 2 && tag.bytes().all(|byte| byte.is_ascii_alphabetic()) => Ok(()),
+            Some(tag) => Literal::new_language_tagged_literal("", tag)
+                .map(drop)
+                .map_err(|_| format!("@{tag:.40} is not a language tag")),
+            None if literal.datatype() == oxrdf::vocab::xsd::STRING => Ok(()),
+            None => check_iri(literal.datatype().as_str()),
+        },
+        TermRef::BlankNode(_) => Ok(()),
+    }
+}
+
+fn check_iri(iri: &str) -> Result<(), String> {
+    if is_plain_http(iri) {
+        Ok(())
+    } else {
+        Iri::parse(iri).map(drop).map_err(|_| format!("<{iri:.80}> is not an IRI"))
+    }
+}
+
+/// Whether an IRI has the common shape that is valid at a glance.
+fn is_plain_http(iri: &str) -> bool {
+    const IS_PLAIN: [bool; 256] = {
+        let (mut table, mut byte) = ([false; 256], 0_u8);
+        while byte < 128 {
+            table[byte as usize] =
+                byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'.' | b'_' | b'~' | b'/');
+            byte += 1;
+        }
+        table
+    };
+    let Some(rest) = iri.strip_prefix("http://").or_else(|| iri.strip_prefix("https://")) else {
+        return false;
+    };
+    fn skip_plain(text: &[u8]) -> &[u8] {
+        &text[text.iter().position(|byte| !IS_PLAIN[usize::from(*byte)]).unwrap_or(text.len())..]
+    }
+    let mut rest = skip_plain(rest.as_bytes());
+    if let [b':', port @ ..] = rest {
+        let path = &port[port.iter().take_while(|byte| byte.is_ascii_digit()).count()..];
+        rest = if path.first() == Some(&b'/') { skip_plain(path) } else { return false };
+    }
+    rest.strip_prefix(b"#").map_or(rest, skip_plain).is_empty()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_quick_check_accepts_only_valid_iris() {
+        for iri in ["http://a.org/b#c", "https://a:80/b"] {
+            assert!(is_plain_http(iri) && Iri::parse(iri).is_ok(), "{iri}");
+        }
+        for iri in ["http://a b/", "http://a/%zz", "http://a:8x/", "http://a/#b#c", "a/b", "http://a/{b}"] {
+            assert!(check_iri(iri).is_err(), "{iri}");
+        }
+    }
+}

@@ -1,0 +1,182 @@
+//! A private HTTP cache (RFC 9111) in a folder, one file an entry.
+//!
+//! An entry is the line `ldql-cache 1 CHECKSUM`, a line of JSON, and the body. It is written beside
+//! its place and renamed, so that neither a crash nor a second run can leave half of one.
+
+use std::io::Write;
+use std::net::IpAddr;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime};
+
+use bytes::Bytes;
+use http::header::{ETAG, IF_MODIFIED_SINCE, IF_NONE_MATCH, LAST_MODIFIED};
+use http::{HeaderMap, StatusCode};
+use http_cache_semantics::{CacheOptions, CachePolicy};
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+use url::Url;
+
+use super::reply::Reply;
+use crate::report::RunError;
+
+const MAGIC: &str = "ldql-cache 1 ";
+/// The only header fields that are stored: those that caching and reading a body need. Cookies are not.
+const KEPT: [&str; 12] = [
+    "age",
+    "cache-control",
+    "content-encoding",
+    "content-type",
+    "date",
+    "etag",
+    "expires",
+    "last-modified",
+    "link",
+    "location",
+    "pragma",
+    "vary",
+];
+
+pub(super) struct Cache(PathBuf);
+
+/// The place of one entry.
+pub(super) struct Slot(PathBuf);
+
+pub(super) struct Stored {
+    pub(super) reply: Reply,
+    time: SystemTime,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Head {
+    status: u16,
+    headers: Vec<(String, String)>,
+    /// Milliseconds since 1970.
+    time: u64,
+    address: Option<IpAddr>,
+    framed: bool,
+}
+
+impl Cache {
+    pub(super) fn open(folder: &Path) -> Result<Self, RunError> {
+        let writable = std::fs::create_dir_all(folder).and_then(|()| tempfile::tempfile_in(folder));
+        writable.map_err(|error| {
+            RunError::Io(format!("the cache {} cannot be written: {error}", folder.display()))
+        })?;
+        Ok(Self(folder.to_owned()))
+    }
+
+    /// All that a request can differ in goes into the name, so `Vary` always matches, and replies to
+    /// different credentials stay apart although no credential is stored.
+    pub(super) fn slot(&self, url: &Url, accept: &str, own_headers: &HeaderMap) -> Slot {
+        let mut digest = Sha256::new().chain_update(format!("{url}\n{accept}\n"));
+        for (name, value) in own_headers {
+            digest.update([name.as_str().as_bytes(), b":", value.as_bytes(), b"\n"].concat());
+        }
+        Slot(self.0.join(format!("{:x}", digest.finalize())))
+    }
+}
+
+impl Slot {
+    /// Nothing for an entry that is missing or damaged.
+    pub(super) async fn load(&self) -> Option<Stored> {
+        let path = self.0.clone();
+        tokio::task::spawn_blocking(move || decode(std::fs::read(path).ok()?.into())).await.ok()?
+    }
+
+    /// Stores a reply, or removes the entry that it outdates. If that fails, the next run has a miss.
+    pub(super) async fn store(self, reply: Reply) {
+        let write = move || {
+            let stored = Stored { reply, time: SystemTime::now() };
+            if stored.reply.status.is_server_error() {
+                return Ok(());
+            }
+            if !stored.policy().is_storable() || stored.reply.status == StatusCode::NOT_MODIFIED {
+                return std::fs::remove_file(&self.0);
+            }
+            let mut file = tempfile::NamedTempFile::new_in(self.0.parent().unwrap_or(&self.0))?;
+            encode(&stored, &mut file)?;
+            file.persist(&self.0).map(drop).map_err(|failure| failure.error)
+        };
+        let _ = tokio::task::spawn_blocking(write).await;
+    }
+}
+
+impl Stored {
+    pub(super) fn is_fresh(&self) -> bool {
+        self.policy()
+            .before_request(&http::Request::new(()), SystemTime::now())
+            .satisfies_without_revalidation()
+    }
+
+    /// The header fields that ask whether the entry still holds.
+    pub(super) fn conditions(&self) -> HeaderMap {
+        let pairs = [(ETAG, IF_NONE_MATCH), (LAST_MODIFIED, IF_MODIFIED_SINCE)];
+        pairs
+            .into_iter()
+            .filter_map(|(validator, condition)| {
+                Some((condition, self.reply.headers.get(validator)?.clone()))
+            })
+            .collect()
+    }
+
+    /// The entry with the header fields of a 304 (section 3.2), but for those that describe the stored bytes.
+    pub(super) fn revalidated(mut self, confirmation: &Reply) -> Reply {
+        let mut fields = confirmation.headers.clone();
+        for name in ["content-encoding", "content-type"] {
+            fields.remove(name);
+        }
+        for name in ["age", "date"] {
+            self.reply.headers.remove(name);
+        }
+        self.reply.headers.extend(fields);
+        self.reply
+    }
+
+    fn policy(&self) -> CachePolicy {
+        let mut response = http::Response::new(());
+        (*response.status_mut(), *response.headers_mut()) = (self.reply.status, self.reply.headers.clone());
+        CachePolicy::new_options(
+            &http::Request::new(()),
+            &response,
+            self.time,
+            CacheOptions { shared: false, ..CacheOptions::default() },
+        )
+    }
+}
+
+fn encode(Stored { reply, time }: &Stored, out: &mut impl Write) -> std::io::Result<()> {
+    let kept = reply.headers.iter().filter(|(name, _)| KEPT.contains(&name.as_str()));
+    let head = Head {
+        status: reply.status.as_u16(),
+        headers: kept
+            .map(|(name, value)| (name.to_string(), String::from_utf8_lossy(value.as_bytes()).into()))
+            .collect(),
+        time: time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_millis() as u64,
+        address: reply.address,
+        framed: reply.is_framed,
+    };
+    let head = serde_json::to_string(&head)? + "\n";
+    write!(
+        out,
+        "{MAGIC}{:x}\n{head}",
+        Sha256::new().chain_update(&head).chain_update(&reply.body).finalize()
+    )?;
+    out.write_all(&reply.body)
+}
+
+fn decode(entry: Bytes) -> Option<Stored> {
+    let (checksum, rest) = entry.strip_prefix(MAGIC.as_bytes())?.split_at_checked(65)?;
+    if checksum != format!("{:x}\n", Sha256::digest(rest)).as_bytes() {
+        return None;
+    }
+    let (head, body) = rest.split_at(rest.iter().position(|byte| *byte == b'\n')? + 1);
+    let head: Head = serde_json::from_slice(head).ok()?;
+    let mut headers = HeaderMap::new();
+    for (name, value) in head.headers {
+        headers.try_append(http::HeaderName::try_from(name).ok()?, value.try_into().ok()?).ok()?;
+    }
+    let status = StatusCode::from_u16(head.status).ok()?;
+    let reply =
+        Reply { status, headers, body: entry.slice_ref(body), address: head.address, is_framed: head.framed };
+    Some(Stored { reply, time: SystemTime::UNIX_EPOCH.checked_add(Duration::from_millis(head.time))? })
+}

@@ -1,0 +1,55 @@
+//! Writes what a run looks up as a Web file.
+
+use std::io::{self, BufWriter, Write};
+
+use oxrdf::TermRef;
+
+use super::recorded::DESCRIBED_BY;
+use super::{Response, url_of};
+
+pub(crate) struct Recorder {
+    out: BufWriter<Box<dyn Write + Send>>,
+    documents: usize,
+}
+
+impl Recorder {
+    pub(crate) fn new(out: Box<dyn Write + Send>) -> io::Result<Self> {
+        let mut out = BufWriter::new(out);
+        writeln!(out, "# A Web for `ldqlc run --web`, version 1.")?;
+        Ok(Self { out, documents: 0 })
+    }
+
+    pub(crate) fn record(&mut self, url: &str, response: &Response) -> io::Result<()> {
+        let out = &mut self.out;
+        match response {
+            Response::Document(document) if document.0.triples.is_empty() => {
+                writeln!(out, "<{url}> <{DESCRIBED_BY}> <{url}> .")
+            }
+            Response::Document(document) => {
+                self.documents += 1;
+                writeln!(out, "<{url}> {{")?;
+                for triple in &document.0.triples {
+                    for id in triple {
+                        match document.0.dictionary.term(*id) {
+                            TermRef::BlankNode(_) => write!(out, " _:d{}n{}", self.documents, id.index())?,
+                            term => write!(out, " {term}")?,
+                        }
+                    }
+                    writeln!(out, " .")?;
+                }
+                writeln!(out, "}}")
+            }
+            // A redirect to itself is dead, and would be read back as an empty document.
+            Response::Redirect(target) => match url_of(target).filter(|target| target != url) {
+                Some(target) => writeln!(out, "<{url}> <{DESCRIBED_BY}> <{target}> ."),
+                None => Ok(()),
+            },
+            Response::Failed(_) => writeln!(out, "# Failed, and so dead here: <{url}>"),
+            Response::Dead(_) => Ok(()),
+        }
+    }
+
+    pub(crate) fn flush(&mut self) -> io::Result<()> {
+        self.out.flush()
+    }
+}
