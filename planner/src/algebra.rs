@@ -122,7 +122,7 @@ impl Query {
         match self {
             Self::Match(_, pattern, _) => scope.clone_from(pattern.in_scope()),
             Self::SeedVariable(variable, ..) | Self::Bind(_, _, variable, _) => {
-                drop(scope.insert(variable.clone()))
+                scope.insert(variable.clone());
             }
             Self::Project(kept, ..) => {
                 scope = kept.iter().filter(|name| scope.contains(*name)).cloned().collect()

@@ -1,7 +1,7 @@
 //! Between the algebra and nodes.
 
 use egg::Id;
-use ldql_plan::tree::Path;
+use ldql_plan::tree::{Path, Place};
 use ldql_sparql::{Span, Variables};
 use oxrdf::Variable;
 
@@ -58,6 +58,7 @@ impl Builder {
         let children: Vec<Id> = path.children().iter().map(|child| self.path(child, subquery)).collect();
         let node = match path {
             Path::Stay => Node::Stay,
+            Path::Link([Place::Context, Place::Context, Place::Context]) => Node::Nowhere,
             Path::Link(link) => Node::Link(self.operand(Operand::Link(link.clone()))),
             Path::Sequence(_) | Path::Alternative(_) => {
                 let join = if matches!(path, Path::Sequence(_)) { Node::Sequence } else { Node::Alternative };

@@ -69,7 +69,7 @@ impl LiveWeb {
 
     async fn exchange(&self, url: &Url, key: &str, purpose: Purpose) -> (Purpose, Fetched) {
         let cell = Arc::clone(locked(&self.exchanges).entry(key.to_owned()).or_default());
-        cell.get_or_init(|| async { (purpose, self.http.get(url, purpose).await) }).await.clone()
+        cell.get_or_init(|| async { (purpose, Box::pin(self.http.get(url, purpose)).await) }).await.clone()
     }
 
     async fn robots_txt(&self, url: Url) -> Fetched {

@@ -126,7 +126,8 @@ impl Http {
             self.progress.spend_request(self.max_requests)?;
             let mut all_headers = headers.clone();
             all_headers.extend(origin.headers.clone());
-            let outcome = tokio::time::timeout(self.timeout, self.clients.send(url, all_headers)).await;
+            let outcome =
+                tokio::time::timeout(self.timeout, Box::pin(self.clients.send(url, all_headers))).await;
             let (fault, pause) = match outcome {
                 Err(_) => {
                     return Err(format!("no complete answer within {:?} (--lookup-timeout)", self.timeout));

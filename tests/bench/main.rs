@@ -1,0 +1,162 @@
+//! `cargo bench -- [compile] [requests] [crawl] [shapes] [people=N] [delay=MS]`
+//!
+//! A crawl runs `ldqlc` as a process against a server on loopback, in turn with the *floor*: a client
+//! that knows all URLs in advance, and only fetches and parses them.
+#![allow(clippy::unwrap_used, reason = "a benchmark fails by panicking")]
+
+mod compile;
+mod floor;
+mod process;
+mod server;
+
+use std::process::ExitCode;
+use std::time::Duration;
+
+use self::process::{Measured, ROLE, measure};
+use self::server::Server;
+
+const IN_FLIGHT: usize = 64;
+const RUNS: usize = 3;
+
+/// The same as the binary's. The floor has it too.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+fn main() -> ExitCode {
+    let arguments: Vec<String> = std::env::args().skip(1).filter(|argument| argument != "--bench").collect();
+    match std::env::var(ROLE).as_deref() {
+        Ok("ldqlc") => return ldqlc::cli::main(),
+        Ok(_) => return floor::run(&arguments[0], arguments[1].parse().unwrap()),
+        Err(_) => {}
+    }
+    let setting =
+        |name: &str| arguments.iter().find_map(|argument| argument.strip_prefix(name)?.parse::<usize>().ok());
+    let is_wanted = |part: &str| {
+        arguments.iter().all(|argument| argument.contains('='))
+            || arguments.iter().any(|argument| argument == part)
+    };
+    let (people, delay) = (setting("people=").unwrap_or(10_000), setting("delay=").unwrap_or(0));
+    let parts: [(&str, &dyn Fn()); 4] = [
+        ("compile", &compile::times),
+        ("requests", &requests),
+        ("crawl", &|| crawl(people, delay)),
+        ("shapes", &shapes),
+    ];
+    parts.iter().filter(|(name, _)| is_wanted(name)).for_each(|(_, part)| part());
+    ExitCode::SUCCESS
+}
+
+fn ldqlc(server: &Server, seed: &str, flags: &str, query: &str) -> Measured {
+    let arguments =
+        format!("run - --seed {}{seed} --per-host {IN_FLIGHT} --max-lookups 2000000 {flags}", server.base);
+    measure("ldqlc", &arguments, &format!("PREFIX : <{}terms#> {query}", server.base))
+}
+
+fn crawl(people: usize, delay: usize) {
+    let (server, everyone) =
+        (Server::start(people, Duration::from_millis(delay as u64)), "FOLLOW :knows* MATCH");
+    let workloads = [
+        ("scan", "", format!("{everyone} {{ ?p :name ?n }}"), people),
+        ("join", "", format!("{everyone} {{ ?p :knows ?f . ?f :name ?n }}"), 5 * people),
+        (
+            "dependent",
+            "",
+            format!("{everyone} {{ ?p :knows ?f }} AND SEED ?f MATCH {{ ?f :name ?n ; :age ?a }}"),
+            5 * people,
+        ),
+        (
+            "subquery",
+            "",
+            "FOLLOW (?f IN MATCH { ?p :knows ?f ; :age ?a FILTER(?a > 0) })* MATCH { ?p :name ?n }"
+                .to_owned(),
+            people,
+        ),
+        (
+            "group",
+            "",
+            format!(
+                "SELECT ?l (AVG(?a) AS ?mean) WHERE {everyone} {{ ?p :city ?c ; :age ?a }} AND SEED ?c MATCH {{ ?c :label ?l }} GROUP BY ?l"
+            ),
+            100,
+        ),
+        ("sparql", "--from sparql-match", "SELECT * { ?p :knows ?f . ?f :name ?n }".to_owned(), 5 * people),
+    ];
+    println!(
+        "\n{people} documents, {delay} ms a request\n\n| workload | seconds | floor | ratio | first row, ms | memory, MB |\n|---|--:|--:|--:|--:|--:|"
+    );
+    for (name, flags, query, rows) in workloads {
+        let floor = || measure("floor", &format!("{} {people}", server.base), "").seconds;
+        let (mut runs, mut floors): (Vec<_>, Vec<_>) =
+            (0..RUNS).map(|_| (ldqlc(&server, "p/0#me", flags, &query), floor())).unzip();
+        assert!(runs.iter().all(|run| run.rows == rows), "{name} gave {} rows, not {rows}", runs[0].rows);
+        runs.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
+        floors.sort_by(f64::total_cmp);
+        let (Measured { seconds, first_row, megabytes, .. }, floor) = (&runs[RUNS / 2], floors[RUNS / 2]);
+        println!(
+            "| {name} | {seconds:.2} | {floor:.2} | {:.2} | {:.0} | {megabytes} |",
+            seconds / floor,
+            first_row * 1e3
+        );
+    }
+}
+
+/// Single documents that grow: time and memory should grow with them, and no faster.
+fn shapes() {
+    let server = Server::start(100_000, Duration::ZERO);
+    println!("\n| one document | size | seconds | memory, MB |\n|---|--:|--:|--:|");
+    let shapes = [
+        ("triples, joined", "large", "MATCH { ?s :next ?t . ?t :next ?u }", [250_000, 500_000, 1_000_000]),
+        (
+            "links, each looked up",
+            "hub",
+            "MATCH { ?hub :knows ?p } AND SEED ?p MATCH { ?p :name ?n }",
+            [25_000, 50_000, 100_000],
+        ),
+    ];
+    for (name, path, query, sizes) in shapes {
+        for size in sizes {
+            let run = ldqlc(&server, &format!("{path}/{size}"), "", query);
+            assert_eq!(run.rows, size);
+            println!("| {name} | {size} | {:.2} | {} |", run.seconds, run.megabytes);
+        }
+    }
+}
+
+/// Queries in the order that one thinks of them, from a hub that links to 200 people.
+fn requests() {
+    let (server, all, name) =
+        (Server::start(1_000, Duration::ZERO), "MATCH { ?hub :knows ?p }", "SEED ?p MATCH { ?p :name ?n }");
+    let queries = [
+        (
+            "Names of all, then only the hub's favourite",
+            format!("{all} AND {name} AND MATCH {{ ?hub :favourite ?p }}"),
+        ),
+        (
+            "Names of all, then a filter on their rank",
+            format!("MATCH {{ ?p :rank ?r }} AND {name} FILTER(?r < 10)"),
+        ),
+        (
+            "Optional names, then only the favourite",
+            format!("{all} OPTIONAL {name} AND MATCH {{ ?hub :favourite ?p }}"),
+        ),
+        ("An optional part that is not selected", format!("SELECT ?p WHERE {all} OPTIONAL {name}")),
+        (
+            "`GRAPH ?p` under a path, joined with the favourite",
+            "FOLLOW :knows MATCH { GRAPH ?p { ?p :name ?n } } AND MATCH { ?hub :favourite ?p }".to_owned(),
+        ),
+        (
+            "Friends of all, then only those aged 18",
+            format!(
+                "{all} AND SEED ?p FOLLOW :knows MATCH {{ ?f :name ?n }} AND SEED ?p MATCH {{ ?p :age 18 }}"
+            ),
+        ),
+        ("A test for any link", "FOLLOW [:knows] MATCH { GRAPH ?g {} }".to_owned()),
+    ];
+    println!("\n| query | requests at -O0 | optimized |\n|---|--:|--:|");
+    for (description, query) in queries {
+        let [plain, optimized] = ["-O0", "-O1"]
+            .map(|level| (ldqlc(&server, "hub/200", level, &query).rows, server.take_requests()));
+        assert_eq!(plain.0, optimized.0);
+        println!("| {description} | {} | {} |", plain.1, optimized.1);
+    }
+}

@@ -1,0 +1,153 @@
+//! Runs the cases in `tests/cases/`, whose format `CONTRIBUTING.md` gives.
+//!
+//! Each case takes every road: optimized over HTTP, and at -O0, from a stored plan, translated and
+//! formatted over a Web file.
+
+use std::collections::HashMap;
+
+use ldqlc::{Compiler, ErrorKind, Language, Options, Plan, RecordedWeb, Target};
+use libtest_mimic::Trial;
+use oxrdf::{GraphName, Triple};
+
+use crate::support::library::{lines, run};
+use crate::support::server::{Reply, Server};
+use crate::support::{BASE, files, prologue, repository};
+
+#[derive(Clone, Default)]
+struct Case {
+    web: String,
+    query: String,
+    /// The text of each other directive, its own line first.
+    directives: HashMap<String, String>,
+}
+
+pub(crate) fn trials() -> Vec<Trial> {
+    let mut trials = Vec::new();
+    for path in files(&repository("tests/cases"), "cases") {
+        let (text, mut web, mut cases) =
+            (std::fs::read_to_string(&path).unwrap(), String::new(), Vec::<(String, Case)>::new());
+        for section in format!("\n{text}").split("\n@").skip(1) {
+            let (directive, content) = section.split_at(section.find([' ', '\n']).unwrap_or(section.len()));
+            match (directive, content.trim_start_matches(' ').split_once('\n').unwrap_or_default()) {
+                ("web", _) => content.clone_into(&mut web),
+                ("case", (name, query)) => cases.push((
+                    name.to_owned(),
+                    Case { web: web.clone(), query: query.to_owned(), ..Case::default() },
+                )),
+                _ => drop(
+                    cases
+                        .last_mut()
+                        .unwrap()
+                        .1
+                        .directives
+                        .insert(directive.to_owned(), content.trim().to_owned()),
+                ),
+            }
+        }
+        let file = path.file_stem().unwrap().to_string_lossy();
+        trials.extend(
+            cases
+                .into_iter()
+                .map(|(name, case)| crate::trial(format!("cases::{file}::{name}"), move || case.check())),
+        );
+    }
+    trials
+}
+
+impl Case {
+    fn check(&self) {
+        let language = match self.get("from").unwrap_or("ldql") {
+            "ldql" => Language::Ldql,
+            "sparql-none" => Language::SparqlNone,
+            "sparql-match" => Language::SparqlMatch,
+            "sparql-all" => Language::SparqlAll,
+            "sparql-context" => Language::SparqlContext,
+            "nautilod" => Language::Nautilod,
+            other => panic!("no language {other}"),
+        };
+        let (compiler, text) = (Compiler::new().language(language), prologue(BASE) + &self.query);
+        for (directive, kind) in [("invalid", ErrorKind::Invalid), ("unsafe", ErrorKind::Unsafe)] {
+            if let Some(words) = self.get(directive) {
+                let error = compiler.compile(&text).unwrap_err();
+                assert!(
+                    error.kind() == kind && words.lines().all(|line| error.to_string().contains(line)),
+                    "{error}"
+                );
+                return;
+            }
+        }
+        let server = self.server();
+        self.expect(
+            "over HTTP",
+            &compiler.compile(&(prologue(&server.base) + &self.query)).unwrap(),
+            &server.base,
+            Options::new().allow_private(true),
+        );
+        let asked = server.asked();
+        assert!(asked.iter().all(|asked| asked.repeats == 0), "a URL was requested twice");
+        assert!(
+            self.get("requests").is_none_or(|most| asked.len() <= most.parse().unwrap()),
+            "{} requests",
+            asked.len()
+        );
+
+        let web = RecordedWeb::parse(self.trig(BASE)).unwrap();
+        let expect = |road: &str, plan: Plan| self.expect(road, &plan, BASE, Options::new().web(web.clone()));
+        expect("at -O0", compiler.clone().optimize(false).compile(&text).unwrap());
+        expect("stored", Plan::from_json(&compiler.compile(&text).unwrap().to_json()).unwrap());
+        if language == Language::Ldql {
+            expect("formatted", ldqlc::compile(&ldql_grammar::format(&text).unwrap()).unwrap());
+        }
+        // A translation has no seeds of its own to fall back on.
+        for target in [Target::Ldql, Target::Normal, Target::Core, Target::Optimized] {
+            let translated = compiler.translate(&text, target).unwrap();
+            if self.get("seeds") != Some("") || !translated.contains("Given no seeds") {
+                expect(&translated, ldqlc::compile(&translated).unwrap());
+            }
+        }
+    }
+
+    fn get(&self, directive: &str) -> Option<&str> {
+        self.directives.get(directive).map(String::as_str)
+    }
+
+    fn expect(&self, road: &str, plan: &Plan, base: &str, options: Options) {
+        let seeds = self.get("seeds").unwrap_or("a").split_whitespace();
+        let (rows, _) =
+            run(plan, seeds.fold(options, |options, seed| options.seed(format!("{base}{seed}")))).unwrap();
+        let (expected, is_ordered) =
+            self.get("ordered").map_or_else(|| (self.get("rows").unwrap(), false), |rows| (rows, true));
+        let mut expected: Vec<&str> = expected.lines().collect();
+        let mut found = lines(rows, base, is_ordered);
+        if !is_ordered {
+            expected.sort_unstable();
+            found.sort_unstable();
+        }
+        assert_eq!(found, expected, "{road}");
+    }
+
+    fn trig(&self, base: &str) -> String {
+        format!("{} PREFIX wdrs: <http://www.w3.org/2007/05/powder-s#> {}", prologue(base), self.web)
+    }
+
+    /// Serves the Web of the case, each document as N-Triples.
+    fn server(&self) -> Server {
+        let (mut documents, mut redirects) = (HashMap::<String, String>::new(), HashMap::new());
+        for quad in oxttl::TriGParser::new().for_slice(&self.trig(BASE)).map(Result::unwrap) {
+            let path = |term: String| term.trim_matches(['<', '>']).replace(BASE, "");
+            match (&quad.graph_name, path(quad.subject.to_string()), path(quad.object.to_string())) {
+                (GraphName::DefaultGraph, from, to) if from == to => drop(documents.entry(from).or_default()),
+                (GraphName::DefaultGraph, from, to) => drop(redirects.insert(from, to)),
+                (name, ..) => {
+                    *documents.entry(path(name.to_string())).or_default() +=
+                        &format!("{} .\n", Triple::from(quad.clone()))
+                }
+            }
+        }
+        Server::new(move |asked| match (documents.get(&asked.path), redirects.get(&asked.path)) {
+            (Some(triples), _) => Reply::new("application/n-triples", triples.replace(BASE, "{base}")),
+            (None, Some(target)) => Reply::redirect(&format!("/{target}")),
+            (None, None) => Reply::status(404),
+        })
+    }
+}

@@ -1,0 +1,66 @@
+//! The tests that cross packages. `cargo test -- NAME` runs those whose name holds NAME.
+#![allow(clippy::unwrap_used, reason = "a test fails by panicking")]
+
+/// The trials for some test functions of the module that this stands in.
+macro_rules! trials {
+    ($($test:ident),* $(,)?) => {
+        vec![$(crate::trial(format!("{}::{}", module_path!().trim_start_matches("suite::"), stringify!($test)), $test)),*]
+    };
+}
+
+mod cases;
+mod command_line;
+mod faults;
+mod formats;
+mod guards;
+mod limits;
+mod manual;
+mod mutations;
+mod properties;
+mod reference;
+mod snapshots;
+mod stored;
+mod streaming;
+mod support;
+mod translations;
+
+use std::process::ExitCode;
+
+use libtest_mimic::{Arguments, Trial};
+
+fn main() -> ExitCode {
+    if std::env::var_os(support::command::ROLE).is_some() {
+        return ldqlc::cli::main();
+    }
+    let trials = [
+        properties::trials,
+        translations::trials,
+        mutations::trials,
+        limits::trials,
+        cases::trials,
+        command_line::trials,
+        faults::trials,
+        formats::trials,
+        guards::trials,
+        manual::trials,
+        snapshots::trials,
+        stored::trials,
+        streaming::trials,
+    ];
+    libtest_mimic::run(&Arguments::from_args(), trials.into_iter().flat_map(|trials| trials()).collect())
+        .exit_code()
+}
+
+fn trial(name: String, test: impl FnOnce() + Send + 'static) -> Trial {
+    Trial::test(name, || {
+        test();
+        Ok(())
+    })
+}
+
+/// The seeds of a property test. `LDQL_SEEDS=START..END` tries others.
+fn seeds(count: u64) -> std::ops::Range<u64> {
+    let range = std::env::var("LDQL_SEEDS").ok();
+    let bounds = range.as_deref().and_then(|range| range.split_once(".."));
+    bounds.map_or(0..count, |(start, end)| start.parse().unwrap()..end.parse().unwrap())
+}

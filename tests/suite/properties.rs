@@ -1,0 +1,104 @@
+//! Random queries on random Webs: the runtime, the optimizer and each rule against the reference.
+
+use std::collections::BTreeMap;
+
+use ldql_planner::{Query, normal_form, prove, rules};
+use ldqlc::{Compiler, ErrorKind, Options, Plan, Target};
+use libtest_mimic::Trial;
+
+use crate::reference::{Iris, Model};
+use crate::support::generate::Generator;
+use crate::support::library::{masked, run};
+use crate::support::{BASE, spell};
+
+pub(crate) fn trials() -> Vec<Trial> {
+    trials![
+        every_road_gives_the_reference_answer,
+        each_rule_alone_keeps_the_answer,
+        a_query_is_safe_if_its_normal_form_is
+    ]
+}
+
+pub(crate) fn answer(plan: &Plan, web: &Model, seeds: &Iris) -> (Vec<String>, usize) {
+    let options =
+        seeds.iter().fold(Options::new().web(web.clone()), |options, seed| options.seed(seed.as_str()));
+    masked(run(plan, options).unwrap().0, BASE)
+}
+
+fn every_road_gives_the_reference_answer() {
+    let (optimizing, plain, mut answered) = (Compiler::new(), Compiler::new().optimize(false), 0);
+    for seed in crate::seeds(250) {
+        let mut generator = Generator::new(seed);
+        let (web, seeds, query) = (generator.web(), Iris::from_iter(generator.seeds()), generator.query(3));
+        let text = spell::query(&query);
+        let as_written = match plain.compile(&text) {
+            Err(error) if error.kind() == ErrorKind::Unsafe => continue,
+            other => other.unwrap(),
+        };
+        // What compiles at -O0 compiles optimized, and loading a plan verifies it.
+        let optimized = Plan::from_json(&optimizing.compile(&text).unwrap().to_json()).unwrap();
+        let target = generator.one_of(&[Target::Ldql, Target::Normal, Target::Core, Target::Optimized]);
+        let translated = optimizing.compile(&optimizing.translate(&text, target).unwrap()).unwrap();
+        let expected = masked(web.query(&query, &seeds), BASE);
+        answered += usize::from(!expected.0.is_empty());
+        for (road, plan) in
+            [("-O0", as_written), ("optimized", optimized), (&format!("{target:?}"), translated)]
+        {
+            assert_eq!(
+                answer(&plan, &web, &seeds),
+                expected,
+                "seed {seed}, {road}: {}",
+                text.replace(BASE, "")
+            );
+        }
+    }
+    assert!(answered > 40, "only {answered} queries had an answer");
+}
+
+fn each_rule_alone_keeps_the_answer() {
+    const ENOUGH: usize = 20;
+    let mut uses: BTreeMap<&str, usize> = rules().iter().map(|rule| (rule.name(), 0)).collect();
+    for seed in crate::seeds(1_500) {
+        let mut generator = Generator::new(seed);
+        let (web, seeds, query) = (generator.web(), Iris::from_iter(generator.seeds()), generator.query(2));
+        let expected = std::cell::LazyCell::new(|| web.query(&query, &seeds));
+        for rule in rules() {
+            let count = uses.get_mut(rule.name()).unwrap();
+            for rewritten in if *count < ENOUGH || seed >= 1_500 { rule.rewrites(&query) } else { Vec::new() }
+            {
+                *count += 1;
+                let [before, after] = [&query, &rewritten].map(|form| spell::query(form).replace(BASE, ""));
+                assert!(
+                    web.query(&rewritten, &seeds) == *expected,
+                    "seed {seed}, {}:\n{before}\n{after}",
+                    rule.name()
+                );
+            }
+        }
+    }
+    uses.retain(|_, count| *count == 0);
+    assert!(uses.is_empty(), "the generator never meets {:?}", uses.keys());
+}
+
+/// The proof splits unions only where it is stuck. That must accept what splitting all of them does.
+fn a_query_is_safe_if_its_normal_form_is() {
+    let mut verdicts = [0, 0];
+    for seed in crate::seeds(600) {
+        let mut generator = Generator::new(seed);
+        let mut conjunct = |_| match generator.below(3) {
+            0 => generator.query(1).or(generator.query(1)),
+            _ => Query::SeedVariable(generator.variable(), Box::new(generator.query(0)), Default::default()),
+        };
+        let query = (0..3).map(&mut conjunct).reduce(Query::and).unwrap();
+        let is_safe = prove(&query).is_ok();
+        verdicts[usize::from(is_safe)] += 1;
+        // The one exception: each branch on the left of an OPTIONAL binds more than their union does.
+        let text = spell::query(&query).replace(BASE, "");
+        assert!(
+            is_safe == prove(&normal_form(&query).unwrap()).is_ok()
+                || (!is_safe && text.contains("OPTIONAL")),
+            "seed {seed}: {text}"
+        );
+    }
+    assert!(verdicts.iter().all(|count| *count > 50), "{verdicts:?}");
+}

@@ -1,0 +1,105 @@
+//! What users store: plans, recorded Webs and caches. The samples in `tests/stored/` are frozen. A
+//! release that cannot read one has broken its format, and needs a new version and a migration.
+
+use libtest_mimic::Trial;
+
+use crate::support::command::Folder;
+use crate::support::server::{Reply, Server};
+use crate::support::{prologue, repository};
+
+pub(crate) fn trials() -> Vec<Trial> {
+    trials![
+        the_frozen_plan_runs_on_the_frozen_web,
+        the_frozen_cache_is_read,
+        a_recording_replays,
+        the_cache_follows_http,
+        the_schema_is_current
+    ]
+}
+
+fn with_samples() -> Folder {
+    let folder = Folder::new();
+    for path in crate::support::files(&repository("tests/stored"), "json")
+        .into_iter()
+        .chain([repository("tests/stored/web-v1.trig")])
+    {
+        folder.write(path.file_name().unwrap().to_str().unwrap(), std::fs::read(&path).unwrap());
+    }
+    folder
+}
+
+fn the_frozen_plan_runs_on_the_frozen_web() {
+    let rows = with_samples().run("run plan-v1.json --web web-v1.trig").exits(0).rows("http://example.org/");
+    assert_eq!(rows, ["<b>\t\"BO\"\t1", "<moved>\t\t1"]);
+    let triples = with_samples().run("run plan-v1-construct.json --web web-v1.trig --format nt").exits(0).out;
+    assert_eq!(triples.replace("http://example.org/", ""), "<b> <called> \"Bo\"@en .\n");
+}
+
+/// With no request allowed, only the cache can answer.
+fn the_frozen_cache_is_read() {
+    let folder = Folder::new();
+    for entry in std::fs::read_dir(repository("tests/stored/cache-v1")).unwrap().map(Result::unwrap) {
+        folder.write(&format!("cache/{}", entry.file_name().display()), std::fs::read(entry.path()).unwrap());
+    }
+    folder.write("q.ldql", "PROJECT ?n SEED <http://127.0.0.1:8087/a> MATCH { ?s ?p ?n }");
+    assert_eq!(folder.run("run q.ldql --cache cache --max-lookups 0").exits(0).rows(""), ["\"cached\""]);
+}
+
+fn a_recording_replays() {
+    let server = Server::of(vec![
+        (
+            "a",
+            Reply::turtle(
+                ":a :see :moved, :empty, :gone, :loop, <b#x>, <Almería> . _:n :name 1 ; :unread 0 .",
+            ),
+        ),
+        ("moved", Reply::redirect("/b")),
+        ("loop", Reply::redirect("/loop")),
+        ("b", Reply::turtle("_:n :name 2 .")),
+        ("Almer%C3%ADa", Reply::turtle("_:n :name 3 .")),
+        ("empty", Reply::turtle("")),
+    ]);
+    let folder = Folder::new();
+    let query = "SELECT ?n (COUNT(DISTINCT ?s) AS ?nodes) (COUNT(*) AS ?graphs) WHERE SEED :a FOLLOW :see? MATCH { GRAPH ?g { OPTIONAL { ?s :name ?n } } } GROUP BY ?n";
+    folder.write("q.ldql", prologue(&server.base) + query);
+    let (live, requests) =
+        (folder.run("run q.ldql --record web.trig").exits(0).rows(""), server.asked().len());
+    assert_eq!(live, ["\t0\t1", "1\t1\t1", "2\t1\t2", "3\t1\t1"]);
+    assert_eq!(
+        (folder.run("run q.ldql --web web.trig").exits(0).rows(""), server.asked().len()),
+        (live, requests)
+    );
+    assert!(folder.read("web.trig").contains("unread"));
+}
+
+fn the_cache_follows_http() {
+    let server = Server::new(|asked| match asked.path.as_str() {
+        "a" => Reply::turtle(":a :see :tagged, :secret .").header("Cache-Control", "private, max-age=600"),
+        "tagged" if asked.header("If-None-Match") == Some("\"v1\"") => Reply::status(304),
+        "tagged" => Reply::turtle(&format!(":a :name 'tagged {}' .", asked.repeats))
+            .header("ETag", "\"v1\"")
+            .header("Cache-Control", "no-cache"),
+        _ => Reply::turtle(&format!(":a :name 'secret {}' .", asked.repeats))
+            .header("Cache-Control", "no-store, max-age=600"),
+    });
+    let folder = Folder::new();
+    folder.write("q.ldql", prologue(&server.base) + "SEED :a FOLLOW :see MATCH { :a :name ?n }");
+    let names = || folder.run("run q.ldql --cache cache").exits(0).rows("\"");
+    assert_eq!([names(), names()], [["secret 0", "tagged 0"], ["secret 1", "tagged 0"]]);
+    assert_eq!([server.count("a"), server.count("tagged")], [1, 2]);
+    for path in std::fs::read_dir(folder.path().join("cache")).unwrap().map(|entry| entry.unwrap().path()) {
+        std::fs::write(&path, std::fs::read_to_string(&path).unwrap().replace(":a ", ":x ")).unwrap();
+    }
+    assert_eq!(names(), ["secret 2", "tagged 2"], "a damaged entry is a miss");
+}
+
+fn the_schema_is_current() {
+    let path = repository("docs/plan.schema.json");
+    if std::env::var("INSTA_UPDATE").is_ok_and(|mode| mode == "always") {
+        std::fs::write(&path, ldql_plan::tree::schema()).unwrap();
+    }
+    assert!(
+        std::fs::read_to_string(path).unwrap() == ldql_plan::tree::schema(),
+        "run with INSTA_UPDATE=always, and read the change"
+    );
+}
