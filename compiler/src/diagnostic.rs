@@ -3,7 +3,7 @@
 use std::fmt;
 
 use annotate_snippets::renderer::DecorStyle;
-use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
+use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
 use ldql_sparql::{Span, SyntaxError};
 
 use crate::source::Source;
@@ -51,13 +51,15 @@ impl Report {
                     .label(Some(label.as_str()).filter(|label| !label.is_empty())),
             )
         });
-        let place =
-            self.labels.first().map(|(span, _)| format!("{}:{}", source.name, source.position(*span)));
-        group = match place {
-            Some(place) => group.element(annotate_snippets::Origin::path(place)).element(
-                Snippet::source(excerpt.text).line_start(excerpt.first_line).annotations(annotations),
-            ),
-            None => group.element(annotate_snippets::Origin::path(&*source.name)),
+        let snippet = Snippet::source(excerpt.text).line_start(excerpt.first_line).annotations(annotations);
+        let starts_a_line = excerpt.offset == 0 || source.text[..excerpt.offset].ends_with('\n');
+        group = match self.labels.first() {
+            None => group.element(Origin::path(&*source.name)),
+            Some(_) if starts_a_line => group.element(snippet.path(&*source.name)),
+            // Columns in the excerpt are not those of the text.
+            Some((span, _)) => group
+                .element(Origin::path(format!("{}:{}", source.name, source.position(*span))))
+                .element(snippet),
         };
         let group = group.elements(self.help.as_deref().map(|help| Level::HELP.message(help)));
         let renderer = if has_colour { Renderer::styled() } else { Renderer::plain() };
@@ -78,6 +80,10 @@ impl<'a> Excerpt<'a> {
     fn around(source: &'a Source, labels: &[(Span, String)]) -> Self {
         let centre = labels.first().map_or(0, |(span, _)| span.start());
         let offset = source.text.floor_char_boundary(centre.saturating_sub(Self::REACH));
+        let offset = source.text[offset..centre]
+            .find('\n')
+            .filter(|_| offset > 0)
+            .map_or(offset, |end| offset + end + 1);
         let text = &source.text[offset..source.text.floor_char_boundary(centre + Self::REACH)];
         Self { text, offset, first_line: source.text[..offset].matches('\n').count() + 1 }
     }

@@ -4,6 +4,7 @@ use ldql_plan::tree::{Form, LinkPattern, Path, Place};
 use ldql_planner::Query;
 use ldql_sparql::{Printer, build};
 use oxrdf::{Term, Variable};
+use spargebra::algebra::GraphPattern;
 
 use crate::front::Lowered;
 
@@ -84,12 +85,12 @@ fn parts(query: &Query, printer: Printer<'_>) -> Vec<String> {
 fn unit(query: &Query, printer: Printer<'_>) -> String {
     match query {
         Query::Empty => format!("MATCH {}", printer.group(&build::nothing())),
-        Query::Match(Path::Stay, pattern, _) => format!("MATCH {}", printer.group(pattern.tree())),
+        Query::Match(Path::Stay, pattern, _) => format!("MATCH {}", group(pattern.tree(), printer)),
         Query::Match(followed, pattern, _) => {
             let subquery = &mut |variable: &Variable, query: &Query| {
                 bracketed(&format!("{variable} IN"), parts(query, printer))
             };
-            let (followed, pattern) = (path(followed, printer, subquery), printer.group(pattern.tree()));
+            let (followed, pattern) = (path(followed, printer, subquery), group(pattern.tree(), printer));
             let is_long = followed.rsplit('\n').next().unwrap_or_default().len() + pattern.len() > WIDTH;
             format!("FOLLOW {followed}{}MATCH {pattern}", if is_long { "\n" } else { " " })
         }
@@ -100,6 +101,21 @@ fn unit(query: &Query, printer: Printer<'_>) -> String {
         Query::Project(variables, body, _) => format!("PROJECT {} {}", list(variables), unit(body, printer)),
         other => bracketed("", parts(other, printer)),
     }
+}
+
+/// A long union gets a line for each branch.
+fn group(pattern: &GraphPattern, printer: Printer<'_>) -> String {
+    let (line, mut branches, mut rest) = (printer.group(pattern), Vec::new(), vec![pattern]);
+    if line.len() <= WIDTH || !matches!(pattern, GraphPattern::Union { .. }) {
+        return line;
+    }
+    while let Some(next) = rest.pop() {
+        match next {
+            GraphPattern::Union { left, right } => rest.extend([&**right, left]),
+            branch => branches.push(printer.group(branch)),
+        }
+    }
+    format!("{{\n{}\n}}", branches.join("\nUNION "))
 }
 
 fn bracketed(head: &str, parts: Vec<String>) -> String {

@@ -57,8 +57,8 @@ impl Facts {
             Node::SeedVariable([variable, _]) => {
                 let (variable, body) = (child(variable).variable(), body());
                 let (needs, seeded) = (body.needs.with(variable), body.seeded.with(variable));
-                Self { needs, seeded, reads_seeds: false, ..body.clone() }
-                    .binding(&VarSet::from_iter([variable]))
+                let (scope, strong) = (body.scope.with(variable), body.strong.with(variable));
+                Self { scope, strong, needs, seeded, reads_seeds: false, ..body.clone() }
             }
             Node::And([a, b]) => Self::conjunction(child(a), child(b)),
             Node::Union([a, b]) => {
@@ -82,7 +82,7 @@ impl Facts {
             }
             Node::Filter([condition, _]) => {
                 let is_empty = body().is_empty || child(condition).is_empty;
-                Self { is_empty, ..body().clone() }.binding(&child(condition).strong)
+                Self { is_empty, ..body().clone() }.requiring(&child(condition).strong)
             }
             Node::Bind([variable, value, _]) => {
                 Self::assignment(child(variable).variable(), child(value), body())
@@ -137,7 +137,7 @@ impl Facts {
                 rows: cardinality::of_pattern(pattern.tree()),
                 ..Self::default()
             }
-            .binding(&names.set(pattern.strongly_bound())),
+            .requiring(&names.set(pattern.strongly_bound())),
             Operand::Expression(expression) => Self {
                 scope: names.set(&expression.variables()),
                 strong: names.set(&expression.required()),
@@ -157,7 +157,7 @@ impl Facts {
 
     fn conjunction(a: &Self, b: &Self) -> Self {
         // A query cannot supply a variable that it needs itself.
-        let unmet = |needy: &Self, other: &Self| &needy.needs - &(&other.scope - &other.needs);
+        let unmet = |needy: &Self, other: &Self| &needy.needs - &(&other.mentioned() - &other.needs);
         Self {
             strong: &a.strong | &b.strong,
             needs: &unmet(a, b) | &unmet(b, a),
@@ -180,8 +180,18 @@ impl Facts {
         facts
     }
 
-    fn binding(self, strong: &VarSet) -> Self {
-        Self { scope: &self.scope | strong, strong: &self.strong | strong, ..self }
+    /// To require a variable that is not in scope leaves no solution.
+    fn requiring(self, strong: &VarSet) -> Self {
+        Self {
+            is_empty: self.is_empty || !strong.is_subset(&self.scope),
+            strong: &self.strong | strong,
+            ..self
+        }
+    }
+
+    /// A query without solutions binds variables strongly that are not even in its scope.
+    pub(crate) fn mentioned(&self) -> VarSet {
+        &self.scope | &self.strong
     }
 
     pub(crate) fn is_operand(&self) -> bool {

@@ -61,6 +61,9 @@ impl Item {
     }
 }
 
+/// The position of a conjunct, its form, and its join with all before it.
+type Pick = (usize, Rc<Choice>, Rc<Choice>);
+
 struct Greedy<'e, 'a> {
     extractor: &'e mut Extractor<'a>,
     orders: Vec<Order>,
@@ -119,17 +122,17 @@ impl Greedy<'_, '_> {
         Some(())
     }
 
-    /// The position and form of the best conjunct to run next, and its join with `prefix`.
+    /// The best conjunct to run after `prefix`.
     fn cheapest(
         &mut self,
         conjuncts: &[Rc<Choice>],
         prefix: Option<&Rc<Choice>>,
         supplied: &VarSet,
         bound: &VarSet,
-    ) -> Option<(usize, Rc<Choice>, Rc<Choice>)> {
+    ) -> Option<Pick> {
         // A cross product saves no lookup, so it waits until nothing else is ready.
         [true, false].into_iter().find_map(|is_connected| {
-            let mut best: Option<(Rank, (usize, Rc<Choice>, Rc<Choice>))> = None;
+            let mut best: Option<(Rank, Pick)> = None;
             for (position, conjunct) in conjuncts.iter().enumerate() {
                 let candidate = (conjunct.facts.scope.meets(bound) == is_connected).then_some(conjunct.class);
                 let Some(next) = candidate.and_then(|class| self.extractor.choose(class, bound)) else {

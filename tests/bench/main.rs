@@ -18,10 +18,6 @@ use self::server::Server;
 const IN_FLIGHT: usize = 64;
 const RUNS: usize = 3;
 
-/// The same as the binary's. The floor has it too.
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
 fn main() -> ExitCode {
     let arguments: Vec<String> = std::env::args().skip(1).filter(|argument| argument != "--bench").collect();
     match std::env::var(ROLE).as_deref() {

@@ -116,7 +116,7 @@ pub(crate) fn trials() -> Vec<Trial> {
         ("an open string", format!("<a> <name> \"x . <a> <name> 1 .\n{TRIPLES}")),
         (
             "an unknown prefix",
-            format!("PREFIX : <./> <a> :name 1 ; no:p 2 . <g> {{ <a> :name 3 4 . <a> :name \"Zoë\" }}\n"),
+            "PREFIX : <./> <a> :name 1 ; no:p 2 . <g> { <a> :name 3 4 . <a> :name 'Zoë' }\n".to_owned(),
         ),
         ("no last dot", format!("{TRIPLES}<a> <name> 12")),
     ];

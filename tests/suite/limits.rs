@@ -44,6 +44,8 @@ pub(crate) fn trials() -> Vec<Trial> {
                 "l: ".repeat(200)
             ),
         ),
+        ("nested lists", filtered(nested("(", "?v0", " IN (1, 2))", 40))),
+        ("tokens", format!("MATCH {{ VALUES ?x {{ {} }} }}", "1 ".repeat(1_000_000))),
         ("a large file", " ".repeat(17 << 20)),
         ("a deep plan", format!(r#"{{"format": "ldql-plan", "version": 1, "root": {}"#, "[".repeat(100_000))),
     ];
@@ -59,6 +61,13 @@ pub(crate) fn trials() -> Vec<Trial> {
         ),
         ("repeats", format!("FOLLOW :p{{100}}{{1,100}} {FIRST}")),
         ("a sum", filtered("1+".repeat(900) + "1")),
+        (
+            "joins before an optional",
+            format!(
+                "PROJECT ?v0 MATCH {{ {} OPTIONAL {{ ?v0 :q ?w }} }}",
+                chain(|n| format!("?v{n} :p ?v{}", n + 1), 500, " . ")
+            ),
+        ),
         ("filters", format!("{FIRST} {}", "FILTER(BOUND(?v0)) ".repeat(4_000))),
         ("conjuncts", format!("PROJECT ?v0 ({} AND {FIRST})", chain(step, 100, " AND "))),
         (

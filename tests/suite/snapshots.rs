@@ -42,7 +42,7 @@ fn check(path: &Path) {
     if !checked.errors.is_empty() {
         snapshot += &format!("== check: exit {}\n{}\n", checked.code, checked.errors);
     }
-    if checked.code == 0 {
+    if checked.code == 0 || !(claims(path, "fires").is_empty() && claims(path, "blocks").is_empty()) {
         for (stage, command) in
             [("algebra", "translate"), ("optimized", "translate --to optimized"), ("plan", "explain")]
         {

@@ -65,7 +65,9 @@ fn a_wide_traversal_does_not_starve_its_join() {
     });
     let query =
         "SELECT ?m WHERE FOLLOW :next* MATCH { ?s :maker ?m } AND SEED ?m MATCH { ?m :name ?n } LIMIT 5";
-    assert_eq!((ask(&server, query, "--per-host 1").rows("").len(), server.asked().len()), (5, 10));
+    assert_eq!(ask(&server, query, "--per-host 1").rows("").len(), 5);
+    // The traversal and the join take turns after the seed. In one queue, the join would wait behind 50 links.
+    assert_eq!(server.asked().len(), 1 + 2 * 5);
 }
 
 fn a_stalled_server_holds_up_only_its_own_rows() {

@@ -144,7 +144,7 @@ fn context_based_semantics() {
         }
     }
 
-    enough_answers(140, |seed, generator, web| {
+    enough_answers(240, |seed, generator, web| {
         let pattern = format!(
             "{{ {} {}+ ?x {} }}",
             iri(generator.one_of(&["a", "b", "c#x"])),

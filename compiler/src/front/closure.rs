@@ -58,7 +58,7 @@ pub(super) fn steps(path: &Property, object: &TermPattern, context: &Variable) -
 fn last_steps(
     mut before: Vec<LinkPath>,
     path: &Property,
-    visit: &mut dyn FnMut(Vec<LinkPath>, &Property) -> Result<(), TooLarge>,
+    visit: &mut impl FnMut(Vec<LinkPath>, &Property) -> Result<(), TooLarge>,
 ) -> Result<(), TooLarge> {
     match path {
         Property::Sequence(a, b) => {

@@ -2,7 +2,7 @@
 
 use logos::Logos;
 
-use crate::limits::{MAX_FILE_SIZE, MAX_NESTING};
+use crate::limits::{MAX_FILE_SIZE, MAX_NESTING, MAX_TERMINALS};
 use crate::{Span, SyntaxError};
 
 /// One terminal of a text.
@@ -121,6 +121,12 @@ pub(crate) fn lex_to_depth(
         }
         offset = lexeme.span.end();
         lexemes.push(lexeme);
+        if lexemes.len() > MAX_TERMINALS {
+            return Err(SyntaxError::new(
+                span,
+                format!("the text has more tokens than the limit of {MAX_TERMINALS}"),
+            ));
+        }
     }
     match brackets.current.opener {
         Some(span) => Err(SyntaxError::new(span, format!("this `{}` is never closed", &text[span.range()]))),

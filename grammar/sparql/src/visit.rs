@@ -24,7 +24,8 @@ macro_rules! walks {
             }
         }
 
-        fn $operands(expression: &$($mutable)? Expression) -> Vec<&$($mutable)? Expression> {
+        /// The expressions directly below an expression.
+        pub fn $operands(expression: &$($mutable)? Expression) -> Vec<&$($mutable)? Expression> {
             use Expression::*;
             match expression {
                 Or(a, b) | And(a, b) | Equal(a, b) | SameTerm(a, b) | Greater(a, b) | GreaterOrEqual(a, b)

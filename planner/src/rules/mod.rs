@@ -104,9 +104,9 @@ impl Rule {
         self.name
     }
 
-    /// The names of the guards and derivations that can block it.
+    /// The names of its guards.
     pub fn guards(&self) -> impl Iterator<Item = &'static str> {
-        self.guards.iter().map(|guard| guard.name).chain(self.derivations.iter().map(|(_, call)| call.name))
+        self.guards.iter().map(|guard| guard.name)
     }
 
     /// Each query that one application of this rule makes of `query`.

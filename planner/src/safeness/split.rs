@@ -7,7 +7,7 @@ use crate::language::{Node, Terms, Tree};
 
 /// Two queries whose union is `id`, split at a `UNION` that has a say in a `missing` variable.
 pub(super) fn split(tree: &mut Tree, id: Id, missing: &VarSet) -> Option<[Id; 2]> {
-    let missing = missing & &tree.facts(id).scope;
+    let missing = missing & &tree.facts(id).mentioned();
     let node = tree.node(id).clone();
     let positions = match node {
         _ if missing.is_empty() => return None,
@@ -32,7 +32,7 @@ pub(super) fn split(tree: &mut Tree, id: Id, missing: &VarSet) -> Option<[Id; 2]
 pub(super) fn components(tree: &Tree, conjuncts: &[Id], supplied: &VarSet) -> Vec<Vec<Id>> {
     let mut groups: Vec<(VarSet, Vec<Id>)> = Vec::new();
     for &conjunct in conjuncts {
-        let mut group = (&tree.facts(conjunct).scope - supplied, Vec::new());
+        let mut group = (&tree.facts(conjunct).mentioned() - supplied, Vec::new());
         let open = group.0.clone();
         for (variables, members) in groups.extract_if(.., |(variables, _)| variables.meets(&open)) {
             group = (&group.0 | &variables, [group.1, members].concat());

@@ -36,7 +36,7 @@ pub(super) enum Step {
     /// The IRIs at the wildcards, live or dead.
     Link(Rc<Link>),
     /// A subquery that reads only the context's document, and so needs no evaluation of its own.
-    Pattern(Var, Matcher, Rc<Gauge>),
+    Pattern(Var, Box<Matcher>, Rc<Gauge>),
     /// The IRIs that a node binds a variable to; without a variable, the context if it has a row.
     Node(Option<Var>, Node),
 }
@@ -198,7 +198,11 @@ impl Builder<'_, '_> {
                 Operator::Match { path: Path::Stay, pattern, .. } => {
                     add_predicates(pattern.tree(), &mut preparer.predicates);
                     let matcher = Matcher::new(pattern, &mut preparer.names, preparer.context)?;
-                    Step::Pattern(preparer.names.number(variable), matcher, preparer.gauge(query.id()).1)
+                    Step::Pattern(
+                        preparer.names.number(variable),
+                        Box::new(matcher),
+                        preparer.gauge(query.id()).1,
+                    )
                 }
                 _ => Step::Node(Some(preparer.names.number(variable)), preparer.node(query, setting)?),
             },

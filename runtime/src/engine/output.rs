@@ -137,7 +137,11 @@ impl Engine {
                 self.run(root, &env, &|row| self.bind_all(bindings, row, &give)).await
             }
             Modifiers::AtTheEnd(modified) => {
-                self.run(root, &env, &|row| Ok(modified.push(row))).await?;
+                let keep = |row: &Row| {
+                    modified.push(row);
+                    Ok(())
+                };
+                self.run(root, &env, &keep).await?;
                 modified.finish(&self.blank(), &self.context, &give)
             }
         })

@@ -23,10 +23,12 @@ pub(super) struct Body {
     pub(super) predicates: Option<FxHashSet<TermId>>,
     pub(super) reads_names: bool,
     pub(super) has_whole_parts: bool,
-    /// Its solutions in a large document, by the variables that they are looked up with. They are
-    /// worked out when that document is matched for the second time.
-    pub(super) memo: RefCell<FxHashMap<(*const Graph, VarSet), Option<Rc<Table>>>>,
+    pub(super) memo: RefCell<Memo>,
 }
+
+/// The solutions in a large document, by the variables that they are looked up with. They are worked
+/// out when that document is matched for the second time.
+type Memo = FxHashMap<(*const Graph, VarSet), Option<Rc<Table>>>;
 
 pub(super) enum Part {
     /// With the variables that they mention.
@@ -80,7 +82,10 @@ impl Body {
             Some(Some(table)) => table,
             Some(None) => {
                 let table = RefCell::new(Table::new(&Layout::new(&key.1, &self.scope)));
-                evaluate(given.only(&[]), &|row| Ok(_ = table.borrow_mut().push(row)))?;
+                evaluate(given.only(&[]), &|row| {
+                    table.borrow_mut().push(row);
+                    Ok(())
+                })?;
                 let table = Rc::new(table.into_inner());
                 self.memo.borrow_mut().insert(key, Some(Rc::clone(&table)));
                 table

@@ -6,6 +6,7 @@ mod format;
 mod html;
 mod json_ld;
 mod link;
+mod plain;
 mod statements;
 mod turtle;
 mod xml;

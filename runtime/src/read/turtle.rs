@@ -7,7 +7,7 @@ use oxttl::{N3Parser, NQuadsParser, TriGParser, TurtleSyntaxError};
 
 use super::format::Format;
 use super::statements::{End, check_nesting, split};
-use super::{Source, Unread};
+use super::{Source, Unread, plain};
 
 /// After each bad statement the prefixes are declared anew; this bounds the bytes of all of that.
 const MAX_REDECLARED: usize = 64 << 20;
@@ -20,7 +20,8 @@ pub(super) fn read(source: &mut Source<'_>, format: Format, is_whole: bool) -> R
     let as_lines = |source: &mut Source<'_>| whole(source, NQuadsParser::new().lenient().for_slice(text));
     let is_n3 = || format == Format::N3 || text.windows(4).any(|part| part == b"} =>");
     // Publishers mix these formats up, and a text that is right in one of them means what it says there.
-    let is_clean = (format == Format::Lines && as_lines(source)? && source.out.builder.skipped == 0)
+    let is_clean = as_plain(source)
+        || (format == Format::Lines && as_lines(source)? && source.out.builder.skipped == 0)
         || as_trig(source)?
         || as_lines(source)?
         || (is_n3() && as_n3(source)?);
@@ -75,6 +76,15 @@ fn whole(
         source.out.add(quad.as_ref())?;
     }
     Ok(true)
+}
+
+/// A bad IRI can hide a missing `>`, so even that is left to `oxttl`.
+fn as_plain(source: &mut Source<'_>) -> bool {
+    let out = &mut source.out;
+    plain::parse(source.text, source.base, &mut |triple| {
+        out.add(triple).ok().filter(|()| out.builder.skipped == 0)
+    })
+    .is_some()
 }
 
 fn as_n3(source: &mut Source<'_>) -> Result<bool, String> {

@@ -13,6 +13,9 @@ use super::{MAX_DEPTH, Source, Unread, too_deep};
 /// How far entities may multiply the size of a text, beyond a first megabyte.
 const MAX_EXPANSION: usize = 32;
 
+/// A name and its value.
+type Entity<'a> = (&'a str, &'a str);
+
 pub(super) fn read(source: &mut Source<'_>, max_size: usize) -> Result<(), Unread> {
     // Any XML parses as RDF/XML more or less, and would give triples that nobody meant.
     if !source.is_declared && !has_rdf_root(source.text) {
@@ -43,7 +46,7 @@ pub(super) fn read(source: &mut Source<'_>, max_size: usize) -> Result<(), Unrea
 }
 
 /// The internal entities that a text declares, and the text from its root element on.
-fn prolog(mut rest: &str) -> Result<(Vec<(&str, &str)>, &str), String> {
+fn prolog(mut rest: &str) -> Result<(Vec<Entity<'_>>, &str), String> {
     let after = |text: &'_ str, closer: &str| {
         text.find(closer).map(|at| at + closer.len()).ok_or("its XML prolog has no end")
     };
@@ -87,7 +90,7 @@ fn prolog(mut rest: &str) -> Result<(Vec<(&str, &str)>, &str), String> {
     }
 }
 
-fn check_expansion(entities: &[(&str, &str)], root: &str, limit: usize) -> Result<(), String> {
+fn check_expansion(entities: &[Entity<'_>], root: &str, limit: usize) -> Result<(), String> {
     let mut sizes: HashMap<&str, usize> = HashMap::new();
     let expanded = |text: &str, sizes: &HashMap<&str, usize>| {
         let references = text.split('&').skip(1).filter_map(|rest| sizes.get(rest.split_once(';')?.0));

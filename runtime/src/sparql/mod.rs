@@ -10,7 +10,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use ldql_sparql::{Var, Variables};
+use ldql_sparql::{Var, Variables, visit};
 use oxiri::Iri;
 use oxrdf::{Literal, Variable};
 use spareval::{CancellationToken, QueryEvaluator, QueryResults, QuerySolution, QuerySolutionIter};
@@ -24,6 +24,9 @@ use crate::pattern::Dataset;
 use crate::report::RunError;
 use crate::table::{Flow, Row, Sink, Stop};
 use crate::term::Dictionary;
+
+/// `spareval` takes more than cubic time to order joins, so more than these run as they are written.
+const MAX_ORDERED_JOINS: usize = 100;
 
 /// What all evaluation in one run shares.
 pub(crate) struct Context {
@@ -111,6 +114,7 @@ impl Context {
 /// A pattern that is evaluated once its dataset is complete.
 pub(crate) struct Whole {
     pattern: GraphPattern,
+    evaluator: QueryEvaluator,
     places: Vec<(Variable, Var)>,
 }
 
@@ -122,7 +126,14 @@ impl Whole {
             .collect();
         let mut pattern = pattern.clone();
         mend::pattern(&mut pattern, context);
-        Self { pattern, places }
+        let mut widest = 0;
+        visit::patterns(&pattern, &mut |part| widest = widest.max(join_width(part)));
+        let evaluator = context.evaluator.clone();
+        Self {
+            pattern,
+            places,
+            evaluator: if widest > MAX_ORDERED_JOINS { evaluator.without_optimizations() } else { evaluator },
+        }
     }
 
     pub(crate) fn evaluate(
@@ -137,7 +148,18 @@ impl Whole {
             inner,
             variables: self.places.iter().map(|(name, _)| name.clone()).collect(),
         });
-        let solutions = context.solutions(&context.evaluator, &query, View::new(Some(dataset), context))?;
+        let solutions = context.solutions(&self.evaluator, &query, View::new(Some(dataset), context))?;
         context.drain(solutions, &self.places, blank, out)
+    }
+}
+
+/// How many operands `spareval` would have to order.
+fn join_width(pattern: &GraphPattern) -> usize {
+    match pattern {
+        GraphPattern::Bgp { patterns } => patterns.len(),
+        GraphPattern::Join { .. } | GraphPattern::Filter { .. } | GraphPattern::Graph { .. } => {
+            visit::children(pattern).into_iter().map(join_width).sum()
+        }
+        _ => 1,
     }
 }

@@ -19,13 +19,16 @@ const MAX_CONTEXTS: usize = 32;
 /// A larger body is parsed off the threads that serve connections.
 const MAX_INLINE_SIZE: usize = 32 << 10;
 
+/// The one request for a URL: what it was first wanted as, and the answer.
+type Exchange = OnceCell<(Purpose, Fetched)>;
+
 pub(crate) struct LiveWeb {
     http: Http,
     files: Arc<Files>,
     robots: Option<Robots>,
     /// A URL can be wanted as a document, as a context and as `robots.txt`, and is requested once.
     /// After its document is read, an entry keeps only what the other two could need.
-    exchanges: Mutex<HashMap<String, Arc<OnceCell<(Purpose, Fetched)>>>>,
+    exchanges: Mutex<HashMap<String, Arc<Exchange>>>,
     /// Many documents carry the same context.
     inline_contexts: Mutex<HashSet<Bytes>>,
     contexts: Contexts,
@@ -107,7 +110,10 @@ impl LiveWeb {
                 Fetched::Redirect(target) => target,
                 Fetched::Body(body) => match read::context(&body, &url, self.max_size)? {
                     read::Found::Elsewhere(target) => target,
-                    read::Found::Here(context) => return Ok(self.contexts.insert(iri, context)),
+                    read::Found::Here(context) => {
+                        self.contexts.insert(iri, context);
+                        return Ok(());
+                    }
                 },
             };
             from = url;

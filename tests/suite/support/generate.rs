@@ -122,7 +122,14 @@ impl Generator {
                 Query::Project((0..self.below(3)).map(|_| self.variable()).collect(), inner(self), span)
             }
             16 => Query::Optional(inner(self), inner(self)),
-            17 | 18 => Query::Filter(inner(self), self.condition(1).parse().unwrap()),
+            17 | 18 => {
+                let body = if self.below(4) == 0 {
+                    Box::new(Query::Optional(inner(self), inner(self)))
+                } else {
+                    inner(self)
+                };
+                Query::Filter(body, self.condition(1).parse().unwrap())
+            }
             19 => {
                 let (body, variable) = (inner(self), self.variable());
                 let value =
@@ -165,7 +172,26 @@ impl Generator {
             6 if self.below(2) == 0 => Path::NOWHERE,
             6..=8 => Path::Sequence(vec![*inner(self), *inner(self)]),
             9 | 10 => Path::Alternative(vec![*inner(self), *inner(self)]),
-            11 => Path::Star(inner(self)),
+            11 => {
+                let step = self.path(below);
+                let repeat = Path::Repeat {
+                    path: Box::new(step.clone()),
+                    least: self.below(3) as u32,
+                    most: self.one_of(&[None, Some(2)]),
+                };
+                let shapes = [
+                    step.clone(),
+                    Path::Star(Box::new(step.clone())),
+                    Path::Alternative(vec![Path::Stay, step]),
+                    repeat,
+                ];
+                let shape = self.one_of(&shapes);
+                if self.below(4) == 0 {
+                    Path::Sequence(vec![shape, Path::Stay])
+                } else {
+                    Path::Star(Box::new(shape))
+                }
+            }
             12 => {
                 let (least, most) = self.one_of(&[
                     (0, Some(1)),

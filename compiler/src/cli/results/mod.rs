@@ -212,7 +212,10 @@ impl Consumer for Results {
             Writer::Boolean(answer) => {
                 results_format(self.format).serialize_boolean_to_writer(buffer.clone(), answer).map(drop)
             }
-            Writer::Table(mut table) => Ok(table.release(true, &mut buffer.0.borrow_mut())),
+            Writer::Table(mut table) => {
+                table.release(true, &mut buffer.0.borrow_mut());
+                Ok(())
+            }
             Writer::Solutions(serializer, _) => serializer.finish().map(drop),
             Writer::Triples(serializer) => serializer.finish().map(drop),
         }
