@@ -108,9 +108,8 @@ impl Compiler {
     pub fn translate(&self, query: &str, target: Target) -> Result<String, Error> {
         with_deep_stack(|| {
             let checked = self.check(query)?;
-            let (written, too_large) = (&checked.lowered.query, |limit: ldql_planner::TooLarge| {
-                Error::invalid(&checked.source, limit.0)
-            });
+            let written = &checked.lowered.query;
+            let too_large = |limit: ldql_planner::TooLarge| Error::invalid(&checked.source, limit.0);
             match target {
                 Target::Ldql => checked.print(written),
                 Target::Normal => checked.print(&normal_form(written).map_err(too_large)?),

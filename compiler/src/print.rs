@@ -53,7 +53,8 @@ pub(crate) fn head(form: &Form, select: &ldql_sparql::Modifiers, printer: Printe
 /// The outermost chain of a query: its first operand, and each further one with its keyword.
 fn parts(query: &Query, printer: Printer<'_>) -> Vec<String> {
     if let Query::Union(..) = query {
-        let (mut lines, mut rest) = (Vec::new(), vec![query]);
+        let mut lines = Vec::new();
+        let mut rest = vec![query];
         while let Some(next) = rest.pop() {
             let keyword = if lines.is_empty() { "" } else { "UNION " };
             match next {
@@ -63,7 +64,8 @@ fn parts(query: &Query, printer: Printer<'_>) -> Vec<String> {
         }
         return lines;
     }
-    let (mut lines, mut first) = (Vec::new(), query);
+    let mut lines = Vec::new();
+    let mut first = query;
     loop {
         let (left, line) = match first {
             Query::And(a, b) => (a, format!("AND {}", unit(b, printer))),
@@ -90,7 +92,8 @@ fn unit(query: &Query, printer: Printer<'_>) -> String {
             let subquery = &mut |variable: &Variable, query: &Query| {
                 bracketed(&format!("{variable} IN"), parts(query, printer))
             };
-            let (followed, pattern) = (path(followed, printer, subquery), group(pattern.tree(), printer));
+            let followed = path(followed, printer, subquery);
+            let pattern = group(pattern.tree(), printer);
             let is_long = followed.rsplit('\n').next().unwrap_or_default().len() + pattern.len() > WIDTH;
             format!("FOLLOW {followed}{}MATCH {pattern}", if is_long { "\n" } else { " " })
         }
@@ -105,7 +108,9 @@ fn unit(query: &Query, printer: Printer<'_>) -> String {
 
 /// A long union gets a line for each branch.
 fn group(pattern: &GraphPattern, printer: Printer<'_>) -> String {
-    let (line, mut branches, mut rest) = (printer.group(pattern), Vec::new(), vec![pattern]);
+    let line = printer.group(pattern);
+    let mut branches = Vec::new();
+    let mut rest = vec![pattern];
     if line.len() <= WIDTH || !matches!(pattern, GraphPattern::Union { .. }) {
         return line;
     }

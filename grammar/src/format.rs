@@ -22,7 +22,9 @@ pub fn format(text: &str) -> Result<String, SyntaxError> {
     let has_form = parse_ldql(text, body)?.form.is_some();
     let body_start = body.first().map_or(0, |lexeme| lexeme.span.start());
     let mut layout = Layout { text, body_start, has_form, ..Layout::default() };
-    lexemes.into_iter().for_each(|lexeme| layout.write(lexeme));
+    for lexeme in lexemes {
+        layout.write(lexeme);
+    }
     Ok(layout.out + "\n")
 }
 

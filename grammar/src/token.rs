@@ -52,7 +52,8 @@ impl<'a> Tokens<'a> {
 
     /// The next token, and how many terminals it takes.
     fn read(&self, first: Lexeme) -> Result<(Token, usize), SyntaxError> {
-        let (text, spelling) = (self.text, first.text(self.text));
+        let text = self.text;
+        let spelling = first.text(self.text);
         let kind_at = |n: usize| self.rest.get(n).map(|lexeme| lexeme.kind);
         let is_at = |n: usize, spelling| self.rest.get(n).is_some_and(|lexeme| lexeme.is(text, spelling));
         let takes_group = matches!(self.previous, Token::Fixed("MATCH" | "CONSTRUCT" | "ASK"));
@@ -98,7 +99,8 @@ impl<'a> Tokens<'a> {
             return Err(error.with_help("between queries, FILTER and BIND always take parentheses"));
         }
         let length = self.outside_brackets(1, |_| true);
-        let (inside, close) = (&self.rest[2..length - 1], self.rest[length - 1].span);
+        let inside = &self.rest[2..length - 1];
+        let close = self.rest[length - 1].span;
         let span_of = |expression: &[Lexeme], next: Span| match (expression.first(), expression.last()) {
             (Some(first), Some(last)) => Ok(first.span.to(last.span)),
             _ => Err(SyntaxError::unexpected(text, next, &["an expression"])),

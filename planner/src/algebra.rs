@@ -109,9 +109,13 @@ impl Query {
     pub fn walk<'a>(&'a self, visit: &mut dyn FnMut(&'a Self)) {
         visit(self);
         if let Self::Match(path, ..) = self {
-            path.subqueries().into_iter().for_each(|(_, query)| query.walk(visit));
+            for (_, query) in path.subqueries() {
+                query.walk(visit);
+            }
         }
-        self.operands().into_iter().for_each(|operand| operand.walk(visit));
+        for operand in self.operands() {
+            operand.walk(visit);
+        }
     }
 
     /// The variables that a solution may bind.

@@ -105,7 +105,8 @@ pub(crate) trait Term: Sized {
     fn facts(&self) -> &crate::facts::Facts;
 
     fn to_query(&self, names: &Variables) -> Query {
-        let (query, span) = (|n| Box::new(self.child(n).to_query(names)), Span::default());
+        let query = |n| Box::new(self.child(n).to_query(names));
+        let span = Span::default();
         let variable = || names.name(self.child(0).facts().variable()).clone();
         match self.node() {
             Node::Match(_) => {
@@ -153,7 +154,8 @@ pub(crate) trait Term: Sized {
 
     /// The operands of the chain of binary operators that starts at this term, from left to right.
     fn chain(&self) -> Vec<Self> {
-        let (mut found, mut rest) = (Vec::new(), vec![self.child(1), self.child(0)]);
+        let mut found = Vec::new();
+        let mut rest = vec![self.child(1), self.child(0)];
         while let Some(next) = rest.pop() {
             if std::mem::discriminant(next.node()) == std::mem::discriminant(self.node()) {
                 rest.extend([next.child(1), next.child(0)]);

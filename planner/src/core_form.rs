@@ -100,7 +100,8 @@ fn sequence(mut paths: Vec<LinkPath>) -> LinkPath {
         return paths.pop().unwrap_or(Path::Stay);
     }
     // In halves, so that a long sequence needs neither deep nesting nor many variables.
-    let (second, middle) = (sequence(paths.split_off(paths.len() / 2)), build::variable("middle"));
+    let second = sequence(paths.split_off(paths.len() / 2));
+    let middle = build::variable("middle");
     let from_middle = Query::SeedVariable(middle.clone(), Box::new(ends(second, &end())), Span::default());
     ends(sequence(paths), &middle).and(from_middle).step(end())
 }

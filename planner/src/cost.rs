@@ -139,7 +139,9 @@ impl Cost {
 
     /// Keeps a share of the values of the first `count` variables, as a join or a filter does.
     fn thin(&mut self, count: usize, share: f64) {
-        self.values.iter_mut().take(count).for_each(|(_, values)| *values = bounded(*values * share));
+        for (_, values) in self.values.iter_mut().take(count) {
+            *values = bounded(*values * share);
+        }
         self.survival = bounded(self.survival * share);
     }
 
@@ -168,7 +170,9 @@ impl Cost {
     pub(crate) fn or(&self, other: &Self) -> Self {
         let mut cost =
             Self { once: self.once + other.once, fetched: &self.fetched & &other.fetched, ..self.clone() };
-        other.demands.iter().for_each(|&demand| cost.add(demand));
+        for &demand in &other.demands {
+            cost.add(demand);
+        }
         cost.rounds = self.rounds.max(other.rounds);
         cost.work += other.work;
         cost.survival = (self.survival + other.survival).min(1.0);
@@ -185,7 +189,9 @@ impl Cost {
     pub(crate) fn projected(mut self, kept: &VarSet, stops_early: bool) -> Self {
         self.values.retain(|(variable, _)| kept.contains(*variable));
         if stops_early && self.rows > 1.0 {
-            self.demands.iter_mut().for_each(|demand| demand.beyond *= FILTER_SHARE);
+            for demand in &mut self.demands {
+                demand.beyond *= FILTER_SHARE;
+            }
             self.once *= FILTER_SHARE;
         }
         self
@@ -268,7 +274,8 @@ impl PathCost {
     }
 
     pub(crate) fn or(self, other: Self) -> Self {
-        let (lookups, unread) = (self.lookups + other.lookups, self.unread + other.unread);
+        let lookups = self.lookups + other.lookups;
+        let unread = self.unread + other.unread;
         Self { lookups, unread, rounds: self.rounds.max(other.rounds), work: 1.0 + self.work + other.work }
     }
 

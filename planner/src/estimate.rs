@@ -99,7 +99,8 @@ struct Reader {
 impl Reader {
     fn operator(&mut self, operator: &Operator) -> Id {
         let children: Vec<Id> = operator.children().into_iter().map(|child| self.operator(child)).collect();
-        let (builder, mut children) = (&mut self.builder, children.into_iter());
+        let builder = &mut self.builder;
+        let mut children = children.into_iter();
         let mut next = || children.next().unwrap_or_default();
         let id = match operator {
             Operator::Match { path, pattern, graphs } => {

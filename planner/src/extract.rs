@@ -78,7 +78,8 @@ impl<'a> Extractor<'a> {
             }
             None => self.memo.insert(key.clone(), Entry::Open),
         };
-        let (cycles, mut best) = (self.cycles, None::<Choice>);
+        let cycles = self.cycles;
+        let mut best = None::<Choice>;
         for node in terms.nodes(class) {
             if let Some(choice) = self.choose_node(class, node, &key.1)
                 && best.as_ref().is_none_or(|best| choice.rank.is_below(best.rank))
@@ -131,7 +132,9 @@ impl<'a> Extractor<'a> {
     ) -> Choice {
         // Two children can be one class in two forms, so they go by position.
         let mut by_position = node.clone();
-        by_position.children_mut().iter_mut().enumerate().for_each(|(n, child)| *child = n.into());
+        for (n, child) in by_position.children_mut().iter_mut().enumerate() {
+            *child = n.into();
+        }
         let mut facts = Facts::of(&by_position, |child| &children[usize::from(child)].facts);
         facts.rows = rows.unwrap_or(facts.rows);
         let uses = children.iter().fold(VarSet::default(), |uses, child| &uses | &child.uses);
@@ -147,9 +150,11 @@ impl<'a> Extractor<'a> {
     }
 
     fn cost_query(&self, choice: &mut Choice, supplied: &VarSet) {
-        let (children, facts) = (&choice.children, &choice.facts);
+        let children = &choice.children;
+        let facts = &choice.facts;
         let body = || children[children.len() - 1].cost.clone();
-        let (mut rows, mut fresh) = (facts.rows * agreeing(&(supplied & &facts.strong)), VarSet::default());
+        let mut rows = facts.rows * agreeing(&(supplied & &facts.strong));
+        let mut fresh = VarSet::default();
         let cost = match choice.node {
             Node::Match(_) => {
                 let graphs = self.restriction(&children[1].facts, supplied);
@@ -220,7 +225,8 @@ impl<'a> Extractor<'a> {
 }
 
 fn path_cost(choice: &Choice) -> Option<PathCost> {
-    let (children, ends) = (&choice.children, choice.facts.rows);
+    let children = &choice.children;
+    let ends = choice.facts.rows;
     Some(match choice.node {
         Node::Stay | Node::Nowhere => PathCost::FREE,
         Node::Link(_) => PathCost::link(ends),

@@ -55,15 +55,19 @@ impl Facts {
             Node::Match([_, pattern]) => Self { operand: None, ..child(pattern).clone() },
             Node::Seed(_) => Self { reads_seeds: false, ..body().clone() },
             Node::SeedVariable([variable, _]) => {
-                let (variable, body) = (child(variable).variable(), body());
-                let (needs, seeded) = (body.needs.with(variable), body.seeded.with(variable));
-                let (scope, strong) = (body.scope.with(variable), body.strong.with(variable));
+                let variable = child(variable).variable();
+                let body = body();
+                let needs = body.needs.with(variable);
+                let seeded = body.seeded.with(variable);
+                let scope = body.scope.with(variable);
+                let strong = body.strong.with(variable);
                 Self { scope, strong, needs, seeded, reads_seeds: false, ..body.clone() }
             }
             Node::And([a, b]) => Self::conjunction(child(a), child(b)),
             Node::Union([a, b]) => {
                 let (a, b) = (child(a), child(b));
-                let (strong, needs) = (&a.strong & &b.strong, &a.needs | &b.needs);
+                let strong = &a.strong & &b.strong;
+                let needs = &a.needs | &b.needs;
                 Self { strong, needs, is_empty: a.is_empty && b.is_empty, ..Self::either(a, b) }
             }
             Node::Optional([a, b]) => {
@@ -71,7 +75,8 @@ impl Facts {
                 Self { scope, seeded, reads_seeds, ..child(a).clone() }
             }
             Node::Project([kept, _]) => {
-                let (kept, mut facts) = (&child(kept).scope, body().clone());
+                let kept = &child(kept).scope;
+                let mut facts = body().clone();
                 facts.constants.retain(|(variable, _)| kept.contains(*variable));
                 Self {
                     scope: &facts.scope & kept,
@@ -108,7 +113,8 @@ impl Facts {
             }
             Node::Star(path) => (false, child(path).may_end_dead, true),
             Node::Repeat([bounds, path]) => {
-                let ((least, _), path) = (child(bounds).bounds(), child(path));
+                let (least, _) = child(bounds).bounds();
+                let path = child(path);
                 (path.leads_nowhere && least > 0, path.may_end_dead, path.stays || least == 0)
             }
             Node::Test(path) => (child(path).leads_nowhere, false, child(path).stays),
@@ -151,7 +157,8 @@ impl Facts {
     }
 
     fn either(a: &Self, b: &Self) -> Self {
-        let (scope, seeded) = (&a.scope | &b.scope, &a.seeded | &b.seeded);
+        let scope = &a.scope | &b.scope;
+        let seeded = &a.seeded | &b.seeded;
         Self { scope, seeded, reads_seeds: a.reads_seeds || b.reads_seeds, ..Self::default() }
     }
 

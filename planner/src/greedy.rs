@@ -97,7 +97,8 @@ impl Greedy<'_, '_> {
         mut conditions: Vec<Rc<Choice>>,
         supplied: &VarSet,
     ) -> Option<()> {
-        let (mut prefix, mut items) = (None::<Rc<Choice>>, Vec::new());
+        let mut prefix = None::<Rc<Choice>>;
+        let mut items = Vec::new();
         while !conjuncts.is_empty() {
             let bound =
                 prefix.as_ref().map_or_else(|| supplied.clone(), |prefix| supplied | &prefix.facts.strong);
@@ -141,10 +142,8 @@ impl Greedy<'_, '_> {
                 let joined = prefix.map_or_else(
                     || Rc::clone(&next),
                     |prefix| {
-                        let (node, children) = (
-                            Node::And([prefix.class, next.class]),
-                            vec![Rc::clone(prefix), Rc::clone(&next)],
-                        );
+                        let node = Node::And([prefix.class, next.class]);
+                        let children = vec![Rc::clone(prefix), Rc::clone(&next)];
                         Rc::new(self.extractor.combine(prefix.class, &node, children, supplied, None))
                     },
                 );

@@ -122,7 +122,8 @@ impl Tree {
 
     /// The operands of the `AND`s at `id`, from left to right.
     pub(crate) fn conjuncts(&self, id: Id) -> Vec<Id> {
-        let (mut found, mut rest) = (Vec::new(), vec![id]);
+        let mut found = Vec::new();
+        let mut rest = vec![id];
         while let Some(next) = rest.pop() {
             match self.node(next) {
                 Node::And([a, b]) => rest.extend([*b, *a]),

@@ -101,7 +101,8 @@ pub(crate) fn optimize(start: Rc<Choice>, operands: &mut Operands, explains: boo
         search.egraph.rebuild();
         rewrites = rules_between(search.egraph, root, chosen);
     }
-    let (fired, blocked) = (search.fired.into_iter().collect(), search.blocked.into_iter().collect());
+    let fired = search.fired.into_iter().collect();
+    let blocked = search.blocked.into_iter().collect();
     let search = Search {
         rewrites: rewrites.into_iter().collect(),
         fired,

@@ -28,7 +28,8 @@ pub(crate) fn operator(choice: &Choice, names: &Variables) -> Operator {
             Operator::Project { variables: names.names(&children[0].facts.scope), body: body() }
         }
         Node::And(_) | Node::Optional(_) | Node::Filter(_) | Node::Bind(_) => {
-            let (mut first, mut steps) = (choice, Vec::new());
+            let mut first = choice;
+            let mut steps = Vec::new();
             while let Some((input, step)) = last_step(first, names) {
                 first = input;
                 steps.push(step);

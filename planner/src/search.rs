@@ -90,7 +90,9 @@ pub(crate) fn rules_between(mut egraph: EGraph, from: Id, to: Id) -> IndexSet<&'
     ) {
         if seen.insert(Rc::as_ptr(step)) {
             names.extend(step.forward_rule.or(step.backward_rule).map(|name| name.as_str()));
-            step.child_proofs.iter().flatten().for_each(|inner| collect(inner, seen, names));
+            for inner in step.child_proofs.iter().flatten() {
+                collect(inner, seen, names);
+            }
         }
     }
 
@@ -98,10 +100,8 @@ pub(crate) fn rules_between(mut egraph: EGraph, from: Id, to: Id) -> IndexSet<&'
         egraph = egraph.without_explanation_length_optimization();
     }
     let (mut seen, mut names) = Default::default();
-    egraph
-        .explain_id_equivalence(from, to)
-        .explanation_trees
-        .iter()
-        .for_each(|step| collect(step, &mut seen, &mut names));
+    for step in &egraph.explain_id_equivalence(from, to).explanation_trees {
+        collect(step, &mut seen, &mut names);
+    }
     names
 }

@@ -41,7 +41,9 @@ impl Graph {
                 .get_mut()
                 .into_iter()
                 .flat_map(|all| all.iter_mut().filter_map(OnceCell::get_mut));
-            indexes.for_each(|index| index.add_next(&self.triples));
+            for index in indexes {
+                index.add_next(&self.triples);
+            }
         }
     }
 
@@ -80,7 +82,9 @@ impl Graph {
                     chains: HashTable::new(),
                     earlier: Vec::with_capacity(self.triples.len()),
                 };
-                self.triples.iter().for_each(|_| index.add_next(&self.triples));
+                for _ in &self.triples {
+                    index.add_next(&self.triples);
+                }
                 index
             })
         })
@@ -115,7 +119,8 @@ impl Index {
 
     /// Indexes the first triple that is not indexed yet.
     fn add_next(&mut self, triples: &[Triple]) {
-        let (places, position) = (self.places, self.earlier.len() as u32);
+        let places = self.places;
+        let position = self.earlier.len() as u32;
         let key = |position: u32| -> Probe {
             std::array::from_fn(|n| places[n].then_some(triples[position as usize][n]))
         };

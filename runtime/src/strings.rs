@@ -17,7 +17,9 @@ impl Strings {
     /// The number of the string that `parts` make up.
     pub(crate) fn intern(&mut self, parts: &[&str]) -> u32 {
         let start = self.buffer.len();
-        parts.iter().for_each(|part| self.buffer.push_str(part));
+        for part in parts {
+            self.buffer.push_str(part);
+        }
         let text = &self.buffer[start..];
         let hash = self.hasher.hash_one(text) as u32;
         if let Some(&(number, _)) =

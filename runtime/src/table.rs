@@ -32,7 +32,9 @@ impl Row {
     /// This row without the values of any other variables.
     pub(crate) fn only(&self, kept: &[Var]) -> Self {
         let mut row = Self::unbound(self.0.len());
-        kept.iter().for_each(|&variable| row[variable] = self[variable]);
+        for &variable in kept {
+            row[variable] = self[variable];
+        }
         row
     }
 
@@ -124,7 +126,9 @@ impl Table {
 
     /// Adds a row, and returns its number.
     pub(crate) fn push(&mut self, row: &Row) -> usize {
-        let (number, width, key_length) = (self.len(), self.layout.columns.len(), self.layout.key_length);
+        let number = self.len();
+        let width = self.layout.columns.len();
+        let key_length = self.layout.key_length;
         self.cells.extend(self.layout.columns.iter().map(|&variable| row[variable]));
         let key = |number: u32| &self.cells[number as usize * width..][..key_length];
         let own = key(number as u32);
@@ -181,6 +185,8 @@ impl Table {
 
 fn hash(cells: impl Iterator<Item = Option<TermId>>) -> u64 {
     let mut hasher = FxHasher::default();
-    cells.for_each(|cell| hasher.write_usize(cell.map_or(usize::MAX, TermId::index)));
+    for cell in cells {
+        hasher.write_usize(cell.map_or(usize::MAX, TermId::index));
+    }
     hasher.finish()
 }

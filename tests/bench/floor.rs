@@ -9,7 +9,8 @@ pub(crate) fn run(base: &str, people: usize) -> ExitCode {
     rustls::crypto::ring::default_provider().install_default().unwrap();
     let client = reqwest::Client::builder().no_proxy().tls_certs_only([]).build().unwrap();
     let worker = |first: usize| {
-        let (client, base) = (client.clone(), base.to_owned());
+        let client = client.clone();
+        let base = base.to_owned();
         async move {
             for person in (first..people).step_by(IN_FLIGHT) {
                 let body =

@@ -31,14 +31,17 @@ fn main() -> ExitCode {
         arguments.iter().all(|argument| argument.contains('='))
             || arguments.iter().any(|argument| argument == part)
     };
-    let (people, delay) = (setting("people=").unwrap_or(10_000), setting("delay=").unwrap_or(0));
+    let people = setting("people=").unwrap_or(10_000);
+    let delay = setting("delay=").unwrap_or(0);
     let parts: [(&str, &dyn Fn()); 4] = [
         ("compile", &compile::times),
         ("requests", &requests),
         ("crawl", &|| crawl(people, delay)),
         ("shapes", &shapes),
     ];
-    parts.iter().filter(|(name, _)| is_wanted(name)).for_each(|(_, part)| part());
+    for (_, part) in parts.iter().filter(|(name, _)| is_wanted(name)) {
+        part();
+    }
     ExitCode::SUCCESS
 }
 
@@ -49,8 +52,8 @@ fn ldqlc(server: &Server, seed: &str, flags: &str, query: &str) -> Measured {
 }
 
 fn crawl(people: usize, delay: usize) {
-    let (server, everyone) =
-        (Server::start(people, Duration::from_millis(delay as u64)), "FOLLOW :knows* MATCH");
+    let server = Server::start(people, Duration::from_millis(delay as u64));
+    let everyone = "FOLLOW :knows* MATCH";
     let workloads = [
         ("scan", "", format!("{everyone} {{ ?p :name ?n }}"), people),
         ("join", "", format!("{everyone} {{ ?p :knows ?f . ?f :name ?n }}"), 5 * people),
@@ -87,7 +90,8 @@ fn crawl(people: usize, delay: usize) {
         assert!(runs.iter().all(|run| run.rows == rows), "{name} gave {} rows, not {rows}", runs[0].rows);
         runs.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
         floors.sort_by(f64::total_cmp);
-        let (Measured { seconds, first_row, megabytes, .. }, floor) = (&runs[RUNS / 2], floors[RUNS / 2]);
+        let Measured { seconds, first_row, megabytes, .. } = &runs[RUNS / 2];
+        let floor = floors[RUNS / 2];
         println!(
             "| {name} | {seconds:.2} | {floor:.2} | {:.2} | {:.0} | {megabytes} |",
             seconds / floor,
@@ -120,8 +124,9 @@ fn shapes() {
 
 /// Queries in the order that one thinks of them, from a hub that links to 200 people.
 fn requests() {
-    let (server, all, name) =
-        (Server::start(1_000, Duration::ZERO), "MATCH { ?hub :knows ?p }", "SEED ?p MATCH { ?p :name ?n }");
+    let server = Server::start(1_000, Duration::ZERO);
+    let all = "MATCH { ?hub :knows ?p }";
+    let name = "SEED ?p MATCH { ?p :name ?n }";
     let queries = [
         (
             "Names of all, then only the hub's favourite",

@@ -39,7 +39,8 @@ pub(crate) fn measure(role: &str, arguments: &str, input: &str) -> Measured {
     };
     let watcher = std::thread::spawn(|| std::iter::from_fn(peak).last().unwrap_or(0));
     let mut rows = BufReader::with_capacity(1 << 16, child.stdout.take().unwrap()).split(b'\n').skip(1);
-    let (first, first_row) = (rows.next(), start.elapsed().as_secs_f64());
+    let first = rows.next();
+    let first_row = start.elapsed().as_secs_f64();
     let rows = first.into_iter().chain(rows).count();
     assert!(child.wait().unwrap().success());
     Measured {

@@ -19,8 +19,8 @@ impl Server {
         let runtime =
             tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build().unwrap();
         let listener = runtime.block_on(TcpListener::bind("127.0.0.1:0")).unwrap();
-        let (base, requests) =
-            (format!("http://{}/", listener.local_addr().unwrap()), Arc::new(AtomicUsize::new(0)));
+        let base = format!("http://{}/", listener.local_addr().unwrap());
+        let requests = Arc::new(AtomicUsize::new(0));
         let site = Arc::new(Site { base: base.clone(), people, delay, requests: Arc::clone(&requests) });
         runtime.spawn(async move {
             while let Ok((stream, _)) = listener.accept().await {
@@ -66,7 +66,8 @@ impl Site {
     }
 
     fn document(&self, path: &str) -> Option<String> {
-        let (base, (kind, n)) = (&self.base, path[1..].split_once('/')?);
+        let base = &self.base;
+        let (kind, n) = path[1..].split_once('/')?;
         let n: usize = n.parse().ok()?;
         let mut text = format!("@prefix : <{base}terms#> .\n");
         match kind {

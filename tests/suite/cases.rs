@@ -24,8 +24,9 @@ struct Case {
 pub(crate) fn trials() -> Vec<Trial> {
     let mut trials = Vec::new();
     for path in files(&repository("tests/cases"), "cases") {
-        let (text, mut web, mut cases) =
-            (std::fs::read_to_string(&path).unwrap(), String::new(), Vec::<(String, Case)>::new());
+        let text = std::fs::read_to_string(&path).unwrap();
+        let mut web = String::new();
+        let mut cases = Vec::<(String, Case)>::new();
         for section in format!("\n{text}").split("\n@").skip(1) {
             let (directive, content) = section.split_at(section.find([' ', '\n']).unwrap_or(section.len()));
             match (directive, content.trim_start_matches(' ').split_once('\n').unwrap_or_default()) {
@@ -65,7 +66,8 @@ impl Case {
             "nautilod" => Language::Nautilod,
             other => panic!("no language {other}"),
         };
-        let (compiler, text) = (Compiler::new().language(language), prologue(BASE) + &self.query);
+        let compiler = Compiler::new().language(language);
+        let text = prologue(BASE) + &self.query;
         for (directive, kind) in [("invalid", ErrorKind::Invalid), ("unsafe", ErrorKind::Unsafe)] {
             if let Some(words) = self.get(directive) {
                 let error = compiler.compile(&text).unwrap_err();
@@ -132,7 +134,8 @@ impl Case {
 
     /// Serves the Web of the case, each document as N-Triples.
     fn server(&self) -> Server {
-        let (mut documents, mut redirects) = (HashMap::<String, String>::new(), HashMap::new());
+        let mut documents = HashMap::<String, String>::new();
+        let mut redirects = HashMap::new();
         for quad in oxttl::TriGParser::new().for_slice(&self.trig(BASE)).map(Result::unwrap) {
             let path = |term: String| term.trim_matches(['<', '>']).replace(BASE, "");
             match (&quad.graph_name, path(quad.subject.to_string()), path(quad.object.to_string())) {

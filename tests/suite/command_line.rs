@@ -92,8 +92,8 @@ fn a_failed_run_keeps_the_old_output() {
 }
 
 fn query_files_as_editors_save_them() {
-    let (folder, text) =
-        (project(""), prologue(BASE) + "# Zoë\nFOLLOW :knows MATCH {\n?who :name 'Zoë, \"Z\"'@en\n}\n");
+    let folder = project("");
+    let text = prologue(BASE) + "# Zoë\nFOLLOW :knows MATCH {\n?who :name 'Zoë, \"Z\"'@en\n}\n";
     let utf_16 = |unit: fn(u16) -> [u8; 2]| {
         format!("\u{FEFF}{text}").encode_utf16().flat_map(unit).collect::<Vec<u8>>()
     };

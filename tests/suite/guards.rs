@@ -28,7 +28,8 @@ pub(crate) fn trials() -> Vec<Trial> {
 }
 
 fn only_a_written_seed_opens_private_addresses() {
-    let (server, folder) = (Server::new(|_| Reply::turtle("")), Folder::new());
+    let server = Server::new(|_| Reply::turtle(""));
+    let folder = Folder::new();
     for host in ["127.0.0.1", "localhost", "2130706433", "[::ffff:127.0.0.1]"] {
         // The optimizer makes a constant seed of this, which must grant nothing.
         folder.write(
@@ -51,7 +52,8 @@ fn only_a_written_seed_opens_private_addresses() {
 }
 
 fn the_library_opens_nothing_by_default() {
-    let (server, folder) = (Server::new(|_| Reply::turtle(":a :p 1 .")), Folder::new());
+    let server = Server::new(|_| Reply::turtle(":a :p 1 ."));
+    let folder = Folder::new();
     let file = folder.write("a.ttl", "<a> <p> 2 .").path().join("a.ttl");
     let plan =
         ldqlc::compile(&format!("SEED <{}> <file://{}> MATCH {{ ?s ?p ?o }}", server.base, file.display()))
@@ -92,8 +94,8 @@ fn headers_stay_with_their_origin() {
     let other = Server::new(|_| Reply::turtle(""));
     let links =
         Reply::turtle(&format!(":a :see :b, <{}c> .", other.base)).header("Cache-Control", "max-age=60");
-    let (server, folder) =
-        (Server::of(vec![("a", links), ("b", Reply::redirect(&format!("{}d", other.base)))]), Folder::new());
+    let server = Server::of(vec![("a", links), ("b", Reply::redirect(&format!("{}d", other.base)))]);
+    let folder = Folder::new();
     folder.write("q.ldql", prologue(&server.base) + "SEED :a " + SELECTED);
     let header = format!("{} Authorization: Bearer s3cret", server.base);
     let done = finish(&mut ldqlc(

@@ -26,7 +26,8 @@ pub(crate) fn trials() -> Vec<Trial> {
 }
 
 fn check(page: &Path) {
-    let (text, folder) = (std::fs::read_to_string(page).unwrap(), Folder::new());
+    let text = std::fs::read_to_string(page).unwrap();
+    let folder = Folder::new();
     for entry in std::fs::read_dir(repository("examples")).unwrap().map(Result::unwrap) {
         folder.write(
             &format!("examples/{}", entry.file_name().display()),
@@ -79,7 +80,8 @@ fn the_examples_are_formatted() {
 
 fn the_reference_names_every_flag_and_rule() {
     let page = |name: &str| std::fs::read_to_string(repository(name)).unwrap();
-    let (flags, optimizer) = (page("docs/command-line.md"), page("docs/optimizer.md"));
+    let flags = page("docs/command-line.md");
+    let optimizer = page("docs/optimizer.md");
     for command in ["run", "check", "explain", "compile", "translate", "fmt"] {
         let help = Folder::new().run(&format!("{command} -h")).out;
         for flag in help.split_whitespace().filter(|word| word.starts_with("--") && *word != "--help") {

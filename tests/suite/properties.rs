@@ -26,10 +26,14 @@ pub(crate) fn answer(plan: &Plan, web: &Model, seeds: &Iris) -> (Vec<String>, us
 }
 
 fn every_road_gives_the_reference_answer() {
-    let (optimizing, plain, mut answered) = (Compiler::new(), Compiler::new().optimize(false), 0);
+    let optimizing = Compiler::new();
+    let plain = Compiler::new().optimize(false);
+    let mut answered = 0;
     for seed in crate::seeds(250) {
         let mut generator = Generator::new(seed);
-        let (web, seeds, query) = (generator.web(), Iris::from_iter(generator.seeds()), generator.query(3));
+        let web = generator.web();
+        let seeds = Iris::from_iter(generator.seeds());
+        let query = generator.query(3);
         let text = spell::query(&query);
         let as_written = match plain.compile(&text) {
             Err(error) if error.kind() == ErrorKind::Unsafe => continue,
@@ -60,7 +64,9 @@ fn each_rule_alone_keeps_the_answer() {
     let mut uses: BTreeMap<&str, usize> = rules().iter().map(|rule| (rule.name(), 0)).collect();
     for seed in crate::seeds(1_500) {
         let mut generator = Generator::new(seed);
-        let (web, seeds, query) = (generator.web(), Iris::from_iter(generator.seeds()), generator.query(2));
+        let web = generator.web();
+        let seeds = Iris::from_iter(generator.seeds());
+        let query = generator.query(2);
         let expected = std::cell::LazyCell::new(|| web.query(&query, &seeds));
         for rule in rules() {
             let count = uses.get_mut(rule.name()).unwrap();

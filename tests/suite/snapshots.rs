@@ -32,13 +32,14 @@ fn claims(path: &Path, kind: &str) -> Vec<String> {
 }
 
 fn check(path: &Path) {
-    let (folder, language) =
-        (path.parent().unwrap(), claims(path, "from").pop().unwrap_or("ldql".to_owned()));
+    let folder = path.parent().unwrap();
+    let language = claims(path, "from").pop().unwrap_or("ldql".to_owned());
     let input = [path.file_name().unwrap().to_str().unwrap(), "--from", &language];
     let output = |command: &str| {
         finish(&mut ldqlc(folder, &[&command.split(' ').collect::<Vec<_>>(), &input[..]].concat()))
     };
-    let (checked, mut snapshot) = (output("check"), String::new());
+    let checked = output("check");
+    let mut snapshot = String::new();
     if !checked.errors.is_empty() {
         snapshot += &format!("== check: exit {}\n{}\n", checked.code, checked.errors);
     }

@@ -62,8 +62,8 @@ fn a_recording_replays() {
     let folder = Folder::new();
     let query = "SELECT ?n (COUNT(DISTINCT ?s) AS ?nodes) (COUNT(*) AS ?graphs) WHERE SEED :a FOLLOW :see? MATCH { GRAPH ?g { OPTIONAL { ?s :name ?n } } } GROUP BY ?n";
     folder.write("q.ldql", prologue(&server.base) + query);
-    let (live, requests) =
-        (folder.run("run q.ldql --record web.trig").exits(0).rows(""), server.asked().len());
+    let live = folder.run("run q.ldql --record web.trig").exits(0).rows("");
+    let requests = server.asked().len();
     assert_eq!(live, ["\t0\t1", "1\t1\t1", "2\t1\t2", "3\t1\t1"]);
     assert_eq!(
         (folder.run("run q.ldql --web web.trig").exits(0).rows(""), server.asked().len()),

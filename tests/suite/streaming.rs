@@ -88,7 +88,9 @@ fn a_stalled_server_holds_up_only_its_own_rows() {
 /// The server answers only when five requests wait, and the client must never send a sixth.
 fn requests_run_at_once_up_to_the_limit() {
     use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
-    let (barrier, waiting, peak) = (Barrier::new(5), AtomicUsize::new(0), Arc::new(AtomicUsize::new(0)));
+    let barrier = Barrier::new(5);
+    let waiting = AtomicUsize::new(0);
+    let peak = Arc::new(AtomicUsize::new(0));
     let seen = Arc::clone(&peak);
     let server = Server::new(move |asked| {
         if asked.path != "a" {
@@ -127,7 +129,8 @@ fn started(
 ) -> (std::process::Child, BufReader<std::process::ChildStdout>, Vec<u8>) {
     folder.write("q.ldql", prologue(&server.base) + "SEED :a FOLLOW :next* MATCH { :a :next ?first }");
     let mut child = ldqlc(folder.path(), &["run", "q.ldql", "--format", format]).spawn().unwrap();
-    let (mut out, mut seen) = (BufReader::new(child.stdout.take().unwrap()), Vec::new());
+    let mut out = BufReader::new(child.stdout.take().unwrap());
+    let mut seen = Vec::new();
     while !seen.ends_with(b"/ax") {
         assert_ne!(out.read_until(b'x', &mut seen).unwrap(), 0);
     }
@@ -135,7 +138,8 @@ fn started(
 }
 
 fn a_closed_pipe_ends_the_run() {
-    let (server, folder) = (endless(), Folder::new());
+    let server = endless();
+    let folder = Folder::new();
     let (child, out, _) = started(&server, &folder, "tsv");
     drop(out);
     let output = child.wait_with_output().unwrap();
@@ -143,7 +147,8 @@ fn a_closed_pipe_ends_the_run() {
 }
 
 fn an_interrupt_leaves_well_formed_output() {
-    let (server, folder) = (endless(), Folder::new());
+    let server = endless();
+    let folder = Folder::new();
     let (mut child, mut out, mut json) = started(&server, &folder, "json");
     assert!(
         std::process::Command::new("sh")

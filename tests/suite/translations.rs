@@ -62,7 +62,8 @@ fn enough_answers(count: u64, check: impl Fn(u64, &mut Generator, &Model) -> Opt
 
 fn reachability_based_semantics() {
     enough_answers(90, |seed, generator, web| {
-        let (seeds, pattern) = (Iris::from_iter(generator.seeds()), generator.pattern(2));
+        let seeds = Iris::from_iter(generator.seeds());
+        let pattern = generator.pattern(2);
         let parsed: Pattern = pattern.parse().unwrap();
         let mut triple_patterns: Vec<[TermPattern; 3]> = Vec::new();
         visit::patterns(parsed.tree(), &mut |part| match part {
@@ -195,7 +196,8 @@ fn nautilod() {
                 }),
             );
         }
-        let ((a, first), (b, second)) = (expression(generator, depth - 1), expression(generator, depth - 1));
+        let (a, first) = expression(generator, depth - 1);
+        let (b, second) = expression(generator, depth - 1);
         match choice {
             3 | 4 => {
                 (format!("({a} / {b})"), Box::new(move |web, start| each(&second, web, &first(web, start))))
@@ -237,7 +239,8 @@ fn nautilod() {
     }
 
     enough_answers(100, |seed, generator, web| {
-        let (seeds, (text, meaning)) = (Iris::from_iter(generator.seeds()), expression(generator, 3));
+        let seeds = Iris::from_iter(generator.seeds());
+        let (text, meaning) = expression(generator, 3);
         let ends = each(&meaning, web, &seeds.iter().cloned().map(Term::from).collect());
         agrees(
             seed,

@@ -53,7 +53,8 @@ impl Reporter {
     }
 
     pub(super) fn progress(&self, stats: Stats) {
-        let (documents, rows) = (counted(stats.documents, "document"), counted(stats.rows, "row"));
+        let documents = counted(stats.documents, "document");
+        let rows = counted(stats.rows, "row");
         self.bar.set_message(format!("{documents}, {} under way, {rows}", counted(stats.pending, "request")));
     }
 
@@ -118,10 +119,13 @@ impl Reporter {
             {
                 found.extend((measured.runs > 0 && measured.rows == 0).then_some(pattern));
             }
-            operator.children().into_iter().for_each(|child| barren(child, profile, found));
+            for child in operator.children() {
+                barren(child, profile, found);
+            }
         }
 
-        let (program, mut patterns) = (plan.program(), Vec::new());
+        let program = plan.program();
+        let mut patterns = Vec::new();
         let prefixes = program.prefixes();
         let printer = Printer::new(&prefixes);
         barren(&program.root, profile, &mut patterns);
@@ -150,7 +154,9 @@ impl Reporter {
                     .to_owned(),
             );
         }
-        reasons.iter().for_each(|reason| self.say(Tone::Note, &format!("the answer is empty: {reason}")));
+        for reason in &reasons {
+            self.say(Tone::Note, &format!("the answer is empty: {reason}"));
+        }
     }
 }
 

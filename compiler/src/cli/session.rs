@@ -55,10 +55,8 @@ pub(super) fn conduct(
     mut observer: impl FnMut(Event<'_>) + Send + 'static,
 ) -> Result<Ending, Failure> {
     let reporter = Arc::new(Reporter::new(flags));
-    let (recording, stats_file) = (
-        flags.record.as_deref().map(Destination::open).transpose()?,
-        flags.stats.as_deref().map(Destination::open).transpose()?,
-    );
+    let recording = flags.record.as_deref().map(Destination::open).transpose()?;
+    let stats_file = flags.stats.as_deref().map(Destination::open).transpose()?;
     let mut options = options(flags)?.observe({
         let reporter = Arc::clone(&reporter);
         move |event| {

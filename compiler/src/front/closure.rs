@@ -40,7 +40,8 @@ pub(super) fn is_nullable(path: &Property) -> bool {
 
 /// From one seed: what a forward path reaches in one step or more, as `object`. `context` is not `object`.
 pub(super) fn steps(path: &Property, object: &TermPattern, context: &Variable) -> Result<Query, TooLarge> {
-    let (mut branches, mut size) = (Vec::new(), 0);
+    let mut branches = Vec::new();
+    let mut size = 0;
     last_steps(Vec::new(), path, &mut |before, last| {
         let branch = Query::follow(Path::sequence(before), own_step(context, last, object.clone()));
         size += branch.size();

@@ -136,7 +136,8 @@ impl Lowerer<'_> {
         next: &syntax::Continuation,
     ) -> Result<(Query, Scope), Fault> {
         self.count()?;
-        let (text, left) = (self.text, Box::new(left));
+        let text = self.text;
+        let left = Box::new(left);
         let query = match next {
             syntax::Continuation::And(right) | syntax::Continuation::Optional(right) => {
                 let (right, more) = self.query(right)?;

@@ -35,7 +35,8 @@ impl Translator<'_> {
             Navigation::Forward(predicate) => self.branch(before, self.last_step(*predicate, true)?),
             Navigation::Backward(predicate) => self.branch(before, self.last_step(*predicate, false)?),
             Navigation::Sequence(steps) => {
-                let (last, earlier) = (&steps[steps.len() - 1], &steps[..steps.len() - 1]);
+                let last = &steps[steps.len() - 1];
+                let earlier = &steps[..steps.len() - 1];
                 before.extend(self.paths(earlier)?);
                 self.results(before, last)
             }

@@ -112,7 +112,8 @@ fn triple_patterns(query: &GraphPattern) -> (Vec<TriplePattern>, Vec<NamedNode>)
         });
     }
 
-    let (mut triples, mut iris) = (Vec::new(), IndexSet::new());
+    let mut triples = Vec::new();
+    let mut iris = IndexSet::new();
     let iri =
         |term: &TermPattern| if let TermPattern::NamedNode(iri) = term { Some(iri.clone()) } else { None };
     // `spargebra` has already expanded the sequences and inverses that stand under no other operator.

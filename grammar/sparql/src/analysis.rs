@@ -67,7 +67,8 @@ pub fn strongly_bound(pattern: &GraphPattern) -> IndexSet<Variable> {
 
 /// The operands of a chain of `&&`.
 pub fn conjuncts(expression: &Expression) -> Vec<&Expression> {
-    let (mut found, mut rest) = (Vec::new(), vec![expression]);
+    let mut found = Vec::new();
+    let mut rest = vec![expression];
     while let Some(next) = rest.pop() {
         match next {
             Expression::And(a, b) => rest.extend([&**b, &**a]),

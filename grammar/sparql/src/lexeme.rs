@@ -98,7 +98,9 @@ pub(crate) fn lex_to_depth(
     }
     let current = Level { is_expression, ..Level::default() };
     let mut brackets = Brackets { text, max_depth, current, outer: Vec::new() };
-    let (mut lexemes, mut offset, mut after_operand) = (Vec::new(), 0, false);
+    let mut lexemes = Vec::new();
+    let mut offset = 0;
+    let mut after_operand = false;
     loop {
         let mut lexer = Kind::lexer(&text[offset..]);
         let Some(kind) = lexer.next() else { break };
@@ -184,7 +186,8 @@ struct Level {
 
 impl Brackets<'_> {
     fn step(&mut self, lexeme: Lexeme) -> Result<(), SyntaxError> {
-        let (text, level) = (self.text, &mut self.current);
+        let text = self.text;
+        let level = &mut self.current;
         match (lexeme.kind, lexeme.text(text)) {
             (Kind::Symbol, opener @ ("(" | "[" | "{")) => {
                 let expected = std::mem::take(&mut level.before_constraint) || level.in_clause;

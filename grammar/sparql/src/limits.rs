@@ -33,7 +33,8 @@ pub fn with_deep_stack<T>(work: impl FnOnce() -> T) -> T {
 ///
 /// `slack` multiplies the limits, for text that our printer wrote from a query within them.
 pub(crate) fn measure(text: &str, lexemes: &[Lexeme], slack: usize) -> Result<(), SyntaxError> {
-    let (mut level, mut outer) = (Level::default(), Vec::new());
+    let mut level = Level::default();
+    let mut outer = Vec::new();
     let (mut mentions, mut repeated_work) = (0, 0);
     for &lexeme in lexemes {
         let refuse = |message: String| Err(SyntaxError::new(lexeme.span, message));

@@ -114,7 +114,8 @@ impl<'a> Parser<'a> {
     }
 
     fn check(&self, pattern: &GraphPattern, whole: Span) -> Result<(), SyntaxError> {
-        let (mut triples, mut unknown) = (0, None);
+        let mut triples = 0;
+        let mut unknown = None;
         visit::patterns(pattern, &mut |part| {
             triples += match part {
                 GraphPattern::Bgp { patterns } => patterns.len(),

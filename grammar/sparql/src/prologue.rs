@@ -64,7 +64,8 @@ impl Prologue {
 
     /// The IRI that an `<…>` or a prefixed name in `text` stands for.
     pub fn resolve(&self, text: &str, lexeme: Lexeme) -> Result<NamedNode, SyntaxError> {
-        let (spelling, span) = (lexeme.text(text), lexeme.span);
+        let spelling = lexeme.text(text);
+        let span = lexeme.span;
         let invalid =
             |why: &dyn std::fmt::Display| SyntaxError::new(span, format!("this IRI is not valid: {why}"));
         let iri = if lexeme.kind == Kind::Iri {

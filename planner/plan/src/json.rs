@@ -49,7 +49,9 @@ fn parse<'de, T: Deserialize<'de>>(text: &'de str) -> Result<T, PlanError> {
 }
 
 fn depth(text: &str) -> usize {
-    let (mut depth, mut deepest, mut in_string) = (0_usize, 0, false);
+    let mut depth = 0_usize;
+    let mut deepest = 0;
+    let mut in_string = false;
     let mut bytes = text.bytes();
     while let Some(byte) = bytes.next() {
         match byte {

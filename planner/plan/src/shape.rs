@@ -31,7 +31,8 @@ impl Shape {
                     .unwrap_or_default()
             }
             Operator::Project { variables, body } => {
-                let (body, kept) = (Self::of(body, names), names.set(variables));
+                let body = Self::of(body, names);
+                let kept = names.set(variables);
                 Self { scope: &body.scope & &kept, strong: &body.strong & &kept }
             }
             Operator::Pipeline { first, steps } => {

@@ -45,7 +45,8 @@ fn find_stuck(orderer: &mut Orderer<'_>, id: Id, supplied: &VarSet, found: &mut 
     if orderer.order(id, supplied).is_some() {
         return;
     }
-    let (node, mut supplied) = (orderer.tree.node(id).clone(), supplied.clone());
+    let node = orderer.tree.node(id).clone();
+    let mut supplied = supplied.clone();
     match node {
         Node::And(_) => {
             let progress = orderer.take_ready(&orderer.tree.conjuncts(id), &supplied);
@@ -82,10 +83,12 @@ impl Family<'_> {
     /// What keeps `binder` from supplying the seed whose ancestors are `around`, and where it stands.
     /// Nothing for a binder under a `SEED` of that same variable, which could never come first.
     fn obstacle(&self, binder: Id, around: &[Id], variable: Var) -> Option<(Cause, Span)> {
-        let (tree, place) = (self.tree, self.tree.span(binder));
+        let tree = self.tree;
+        let place = self.tree.span(binder);
         let mut line: Vec<Id> = self.upwards(binder).collect();
         let shared = line.iter().rev().zip(around.iter().rev()).take_while(|(a, b)| a == b).count();
-        let (meeting, seed_line) = (around[around.len() - shared], &around[..=around.len() - shared]);
+        let meeting = around[around.len() - shared];
+        let seed_line = &around[..=around.len() - shared];
         line.truncate(line.len() - shared + 1);
         let seeds_it = |id: &Id| matches!(tree.node(*id), Node::SeedVariable([v, _]) if tree.facts(*v).variable() == variable);
         if line.iter().any(seeds_it) || meeting == binder {

@@ -117,14 +117,17 @@ impl<'a> Orderer<'a> {
 
     /// Takes the earliest conjunct that is ready, again and again.
     pub(super) fn take_ready(&mut self, conjuncts: &[Id], supplied: &VarSet) -> Progress {
-        let (mut ready, mut bound) = (Vec::new(), supplied.clone());
+        let mut ready = Vec::new();
+        let mut bound = supplied.clone();
         let mut worth_trying: BTreeSet<usize> = (0..conjuncts.len()).collect();
         let mut untaken = worth_trying.clone();
         let mut waiting: FxHashMap<Var, Vec<usize>> = FxHashMap::default();
         while let Some(position) = worth_trying.pop_first() {
             let Some(ordered) = self.order(conjuncts[position], &bound) else {
                 let missing = &self.tree.facts(conjuncts[position]).seeded - &bound;
-                missing.iter().for_each(|variable| waiting.entry(variable).or_default().push(position));
+                for variable in missing.iter() {
+                    waiting.entry(variable).or_default().push(position);
+                }
                 continue;
             };
             self.has_reordered |= untaken.first() != Some(&position);

@@ -32,7 +32,9 @@ fn collect(tree: &Tree, id: Id, before: &mut Vec<Id>, found: &mut IndexMap<(Span
                 let left = before.iter().rev().find(|left| tree.facts(**left).strong.contains(variable));
                 found.extend(left.map(|left| ((tree.span(id), variable), binder(tree, *left, variable))));
             }
-            node.children().iter().for_each(|child| collect(tree, *child, before, found));
+            for child in node.children() {
+                collect(tree, *child, before, found);
+            }
         }
     }
 }

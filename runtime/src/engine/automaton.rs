@@ -143,7 +143,9 @@ impl Builder<'_, '_> {
     fn merged(&mut self, states: &[u32]) -> u32 {
         let merged = self.states.len() as u32;
         self.states.push(State::default());
-        states.iter().for_each(|state| self.states[*state as usize].also.push(merged));
+        for state in states {
+            self.states[*state as usize].also.push(merged);
+        }
         merged
     }
 
@@ -167,7 +169,8 @@ impl Builder<'_, '_> {
     }
 
     fn new_step(&mut self, path: &Path<Operator>, setting: &Setting) -> Result<Step, Stop> {
-        let (preparer, lane) = (&mut *self.preparer, self.lane);
+        let preparer = &mut *self.preparer;
+        let lane = self.lane;
         Ok(match path {
             Path::Link(written) => {
                 let constant = |place: &Place| {

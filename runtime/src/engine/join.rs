@@ -17,9 +17,11 @@ use crate::table::{Flow, Row, Sink, Table};
 impl Engine {
     pub(super) async fn hash_join(&self, join: &HashJoin, env: &Env, out: Sink<'_>) -> Flow {
         let tables = join.layouts.each_ref().map(|layout| RefCell::new(Table::new(layout)));
-        let (is_done, is_empty) = ([Cell::new(false), Cell::new(false)], Enough::default());
+        let is_done = [Cell::new(false), Cell::new(false)];
+        let is_empty = Enough::default();
         let side = async |own: usize| {
-            let (other, has_rows) = (1 - own, Cell::new(false));
+            let other = 1 - own;
+            let has_rows = Cell::new(false);
             let sink = |row: &Row| {
                 self.context.check()?;
                 has_rows.set(true);
@@ -52,7 +54,8 @@ impl Engine {
         };
         let left_sink = |row: &Row| state.take_left(row);
         let mut left = Some(self.run(&join.sides[0], env, &left_sink));
-        let (mut rights, mut started) = (FuturesUnordered::new(), 0);
+        let mut rights = FuturesUnordered::new();
+        let mut started = 0;
         poll_fn(|task| {
             if let Some(Poll::Ready(flow)) = left.as_mut().map(|left| left.as_mut().poll(task)) {
                 flow?;
@@ -127,7 +130,9 @@ impl Dependent<'_> {
         // A value from outside must not decide whether a left row has a match.
         if !self.join.is_optional {
             let values = std::mem::replace(&mut given, self.env.given.clone());
-            self.join.on.key().iter().for_each(|&variable| given[variable] = values[variable]);
+            for &variable in self.join.on.key() {
+                given[variable] = values[variable];
+            }
         }
         let env = Env { seeds: self.env.seeds, given };
         self.engine.run(&self.join.sides[1], &env, &|row| self.take_right(row, &env.given)).await?;
@@ -154,11 +159,9 @@ impl Dependent<'_> {
             self.right.borrow_mut().push(&row);
         }
         for (number, joined) in self.left.borrow().join(&row) {
-            self.is_matched
-                .borrow_mut()
-                .get_mut(number)
-                .into_iter()
-                .for_each(|is_matched| *is_matched = true);
+            if let Some(is_matched) = self.is_matched.borrow_mut().get_mut(number) {
+                *is_matched = true;
+            }
             (self.out)(&joined)?;
         }
         Ok(())

@@ -52,7 +52,8 @@ pub(crate) struct Setup {
 /// Runs a plan to its end, which is the last thing that is sent to `rows`.
 pub(crate) fn execute(setup: Setup) {
     let Setup { plan, seeds, written, source, inbox, rows, deadline } = setup;
-    let (progress, start) = (Arc::clone(&source.progress), Instant::now());
+    let progress = Arc::clone(&source.progress);
+    let start = Instant::now();
     let context = Rc::new(Context::new(plan.program().base.as_deref(), progress.cancellation.clone()));
     let outlet = Outlet::new(rows);
     let cancelled =

@@ -108,7 +108,8 @@ impl Engine {
     }
 
     async fn project(&self, Project { body, kept, uniform }: &Project, env: &Env, out: Sink<'_>) -> Flow {
-        let (inner, enough) = (Env { seeds: env.seeds, given: env.given.only(kept) }, Enough::default());
+        let inner = Env { seeds: env.seeds, given: env.given.only(kept) };
+        let enough = Enough::default();
         let needs_one =
             uniform.as_ref().is_some_and(|columns| columns.iter().all(|column| env.given[*column].is_some()));
         let sink = |row: &Row| {
@@ -170,7 +171,8 @@ impl Engine {
     }
 
     async fn reaches(&self, reach: &Node, seeds: Seeds, end: Var, iri: TermId) -> Result<bool, Stop> {
-        let (mut env, enough) = (Env { seeds, given: self.blank() }, Enough::default());
+        let mut env = Env { seeds, given: self.blank() };
+        let enough = Enough::default();
         env.given[end] = Some(iri);
         let flow =
             self.run(reach, &env, &|row| if row[end] == Some(iri) { enough.stop() } else { Ok(()) }).await;

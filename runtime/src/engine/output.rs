@@ -116,9 +116,10 @@ impl Engine {
         if *limit == Some(0) {
             return Ok(());
         }
-        let (seen, written) =
-            (distinct.as_ref().map(|layout| RefCell::new(Table::new(layout))), RefCell::default());
-        let (count, enough) = (Cell::new(0_usize), Enough::default());
+        let seen = distinct.as_ref().map(|layout| RefCell::new(Table::new(layout)));
+        let written = RefCell::default();
+        let count = Cell::new(0_usize);
+        let enough = Enough::default();
         let give = |row: &Row| {
             if seen.as_ref().is_some_and(|seen| !seen.borrow_mut().insert(row)) {
                 return Ok(());
@@ -158,7 +159,8 @@ impl Engine {
 
     /// Leaves out what is not a triple, and what was written before.
     fn construct(&self, template: &[[Slot; 3]], row: &Row, written: &RefCell<FxHashSet<Triple>>) -> Flow {
-        let (terms, mut blank_nodes) = (&self.context.terms, FxHashMap::default());
+        let terms = &self.context.terms;
+        let mut blank_nodes = FxHashMap::default();
         for places in template {
             let filled = places.map(|place| match place {
                 Slot::Term(term) => Some(term),

@@ -84,7 +84,8 @@ impl Setting {
 
 impl Preparer<'_> {
     pub(super) fn node(&mut self, operator: &Operator, setting: &Setting) -> Result<Node, Stop> {
-        let (shape, reads_seeds) = (Shape::of(operator, &mut self.names), operator.reads_seeds());
+        let shape = Shape::of(operator, &mut self.names);
+        let reads_seeds = operator.reads_seeds();
         let uses = self.uses(operator, &setting.supplied);
         self.shared_if_repeated(&shape, uses, reads_seeds, setting, |this, setting| {
             let (lane, gauge) = this.gauge(operator.id());
@@ -104,9 +105,12 @@ impl Preparer<'_> {
             return build(self, setting);
         }
         // The seed's variable changes only with the seed, and lets a pattern use its indexes.
-        let (varying, seed) = (&uses & &setting.varying, setting.seed.filter(|_| reads_seeds));
+        let varying = &uses & &setting.varying;
+        let seed = setting.seed.filter(|_| reads_seeds);
         let varying = if setting.repeats { uses.clone() } else { varying };
-        seed.into_iter().for_each(|variable| uses.insert(variable));
+        if let Some(variable) = seed {
+            uses.insert(variable);
+        }
         let inner = Setting {
             supplied: uses.clone(),
             varying,
@@ -151,9 +155,10 @@ impl Preparer<'_> {
                 Box::new(self.node(body, &Setting { seed: None, ..setting.clone() })?),
             ),
             Operator::SeedVariable { variable, body } => {
-                let (variable, inner) = (self.names.number(variable), Shape::of(body, &mut self.names));
-                let (varying, seeds_vary) =
-                    (setting.varying.without(variable), setting.varying.contains(variable));
+                let variable = self.names.number(variable);
+                let inner = Shape::of(body, &mut self.names);
+                let varying = setting.varying.without(variable);
+                let seeds_vary = setting.varying.contains(variable);
                 let body = self
                     .node(body, &Setting { varying, seeds_vary, seed: Some(variable), ..setting.clone() })?;
                 distinct(
@@ -186,7 +191,8 @@ impl Preparer<'_> {
                 )
             }
             Operator::Pipeline { first, steps } => {
-                let (mut node, mut left) = (self.node(first, setting)?, Shape::of(first, &mut self.names));
+                let mut node = self.node(first, setting)?;
+                let mut left = Shape::of(first, &mut self.names);
                 for step in steps {
                     let gauge = self.gauge(step.id()).1;
                     node = Node::Measured(Box::new(self.step(node, &left, step, setting)?), gauge);
@@ -303,7 +309,8 @@ impl Preparer<'_> {
                 return self.uses(body, &visible);
             }
             Operator::Pipeline { first, steps } => {
-                let (mut uses, mut left) = (self.uses(first, supplied), Shape::of(first, &mut self.names));
+                let mut uses = self.uses(first, supplied);
+                let mut left = Shape::of(first, &mut self.names);
                 for step in steps {
                     if let Step::DependentJoin { .. } | Step::Optional { .. } = step {
                         uses = &uses | &(supplied & &left.strong);

@@ -54,8 +54,10 @@ impl Sharing {
 impl Engine {
     pub(super) async fn subscribe(&self, number: usize, env: &Env, out: Sink<'_>) -> Flow {
         let subscription = self.subscription(number, env);
-        let (evaluation, blank) = (&subscription.0, self.blank());
-        let (mut seen, mut is_registered) = (0, false);
+        let evaluation = &subscription.0;
+        let blank = self.blank();
+        let mut seen = 0;
+        let mut is_registered = false;
         poll_fn(|task| {
             let rows = evaluation.rows.borrow();
             let fresh = rows.with_key_of(&env.given).take_while(|number| *number >= seen);

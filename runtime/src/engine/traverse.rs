@@ -127,8 +127,8 @@ impl Walk<'_> {
         }
         let mut numbers: SmallVec<[u32; 8]> = smallvec![visit.state];
         while let Some(number) = numbers.pop() {
-            let (state, is_accepting) =
-                (&self.automaton.states[number as usize], number == self.automaton.accepting);
+            let state = &self.automaton.states[number as usize];
+            let is_accepting = number == self.automaton.accepting;
             // A state that only leads to one later state, or back to one with steps, need not remember.
             let only_leads_on = matches!(*state.also, [next] if next > number || !self.automaton.states[next as usize].steps.is_empty());
             let is_passage = only_leads_on && state.steps.is_empty() && !is_accepting;

@@ -182,10 +182,8 @@ impl Lookups {
                 written: written.map(str::to_owned),
                 predicates: Arc::clone(&self.predicates),
             };
-            let (web, mut reply) = (
-                Arc::clone(&self.source.web),
-                Reply { url, start: Instant::now(), to: Some(self.source.messages.clone()) },
-            );
+            let web = Arc::clone(&self.source.web);
+            let mut reply = Reply { url, start: Instant::now(), to: Some(self.source.messages.clone()) };
             let task = self.source.runtime.spawn(async move { reply.send(web.get(request).await) });
             self.sent.insert(url, (task.abort_handle(), origin, visit));
             self.schedule.started(origin);
@@ -254,7 +252,9 @@ impl Lookups {
     }
 
     fn abort(&mut self) {
-        self.sent.drain().for_each(|(_, (task, ..))| task.abort());
+        for (_, (task, ..)) in self.sent.drain() {
+            task.abort();
+        }
     }
 
     fn dead(&mut self, reason: &str, is_failure: bool) -> Entry {

@@ -43,7 +43,7 @@ pub(super) enum Part {
     Distinct(Box<Part>, usize),
     /// A document is complete when it arrives, so any body can be matched in it at once.
     Graph(Place, Box<Body>),
-    Whole(Whole),
+    Whole(Box<Whole>),
 }
 
 #[derive(Clone, Copy)]
@@ -167,7 +167,9 @@ impl<'a> Evaluation<'a> {
             }
             (Part::Values(rows), Event::Start) => rows.iter().try_for_each(|cells| {
                 let mut row = given.only(&[]);
-                cells.iter().for_each(|&(variable, value)| row[variable] = Some(value));
+                for &(variable, value) in cells {
+                    row[variable] = Some(value);
+                }
                 if row.agrees_with(given) { out(&row) } else { Ok(()) }
             }),
             (Part::Graph(place, body), Event::Document { name, graph, .. }) => match *place {

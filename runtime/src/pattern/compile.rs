@@ -111,8 +111,8 @@ impl Compiler<'_> {
                 Part::Values(bindings.iter().map(cells).collect())
             }
             GraphPattern::Join { left, right } => {
-                let (sides, shapes) =
-                    (Box::new([self.part(left)?, self.part(right)?]), [self.shape(left), self.shape(right)]);
+                let sides = Box::new([self.part(left)?, self.part(right)?]);
+                let shapes = [self.shape(left), self.shape(right)];
                 let key = &shapes[0].1 & &shapes[1].1;
                 self.layouts.extend(shapes.iter().map(|(scope, _)| Layout::new(&key, scope)));
                 Part::Join(sides, self.layouts.len() - 2)
@@ -143,7 +143,7 @@ impl Compiler<'_> {
             }
             _ => {
                 self.has_whole_parts = true;
-                Part::Whole(Whole::new(pattern, self.names, context))
+                Part::Whole(Box::new(Whole::new(pattern, self.names, context)))
             }
         })
     }

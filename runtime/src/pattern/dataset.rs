@@ -37,7 +37,9 @@ impl Dataset {
             return self.shared.push(Rc::clone(graph));
         }
         self.copied.extend(is_large.then_some(Rc::as_ptr(graph)));
-        graph.triples().iter().copied().filter(is_read).for_each(|triple| self.merged.insert(triple));
+        for triple in graph.triples().iter().copied().filter(is_read) {
+            self.merged.insert(triple);
+        }
     }
 
     pub(super) fn add_named(&mut self, name: TermId, graph: &Rc<Graph>) {

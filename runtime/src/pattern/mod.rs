@@ -68,7 +68,9 @@ impl Matcher {
 
     fn inside(&self, given: &Row) -> Row {
         let mut row = Row::unbound(self.width);
-        self.columns.iter().for_each(|&(inner, outer)| row[inner] = given[outer]);
+        for &(inner, outer) in &self.columns {
+            row[inner] = given[outer];
+        }
         row
     }
 
@@ -113,7 +115,9 @@ impl Exit<'_> {
             return Ok(());
         }
         let mut row = self.blank.clone();
-        self.matcher.columns.iter().for_each(|&(from, to)| row[to] = inner[from]);
+        for &(from, to) in &self.matcher.columns {
+            row[to] = inner[from];
+        }
         (self.out)(&row)
     }
 }

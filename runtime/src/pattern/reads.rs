@@ -38,7 +38,9 @@ fn add_path(path: &Path, is_anchored: bool, predicates: &mut Predicates) {
         }
         Path::Alternative(a, b) | Path::Sequence(a, b) => {
             let is_anchored = is_anchored && matches!(path, Path::Alternative(..));
-            [a, b].into_iter().for_each(|inner| add_path(inner, is_anchored, predicates));
+            for inner in [a, b] {
+                add_path(inner, is_anchored, predicates);
+            }
         }
     }
 }

@@ -57,7 +57,8 @@ impl Search<'_> {
             return (self.out)(row);
         }
         self.context.check()?;
-        let (mut best, mut fewest) = (0, usize::MAX);
+        let mut best = 0;
+        let mut fewest = usize::MAX;
         for (n, (pattern, range)) in goals.iter().enumerate().filter(|_| goals.len() > 1) {
             let probe = probe(pattern, row);
             let old = if *range == Range::New { 0 } else { self.old.count(probe) };
@@ -70,7 +71,8 @@ impl Search<'_> {
             }
         }
         goals.swap(0, best);
-        let ((pattern, range), rest) = (goals[0], &mut goals[1..]);
+        let (pattern, range) = goals[0];
+        let rest = &mut goals[1..];
         let probe = probe(pattern, row);
         let mut go_on =
             |triple: Triple| extended(pattern, triple, row).map_or(Ok(()), |row| self.solve(rest, &row));

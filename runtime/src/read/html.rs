@@ -13,7 +13,9 @@ pub(super) fn read(
 ) -> Result<(), Unread> {
     let mut emitter = DefaultEmitter::default();
     emitter.naively_switch_states(true);
-    let (mut base, mut scripts, mut script) = (None, Vec::new(), None::<Vec<u8>>);
+    let mut base = None;
+    let mut scripts = Vec::new();
+    let mut script = None::<Vec<u8>>;
     for Ok(token) in Tokenizer::new_with_emitter(source.text, emitter) {
         match token {
             Token::StartTag(tag) => match tag.name.as_slice() {

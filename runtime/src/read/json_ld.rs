@@ -84,8 +84,9 @@ pub(super) fn parse(
     serde_json::from_slice::<serde::de::IgnoredAny>(text)
         .map_err(|error| format!("it is not valid JSON: {error}"))?;
     let missing = Arc::new(Mutex::new(None));
-    let (loaded, wanted, is_file) =
-        (contexts.clone(), Arc::clone(&missing), source.base.starts_with("file:"));
+    let loaded = contexts.clone();
+    let wanted = Arc::clone(&missing);
+    let is_file = source.base.starts_with("file:");
     let load = move |iri: &str, _: &_| match locked(&loaded.0)
         .by_iri
         .get(iri)
@@ -104,7 +105,8 @@ pub(super) fn parse(
     let stack =
         (1 << 20) + terms * STACK_PER_TERM + (outline.depth + 2 * terms.min(MAX_DEPTH)) * STACK_PER_LEVEL;
     let parsed = stacker::maybe_grow(stack, stack, || {
-        let (mut quads, mut meter) = (Vec::new(), super::Meter::new(text.len()));
+        let mut quads = Vec::new();
+        let mut meter = super::Meter::new(text.len());
         for quad in JsonLdParser::new()
             .with_base_iri(base)
             .unwrap_or_default()
@@ -146,8 +148,11 @@ struct Outline {
 
 impl Outline {
     fn of(text: &[u8]) -> Result<Self, String> {
-        let (mut outline, mut depth, mut at) = (Self::default(), 0_usize, 0);
-        let (mut string, mut context) = (&text[..0], None::<(usize, usize)>);
+        let mut outline = Self::default();
+        let mut depth = 0_usize;
+        let mut at = 0;
+        let mut string = &text[..0];
+        let mut context = None::<(usize, usize)>;
         while let Some(&byte) = text.get(at) {
             at += 1;
             match byte {

@@ -15,7 +15,8 @@ pub(crate) struct Link {
 impl Link {
     /// The links of one field, but for those whose `anchor` says that they are about something else.
     pub(crate) fn parse_header(field: &str) -> Vec<Self> {
-        let (mut links, mut rest) = (Vec::new(), field);
+        let mut links = Vec::new();
+        let mut rest = field;
         while let Some((target, after)) =
             rest.trim_start_matches([' ', '\t', ',']).strip_prefix('<').and_then(|rest| rest.split_once('>'))
         {
@@ -76,7 +77,8 @@ fn parameter_value(text: &str) -> (String, &str) {
         let (token, rest) = text.split_at(text.find([';', ',']).unwrap_or(text.len()));
         return (token.trim_end().to_owned(), rest);
     };
-    let (mut value, mut letters) = (String::new(), quoted.chars());
+    let mut value = String::new();
+    let mut letters = quoted.chars();
     while let Some(letter) = letters.next().filter(|letter| *letter != '"') {
         value.extend(if letter == '\\' { letters.next() } else { Some(letter) });
     }

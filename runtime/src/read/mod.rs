@@ -74,7 +74,8 @@ pub(crate) fn read(body: &Body, request: &Request, contexts: &Contexts, max_size
         is_declared,
         out: Collector::new(request, text.len()),
     };
-    let (mut context, mut page_links) = (None, Vec::new());
+    let mut context = None;
+    let mut page_links = Vec::new();
     let outcome = match format {
         None => Err(Unread::NoRdf),
         Some(Format::RdfXml) => xml::read(&mut source, max_size),

@@ -12,7 +12,8 @@ pub(crate) fn check_nesting(text: &[u8]) -> Result<(), String> {
     if text.iter().filter(|byte| matches!(byte, b'[' | b'(' | b'{')).count() <= MAX_DEPTH {
         return Ok(());
     }
-    let (mut depth, mut at) = (0_usize, 0);
+    let mut depth = 0_usize;
+    let mut at = 0;
     while at < text.len() {
         match text[at] {
             b'[' | b'(' | b'{' => depth += 1,

@@ -126,7 +126,8 @@ fn by_line(source: &mut Source<'_>, is_whole: bool) -> Result<(), String> {
 }
 
 fn by_statement(source: &mut Source<'_>, is_whole: bool) -> Result<(), String> {
-    let (mut parser, mut redeclared) = (trig(source.base).low_level(), 0);
+    let mut parser = trig(source.base).low_level();
+    let mut redeclared = 0;
     for statement in split(source.text) {
         let start = statement.range.start;
         if statement.end == End::Open {
@@ -141,7 +142,8 @@ fn by_statement(source: &mut Source<'_>, is_whole: bool) -> Result<(), String> {
         parser.extend_from_slice(if statement.end == End::Brace { b"\n.\n" } else { b"\n" });
         // A token that is left open would make the parser wait; one more statement shows that it is not.
         parser.extend_from_slice(b"<end:> <end:> <end:> .\n");
-        let (mut quads, mut meter) = (Vec::new(), super::Meter::new(text.len()));
+        let mut quads = Vec::new();
+        let mut meter = super::Meter::new(text.len());
         let fault = loop {
             match parser.parse_next() {
                 Some(Ok(quad)) => {

@@ -110,7 +110,8 @@ fn check_expansion(entities: &[Entity<'_>], root: &str, limit: usize) -> Result<
 
 /// The element that `text` starts with, if it closes and is not too deep.
 fn whole_element(text: &str) -> Result<&str, String> {
-    let (mut reader, mut depth) = (quick_xml::Reader::from_str(text), 0_usize);
+    let mut reader = quick_xml::Reader::from_str(text);
+    let mut depth = 0_usize;
     loop {
         match reader.read_event().map_err(|error| format!("it is not well-formed XML: {error}"))? {
             Event::Start(_) if depth == MAX_DEPTH => return Err(too_deep()),

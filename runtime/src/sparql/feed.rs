@@ -45,7 +45,8 @@ impl Evaluator {
         names: &mut Variables,
         context: &Rc<Context>,
     ) -> Result<Self, Stop> {
-        let (feed, result) = (Feed::new(expression.variables(), names), build::variable("the value"));
+        let feed = Feed::new(expression.variables(), names);
+        let result = build::variable("the value");
         let mut inner = build::bind(feed.pattern(), result.clone(), expression.tree().clone());
         mend::pattern(&mut inner, context);
         let query = context.select(GraphPattern::Project { inner: Box::new(inner), variables: vec![result] });

@@ -15,7 +15,9 @@ pub struct Document(pub(crate) Arc<DocumentBuilder>);
 impl FromIterator<oxrdf::Triple> for Document {
     fn from_iter<I: IntoIterator<Item = oxrdf::Triple>>(triples: I) -> Self {
         let mut builder = DocumentBuilder::default();
-        triples.into_iter().for_each(|triple| builder.add(triple.as_ref(), &Predicates::All));
+        for triple in triples {
+            builder.add(triple.as_ref(), &Predicates::All);
+        }
         builder.finish()
     }
 }
@@ -117,7 +119,8 @@ fn check_iri(iri: &str) -> Result<(), String> {
 /// Whether an IRI has the common shape that is valid at a glance.
 fn is_plain_http(iri: &str) -> bool {
     const IS_PLAIN: [bool; 256] = {
-        let (mut table, mut byte) = ([false; 256], 0_u8);
+        let mut table = [false; 256];
+        let mut byte = 0_u8;
         while byte < 128 {
             table[byte as usize] =
                 byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'.' | b'_' | b'~' | b'/');

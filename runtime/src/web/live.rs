@@ -62,7 +62,9 @@ impl LiveWeb {
                 self.exchange(url, key, purpose).await
             }
             "file" => {
-                let (files, url, max_size) = (Arc::clone(&self.files), url.clone(), self.max_size);
+                let files = Arc::clone(&self.files);
+                let url = url.clone();
+                let max_size = self.max_size;
                 let read = tokio::task::spawn_blocking(move || files.read(&url, max_size)).await;
                 (purpose, read.unwrap_or_else(|error| Fetched::Failed(error.to_string())))
             }
@@ -80,8 +82,10 @@ impl LiveWeb {
     }
 
     async fn read(&self, body: &Arc<Body>, request: &Request) -> Reading {
-        let (body, request, contexts, max_size) =
-            (Arc::clone(body), request.clone(), self.contexts.clone(), self.max_size);
+        let body = Arc::clone(body);
+        let request = request.clone();
+        let contexts = self.contexts.clone();
+        let max_size = self.max_size;
         let is_small = body.bytes.len() <= MAX_INLINE_SIZE && !body.is_compressed();
         let read = move || read::read(&body, &request, &contexts, max_size);
         if is_small {
@@ -127,7 +131,8 @@ impl LiveWeb {
             return;
         }
         let context = context.map(|context| {
-            let (mut known, context) = (locked(&self.inline_contexts), Bytes::from(context));
+            let mut known = locked(&self.inline_contexts);
+            let context = Bytes::from(context);
             known.get(&context).cloned().unwrap_or_else(|| (known.insert(context.clone()), context).1)
         });
         let mut exchanges = locked(&self.exchanges);

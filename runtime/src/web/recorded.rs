@@ -72,8 +72,11 @@ impl RecordedWeb {
         size: usize,
     ) -> Result<Self, String> {
         let url = |iri: &str| url_of(iri).ok_or_else(|| format!("<{iri:.80}> is not a URL"));
-        let (mut documents, mut redirects) = (HashMap::<String, DocumentBuilder>::new(), HashMap::new());
-        let (mut urls, mut meter, mut has_strays) = (HashMap::new(), Meter::new(size), false);
+        let mut documents = HashMap::<String, DocumentBuilder>::new();
+        let mut redirects = HashMap::new();
+        let mut urls = HashMap::new();
+        let mut meter = Meter::new(size);
+        let mut has_strays = false;
         for quad in quads {
             let quad = quad.map_err(|error| error.to_string())?;
             let triple = quad.as_ref().into();
@@ -85,10 +88,9 @@ impl RecordedWeb {
                         urls.insert(name.clone(), url(name.as_str())?);
                         documents.entry(urls[name].clone()).or_default();
                     }
-                    documents
-                        .get_mut(&urls[name])
-                        .into_iter()
-                        .for_each(|document| document.add(triple, &Predicates::All));
+                    for document in documents.get_mut(&urls[name]) {
+                        document.add(triple, &Predicates::All);
+                    }
                 }
                 (GraphName::BlankNode(_), ..) => {
                     return Err("a graph is named by a blank node, not by a URL".to_owned());
@@ -96,7 +98,8 @@ impl RecordedWeb {
                 (_, NamedOrBlankNode::NamedNode(from), Term::NamedNode(to))
                     if quad.predicate == DESCRIBED_BY =>
                 {
-                    let (from, to) = (url(from.as_str())?, url(to.as_str())?);
+                    let from = url(from.as_str())?;
+                    let to = url(to.as_str())?;
                     if from == to {
                         documents.entry(from).or_default();
                     } else if redirects.insert(from.clone(), to.clone()).is_some_and(|other| other != to) {

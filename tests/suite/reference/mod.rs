@@ -123,7 +123,8 @@ pub(crate) fn closure<T: Clone + Eq + std::hash::Hash>(
     start: HashSet<T>,
     step: impl Fn(&HashSet<T>) -> HashSet<T>,
 ) -> HashSet<T> {
-    let (mut all, mut fresh) = (start.clone(), start);
+    let mut all = start.clone();
+    let mut fresh = start;
     while !fresh.is_empty() {
         fresh = &step(&fresh) - &all;
         all.extend(fresh.iter().cloned());

@@ -82,7 +82,8 @@ impl Generator {
     }
 
     pub(crate) fn query(&mut self, depth: usize) -> Query {
-        let (span, below) = (Span::default(), depth.saturating_sub(1));
+        let span = Span::default();
+        let below = depth.saturating_sub(1);
         let inner = |this: &mut Self| Box::new(this.query(below));
         let query = match if depth == 0 { self.below(3) } else { self.below(21) } {
             0 => Query::Match(Path::Stay, self.parsed(1), span),
@@ -107,8 +108,10 @@ impl Generator {
             9 | 10 => Query::Union(inner(self), inner(self)),
             // Two branches under the same operator.
             11 => {
-                let (iris, variable, shared, kind) =
-                    (self.seeds(), self.variable(), self.query(0), self.below(4));
+                let iris = self.seeds();
+                let variable = self.variable();
+                let shared = self.query(0);
+                let kind = self.below(4);
                 Query::union([inner(self), inner(self)].map(|branch| match kind {
                     0 => Query::Seed(iris.clone(), branch),
                     1 => Query::SeedVariable(variable.clone(), branch, span),
@@ -131,7 +134,8 @@ impl Generator {
                 Query::Filter(body, self.condition(1).parse().unwrap())
             }
             19 => {
-                let (body, variable) = (inner(self), self.variable());
+                let body = inner(self);
+                let variable = self.variable();
                 let value =
                     if self.below(2) == 0 { self.node().to_string() } else { self.variable().to_string() };
                 if body.in_scope().contains(&variable) {
@@ -160,7 +164,8 @@ impl Generator {
             }
             4 if !self.paths.is_empty() => return self.one_of(&self.paths.clone()),
             4 | 5 => {
-                let (p, node) = (self.predicate(), self.node());
+                let p = self.predicate();
+                let node = self.node();
                 let patterns = [
                     format!("{{ GRAPH ?y {{ ?y {p} ?x }} }}"),
                     format!("{{ {node} {p} ?x }}"),

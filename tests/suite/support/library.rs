@@ -15,7 +15,8 @@ pub(crate) static RUNTIME: LazyLock<tokio::runtime::Runtime> =
 
 pub(crate) fn run(plan: &Plan, options: Options) -> Result<(Vec<Row>, Stats), RunError> {
     RUNTIME.block_on(async {
-        let (mut run, mut rows) = (ldqlc::run(plan, options)?, Vec::new());
+        let mut run = ldqlc::run(plan, options)?;
+        let mut rows = Vec::new();
         while let Some(solution) = run.try_next().await? {
             rows.push(
                 solution.iter().map(|(name, value)| (name.as_str().to_owned(), value.clone())).collect(),

@@ -98,7 +98,8 @@ impl Server {
         let server = Self { base: base.clone(), shared: Arc::clone(&shared) };
         std::thread::spawn(move || {
             for stream in listener.incoming().flatten().take_while(|_| !shared.is_closed.load(SeqCst)) {
-                let (shared, base) = (Arc::clone(&shared), base.clone());
+                let shared = Arc::clone(&shared);
+                let base = base.clone();
                 std::thread::spawn(move || shared.converse(&stream, &base));
             }
         });

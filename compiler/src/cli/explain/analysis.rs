@@ -39,7 +39,8 @@ impl Analysis {
 /// What was measured is worth showing even if the run did not end well, so that comes second.
 pub(super) fn run(plan: &Plan, flags: &Running) -> Result<(Analysis, Result<(), Failure>), Failure> {
     let lookups = Arc::new(Mutex::new(Vec::new()));
-    let (log, prefixes) = (Arc::clone(&lookups), plan.program().prefixes());
+    let log = Arc::clone(&lookups);
+    let prefixes = plan.program().prefixes();
     let observer = move |event: Event<'_>| {
         let Event::Lookup(Lookup { url, outcome, from, predicate, duration, .. }) = event else { return };
         let status = match outcome {
@@ -49,7 +50,8 @@ pub(super) fn run(plan: &Plan, flags: &Running) -> Result<(Analysis, Result<(), 
             Outcome::Dead(_) => "dead",
             _ => "failed",
         };
-        let (from, link) = (from.map(str::to_owned), predicate.map(|iri| prefixes.shorten(iri)));
+        let from = from.map(str::to_owned);
+        let link = predicate.map(|iri| prefixes.shorten(iri));
         let looked =
             Looked { url: url.to_owned(), status, detail: describe(outcome), from, link, time: duration };
         log.lock().unwrap_or_else(PoisonError::into_inner).push(looked);

@@ -75,7 +75,8 @@ fn draw(item: &Item, total: f64, out: &mut String) {
         (None, Some(measured)) => format!("<span>{noun} <b>{measured}</b></span>"),
         (None, None) => String::new(),
     };
-    let (estimate, measured) = (item.estimate, item.measured);
+    let estimate = item.estimate;
+    let measured = item.measured;
     let rows = figure("rows", estimate.map(|e| e.rows), measured.map(|m| m.rows));
     let lookups = figure("lookups", estimate.map(|e| e.lookups), measured.map(|m| m.lookups));
     let time = figure("ms", None, measured.map(|m| m.time.as_millis() as u64));
@@ -90,7 +91,9 @@ fn draw(item: &Item, total: f64, out: &mut String) {
     );
     if !item.children.is_empty() {
         out.push_str("<ul>");
-        item.children.iter().for_each(|child| draw(child, total, out));
+        for child in &item.children {
+            draw(child, total, out);
+        }
         out.push_str("</ul>");
     }
     out.push_str("</li>");

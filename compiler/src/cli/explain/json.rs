@@ -9,7 +9,8 @@ use super::analysis::Looked;
 use super::tree::Item;
 
 pub(super) fn render(explanation: &Explanation) -> String {
-    let (query, analysis) = (explanation.query.as_ref(), explanation.analysis.as_ref());
+    let query = explanation.query.as_ref();
+    let analysis = explanation.analysis.as_ref();
     let page = json!({
         "stage": explanation.stage.to_possible_value().as_ref().map(|stage| stage.get_name()),
         "ldql": query.map(|query| &query.ldql),
@@ -66,6 +67,8 @@ fn hundredths(figure: f64) -> f64 {
 }
 
 fn without_nulls(mut object: Value) -> Value {
-    object.as_object_mut().into_iter().for_each(|fields| fields.retain(|_, value| !value.is_null()));
+    if let Some(fields) = object.as_object_mut() {
+        fields.retain(|_, value| !value.is_null());
+    }
     object
 }

@@ -91,7 +91,8 @@ fn gather(input: &Input, arguments: &Explain) -> Result<(Plan, Option<OfQuery>, 
 
 fn safeness(checked: &Checked) -> Vec<String> {
     const MAX_LISTED: usize = 200;
-    let (source, supplies) = (&checked.source, checked.proof.supplies());
+    let source = &checked.source;
+    let supplies = checked.proof.supplies();
     let reason = |ldql_planner::Supply { variable, seed, supplier }: &ldql_planner::Supply| {
         let binder = if supplier.range().is_empty() {
             String::new()
@@ -127,7 +128,8 @@ impl Explanation {
                     search.rewrites.join(", ") + "."
                 },
             ));
-            let (before, after) = (rounded(search.lookups_before), rounded(search.lookups_after));
+            let before = rounded(search.lookups_before);
+            let after = rounded(search.lookups_after);
             notes.push(("Estimated lookups", format!("{before} as written, {after} as planned.")));
             notes.push(("Search", stop_reason(search)));
         }

@@ -40,7 +40,8 @@ impl Item {
 }
 
 pub(super) fn of_plan(plan: &Plan, analysis: Option<&Analysis>) -> Item {
-    let (program, prefixes) = (plan.program(), plan.program().prefixes());
+    let program = plan.program();
+    let prefixes = plan.program().prefixes();
     let builder = Builder {
         printer: Printer::new(&prefixes),
         estimates: ldql_planner::estimate(&program.root),
@@ -151,10 +152,10 @@ impl Builder<'_> {
                 for step in steps {
                     // The planner counts a step together with all that comes before it.
                     let mut item = self.step(step);
-                    item.estimate.iter_mut().for_each(|estimate| {
+                    for estimate in &mut item.estimate {
                         estimate.lookups =
                             (estimate.lookups - std::mem::replace(&mut before, estimate.lookups)).max(0.0)
-                    });
+                    }
                     stages.push(item);
                 }
                 Item::new("pipeline", "", stages)

@@ -98,7 +98,8 @@ enum Writer {
 
 impl Results {
     pub(super) fn new(plan: &Plan, format: Format, is_raw: bool, destination: Destination) -> Self {
-        let (answer, prefixes) = (plan.answer(), plan.program().prefixes());
+        let answer = plan.answer();
+        let prefixes = plan.program().prefixes();
         Self {
             answer,
             prefixes,
@@ -127,7 +128,8 @@ impl Results {
 
 impl Consumer for Results {
     fn start(&mut self, run: &Run) -> Result<(), Failure> {
-        let (buffer, variables) = (self.buffer.clone(), run.variables().to_vec());
+        let buffer = self.buffer.clone();
+        let variables = run.variables().to_vec();
         self.writer = match (self.answer, graph_format(self.format)) {
             (Answer::Boolean, _) => Writer::Boolean(false),
             (_, Some(format)) => {

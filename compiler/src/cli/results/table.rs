@@ -99,7 +99,9 @@ impl Table {
             return widths;
         };
         if !is_last {
-            widths.iter_mut().for_each(|width| *width = (*width + *width / 2).max(ROOMY));
+            for width in &mut widths {
+                *width = (*width + *width / 2).max(ROOMY);
+            }
         }
         // The widest columns give way first.
         let fits = |cap: &usize| widths.iter().map(|width| *width.min(cap)).sum::<usize>() <= room;
@@ -128,8 +130,8 @@ mod tests {
     #[test]
     fn a_table_shortens_iris_and_fits_its_terminal() {
         let prefixes = Prefixes::new([("ex".to_owned(), "http://example.org/".to_owned())]);
-        let (mut table, mut out) =
-            (Table::new(&["s", "text"].map(Variable::new_unchecked), prefixes, Some(20)), Vec::new());
+        let mut table = Table::new(&["s", "text"].map(Variable::new_unchecked), prefixes, Some(20));
+        let mut out = Vec::new();
         let row = [
             NamedNode::new_unchecked("http://example.org/a").into(),
             Literal::from("広い text that goes on").into(),

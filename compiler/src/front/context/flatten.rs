@@ -16,7 +16,8 @@ use crate::front::{Fault, Text, closure};
 /// If solutions are `counted`, it also tags the branches of unions. Then no two solutions that SPARQL
 /// counts apart are equal.
 pub(super) fn flatten(pattern: &mut GraphPattern, is_counted: bool, text: &Text<'_>) -> Result<(), Fault> {
-    let (mut variables, mut outcome) = (HashMap::new(), Ok(()));
+    let mut variables = HashMap::new();
+    let mut outcome = Ok(());
     let mut named = |term: &TermPattern| match term {
         TermPattern::BlankNode(node) => {
             variables.entry(node.clone()).or_insert_with(|| text.fresh("node")).clone().into()
@@ -46,10 +47,9 @@ pub(super) fn flatten(pattern: &mut GraphPattern, is_counted: bool, text: &Text<
             GraphPattern::Union { right, .. } => tag(right),
             GraphPattern::Values { variables, bindings } => {
                 variables.push(text.fresh("row"));
-                bindings
-                    .iter_mut()
-                    .zip(0_i64..)
-                    .for_each(|(row, number)| row.push(Some(Literal::from(number).into())));
+                for (row, number) in bindings.iter_mut().zip(0_i64..) {
+                    row.push(Some(Literal::from(number).into()));
+                }
             }
             _ => {}
         });
@@ -126,7 +126,8 @@ pub(super) fn needs(pattern: &GraphPattern) -> IndexSet<Variable> {
 }
 
 pub(super) fn conjuncts(pattern: &GraphPattern) -> Vec<&GraphPattern> {
-    let (mut found, mut rest) = (Vec::new(), vec![pattern]);
+    let mut found = Vec::new();
+    let mut rest = vec![pattern];
     while let Some(next) = rest.pop() {
         match next {
             GraphPattern::Join { left, right } => rest.extend([&**right, left]),

@@ -26,7 +26,8 @@ pub(super) fn lower(text: &Text<'_>) -> Result<Lowered, Fault> {
         )
         .into());
     }
-    let (warnings, written) = (sparql::unbound_columns(&select, &body, text), in_scope(&body));
+    let warnings = sparql::unbound_columns(&select, &body, text);
+    let written = in_scope(&body);
     flatten(&mut body, select.count_solutions(), text)?;
     let mut query = Translator { text, context: text.fresh("context") }.pattern(&body, &[])?;
     // Only a SELECT has a way of its own to leave out the variables that the translation adds.
@@ -110,7 +111,9 @@ impl Translator<'_> {
     /// Joins in an order that supplies each subject first, since a zero-length path copies its subject.
     fn join(&self, parts: Vec<&GraphPattern>, suppliers: &[Supplier<'_>]) -> Result<Query, Fault> {
         let mut parts: Vec<_> = parts.into_iter().map(|part| (part, needs(part))).collect();
-        let (mut joined, mut bound, mut scope) = (None::<Query>, Names::new(), Names::new());
+        let mut joined = None::<Query>;
+        let mut bound = Names::new();
+        let mut scope = Names::new();
         while !parts.is_empty() {
             let is_supplied = |name: &Variable| {
                 bound.contains(name) || suppliers.iter().any(|Supplier(_, binds)| binds.contains(name))
@@ -146,7 +149,8 @@ impl Translator<'_> {
         path: &Property,
         object: &TermPattern,
     ) -> Result<Query, Fault> {
-        let (mut columns, reached) = (left.in_scope(), self.text.fresh("reached"));
+        let mut columns = left.in_scope();
+        let reached = self.text.fresh("reached");
         let steps = self
             .seeded(&subject.clone().into(), closure::steps(path, &reached.clone().into(), &self.context)?);
         let joined = left.and(steps.or(self.matching(&GraphPattern::default())));
@@ -172,14 +176,16 @@ impl Translator<'_> {
         condition: Option<&Value>,
         suppliers: &[Supplier<'_>],
     ) -> Result<Query, Fault> {
-        let (mut required, mut bound) = (self.pattern(left, suppliers)?, strongly_bound(left));
+        let mut required = self.pattern(left, suppliers)?;
+        let mut bound = strongly_bound(left);
         let mut optional = self.pattern(right, &[suppliers, &[Supplier(&required, &bound)]].concat())?;
         let Some(condition) = condition else {
             return Ok(Query::Optional(Box::new(required), Box::new(optional)).bounded()?);
         };
         let mut read =
             &(&Expression::new(condition.clone()).variables() & &in_scope(left)) - &strongly_bound(right);
-        let (weak, columns) = (&read - &bound, &required.in_scope() | &optional.in_scope());
+        let weak = &read - &bound;
+        let columns = &required.in_scope() | &optional.in_scope();
         // A left row that leaves a variable unbound must not match through another that binds it.
         for name in &weak {
             let marker = self.text.fresh("bound");

@@ -20,7 +20,8 @@ impl Printer<'_> {
 
     /// A literal, as a bare number or boolean where that keeps its spelling.
     pub fn literal(self, literal: &Literal) -> String {
-        let (value, datatype) = (literal.value(), literal.datatype());
+        let value = literal.value();
+        let datatype = literal.datatype();
         let is_digits = |text: &str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit());
         let is_bare = match datatype {
             xsd::INTEGER => {

@@ -85,7 +85,8 @@ impl Resolve for GuardedResolver {
         let guard = Arc::clone(&self.0);
         Box::pin(async move {
             let found: Vec<SocketAddr> = tokio::net::lookup_host((name.as_str(), 0)).await?.collect();
-            let (mut admitted, mut refusal) = (Vec::new(), None);
+            let mut admitted = Vec::new();
+            let mut refusal = None;
             for address in found {
                 match guard.admit(Some(address.ip())).await {
                     Ok(()) => admitted.push(address),

@@ -118,7 +118,8 @@ impl Http {
         purpose: Purpose,
         mut headers: HeaderMap,
     ) -> Result<Reply, String> {
-        let (origin, [accept, short_accept]) = (self.origins.of(url), purpose.accept());
+        let origin = self.origins.of(url);
+        let [accept, short_accept] = purpose.accept();
         headers.insert(ACCEPT, HeaderValue::from_static(accept));
         let mut retries = 0;
         loop {
