@@ -31,12 +31,9 @@ impl Evaluator {
         names: &mut Variables,
         context: &Rc<Context>,
     ) -> Result<Self, Stop> {
-        let [yes, no] = [true, false].map(|value| Box::new(Literal::from(value).into()));
-        Self::new(
-            &Expression::new(spargebra::algebra::Expression::If(Box::new(condition.tree().clone()), yes, no)),
-            names,
-            context,
-        )
+        let truth =
+            mend::choose(condition.tree().clone(), Literal::from(true).into(), Literal::from(false).into());
+        Self::new(&Expression::new(truth), names, context)
     }
 
     /// For `BIND`.
@@ -66,9 +63,8 @@ impl Evaluator {
 
     /// `row` with the value in the place of `variable`, where there is a value.
     pub(crate) fn extend(&self, row: &Row, variable: Var, context: &Context, out: Sink<'_>) -> Flow {
-        match self
-            .with_value(row, context, |value| value.map(|term| context.terms.borrow_mut().intern(term)))?
-        {
+        let intern = |value: Option<&Term>| value.map(|term| context.terms.borrow_mut().intern(term));
+        match self.with_value(row, context, intern)? {
             Some(value) => row.with(variable, value).map_or(Ok(()), |row| out(&row)),
             None => out(row),
         }

@@ -3,12 +3,12 @@
 mod feed;
 mod graphs;
 mod mend;
+mod order;
+mod spelling;
 mod view;
 
 use std::cell::RefCell;
 use std::rc::Rc;
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 
 use ldql_sparql::{Var, Variables, visit};
 use oxiri::Iri;
@@ -38,18 +38,18 @@ pub(crate) struct Context {
     base: Option<Iri<String>>,
     /// `NOW()` is the same throughout a query.
     now: Literal,
-    /// See [`mend`].
-    wants_spelling: Arc<AtomicBool>,
+    wants_spelling: spelling::Signal,
 }
 
 impl Context {
     pub(crate) fn new(base: Option<&str>, cancellation: CancellationToken) -> Self {
-        let wants_spelling = Arc::default();
+        let wants_spelling = spelling::Signal::default();
+        let evaluator =
+            order::with_functions(spelling::with_functions(QueryEvaluator::new(), &wants_spelling));
         Self {
             terms: RefCell::default(),
             fault: RefCell::default(),
-            evaluator: mend::with_functions(QueryEvaluator::new(), &wants_spelling)
-                .with_cancellation_token(cancellation.clone()),
+            evaluator: evaluator.with_cancellation_token(cancellation.clone()),
             cancellation,
             base: base.map(|base| Iri::parse_unchecked(base.to_owned())),
             now: oxsdatatypes::DateTime::now().into(),

@@ -2,16 +2,16 @@
 
 use std::convert::Infallible;
 use std::rc::Rc;
-use std::sync::atomic::Ordering::Relaxed;
 
 use oxrdf::{BlankNode, Term};
 use spareval::{ExpressionTerm, InternalQuad, QueryableDataset};
 
-use super::Context;
+use super::{Context, spelling};
 use crate::pattern::Dataset;
 use crate::term::{TermId, Triple};
 
-/// The upper bits of a blank node that stands for an interned term. Random ones have them by a chance of 2^-96.
+/// The upper bits of a blank node that stands for an interned term. A random one has them by a
+/// chance of 2^-96.
 const HANDLE: u128 = 0xa1d0_91c5_7e2d_4b36_8f0a_55e3 << 32;
 
 /// A term that costs no allocation, and that [`View`] interns as `id`.
@@ -77,7 +77,7 @@ impl<'a> QueryableDataset<'a> for View<'a> {
         let number = if let Term::BlankNode(node) = &term { node.as_ref().unique_id() } else { None };
         Ok(match number.filter(|number| number >> 32 == HANDLE >> 32) {
             Some(number) => TermId::from_index(number as u32),
-            None => self.context.terms.borrow_mut().intern(&term),
+            None => self.context.terms.borrow_mut().intern(&spelling::unwrap(term)),
         })
     }
 
@@ -86,16 +86,7 @@ impl<'a> QueryableDataset<'a> for View<'a> {
     }
 
     fn externalize_expression_term(&self, id: TermId) -> Result<ExpressionTerm, Infallible> {
-        let wants_spelling = self.context.wants_spelling.load(Relaxed);
-        self.context.wants_spelling.store(false, Relaxed);
-        Ok(match self.externalize_term(id)? {
-            Term::Literal(literal) if wants_spelling && literal.language().is_none() => {
-                ExpressionTerm::OtherTypedLiteral {
-                    datatype: literal.datatype().into_owned(),
-                    value: literal.value().to_owned(),
-                }
-            }
-            other => other.into(),
-        })
+        let term = self.externalize_term(id)?;
+        Ok(if self.context.wants_spelling.take() { spelling::wrap(term) } else { term }.into())
     }
 }
