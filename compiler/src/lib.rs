@@ -11,7 +11,10 @@
 //! # #[tokio::main(flavor = "current_thread")]
 //! # async fn main() -> Result<(), Box<dyn std::error::Error>> {
 //! let plan = ldqlc::compile("PREFIX : <http://example.org/> FOLLOW :knows MATCH { ?who :name ?name }")?;
-//! let web = RecordedWeb::parse(r#"PREFIX : <http://example.org/> :a { :a :knows :b } :b { :b :name "Bo" }"#)?;
+//! let web = RecordedWeb::parse(r#"
+//!     PREFIX : <http://example.org/>
+//!     :a { :a :knows :b }
+//!     :b { :b :name "Bo" }"#)?;
 //!
 //! let mut run = ldqlc::run(&plan, Options::new().seed("http://example.org/a").web(web))?;
 //! while let Some(solution) = run.try_next().await? {

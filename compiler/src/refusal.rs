@@ -59,14 +59,13 @@ fn report(Stuck { variable, seed, cause, culprit }: &Stuck, source: &Source, lan
     let mut message = format!("this query is not Web-safe: nothing supplies {variable}");
     if language != Language::Ldql {
         // The variable can be one that the translation made, for a blank node or a step of a path.
-        if !source.text[seed.range()].starts_with(['?', '$']) {
-            let message = "this query is not Web-safe: nothing supplies the subject of a step".to_owned();
-            let help = "a triple counts only in its subject's document, so no path can go backward to an unknown subject";
-            return Report { message, labels, help: Some(help.to_owned()) };
-        }
-        let help = format!(
-            "a triple counts only in its subject's document, so another pattern must always bind {variable} first"
-        );
+        let consequence = if source.text[seed.range()].starts_with(['?', '$']) {
+            format!("another pattern must always bind {variable} first")
+        } else {
+            message = "this query is not Web-safe: nothing supplies the subject of a step".to_owned();
+            "no path can go backward to an unknown subject".to_owned()
+        };
+        let help = format!("a triple counts only in its subject's document, so {consequence}");
         return Report { message, labels, help: Some(help) };
     }
     match culprit {

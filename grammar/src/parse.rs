@@ -41,7 +41,8 @@ fn explain(text: &str, error: ParseError<usize, Token, SyntaxError>) -> SyntaxEr
         }
         Token::Literal | Token::Integer(_) if expected.contains(&"_") => "only the object can be a literal",
         Token::Modifiers if expected.contains(&"UNION") => {
-            "solution modifiers end a query that starts with `SELECT … WHERE`, `ASK WHERE` or `CONSTRUCT … WHERE`"
+            "solution modifiers end a query that starts with `SELECT … WHERE`, `ASK WHERE` \
+             or `CONSTRUCT … WHERE`"
         }
         Token::Fixed("{") if expected.contains(&"MATCH") => "a pattern needs MATCH before it",
         Token::Fixed("MATCH" | "FOLLOW" | "SEED" | "PROJECT") if expected.contains(&"AND") => {

@@ -37,6 +37,17 @@ pub(crate) struct Cost {
     values: Vec<(Var, f64)>,
 }
 
+/// How the two sides of a join stand to each other.
+pub(crate) struct Join<'a> {
+    pub(crate) left: &'a Facts,
+    /// The variables that are supplied to the join itself.
+    pub(crate) supplied: &'a VarSet,
+    /// Whether both sides always bind some variable.
+    pub(crate) shares: bool,
+    /// Whether the right side runs once for each value from the left.
+    pub(crate) is_dependent: bool,
+}
+
 /// Lookups for each distinct seed, or each distinct value of a variable.
 #[derive(Clone, Copy, Debug)]
 struct Demand {
@@ -95,15 +106,9 @@ impl Cost {
         self
     }
 
-    /// A join that runs `right` after this query, whose facts are `left`, and supplies it with its values.
-    pub(crate) fn then(
-        &self,
-        left: &Facts,
-        supplied: &VarSet,
-        right: &Self,
-        shares: bool,
-        is_dependent: bool,
-    ) -> Self {
+    /// `OPTIONAL`, and the lookups of any join: `right` runs after this query, which supplies it.
+    pub(crate) fn then(&self, right: &Self, join: &Join<'_>) -> Self {
+        let Join { left, supplied, shares, is_dependent } = *join;
         let mut cost =
             Self { once: self.once + right.once, fetched: &self.fetched | &right.fetched, ..self.clone() };
         // The values that `left` binds vary with what it was supplied, or else with its seeds.
@@ -146,15 +151,8 @@ impl Cost {
     }
 
     /// `AND`
-    pub(crate) fn and(
-        &self,
-        left: &Facts,
-        supplied: &VarSet,
-        right: &Self,
-        shares: bool,
-        is_dependent: bool,
-    ) -> Self {
-        let mut cost = self.then(left, supplied, right, shares, is_dependent);
+    pub(crate) fn and(&self, right: &Self, join: &Join<'_>) -> Self {
+        let mut cost = self.then(right, join);
         cost.thin(self.values.len(), right.survival);
         cost
     }

@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 use spargebra::term::NamedNodePattern;
 
 use crate::cardinality::agreeing;
-use crate::cost::{Cost, PathCost, Rank};
+use crate::cost::{Cost, Join, PathCost, Rank};
 use crate::facts::{Facts, supplied_to};
 use crate::language::{Node, Terms};
 
@@ -138,9 +138,17 @@ impl<'a> Extractor<'a> {
         let mut facts = Facts::of(&by_position, |child| &children[usize::from(child)].facts);
         facts.rows = rows.unwrap_or(facts.rows);
         let uses = children.iter().fold(VarSet::default(), |uses, child| &uses | &child.uses);
-        let (cost, path, rank) = Default::default();
-        let mut choice =
-            Choice { class, node: node.clone(), children, facts, uses, graphs: None, cost, path, rank };
+        let mut choice = Choice {
+            class,
+            node: node.clone(),
+            children,
+            facts,
+            uses,
+            graphs: None,
+            cost: Cost::default(),
+            path: PathCost::default(),
+            rank: Rank::default(),
+        };
         if let Some(path) = path_cost(&choice) {
             (choice.path, choice.rank) = (path, path.rank());
         } else if !matches!(node, Node::Leaf(_)) {
@@ -184,15 +192,13 @@ impl<'a> Extractor<'a> {
                     // The left rows decide what the right side looks up, so fewer of them save lookups.
                     choice.uses = &choice.uses | &(supplied & &left.facts.strong);
                 }
-                let join = if is_optional { Cost::then } else { Cost::and };
-                join(
-                    &left.cost,
-                    &left.facts,
-                    supplied,
-                    &right.cost,
-                    left.facts.strong.meets(&right.facts.strong),
-                    is_dependent,
-                )
+                let shares = left.facts.strong.meets(&right.facts.strong);
+                let join = Join { left: &left.facts, supplied, shares, is_dependent };
+                if is_optional {
+                    left.cost.then(&right.cost, &join)
+                } else {
+                    left.cost.and(&right.cost, &join)
+                }
             }
             Node::Union(_) => children[0].cost.or(&children[1].cost),
             Node::Project(_) => {

@@ -18,6 +18,8 @@ use crate::search::Saturation;
 pub(crate) const NAME: &str = "order-conjuncts";
 /// Ordering takes a time that grows with the square of this.
 const MAX_CONJUNCTS: usize = 400;
+/// Forms share their parts, so a small e-graph can hold a very large tree.
+const MAX_VISITS: usize = 20_000;
 
 /// A class, and the conjuncts and filters that make it up, in a new order.
 pub(crate) struct Order {
@@ -67,7 +69,6 @@ type Pick = (usize, Rc<Choice>, Rc<Choice>);
 struct Greedy<'e, 'a> {
     extractor: &'e mut Extractor<'a>,
     orders: Vec<Order>,
-    /// Forms share their parts, so a small e-graph can hold a very large tree.
     visits: usize,
 }
 
@@ -76,7 +77,7 @@ impl Greedy<'_, '_> {
         self.visits += 1;
         let (mut conjuncts, mut conditions) = (Vec::new(), Vec::new());
         take_apart(choice, &mut conjuncts, &mut conditions);
-        if self.visits > 20_000 || conjuncts.len() > MAX_CONJUNCTS {
+        if self.visits > MAX_VISITS || conjuncts.len() > MAX_CONJUNCTS {
             return;
         }
         if conjuncts.len() > 1 {

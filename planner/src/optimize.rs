@@ -56,11 +56,10 @@ pub enum Stop {
 
 impl Search {
     pub(crate) fn none(lookups: f64) -> Self {
-        let (rewrites, fired, blocked) = Default::default();
         Self {
-            rewrites,
-            fired,
-            blocked,
+            rewrites: Vec::new(),
+            fired: Vec::new(),
+            blocked: Vec::new(),
             lookups_before: lookups,
             lookups_after: lookups,
             nodes: 0,

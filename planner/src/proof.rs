@@ -10,7 +10,7 @@ use oxrdf::Variable;
 use crate::algebra::{Query, TooLarge};
 use crate::convert::{Builder, Term};
 use crate::extract::{Bindings, Choice, Extractor};
-use crate::language::{Node, Terms};
+use crate::language::{Node, Operand, Terms};
 use crate::optimize::{Search, optimize};
 use crate::physical;
 use crate::safeness::{Orderer, Refusal, Supply, blame, supplies};
@@ -45,18 +45,23 @@ pub fn prove(query: &Query) -> Result<Proof, Refusal> {
 
 fn count_variables(query: &Query) -> usize {
     let mut names = Variables::default();
-    let mut count =
-        |variables: &mut dyn Iterator<Item = &Variable>| variables.for_each(|name| _ = names.number(name));
-    query.walk(&mut |part| match part {
-        Query::Match(path, pattern, _) => {
-            let followed = path.subqueries().into_iter().map(|(variable, _)| variable);
-            count(&mut pattern.in_scope().iter().chain(pattern.strongly_bound()).chain(followed));
+    query.walk(&mut |part| {
+        let mentioned: Vec<Variable> = match part {
+            Query::Match(path, pattern, _) => {
+                let followed = path.subqueries().into_iter().map(|(variable, _)| variable);
+                pattern.in_scope().iter().chain(pattern.strongly_bound()).chain(followed).cloned().collect()
+            }
+            Query::SeedVariable(variable, ..) => vec![variable.clone()],
+            Query::Project(variables, ..) => variables.clone(),
+            Query::Filter(_, condition) => condition.variables().into_iter().collect(),
+            Query::Bind(_, value, variable, _) => {
+                value.variables().into_iter().chain([variable.clone()]).collect()
+            }
+            _ => Vec::new(),
+        };
+        for variable in &mentioned {
+            names.number(variable);
         }
-        Query::SeedVariable(variable, ..) => count(&mut [variable].into_iter()),
-        Query::Project(variables, ..) => count(&mut variables.iter()),
-        Query::Filter(_, condition) => count(&mut condition.variables().iter()),
-        Query::Bind(_, value, variable, _) => count(&mut value.variables().iter().chain([variable])),
-        _ => {}
     });
     names.count()
 }
@@ -106,14 +111,15 @@ impl Proof {
         let scope = builder.tree.facts(self.root).scope.clone();
         let mut root = self.root;
         if let Some(read) = read.as_ref().filter(|read| !scope.is_subset(read)) {
-            let kept = builder.operand(crate::language::Operand::Variables(read & &scope));
+            let kept = builder.operand(Operand::Variables(read & &scope));
             root = builder.add(Node::Project([kept, root]));
         }
         let start = cost_of(&builder, root, Bindings::Restrict);
         let (mut choice, mut search) = optimize(start, &mut builder.operands, explains);
         (search.lookups_before, search.lookups_after) = (before, choice.cost.lookups(1.0, 1.0));
         // Whatever reads the solutions projects them anyway.
-        if let (Node::Project(_), Some(read), true) = (&choice.node, &read, root != self.root)
+        if root != self.root
+            && let (Node::Project(_), Some(read)) = (&choice.node, &read)
             && (read & &choice.children[1].facts.scope).is_subset(&choice.facts.scope)
         {
             choice = Rc::clone(&choice.children[1]);

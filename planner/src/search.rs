@@ -16,6 +16,9 @@ use crate::rules::{Family, Outcome, rules};
 /// Above this many nodes, the shortest chain of rewrites takes too long to find. Any chain will do.
 const MAX_NODES_FOR_SHORTEST_EXPLANATION: usize = 800;
 
+/// The most matches of one rule in one round.
+const MAX_MATCHES: usize = 20_000;
+
 /// What one stage may add.
 #[derive(Clone, Copy)]
 pub(crate) struct Budget {
@@ -35,8 +38,14 @@ pub(crate) struct Saturation<'a> {
 
 impl<'a> Saturation<'a> {
     pub(crate) fn new(egraph: EGraph, operands: &'a mut Operands) -> Self {
-        let (fired, blocked, applied) = Default::default();
-        Self { egraph, operands, fired, blocked, stop: Stop::Saturated, applied }
+        Self {
+            egraph,
+            operands,
+            fired: IndexSet::new(),
+            blocked: IndexSet::new(),
+            stop: Stop::Saturated,
+            applied: FxHashSet::default(),
+        }
     }
 
     /// Runs one stage.
@@ -47,7 +56,7 @@ impl<'a> Saturation<'a> {
         'rounds: for _ in 0..budget.rounds {
             let chosen = rules().iter().enumerate().filter(|(_, rule)| families.contains(&rule.family));
             let found: Vec<_> = chosen
-                .map(|(n, rule)| (n, rule, rule.from.search_with_limit(&self.egraph, 20_000)))
+                .map(|(n, rule)| (n, rule, rule.from.search_with_limit(&self.egraph, MAX_MATCHES)))
                 .collect();
             let mut has_changed = false;
             for (number, rule, matches) in found {
@@ -61,11 +70,15 @@ impl<'a> Saturation<'a> {
                         continue;
                     }
                     match rule.apply(&mut self.egraph, self.operands, &key.1) {
-                        Outcome::Blocked(guard) => drop(self.blocked.insert((rule.name(), guard))),
+                        Outcome::Blocked(guard) => {
+                            self.blocked.insert((rule.name(), guard));
+                        }
                         Outcome::Applied { is_new } => {
                             self.applied.insert(key);
-                            self.fired.extend(is_new.then_some(rule.name()));
-                            has_changed |= is_new;
+                            if is_new {
+                                self.fired.insert(rule.name());
+                                has_changed = true;
+                            }
                         }
                     }
                 }
@@ -99,7 +112,8 @@ pub(crate) fn rules_between(mut egraph: EGraph, from: Id, to: Id) -> IndexSet<&'
     if egraph.total_size() > MAX_NODES_FOR_SHORTEST_EXPLANATION {
         egraph = egraph.without_explanation_length_optimization();
     }
-    let (mut seen, mut names) = Default::default();
+    let mut seen = FxHashSet::default();
+    let mut names = IndexSet::new();
     for step in &egraph.explain_id_equivalence(from, to).explanation_trees {
         collect(step, &mut seen, &mut names);
     }

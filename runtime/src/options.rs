@@ -155,7 +155,7 @@ impl Options {
         self
     }
 
-    /// Whether a failed lookup ends the stream with [`RunError::FailedLookups`](crate::RunError::FailedLookups).
+    /// Whether a failed lookup ends the stream with [`FailedLookups`](crate::RunError::FailedLookups).
     /// Otherwise it only shows in [`Stats`](crate::Stats).
     pub fn strict(mut self, is_strict: bool) -> Self {
         self.is_strict = is_strict;

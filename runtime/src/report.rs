@@ -59,6 +59,8 @@ pub struct Lookup<'a> {
     pub from: Option<&'a str>,
     /// The predicate of that link, if the step was a link pattern.
     pub predicate: Option<&'a str>,
+    /// The name of the variable whose value it is, if `SEED ?v` or `GRAPH ?v` led here and no path did.
+    pub variable: Option<&'a str>,
     /// How long it took.
     pub duration: Duration,
 }
@@ -129,11 +131,13 @@ pub struct Measured {
     pub time: Duration,
 }
 
+const OUT_OF_REQUESTS: &str = "--max-lookups ran out";
+
 /// The state of a run that all its threads share.
 #[derive(Default)]
 pub(crate) struct Progress {
     requests: AtomicU64,
-    pub(crate) is_out_of_requests: AtomicBool,
+    is_out_of_requests: AtomicBool,
     pub(crate) stats: Mutex<Stats>,
     pub(crate) profile: Mutex<Option<Profile>>,
     pub(crate) cancellation: spareval::CancellationToken,
@@ -142,13 +146,20 @@ pub(crate) struct Progress {
 impl Progress {
     /// Counts a request that is about to be sent, unless there have been `most` already.
     pub(crate) fn spend_request(&self, most: u64) -> Result<(), String> {
-        self.requests
-            .fetch_update(Relaxed, Relaxed, |sent| (sent < most).then_some(sent + 1))
-            .map(drop)
-            .map_err(|_| {
-                self.is_out_of_requests.store(true, Relaxed);
-                "--max-lookups ran out".to_owned()
-            })
+        if self.requests.fetch_update(Relaxed, Relaxed, |sent| (sent < most).then_some(sent + 1)).is_err() {
+            self.is_out_of_requests.store(true, Relaxed);
+            return Err(OUT_OF_REQUESTS.to_owned());
+        }
+        Ok(())
+    }
+
+    pub(crate) fn is_out_of_requests(&self) -> bool {
+        self.is_out_of_requests.load(Relaxed)
+    }
+
+    /// Whether a lookup failed because a request was refused to it, or to a context or `robots.txt` for it.
+    pub(crate) fn blames_budget(&self, reason: &str) -> bool {
+        self.is_out_of_requests() && reason.ends_with(OUT_OF_REQUESTS)
     }
 
     pub(crate) fn snapshot(&self) -> Stats {

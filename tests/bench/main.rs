@@ -74,15 +74,16 @@ fn crawl(people: usize, delay: usize) {
             "group",
             "",
             format!(
-                "SELECT ?l (AVG(?a) AS ?mean) WHERE {everyone} {{ ?p :city ?c ; :age ?a }} AND SEED ?c MATCH {{ ?c :label ?l }} GROUP BY ?l"
+                "SELECT ?l (AVG(?a) AS ?mean) WHERE {everyone} {{ ?p :city ?c ; :age ?a }}
+                 AND SEED ?c MATCH {{ ?c :label ?l }} GROUP BY ?l"
             ),
             100,
         ),
         ("sparql", "--from sparql-match", "SELECT * { ?p :knows ?f . ?f :name ?n }".to_owned(), 5 * people),
     ];
-    println!(
-        "\n{people} documents, {delay} ms a request\n\n| workload | seconds | floor | ratio | first row, ms | memory, MB |\n|---|--:|--:|--:|--:|--:|"
-    );
+    println!("\n{people} documents, {delay} ms a request\n");
+    println!("| workload | seconds | floor | ratio | first row, ms | memory, MB |");
+    println!("|---|--:|--:|--:|--:|--:|");
     for (name, flags, query, rows) in workloads {
         let floor = || measure("floor", &format!("{} {people}", server.base), "").seconds;
         let (mut runs, mut floors): (Vec<_>, Vec<_>) =

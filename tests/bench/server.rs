@@ -73,7 +73,8 @@ impl Site {
         match kind {
             "p" => {
                 text += &format!(
-                    "<{base}p/{n}#me> a :Person ; :name \"Person {n}\" ; :age {} ; :mail \"p{n}@example.org\"",
+                    "<{base}p/{n}#me> a :Person ; :name \"Person {n}\" ; :age {} ; \
+                     :mail \"p{n}@example.org\"",
                     18 + n % 60
                 );
                 text.extend(

@@ -31,18 +31,14 @@ pub(crate) fn trials() -> Vec<Trial> {
             let (directive, content) = section.split_at(section.find([' ', '\n']).unwrap_or(section.len()));
             match (directive, content.trim_start_matches(' ').split_once('\n').unwrap_or_default()) {
                 ("web", _) => content.clone_into(&mut web),
-                ("case", (name, query)) => cases.push((
-                    name.to_owned(),
-                    Case { web: web.clone(), query: query.to_owned(), ..Case::default() },
-                )),
-                _ => drop(
-                    cases
-                        .last_mut()
-                        .unwrap()
-                        .1
-                        .directives
-                        .insert(directive.to_owned(), content.trim().to_owned()),
-                ),
+                ("case", (name, query)) => {
+                    let case = Case { web: web.clone(), query: query.to_owned(), ..Case::default() };
+                    cases.push((name.to_owned(), case));
+                }
+                _ => {
+                    let (_, case) = cases.last_mut().unwrap();
+                    case.directives.insert(directive.to_owned(), content.trim().to_owned());
+                }
             }
         }
         let file = path.file_stem().unwrap().to_string_lossy();
@@ -139,8 +135,12 @@ impl Case {
         for quad in oxttl::TriGParser::new().for_slice(&self.trig(BASE)).map(Result::unwrap) {
             let path = |term: String| term.trim_matches(['<', '>']).replace(BASE, "");
             match (&quad.graph_name, path(quad.subject.to_string()), path(quad.object.to_string())) {
-                (GraphName::DefaultGraph, from, to) if from == to => drop(documents.entry(from).or_default()),
-                (GraphName::DefaultGraph, from, to) => drop(redirects.insert(from, to)),
+                (GraphName::DefaultGraph, from, to) if from == to => {
+                    documents.entry(from).or_default();
+                }
+                (GraphName::DefaultGraph, from, to) => {
+                    redirects.insert(from, to);
+                }
                 (name, ..) => {
                     *documents.entry(path(name.to_string())).or_default() +=
                         &format!("{} .\n", Triple::from(quad.clone()))

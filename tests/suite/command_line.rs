@@ -57,7 +57,8 @@ fn result_formats() {
 /// Each is read back as a file seed.
 fn graph_formats() {
     let folder = project(
-        "CONSTRUCT { ?o :knownBy [ :is ?s ] . ?s a :Person . ?said :by ?s } WHERE MATCH { ?s :knows ?o ; :says -3, ?said }",
+        "CONSTRUCT { ?o :knownBy [ :is ?s ] . ?s a :Person . ?said :by ?s }
+         WHERE MATCH { ?s :knows ?o ; :says -3, ?said }",
     );
     folder.write("count.ldql", "SELECT (COUNT(*) AS ?n) WHERE MATCH { ?s ?p ?o }");
     for extension in ["ttl", "nt", "jsonld", "rdf"] {
@@ -119,7 +120,8 @@ fn exit_codes() {
     folder
         .write("unsafe.ldql", "SEED ?x MATCH {}")
         .write("new.json", r#"{"format": "ldql-plan", "version": 99, "other": 1}"#);
-    let unsupplied = r#"{"format": "ldql-plan", "version": 1, "form": "ask", "select": "SELECT * {}", "root": {"seed-variable": {"variable": "?x", "body": "empty"}}}"#;
+    let unsupplied = r#"{"format": "ldql-plan", "version": 1, "form": "ask", "select": "SELECT * {}",
+        "root": {"seed-variable": {"variable": "?x", "body": "empty"}}}"#;
     folder.write("unsupplied.json", unsupplied);
     folder.run("check absent.ldql").exits(1).says("absent.ldql");
     folder.run("run q.ldql --seed absent.ttl").exits(1).says("absent.ttl");
@@ -179,10 +181,13 @@ fn analyze_measures() {
         [&page["root"], &steps[0], &steps[1]["children"][0]].map(figures),
         [[1, 1, 3], [1, 2, 1], [2, 1, 2]]
     );
-    assert_eq!(
-        page["lookups"].as_array().unwrap().iter().filter(|lookup| lookup["status"] == "dead").count(),
-        1
-    );
+    let lookup = |name: &str| {
+        let mut lookups = page["lookups"].as_array().unwrap().iter();
+        let found = lookups.find(|lookup| lookup["url"] == format!("{BASE}{name}")).unwrap();
+        ["status", "variable"].map(|field| found[field].as_str())
+    };
+    assert_eq!(lookup("a"), [Some("read"), None]);
+    assert_eq!(lookup("gone"), [Some("dead"), Some("?f")]);
     assert!(folder.run("explain q.ldql --format dot").out.contains("n1 -> n0"));
 }
 

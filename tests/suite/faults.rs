@@ -176,7 +176,8 @@ fn the_time_budget_ends_a_run() {
     );
     let many: String = (0..500).map(|n| format!(":a :p {n} .")).collect();
     let server = Server::of(vec![("a", Reply::turtle(&many))]);
-    let product = "SELECT (COUNT(*) AS ?n) WHERE MATCH { ?a :p ?b . ?c :p ?d . ?e :p ?f . ?g :p ?h FILTER(?b + ?d + ?f + ?h < 0) }";
+    let product = "SELECT (COUNT(*) AS ?n)
+        WHERE MATCH { ?a :p ?b . ?c :p ?d . ?e :p ?f . ?g :p ?h FILTER(?b + ?d + ?f + ?h < 0) }";
     assert_eq!(ask(&server, product, "--timeout 1").exits(5).says("--timeout").rows(""), [""; 0]);
 }
 
@@ -189,7 +190,8 @@ fn counts_are_true() {
     ];
     let done = ask(&Server::of(replies), NAMES, "--stats - -o /dev/null").exits(0).says("may be short");
     let expected = serde_json::json!({
-        "requests": 5, "documents": 2, "triples": 4, "rows": 1, "complete": false, "dead": 1, "failed": 1, "damaged": 0, "pending": 0
+        "requests": 5, "documents": 2, "triples": 4, "rows": 1, "complete": false,
+        "dead": 1, "failed": 1, "damaged": 0, "pending": 0
     });
     assert_eq!(serde_json::from_str::<serde_json::Value>(&done.out).unwrap(), expected);
 }

@@ -65,7 +65,11 @@ fn the_library_opens_nothing_by_default() {
 
 fn files_stay_beneath_the_folder_of_their_seed() {
     let folder = Folder::new();
-    folder.write("site/a.ttl", "<> <urn:see> <deep/b.nt>, <../secret.ttl>, <%2e%2e/secret.ttl>, <..%2fsecret.ttl>, <link.ttl>, <gone.ttl> .");
+    folder.write(
+        "site/a.ttl",
+        "<> <urn:see> <deep/b.nt>, <../secret.ttl>, <%2e%2e/secret.ttl>,
+         <..%2fsecret.ttl>, <link.ttl>, <gone.ttl> .",
+    );
     folder
         .write("site/deep/b.nt", "<urn:b> <urn:name> \"b\" .")
         .write("secret.ttl", "<> <urn:name> 'secret' .");

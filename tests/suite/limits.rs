@@ -20,7 +20,8 @@ pub(crate) fn trials() -> Vec<Trial> {
     let step = |n: usize| format!("SEED ?v{n} MATCH {{ ?v{n} :p ?v{} }}", n + 1);
     let cycle = |n: usize| {
         format!(
-            "(MATCH {{ :a :p ?x{n} }} UNION MATCH {{ :a :p ?y{n} }}) AND SEED ?x{n} MATCH {{ ?s :p ?y{n} }} AND SEED ?y{n} MATCH {{ ?t :p ?x{n} }}"
+            "(MATCH {{ :a :p ?x{n} }} UNION MATCH {{ :a :p ?y{n} }})
+             AND SEED ?x{n} MATCH {{ ?s :p ?y{n} }} AND SEED ?y{n} MATCH {{ ?t :p ?x{n} }}"
         )
     };
     let refused = [
@@ -92,9 +93,9 @@ pub(crate) fn trials() -> Vec<Trial> {
                     .write("q", if query.starts_with('{') { query } else { prologue(BASE) + &query });
                 let done = folder.run(&format!("run q --web web.trig --seed {BASE}a"));
                 if is_accepted {
-                    assert_eq!(done.exits(0).rows(BASE), ["<a>"])
+                    assert_eq!(done.exits(0).rows(BASE), ["<a>"]);
                 } else {
-                    drop(done.exits(3).says("limit"))
+                    done.exits(3).says("limit");
                 }
             },
         )

@@ -3,9 +3,10 @@
 
 /// The trials for some test functions of the module that this stands in.
 macro_rules! trials {
-    ($($test:ident),* $(,)?) => {
-        vec![$(crate::trial(format!("{}::{}", module_path!().trim_start_matches("suite::"), stringify!($test)), $test)),*]
-    };
+    ($($test:ident),* $(,)?) => {{
+        let module = module_path!().trim_start_matches("suite::");
+        vec![$(crate::trial(format!("{module}::{}", stringify!($test)), $test)),*]
+    }};
 }
 
 mod cases;

@@ -36,10 +36,10 @@ fn check(page: &Path) {
     }
     for (kind, block) in text.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n')) {
         match kind {
-            "ldql" => drop(
-                ldqlc::compile(&format!("PREFIX : <http://example.org/terms#>\n{block}"))
-                    .unwrap_or_else(|error| panic!("{error}")),
-            ),
+            "ldql" => {
+                let query = format!("PREFIX : <http://example.org/terms#>\n{block}");
+                ldqlc::compile(&query).unwrap_or_else(|error| panic!("{error}"));
+            }
             "console" => {
                 format!("\n{block}").split("\n$ ").skip(1).for_each(|exchange| replay(exchange, &folder))
             }

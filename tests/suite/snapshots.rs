@@ -64,7 +64,11 @@ fn check(path: &Path) {
         }
     }
     let name = path.file_stem().unwrap().to_str().unwrap();
-    insta::with_settings!({ snapshot_path => folder, prepend_module_to_snapshot => false, omit_expression => true }, {
+    insta::with_settings!({
+        snapshot_path => folder,
+        prepend_module_to_snapshot => false,
+        omit_expression => true,
+    }, {
         insta::assert_snapshot!(name, snapshot);
     });
 }

@@ -60,7 +60,8 @@ fn a_recording_replays() {
         ("empty", Reply::turtle("")),
     ]);
     let folder = Folder::new();
-    let query = "SELECT ?n (COUNT(DISTINCT ?s) AS ?nodes) (COUNT(*) AS ?graphs) WHERE SEED :a FOLLOW :see? MATCH { GRAPH ?g { OPTIONAL { ?s :name ?n } } } GROUP BY ?n";
+    let query = "SELECT ?n (COUNT(DISTINCT ?s) AS ?nodes) (COUNT(*) AS ?graphs)
+        WHERE SEED :a FOLLOW :see? MATCH { GRAPH ?g { OPTIONAL { ?s :name ?n } } } GROUP BY ?n";
     folder.write("q.ldql", prologue(&server.base) + query);
     let live = folder.run("run q.ldql --record web.trig").exits(0).rows("");
     let requests = server.asked().len();

@@ -30,17 +30,20 @@ fn limit_and_ask_end_an_endless_web() {
         ("SELECT ?n WHERE FOLLOW :next* MATCH { ?s :name ?n } LIMIT 5", 5, 5),
         ("SELECT ?n WHERE FOLLOW :next* MATCH { ?s :next/:name ?n } LIMIT 5", 5, 6),
         (
-            "SELECT ?n WHERE FOLLOW :next* MATCH { GRAPH ?g { ?s :name ?n OPTIONAL { ?s :age ?a } } } LIMIT 5",
+            "SELECT ?n WHERE FOLLOW :next* MATCH { GRAPH ?g { ?s :name ?n OPTIONAL { ?s :age ?a } } }
+             LIMIT 5",
             5,
             5,
         ),
         (
-            "SELECT ?n WHERE FOLLOW :next* MATCH { ?s :next ?t } OPTIONAL SEED ?t MATCH { ?t :name ?n } LIMIT 5",
+            "SELECT ?n WHERE FOLLOW :next* MATCH { ?s :next ?t }
+             OPTIONAL SEED ?t MATCH { ?t :name ?n } LIMIT 5",
             5,
             6,
         ),
         (
-            "SELECT ?n WHERE FOLLOW :next* MATCH { ?s :absent ?n } UNION FOLLOW :next* MATCH { :axx :name ?n } LIMIT 1",
+            "SELECT ?n WHERE FOLLOW :next* MATCH { ?s :absent ?n }
+             UNION FOLLOW :next* MATCH { :axx :name ?n } LIMIT 1",
             1,
             3,
         ),
@@ -66,7 +69,7 @@ fn a_wide_traversal_does_not_starve_its_join() {
     let query =
         "SELECT ?m WHERE FOLLOW :next* MATCH { ?s :maker ?m } AND SEED ?m MATCH { ?m :name ?n } LIMIT 5";
     assert_eq!(ask(&server, query, "--per-host 1").rows("").len(), 5);
-    // The traversal and the join take turns after the seed. In one queue, the join would wait behind 50 links.
+    // The traversal and the join take turns. In one queue, the join would wait behind 50 links.
     assert_eq!(server.asked().len(), 1 + 2 * 5);
 }
 

@@ -57,7 +57,8 @@ pub(super) struct Compiling {
     #[arg(long, value_name = "LANGUAGE", default_value = "ldql")]
     pub(super) from: Language,
     /// -O0 only orders conjuncts as Web-safeness needs
-    #[arg(short = 'O', value_name = "LEVEL", default_value_t = 1, value_parser = value_parser!(u8).range(0..=1))]
+    #[arg(short = 'O', value_name = "LEVEL", default_value_t = 1)]
+    #[arg(value_parser = value_parser!(u8).range(0..=1))]
     pub(super) level: u8,
 }
 

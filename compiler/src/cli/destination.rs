@@ -40,7 +40,7 @@ impl Destination {
         destination.commit()
     }
 
-    /// Whether it is a pipe that nobody reads any more. A write would tell too, but there may be none for long.
+    /// Whether it is a pipe that nobody reads any more. A write would tell too, but may be long in coming.
     pub(super) fn is_abandoned(&self) -> bool {
         #[cfg(unix)]
         if let Kind::Standard = self.kind {

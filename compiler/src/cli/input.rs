@@ -4,12 +4,13 @@ use std::io::Read;
 use std::path::Path;
 
 use annotate_snippets::Level;
-use ldql_sparql::{MAX_FILE_SIZE, with_deep_stack};
+use ldql_sparql::{MAX_FILE_SIZE, Span, with_deep_stack};
 
 use super::arguments::Compiling;
 use super::failure::Failure;
 use super::terminal;
 use crate::compiler::Checked;
+use crate::source::Source;
 use crate::{Compiler, Plan};
 
 /// More warnings than this about one query are only counted.
@@ -107,14 +108,14 @@ fn decode(bytes: Vec<u8>) -> Result<String, String> {
         [0xFF, 0xFE, rest @ ..] => utf16(rest, u16::from_le_bytes).ok_or_else(damaged),
         [0xFE, 0xFF, rest @ ..] => utf16(rest, u16::from_be_bytes).ok_or_else(damaged),
         [0, _, ..] | [_, 0, ..] => Err(" looks like UTF-16 without a byte-order mark".to_owned()),
-        _ => String::from_utf8(bytes).map(|text| text.trim_start_matches('\u{FEFF}').to_owned()).map_err(
-            |error| {
-                let before = String::from_utf8_lossy(&error.as_bytes()[..error.utf8_error().valid_up_to()])
-                    .into_owned();
-                let source = crate::source::Source::new("", &before);
-                let end = ldql_sparql::Span::new(source.text.len(), source.text.len());
-                format!(":{}: this is not UTF-8, nor UTF-16 with a byte-order mark", source.position(end))
-            },
-        ),
+        _ => match String::from_utf8(bytes) {
+            Ok(text) => Ok(text.trim_start_matches('\u{FEFF}').to_owned()),
+            Err(error) => {
+                let valid = String::from_utf8_lossy(&error.as_bytes()[..error.utf8_error().valid_up_to()]);
+                let before = Source::new("", &valid);
+                let place = before.position(Span::new(before.text.len(), before.text.len()));
+                Err(format!(":{place}: this is not UTF-8, nor UTF-16 with a byte-order mark"))
+            }
+        },
     }
 }

@@ -6,6 +6,7 @@ mod destination;
 mod explain;
 mod failure;
 mod input;
+mod options;
 mod reporter;
 mod results;
 mod run;

@@ -59,7 +59,9 @@ impl Reporter {
     }
 
     pub(super) fn event(&self, event: Event<'_>) {
-        if let (Event::Lookup(lookup), true) = (event, self.is_verbose) {
+        if self.is_verbose
+            && let Event::Lookup(lookup) = event
+        {
             let line = format!(
                 "{:>6} ms  {}  {}",
                 lookup.duration.as_millis(),
@@ -114,10 +116,10 @@ impl Reporter {
     /// Says what is known about why there is no row.
     pub(super) fn explain_emptiness(&self, plan: &Plan, profile: &Profile, stats: Stats) {
         fn barren<'a>(operator: &'a Operator, profile: &Profile, found: &mut Vec<&'a ldql_sparql::Pattern>) {
-            if let (Operator::Match { pattern, .. }, Some(measured)) =
-                (operator, profile.operators.get(&operator.id()))
+            if let Operator::Match { pattern, .. } = operator
+                && profile.operators.get(&operator.id()).is_some_and(|did| did.runs > 0 && did.rows == 0)
             {
-                found.extend((measured.runs > 0 && measured.rows == 0).then_some(pattern));
+                found.push(pattern);
             }
             for child in operator.children() {
                 barren(child, profile, found);
@@ -141,13 +143,12 @@ impl Reporter {
             .map(|pattern| format!("nothing that was read matched {:.200}", printer.group(pattern.tree())));
         let mut reasons: Vec<String> =
             links.chain(patterns.filter(|_| stats.documents > 0)).take(MAX_REASONS).collect();
-        reasons.extend(
-            (program.root == Operator::Empty).then(|| "the query has no solutions on any Web".to_owned()),
-        );
-        reasons.extend(
-            (stats.dead > 0)
-                .then(|| format!("{} led to no document; -v lists all lookups", counted(stats.dead, "URL"))),
-        );
+        if program.root == Operator::Empty {
+            reasons.push("the query has no solutions on any Web".to_owned());
+        }
+        if stats.dead > 0 {
+            reasons.push(format!("{} led to no document; -v lists all lookups", counted(stats.dead, "URL")));
+        }
         if reasons.is_empty() && stats.documents > 0 {
             reasons.push(
                 "every pattern matched, but no solution passed the joins and filters; see explain --analyze"
@@ -162,13 +163,14 @@ impl Reporter {
 
 pub(super) fn summary(stats: Stats) -> String {
     let mut parts = vec![counted(stats.triples, "triple")];
-    parts.extend((stats.requests > 0).then(|| counted(stats.requests, "request")));
-    parts.extend(
-        [(stats.dead, "dead"), (stats.failed, "failed")]
-            .iter()
-            .filter(|(count, _)| *count > 0)
-            .map(|(count, what)| format!("{count} {what}")),
-    );
+    if stats.requests > 0 {
+        parts.push(counted(stats.requests, "request"));
+    }
+    for (count, what) in [(stats.dead, "dead"), (stats.failed, "failed")] {
+        if count > 0 {
+            parts.push(format!("{count} {what}"));
+        }
+    }
     parts.push(if stats.complete { "complete" } else { "incomplete" }.to_owned());
     format!(
         "{} from {} ({})",

@@ -1,6 +1,5 @@
 //! One run under the command line's flags, for `run` and for `explain --analyze`.
 
-use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -11,10 +10,10 @@ use tokio::sync::Notify;
 use super::arguments::Running;
 use super::destination::Destination;
 use super::failure::Failure;
-use super::input::file_url;
+use super::options::options;
 use super::reporter::Reporter;
 use super::terminal::Tone;
-use crate::{Event, Options, Plan, RecordedWeb, Run, Solution, Stats, WebFileError};
+use crate::{Answer, Event, Plan, Run, Solution, Stats};
 
 const TICK: Duration = Duration::from_millis(100);
 /// The most rows between two writes.
@@ -30,8 +29,13 @@ pub(super) trait Consumer {
         Ok(())
     }
 
-    /// No further row is ready; or, with the flag, a tenth of a second has passed.
-    fn pause(&mut self, _: &Reporter, _: bool) -> Result<(), Failure> {
+    /// No further row is ready.
+    fn pause(&mut self, _: &Reporter) -> Result<(), Failure> {
+        Ok(())
+    }
+
+    /// A tenth of a second has passed.
+    fn tick(&mut self, _: &Reporter) -> Result<(), Failure> {
         Ok(())
     }
 
@@ -99,7 +103,7 @@ pub(super) fn conduct(
     let profile = profile.unwrap_or_default();
     if stats.rows == 0
         && outcome.is_ok()
-        && plan.answer() != crate::Answer::Boolean
+        && plan.answer() != Answer::Boolean
         && plan.program().select.limit != Some(0)
     {
         reporter.explain_emptiness(plan, &profile, stats);
@@ -125,7 +129,7 @@ async fn stream(
             () = interrupt.notified() => return Err(Failure::Interrupted),
             _ = ticks.tick() => {
                 reporter.progress(run.stats());
-                consumer.pause(reporter, true)?;
+                consumer.tick(reporter)?;
             }
             first = run.next() => {
                 let ready = std::iter::from_fn(|| run.next().now_or_never());
@@ -133,7 +137,7 @@ async fn stream(
                     let Some(solution) = item else { return Ok(()) };
                     consumer.take(solution?)?;
                 }
-                consumer.pause(reporter, false)?;
+                consumer.pause(reporter)?;
             }
         }
     }
@@ -151,71 +155,4 @@ fn watch_for_interrupt() -> Arc<Notify> {
         }
     });
     interrupt
-}
-
-fn options(flags: &Running) -> Result<Options, Failure> {
-    fn with<T>(options: Options, value: Option<T>, set: fn(Options, T) -> Options) -> Options {
-        value.into_iter().fold(options, set)
-    }
-
-    let mut options = Options::new()
-        .trust_seeds(true)
-        .allow_private(flags.allow_private)
-        .robots(flags.robots)
-        .strict(flags.strict);
-    for text in &flags.seed {
-        options = options.seed(seed(text)?);
-    }
-    for header in &flags.header {
-        let parts =
-            header.trim().split_once(' ').and_then(|(origin, field)| Some((origin, field.split_once(':')?)));
-        let (origin, (name, value)) =
-            parts.ok_or_else(|| Failure::Usage("--header takes \"ORIGIN Name: value\"".to_owned()))?;
-        options = options.header(origin, name.trim(), value.trim());
-    }
-    options = with(options, flags.web.as_deref().map(web).transpose()?, Options::web);
-    options = with(options, flags.proxy.as_ref(), Options::proxy);
-    options = with(options, flags.cache.as_ref(), Options::cache);
-    options = with(options, flags.per_host.map(|count| count as usize), Options::per_host);
-    options = with(options, flags.concurrency.map(|count| count as usize), Options::concurrency);
-    options = with(options, flags.max_lookups, Options::max_lookups);
-    options = with(options, flags.timeout, Options::timeout);
-    options = with(options, flags.lookup_timeout, Options::lookup_timeout);
-    Ok(with(options, flags.max_document_size, Options::max_document_size))
-}
-
-fn web(path: &Path) -> Result<RecordedWeb, Failure> {
-    let web = if path == Path::new("-") {
-        let mut content = Vec::new();
-        std::io::Read::read_to_end(&mut std::io::stdin(), &mut content)
-            .map_err(WebFileError::from)
-            .and_then(|_| RecordedWeb::parse(content))
-    } else {
-        RecordedWeb::open(path)
-    };
-    web.map_err(|error| match error {
-        WebFileError::Io(error) => Failure::reading(path, &error),
-        other => Failure::Invalid(format!("{}: {other}", path.display())),
-    })
-}
-
-/// The IRI of a seed, which is an IRI or the path of a file, either perhaps with a fragment.
-fn seed(text: &str) -> Result<String, Failure> {
-    let text = text.strip_prefix('<').and_then(|inner| inner.strip_suffix('>')).unwrap_or(text);
-    // One letter before the colon is a drive.
-    let has_scheme = text
-        .split_once(':')
-        .is_some_and(|(scheme, _)| scheme.len() > 1 && !scheme.contains(['/', '\\', '.']));
-    if has_scheme && !Path::new(text).exists() {
-        return Ok(text.to_owned());
-    }
-    let (path, fragment) =
-        text.rfind('#').filter(|_| !Path::new(text).exists()).map_or((text, ""), |at| text.split_at(at));
-    let missing = |why: &dyn std::fmt::Display| {
-        Failure::File(format!(
-            "cannot read the seed {path}: {why}; an IRI starts with its scheme, such as https://"
-        ))
-    };
-    Path::new(path).metadata().map_err(|error| missing(&error))?;
-    Ok(file_url(Path::new(path)).ok_or_else(|| missing(&"it has no file: URL"))? + fragment)
 }

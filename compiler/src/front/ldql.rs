@@ -4,8 +4,9 @@ use indexmap::IndexSet;
 use ldql_grammar::{parse_ldql, syntax};
 use ldql_plan::tree::{Form, Path, Place};
 use ldql_planner::{LinkPath, Query, TooLarge};
-use ldql_sparql::{MAX_OPERANDS, Modifiers, Piece, Span, SyntaxError};
+use ldql_sparql::{Expression, MAX_OPERANDS, Modifiers, Piece, Span, SyntaxError};
 use oxrdf::Variable;
+use spargebra::algebra::GraphPattern;
 
 use super::{Fault, Lowered, Text, sparql};
 use crate::diagnostic::Report;
@@ -15,59 +16,51 @@ type Scope = IndexSet<Variable>;
 pub(super) fn lower(text: &Text<'_>) -> Result<Lowered, Fault> {
     let document = parse_ldql(text.source, text.lexemes).map_err(|error| with_sparql_hint(error, text))?;
     let mut lowerer = Lowerer { text, warnings: Vec::new(), size: 0 };
-    let (query, scope) = lowerer.query(&document.query)?;
+    let (mut query, scope) = lowerer.query(&document.query)?;
+    let mut warnings = lowerer.warnings;
     let columns = text.in_order_of_appearance(scope.iter().cloned());
     let Some(form) = document.form else {
-        return Ok(Lowered {
-            warnings: lowerer.warnings,
-            ..Lowered::new(query, Form::Select, Modifiers::projecting(columns))
-        });
+        return Ok(Lowered { warnings, ..Lowered::new(query, Form::Select, Modifiers::projecting(columns)) });
     };
-    // To `spargebra`, the query is a table with its variables.
-    let table = format!(
-        "WHERE {{ VALUES ({}) {{}} }}",
-        columns.iter().map(|name| format!("{name} ")).collect::<String>()
-    );
     let (keyword, head) = match form {
         syntax::Form::Select(clause) => ("", Some(clause)),
         syntax::Form::Ask => ("ASK", None),
         syntax::Form::Construct(template) => ("CONSTRUCT", Some(template)),
     };
-    let pieces = [
-        Some(Piece::Added(keyword)),
-        head.map(Piece::Written),
-        Some(Piece::Added(&table)),
-        document.modifiers.map(Piece::Written),
-    ];
-    let written = || head.into_iter().chain(document.modifiers);
-    written().try_for_each(|span| text.parser.refuse_exists(span))?;
-    let (form, select, rest) =
-        sparql::take_apart(text.parser.query(&pieces.into_iter().flatten().collect::<Vec<_>>())?, text);
-    let mut query = query;
-    let assigned = || {
-        select.bindings.iter().map(|(name, _)| name).chain(
-            select
-                .grouping
-                .iter()
-                .flat_map(|by| &by.keys)
-                .filter(|(_, value)| value.is_some())
-                .map(|(name, _)| name),
-        )
-    };
-    if let Some(taken) = assigned().find(|name| scope.contains(*name)) {
-        return Err(SyntaxError::new(
-            document.modifiers.unwrap_or(text.span()),
-            format!("{taken} is assigned, but is already in scope"),
-        )
-        .into());
+    let written: Vec<Span> = head.into_iter().chain(document.modifiers).collect();
+    for span in &written {
+        text.parser.refuse_exists(*span)?;
+    }
+    // To `spargebra`, the query is a table with its variables.
+    let table = format!(
+        "WHERE {{ VALUES ({}) {{}} }}",
+        columns.iter().map(|name| format!("{name} ")).collect::<String>()
+    );
+    let mut pieces = vec![Piece::Added(keyword)];
+    pieces.extend(head.map(Piece::Written));
+    pieces.push(Piece::Added(&table));
+    pieces.extend(document.modifiers.map(Piece::Written));
+    let (form, select, rest) = sparql::take_apart(text.parser.query(&pieces)?, text);
+
+    let assigned = assigned_by(&select);
+    if let Some(taken) = assigned.intersection(&scope).next() {
+        let span = document.modifiers.unwrap_or(text.span());
+        return Err(SyntaxError::new(span, format!("{taken} is assigned, but is already in scope")).into());
     }
     // `HAVING` without any grouping is a filter.
-    if let spargebra::algebra::GraphPattern::Filter { expr, .. } = rest {
-        query = Query::Filter(Box::new(query), ldql_sparql::Expression::new(expr));
+    if let GraphPattern::Filter { expr, .. } = rest {
+        query = Query::Filter(Box::new(query), Expression::new(expr));
     }
-    let is_bound = |name: &Variable| scope.contains(name) || assigned().any(|assigned| assigned == name);
-    lowerer.warnings.extend(written().flat_map(|span| text.unbound(span, is_bound, "so it has no value")));
-    Ok(Lowered { warnings: lowerer.warnings, ..Lowered::new(query, form, select) })
+    let is_bound = |name: &Variable| scope.contains(name) || assigned.contains(name);
+    warnings.extend(written.iter().flat_map(|span| text.unbound(*span, is_bound, "so it has no value")));
+    Ok(Lowered { warnings, ..Lowered::new(query, form, select) })
+}
+
+/// The variables after an `AS` in `SELECT` and in `GROUP BY`.
+fn assigned_by(select: &Modifiers) -> Scope {
+    let keys = select.grouping.iter().flat_map(|grouping| &grouping.keys);
+    let computed_keys = keys.filter(|(_, value)| value.is_some()).map(|(name, _)| name);
+    select.bindings.iter().map(|(name, _)| name).chain(computed_keys).cloned().collect()
 }
 
 fn with_sparql_hint(error: SyntaxError, text: &Text<'_>) -> SyntaxError {
@@ -76,7 +69,8 @@ fn with_sparql_hint(error: SyntaxError, text: &Text<'_>) -> SyntaxError {
         return error;
     }
     error.with_help(
-        "this looks like SPARQL, which does not say which documents to read: pass --from sparql-none, sparql-match,\n\
+        "this looks like SPARQL, which does not say which documents to read: pass --from sparql-none, \
+         sparql-match,\n\
          sparql-all or sparql-context, or write MATCH before the pattern",
     )
 }
@@ -142,10 +136,9 @@ impl Lowerer<'_> {
             syntax::Continuation::And(right) | syntax::Continuation::Optional(right) => {
                 let (right, more) = self.query(right)?;
                 scope.extend(more);
-                (if matches!(next, syntax::Continuation::And(_)) { Query::And } else { Query::Optional })(
-                    left,
-                    Box::new(right),
-                )
+                let join =
+                    if matches!(next, syntax::Continuation::And(_)) { Query::And } else { Query::Optional };
+                join(left, Box::new(right))
             }
             syntax::Continuation::Filter(span) => {
                 self.warn_unbound(*span, &scope, "since a FILTER sees only what stands before it");

@@ -102,7 +102,8 @@ fn triple_patterns(query: &GraphPattern) -> (Vec<TriplePattern>, Vec<NamedNode>)
                 return of_path(inner, triples);
             }
             Sequence(a, b) | Alternative(a, b) => {
-                return [a, b].into_iter().for_each(|inner| of_path(inner, triples));
+                of_path(a, triples);
+                return of_path(b, triples);
             }
         };
         triples.push(TriplePattern {

@@ -154,7 +154,8 @@ fn take_bindings(pattern: &mut GraphPattern, mut listed: &[Variable]) -> Vec<(Va
     bindings
 }
 
-/// A `Group` always has its `Project` above it, so one that is reached without passing any is this query's own.
+/// A `Group` always has its `Project` above it, so one that is reached without passing any is this
+/// query's own.
 fn is_grouped(pattern: &GraphPattern) -> bool {
     match pattern {
         GraphPattern::Join { left: inner, .. } | GraphPattern::Filter { inner, .. } => is_grouped(inner),

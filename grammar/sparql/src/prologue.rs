@@ -137,7 +137,10 @@ impl Prefixes {
 
     /// A spelling of `iri`: a prefixed name if one needs no escapes, else `<iri>`.
     pub fn shorten(&self, iri: &str) -> String {
-        let is_name = |name: &String| matches!(lex(name).as_deref(), Ok([only]) if only.kind == Kind::PrefixedName && only.text(name) == name);
+        let is_name = |name: &String| match lex(name).as_deref() {
+            Ok([only]) => only.kind == Kind::PrefixedName && only.text(name) == name,
+            _ => false,
+        };
         self.iter()
             .filter_map(|(name, namespace)| Some(format!("{name}:{}", iri.strip_prefix(namespace)?)))
             .filter(is_name)

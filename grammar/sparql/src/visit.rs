@@ -14,9 +14,8 @@ macro_rules! walks {
         pub fn $children(pattern: &$($mutable)? GraphPattern) -> Vec<&$($mutable)? GraphPattern> {
             use GraphPattern::*;
             match pattern {
-                Join { left, right } | LeftJoin { left, right, .. } | Union { left, right } | Minus { left, right } => {
-                    vec![left, right]
-                }
+                Join { left, right } | LeftJoin { left, right, .. } | Union { left, right }
+                | Minus { left, right } => vec![left, right],
                 Filter { inner, .. } | Graph { inner, .. } | Extend { inner, .. } | OrderBy { inner, .. }
                 | Project { inner, .. } | Distinct { inner } | Reduced { inner } | Slice { inner, .. }
                 | Group { inner, .. } | Service { inner, .. } => vec![inner],
@@ -29,7 +28,8 @@ macro_rules! walks {
             use Expression::*;
             match expression {
                 Or(a, b) | And(a, b) | Equal(a, b) | SameTerm(a, b) | Greater(a, b) | GreaterOrEqual(a, b)
-                | Less(a, b) | LessOrEqual(a, b) | Add(a, b) | Subtract(a, b) | Multiply(a, b) | Divide(a, b) => vec![a, b],
+                | Less(a, b) | LessOrEqual(a, b) | Add(a, b) | Subtract(a, b) | Multiply(a, b)
+                | Divide(a, b) => vec![a, b],
                 UnaryPlus(a) | UnaryMinus(a) | Not(a) => vec![a],
                 In(a, list) => std::iter::once(&$($mutable)? **a).chain(list).collect(),
                 If(a, b, c) => vec![a, b, c],
@@ -44,9 +44,10 @@ macro_rules! walks {
                 GraphPattern::Filter { expr: expression, .. }
                 | GraphPattern::Extend { expression, .. }
                 | GraphPattern::LeftJoin { expression: Some(expression), .. } => vec![expression],
-                GraphPattern::OrderBy { expression, .. } => {
-                    expression.$iter().map(|(OrderExpression::Asc(key) | OrderExpression::Desc(key))| key).collect()
-                }
+                GraphPattern::OrderBy { expression, .. } => expression
+                    .$iter()
+                    .map(|(OrderExpression::Asc(key) | OrderExpression::Desc(key))| key)
+                    .collect(),
                 GraphPattern::Group { aggregates, .. } => aggregates
                     .$iter()
                     .filter_map(|(_, aggregate)| match aggregate {
@@ -102,7 +103,10 @@ macro_rules! walks {
 }
 
 walks!(children, operands, own_expressions, parts, patterns, expressions, iter, ['a]);
-walks!(children_mut, operands_mut, own_expressions_mut, parts_mut, patterns_mut, expressions_mut, iter_mut, [] mut);
+walks!(
+    children_mut, operands_mut, own_expressions_mut, parts_mut, patterns_mut, expressions_mut, iter_mut,
+    [] mut
+);
 
 /// Whether an expression holds an `EXISTS`.
 pub fn has_exists(expression: &Expression) -> bool {

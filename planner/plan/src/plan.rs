@@ -9,8 +9,9 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use spargebra::term::TriplePattern;
 
+use crate::json::{self, FORMAT, VERSION};
 use crate::operator::Operator;
-use crate::{json, text, verify};
+use crate::{text, verify};
 
 /// A compiled query, verified and ready to run. Clones are cheap.
 #[derive(Clone, Debug)]
@@ -32,7 +33,7 @@ pub enum Answer {
 #[non_exhaustive]
 pub enum PlanError {
     /// It is in a version of the format that this release does not know.
-    #[error("this plan has version {0} of the format, and this release reads version {known}", known = json::VERSION)]
+    #[error("this plan has version {0} of the format, and this release reads version {VERSION}")]
     UnknownVersion(u64),
     /// It is damaged, past a limit, or no plan at all.
     #[error("this is not a valid plan: {0}")]
@@ -82,10 +83,10 @@ impl Plan {
 #[schemars(title = "LDQL plan")]
 pub struct Program {
     /// Always `ldql-plan`.
-    #[schemars(extend("const" = json::FORMAT))]
+    #[schemars(extend("const" = FORMAT))]
     format: String,
     /// The version of the format.
-    #[schemars(extend("const" = json::VERSION))]
+    #[schemars(extend("const" = VERSION))]
     version: u64,
     /// The query's prefixes. They only serve to show IRIs.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
@@ -129,8 +130,8 @@ impl Program {
     /// A program in the current version of the format, with no prefixes, base or seeds.
     pub fn new(form: Form, select: Modifiers, root: Operator) -> Self {
         Self {
-            format: json::FORMAT.to_owned(),
-            version: json::VERSION,
+            format: FORMAT.to_owned(),
+            version: VERSION,
             prefixes: BTreeMap::new(),
             base: None,
             written_seeds: Vec::new(),

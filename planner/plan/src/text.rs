@@ -50,7 +50,11 @@ spelled_as_displayed! {
         if text.starts_with('?') { parse(text).map(Self::Variable) } else { parse(text).map(Self::NamedNode) }
     },
     TermPattern => |text: &str| {
-        if text.starts_with('?') { parse(text).map(Self::Variable) } else { parse::<Term>(text).map(Self::from) }
+        if text.starts_with('?') {
+            parse(text).map(Self::Variable)
+        } else {
+            parse::<Term>(text).map(Self::from)
+        }
     },
 }
 

@@ -86,8 +86,11 @@ impl Verifier {
         match operator {
             Operator::Match { pattern, graphs, .. } => {
                 if let Some(graphs) = graphs {
-                    if !matches!(pattern.graphs(), Graphs::Named(read) if read.iter().all(|name| graphs.contains(name)))
-                    {
+                    let is_within = match pattern.graphs() {
+                        Graphs::Named(read) => read.iter().all(|name| graphs.contains(name)),
+                        Graphs::All => false,
+                    };
+                    if !is_within {
                         return Err(
                             "a pattern reads more than the graphs that it is restricted to".to_owned()
                         );
@@ -125,10 +128,8 @@ impl Verifier {
                 Step::DependentJoin { on, right } | Step::Optional { on, right } => {
                     on.iter().try_for_each(|variable| self.require(variable, &left.strong))?;
                     let on = self.names.set(on);
-                    self.operator(
-                        right,
-                        &if matches!(step, Step::Optional { .. }) { on } else { &on | supplied },
-                    )?;
+                    let given = if matches!(step, Step::Optional { .. }) { on } else { &on | supplied };
+                    self.operator(right, &given)?;
                 }
                 Step::Filter(_) | Step::Bind { .. } => {}
             }

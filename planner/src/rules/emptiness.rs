@@ -17,7 +17,9 @@ pub(super) fn rules() -> Vec<Rule> {
         // No step can be taken, so only the context is left.
         rule!(Simplify, "drop-star-of-nowhere"; "(star nowhere)" => "self"),
         // `{}` has one solution, which binds nothing, even over no documents.
-        rule!(Simplify, "drop-empty-pattern"; "(and ?q (match ?path ?pattern))" => "?q", if is_empty_pattern("?pattern")),
+        rule!(Simplify, "drop-empty-pattern";
+            "(and ?q (match ?path ?pattern))" => "?q",
+            if is_empty_pattern("?pattern")),
     ]
 }
 

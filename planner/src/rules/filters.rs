@@ -12,27 +12,37 @@ pub(super) fn rules() -> Vec<Rule> {
     vec![
         rule!(Simplify, "drop-true-filter"; "(filter ?e ?q)" => "?q", if is_true("?e")),
         // A row passes `a && b` only if it passes both; an error in either drops it all the same.
-        rule!(Simplify, "split-filter"; "(filter ?e ?q)" => "(filter ?second (filter ?first ?q))",
+        rule!(Simplify, "split-filter";
+            "(filter ?e ?q)" => "(filter ?second (filter ?first ?q))",
             let "?first" = first_conjunct("?e"), let "?second" = second_conjunct("?e")),
         // The other side must not be able to fill in a variable that the condition reads.
-        rule!(Simplify, "push-filter-left"; "(filter ?e (and ?a ?b))" => "(and (filter ?e ?a) ?b)",
+        rule!(Simplify, "push-filter-left";
+            "(filter ?e (and ?a ?b))" => "(and (filter ?e ?a) ?b)",
             if meet_only_in("?e", "?b", "?a"), if is_repeatable("?e")),
-        rule!(Simplify, "push-filter-right"; "(filter ?e (and ?a ?b))" => "(and ?a (filter ?e ?b))",
+        rule!(Simplify, "push-filter-right";
+            "(filter ?e (and ?a ?b))" => "(and ?a (filter ?e ?b))",
             if meet_only_in("?e", "?a", "?b"), if is_repeatable("?e")),
         // Only to the left: on the right, a filter would turn dropped rows into unmatched ones.
-        rule!(Simplify, "push-filter-into-optional"; "(filter ?e (optional ?a ?b))" => "(optional (filter ?e ?a) ?b)",
+        rule!(Simplify, "push-filter-into-optional";
+            "(filter ?e (optional ?a ?b))" => "(optional (filter ?e ?a) ?b)",
             if meet_only_in("?e", "?b", "?a"), if is_repeatable("?e")),
         // A row that both branches give would get two chances with `RAND()`.
-        rule!(Simplify, "push-filter-into-union"; "(filter ?e (union ?a ?b))" => "(union (filter ?e ?a) (filter ?e ?b))", if is_repeatable("?e")),
+        rule!(Simplify, "push-filter-into-union";
+            "(filter ?e (union ?a ?b))" => "(union (filter ?e ?a) (filter ?e ?b))",
+            if is_repeatable("?e")),
         // Outside, a hidden variable is unbound; inside, it has a value.
-        rule!(Simplify, "push-filter-into-projection"; "(filter ?e (project ?v ?q))" => "(project ?v (filter ?e ?q))",
+        rule!(Simplify, "push-filter-into-projection";
+            "(filter ?e (project ?v ?q))" => "(project ?v (filter ?e ?q))",
             if reads_nothing_hidden("?e", "?v", "?q"), if is_repeatable("?e")),
         // Seeds choose documents, and a condition reads none.
         rule!(Simplify, "push-filter-into-seed"; "(filter ?e (seed ?u ?q))" => "(seed ?u (filter ?e ?q))"),
         // The body may leave the seed's variable unbound, which outside it never is.
-        rule!(Simplify, "push-filter-into-seed-variable"; "(filter ?e (seed-var ?v ?q))" => "(seed-var ?v (filter ?e ?q))",
+        rule!(Simplify, "push-filter-into-seed-variable";
+            "(filter ?e (seed-var ?v ?q))" => "(seed-var ?v (filter ?e ?q))",
             if meet_only_in("?e", "?v", "?q")),
-        rule!(Simplify, "push-filter-into-bind"; "(filter ?e (bind ?v ?value ?q))" => "(bind ?v ?value (filter ?e ?q))", if is_not_read_by("?v", "?e")),
+        rule!(Simplify, "push-filter-into-bind";
+            "(filter ?e (bind ?v ?value ?q))" => "(bind ?v ?value (filter ?e ?q))",
+            if is_not_read_by("?v", "?e")),
         // Two filters keep the same rows in either order, and one may be able to go further in.
         rule!(Distribute, "swap-filters"; "(filter ?e (filter ?f ?q))" => "(filter ?f (filter ?e ?q))"),
     ]

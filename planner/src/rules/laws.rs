@@ -9,18 +9,32 @@ pub(super) fn rules() -> Vec<Rule> {
         // A join of sets does not depend on order. A plan does: its left side supplies its right.
         rule!(Reorder, "commute-and"; "(and ?a ?b)" => "(and ?b ?a)"),
         // Grouping two queries that share nothing only makes a cross product, and multiplies the forms.
-        rule!(Reorder, "associate-and-right"; "(and (and ?a ?b) ?c)" => "(and ?a (and ?b ?c))", if share_variables("?b", "?c")),
-        rule!(Reorder, "associate-and-left"; "(and ?a (and ?b ?c))" => "(and (and ?a ?b) ?c)", if share_variables("?a", "?b")),
+        rule!(Reorder, "associate-and-right";
+            "(and (and ?a ?b) ?c)" => "(and ?a (and ?b ?c))",
+            if share_variables("?b", "?c")),
+        rule!(Reorder, "associate-and-left";
+            "(and ?a (and ?b ?c))" => "(and (and ?a ?b) ?c)",
+            if share_variables("?a", "?b")),
         // Factoring undoes distribution; it is listed first because the budget of a stage can run out.
-        rule!(Distribute, "factor-and-out-of-union"; "(union (and ?a ?b) (and ?a ?c))" => "(and ?a (union ?b ?c))", if is_repeatable("?a")),
-        rule!(Distribute, "factor-project-out-of-union"; "(union (project ?v ?a) (project ?v ?b))" => "(project ?v (union ?a ?b))"),
-        rule!(Distribute, "factor-seed-out-of-union"; "(union (seed ?u ?a) (seed ?u ?b))" => "(seed ?u (union ?a ?b))"),
-        rule!(Distribute, "factor-seed-variable-out-of-union"; "(union (seed-var ?v ?a) (seed-var ?v ?b))" => "(seed-var ?v (union ?a ?b))"),
-        // Each of these operators maps solutions one by one, so it does not matter which branch they come from.
-        rule!(Distribute, "distribute-and-over-union"; "(and ?a (union ?b ?c))" => "(union (and ?a ?b) (and ?a ?c))", if is_repeatable("?a")),
-        rule!(Distribute, "distribute-project-over-union"; "(project ?v (union ?a ?b))" => "(union (project ?v ?a) (project ?v ?b))"),
-        rule!(Distribute, "distribute-seed-over-union"; "(seed ?u (union ?a ?b))" => "(union (seed ?u ?a) (seed ?u ?b))"),
-        rule!(Distribute, "distribute-seed-variable-over-union"; "(seed-var ?v (union ?a ?b))" => "(union (seed-var ?v ?a) (seed-var ?v ?b))"),
+        rule!(Distribute, "factor-and-out-of-union";
+            "(union (and ?a ?b) (and ?a ?c))" => "(and ?a (union ?b ?c))",
+            if is_repeatable("?a")),
+        rule!(Distribute, "factor-project-out-of-union";
+            "(union (project ?v ?a) (project ?v ?b))" => "(project ?v (union ?a ?b))"),
+        rule!(Distribute, "factor-seed-out-of-union";
+            "(union (seed ?u ?a) (seed ?u ?b))" => "(seed ?u (union ?a ?b))"),
+        rule!(Distribute, "factor-seed-variable-out-of-union";
+            "(union (seed-var ?v ?a) (seed-var ?v ?b))" => "(seed-var ?v (union ?a ?b))"),
+        // Each of these operators maps solutions one by one, whichever branch they come from.
+        rule!(Distribute, "distribute-and-over-union";
+            "(and ?a (union ?b ?c))" => "(union (and ?a ?b) (and ?a ?c))",
+            if is_repeatable("?a")),
+        rule!(Distribute, "distribute-project-over-union";
+            "(project ?v (union ?a ?b))" => "(union (project ?v ?a) (project ?v ?b))"),
+        rule!(Distribute, "distribute-seed-over-union";
+            "(seed ?u (union ?a ?b))" => "(union (seed ?u ?a) (seed ?u ?b))"),
+        rule!(Distribute, "distribute-seed-variable-over-union";
+            "(seed-var ?v (union ?a ?b))" => "(union (seed-var ?v ?a) (seed-var ?v ?b))"),
         // Branches run at once, so their order costs nothing. It brings like branches together.
         rule!(Distribute, "commute-union"; "(union ?a ?b)" => "(union ?b ?a)"),
         rule!(Distribute, "associate-union-right"; "(union (union ?a ?b) ?c)" => "(union ?a (union ?b ?c))"),
@@ -29,9 +43,12 @@ pub(super) fn rules() -> Vec<Rule> {
         rule!(Simplify, "drop-repeated-branch"; "(union ?a ?a)" => "?a", if is_repeatable("?a")),
         // A join that can drop rows should run before the lookups for an optional part of them.
         // Not if it tests a variable that only the optional part binds: there, no match means any value.
-        rule!(Simplify, "join-before-optional"; "(and (optional ?a ?b) ?c)" => "(optional (and ?a ?c) ?b)", if meet_only_in("?b", "?c", "?a")),
+        rule!(Simplify, "join-before-optional";
+            "(and (optional ?a ?b) ?c)" => "(optional (and ?a ?c) ?b)",
+            if meet_only_in("?b", "?c", "?a")),
         // Likewise a `BIND`, unless the join tests its variable or fills in one that its expression reads.
-        rule!(Simplify, "join-before-bind"; "(and (bind ?v ?e ?a) ?c)" => "(bind ?v ?e (and ?a ?c))",
+        rule!(Simplify, "join-before-bind";
+            "(and (bind ?v ?e ?a) ?c)" => "(bind ?v ?e (and ?a ?c))",
             if is_not_read_by("?v", "?c"), if meet_only_in("?e", "?c", "?a"), if is_repeatable("?e")),
     ]
 }

@@ -1,7 +1,9 @@
 //! The rewrite rules, one file a family. Every rule holds on Webs with dead links.
 //!
 //! ```text
-//! rule!(Family, "verb-first-name"; "(pattern)" => "(pattern)", let "?new" = derivation("?old"), if guard("?old"))
+//! rule!(Family, "verb-first-name";
+//!     "(pattern)" => "(pattern)",
+//!     let "?new" = derivation("?old"), if guard("?old"))
 //! ```
 //!
 //! A guard reads the facts of what matched. A derivation computes an operand that the right side
@@ -33,7 +35,9 @@ macro_rules! rule {
             derivations: vec![$(($crate::rules::parsed($new), $crate::rules::Call {
                 name: stringify!($derive),
                 arguments: vec![$($crate::rules::parsed($source)),*],
-                function: |facts, names| $derive(facts.try_into().expect("a derivation takes what its rule gives"), names),
+                function: |facts, names| {
+                    $derive(facts.try_into().expect("a derivation takes what its rule gives"), names)
+                },
             })),*],
         }
     };

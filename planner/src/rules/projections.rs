@@ -11,13 +11,20 @@ pub(super) fn rules() -> Vec<Rule> {
     vec![
         rule!(Simplify, "drop-idle-projection"; "(project ?v ?q)" => "?q", if hides_nothing("?v", "?q")),
         // A variable passes both or neither.
-        rule!(Simplify, "merge-projections"; "(project ?v (project ?w ?q))" => "(project ?both ?q)", let "?both" = kept_by_both("?v", "?w")),
+        rule!(Simplify, "merge-projections";
+            "(project ?v (project ?w ?q))" => "(project ?both ?q)",
+            let "?both" = kept_by_both("?v", "?w")),
         // `OPTIONAL` keeps every left row, so it cannot matter if all that it adds is hidden.
-        rule!(Simplify, "drop-unread-optional"; "(project ?v (optional ?a ?b))" => "(project ?v ?a)", if meet_only_in("?v", "?b", "?a")),
-        rule!(Simplify, "drop-unread-bind"; "(project ?v (bind ?w ?e ?q))" => "(project ?v ?q)", if is_not_read_by("?w", "?v")),
+        rule!(Simplify, "drop-unread-optional";
+            "(project ?v (optional ?a ?b))" => "(project ?v ?a)",
+            if meet_only_in("?v", "?b", "?a")),
+        rule!(Simplify, "drop-unread-bind";
+            "(project ?v (bind ?w ?e ?q))" => "(project ?v ?q)",
+            if is_not_read_by("?w", "?v")),
         // A side only has to give what is kept and what the other side joins on. If that is all
         // supplied to it, it stops at its first solution.
-        rule!(Distribute, "push-projection-into-and"; "(project ?v (and ?a ?b))" => "(project ?v (and ?a (project ?read ?b)))",
+        rule!(Distribute, "push-projection-into-and";
+            "(project ?v (and ?a ?b))" => "(project ?v (and ?a (project ?read ?b)))",
             let "?read" = fewer_variables("?v", "?a", "?b")),
     ]
 }

@@ -11,11 +11,15 @@ pub(super) fn rules() -> Vec<Rule> {
         // Seeds only reach the patterns that read data and have no `SEED` of their own.
         rule!(Simplify, "drop-unread-seed"; "(seed ?u ?q)" => "?q", if ignores_seeds("?q")),
         // The inner one fixes the variable to the seed that the outer one already chose.
-        rule!(Simplify, "drop-repeated-seed-variable"; "(seed-var ?v (seed-var ?v ?q))" => "(seed-var ?v ?q)"),
+        rule!(Simplify, "drop-repeated-seed-variable";
+            "(seed-var ?v (seed-var ?v ?q))" => "(seed-var ?v ?q)"),
         // The join keeps only the one value, so that is the only seed, and its lookup need not wait.
-        rule!(Simplify, "seed-from-constant"; "(and ?a (seed-var ?v ?q))" => "(and ?a (seed ?u ?q))", let "?u" = only_value("?v", "?a")),
+        rule!(Simplify, "seed-from-constant";
+            "(and ?a (seed-var ?v ?q))" => "(and ?a (seed ?u ?q))",
+            let "?u" = only_value("?v", "?a")),
         // Both sides run from the same seed, and agree on it. Apart, each can be ordered on its own.
-        rule!(Distribute, "distribute-seed-variable-over-and"; "(seed-var ?v (and ?a ?b))" => "(and (seed-var ?v ?a) (seed-var ?v ?b))"),
+        rule!(Distribute, "distribute-seed-variable-over-and";
+            "(seed-var ?v (and ?a ?b))" => "(and (seed-var ?v ?a) (seed-var ?v ?b))"),
     ]
 }
 

@@ -50,10 +50,10 @@ fn find_stuck(orderer: &mut Orderer<'_>, id: Id, supplied: &VarSet, found: &mut 
     match node {
         Node::And(_) => {
             let progress = orderer.take_ready(&orderer.tree.conjuncts(id), &supplied);
-            return progress
-                .stuck
-                .into_iter()
-                .for_each(|conjunct| find_stuck(orderer, conjunct, &progress.bound, found));
+            for conjunct in progress.stuck {
+                find_stuck(orderer, conjunct, &progress.bound, found);
+            }
+            return;
         }
         Node::SeedVariable([variable, _]) => {
             let variable = orderer.tree.facts(variable).variable();
@@ -90,7 +90,10 @@ impl Family<'_> {
         let meeting = around[around.len() - shared];
         let seed_line = &around[..=around.len() - shared];
         line.truncate(line.len() - shared + 1);
-        let seeds_it = |id: &Id| matches!(tree.node(*id), Node::SeedVariable([v, _]) if tree.facts(*v).variable() == variable);
+        let seeds_it = |id: &Id| match tree.node(*id) {
+            Node::SeedVariable([seeded, _]) => tree.facts(*seeded).variable() == variable,
+            _ => false,
+        };
         if line.iter().any(seeds_it) || meeting == binder {
             return None;
         }

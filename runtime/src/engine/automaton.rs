@@ -9,7 +9,8 @@ use oxrdf::Term;
 use rustc_hash::FxHashMap;
 
 use super::node::{Gauge, Node};
-use super::prepare::{Preparer, Setting};
+use super::prepare::Preparer;
+use super::setting::Setting;
 use crate::graph::Probe;
 use crate::pattern::{Matcher, add_predicates};
 use crate::table::Stop;
@@ -46,6 +47,17 @@ pub(super) struct Link {
     constants: Probe,
     pub(super) tried: Cell<u64>,
     pub(super) has_matched: Cell<bool>,
+}
+
+impl Automaton {
+    /// Whether a state only leads on: to one later state, or back to one with steps. That one
+    /// remembers its visits, so this one need not.
+    pub(super) fn is_passage(&self, number: u32) -> bool {
+        let state = &self.states[number as usize];
+        let [next] = *state.also else { return false };
+        let remembers = next > number || !self.states[next as usize].steps.is_empty();
+        remembers && state.steps.is_empty() && number != self.accepting
+    }
 }
 
 impl Link {

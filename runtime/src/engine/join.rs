@@ -146,13 +146,8 @@ impl Dependent<'_> {
     fn take_right(&self, row: &Row, given: &Row) -> Flow {
         self.engine.context.check()?;
         let mut row = row.clone();
-        if !self
-            .join
-            .on
-            .key()
-            .iter()
-            .all(|&variable| given[variable].is_some_and(|value| row.bind(variable, value)))
-        {
+        let takes_value = |&variable| given[variable].is_some_and(|value| row.bind(variable, value));
+        if !self.join.on.key().iter().all(takes_value) {
             return Ok(());
         }
         if !self.is_left_done.get() {

@@ -11,6 +11,7 @@ mod operators;
 mod output;
 mod pace;
 mod prepare;
+mod setting;
 mod shared;
 mod traverse;
 
@@ -58,11 +59,11 @@ pub(crate) fn execute(setup: Setup) {
     let outlet = Outlet::new(rows);
     let cancelled =
         || context.fault.take().unwrap_or_else(|| RunError::Evaluation("the run was cancelled".to_owned()));
-    let Ok((prepared, predicates)) = prepare::prepare(plan.program(), &seeds, &context) else {
+    let Ok((prepared, predicates, names)) = prepare::prepare(plan.program(), &seeds, &context) else {
         return outlet.end(Err(cancelled()));
     };
     let written = written.iter().map(|seed| context.terms.borrow_mut().intern(seed)).collect();
-    let lookups = Lookups::new(source, predicates, written).into();
+    let lookups = Lookups::new(source, predicates, names, written).into();
     let engine = Engine {
         prepared,
         lookups,
@@ -115,7 +116,8 @@ impl Engine {
                 }
             }
             if deadline.take_if(|deadline| *deadline <= Instant::now()).is_some() {
-                self.lookups.borrow_mut().close(RunError::Timeout, true);
+                self.lookups.borrow_mut().abort();
+                self.lookups.borrow_mut().close(RunError::Timeout);
                 continue;
             }
             self.lookups.borrow_mut().dispatch(&self.context.terms.borrow());

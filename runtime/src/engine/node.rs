@@ -7,6 +7,7 @@ use std::time::Duration;
 use ldql_sparql::Var;
 
 use super::automaton::Automaton;
+use crate::lookup::Asker;
 use crate::pattern::Matcher;
 use crate::report::Measured;
 use crate::sparql::Evaluator;
@@ -23,9 +24,19 @@ pub(super) struct Env {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Seeds {
-    One(TermId),
+    /// The context of a step in a path.
+    Context(TermId),
+    /// The value of a `SEED ?v`.
+    Value(Var, TermId),
     /// The number of a list of the plan. The first holds the run's seeds.
     List(usize),
+}
+
+impl Seeds {
+    /// An evaluation of the operator in `lane` from these seeds.
+    pub(super) fn asker(self, lane: usize) -> Asker {
+        Asker { lane, variable: if let Self::Value(variable, _) = self { Some(variable) } else { None } }
+    }
 }
 
 /// Every node gives a set: no row twice in one evaluation.

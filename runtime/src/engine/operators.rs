@@ -12,6 +12,7 @@ use super::Engine;
 use super::node::{Documents, Env, Gauge, Match, Name, Node, Project, Seeds};
 use super::traverse::Wanted;
 use crate::graph::Graph;
+use crate::lookup::Asker;
 use crate::table::{Flow, Row, Sink, Stop, Table};
 use crate::term::TermId;
 
@@ -103,7 +104,7 @@ impl Engine {
         else {
             return Ok(());
         };
-        let inner = Env { seeds: Seeds::One(seed), given: env.given.clone() };
+        let inner = Env { seeds: Seeds::Value(variable, seed), given: env.given.clone() };
         self.run(body, &inner, &|row| row.with(variable, seed).map_or(Ok(()), |row| out(&row))).await
     }
 
@@ -121,6 +122,7 @@ impl Engine {
 
     fn matching<'a>(&'a self, matching: &'a Match, env: &'a Env, out: Sink<'a>) -> LocalBoxFuture<'a, Flow> {
         let Match { documents, matcher, lane } = matching;
+        let asker = env.seeds.asker(*lane);
         // The body of most dependent joins, of which very many can wait at once.
         if let (Documents::Seeds, [_]) = (documents, self.seeds(&env.seeds)) {
             return async move {
@@ -129,7 +131,7 @@ impl Engine {
                     is_live.set(true);
                     matcher.match_one(name, graph, &env.given, out)
                 };
-                self.look_up(self.seeds(&env.seeds), *lane, &one).await?;
+                self.look_up(self.seeds(&env.seeds), asker, &one).await?;
                 if is_live.get() { Ok(()) } else { matcher.start(&env.given, out)?.finish() }
             }
             .boxed_local();
@@ -139,35 +141,37 @@ impl Engine {
             let add = |name, graph: &Rc<Graph>| state.add(name, graph);
             match documents {
                 Documents::None => {}
-                Documents::Seeds => self.look_up(self.seeds(&env.seeds), *lane, &add).await?,
+                Documents::Seeds => self.look_up(self.seeds(&env.seeds), asker, &add).await?,
                 Documents::Selected(automaton) => {
                     self.traverse(automaton, env.seeds, Wanted::Documents(&add)).await?
                 }
                 Documents::Named { names, reach, end } => {
-                    let value = |name: &Name| match *name {
-                        Name::Iri(iri) => Some(iri),
-                        Name::Supplied(variable) => env.given[variable],
-                    };
-                    let mut iris: Vec<TermId> = names
-                        .iter()
-                        .filter_map(value)
-                        .filter(|term| self.context.terms.borrow().iri(*term).is_some())
-                        .collect();
-                    iris.sort_unstable();
-                    iris.dedup();
-                    let select = async |iri| {
+                    let select = async |(iri, variable)| {
                         if self.reaches(reach, env.seeds, *end, iri).await? {
-                            self.look_up(&[iri], *lane, &add).await
-                        } else {
-                            Ok(())
+                            self.look_up(&[iri], Asker { variable, ..asker }, &add).await?;
                         }
+                        Ok(())
                     };
-                    all(iris.into_iter().map(|iri| select(iri))).await?;
+                    all(self.graph_names(names, env).into_iter().map(|name| select(name))).await?;
                 }
             }
             state.finish()
         }
         .boxed_local()
+    }
+
+    /// The distinct IRIs that `names` stand for, each with its variable if it has one.
+    fn graph_names(&self, names: &[Name], env: &Env) -> Vec<(TermId, Option<Var>)> {
+        let value = |name: &Name| match *name {
+            Name::Iri(iri) => Some((iri, None)),
+            Name::Supplied(variable) => Some((env.given[variable]?, Some(variable))),
+        };
+        let terms = self.context.terms.borrow();
+        let mut iris: Vec<_> = names.iter().filter_map(value).collect();
+        iris.retain(|(term, _)| terms.iri(*term).is_some());
+        iris.sort_unstable();
+        iris.dedup_by_key(|(iri, _)| *iri);
+        iris
     }
 
     async fn reaches(&self, reach: &Node, seeds: Seeds, end: Var, iri: TermId) -> Result<bool, Stop> {

@@ -3,13 +3,14 @@
 use std::rc::Rc;
 
 use ldql_plan::tree::{Operator, OperatorId, Path, Program, Shape, Step};
-use ldql_sparql::{Var, VarSet, Variables, build};
+use ldql_sparql::{VarSet, Variables, build};
 use oxrdf::NamedNode;
 use spargebra::term::NamedNodePattern;
 
 use super::automaton::{self, Link};
 use super::node::{DependentJoin, Documents, Gauge, HashJoin, Match, Name, Node, Project, Shared};
 use super::output::Answering;
+use super::setting::Setting;
 use crate::pattern::{Matcher, add_predicates};
 use crate::sparql::{Context, Evaluator};
 use crate::table::{Layout, Stop};
@@ -27,21 +28,31 @@ pub(super) struct Prepared {
     pub(super) width: usize,
 }
 
-/// Also returns the predicates of the triples that any node can read.
+/// Also returns the predicates of the triples that any node can read, and the numbered variables.
 pub(super) fn prepare(
     program: &Program,
     seeds: &[NamedNode],
     context: &Rc<Context>,
-) -> Result<(Prepared, Predicates), Stop> {
-    let (names, shared, seed_lists, gauges, links) = Default::default();
-    let mut preparer =
-        Preparer { context, names, predicates: Predicates::none(), shared, seed_lists, gauges, links };
+) -> Result<(Prepared, Predicates, Variables), Stop> {
+    let mut preparer = Preparer {
+        context,
+        names: Variables::default(),
+        predicates: Predicates::none(),
+        links: Vec::new(),
+        shared: Vec::new(),
+        seed_lists: Vec::new(),
+        gauges: Vec::new(),
+    };
     preparer.seed_list(seeds);
     let root = preparer.node(&program.root, &Setting::default())?;
     let shape = Shape::of(&program.root, &mut preparer.names);
     let answering = Answering::new(program, &shape, &mut preparer.names, context)?;
     let Preparer { names, predicates, shared, seed_lists, gauges, links, .. } = preparer;
-    Ok((Prepared { root, answering, shared, seed_lists, gauges, links, width: names.count() }, predicates))
+    Ok((
+        Prepared { root, answering, shared, seed_lists, gauges, links, width: names.count() },
+        predicates,
+        names,
+    ))
 }
 
 pub(super) struct Preparer<'a> {
@@ -54,39 +65,11 @@ pub(super) struct Preparer<'a> {
     gauges: Vec<(OperatorId, Rc<Gauge>)>,
 }
 
-/// What is known about all evaluations of a node.
-#[derive(Clone, Default)]
-pub(super) struct Setting {
-    supplied: VarSet,
-    /// No two evaluations agree on these variables and, if `seeds_vary`, on their seeds; unless `repeats`.
-    varying: VarSet,
-    seeds_vary: bool,
-    repeats: bool,
-    /// The variable whose value is the seed.
-    seed: Option<Var>,
-}
-
-impl Setting {
-    /// The setting of a step in a path: one evaluation for each context, or more if the step is taken `again`.
-    pub(super) fn of_step(again: bool) -> Self {
-        Self { seeds_vary: true, repeats: again, ..Self::default() }
-    }
-
-    pub(super) fn is_repeated(&self) -> bool {
-        self.seeds_vary || !self.varying.is_empty()
-    }
-
-    /// Whether a node that depends on so little would be evaluated twice alike.
-    fn would_repeat(&self, uses: &VarSet, reads_seeds: bool) -> bool {
-        self.repeats || !self.varying.is_subset(uses) || (self.seeds_vary && !reads_seeds)
-    }
-}
-
 impl Preparer<'_> {
     pub(super) fn node(&mut self, operator: &Operator, setting: &Setting) -> Result<Node, Stop> {
         let shape = Shape::of(operator, &mut self.names);
         let reads_seeds = operator.reads_seeds();
-        let uses = self.uses(operator, &setting.supplied);
+        let uses = setting.uses(operator, &mut self.names);
         self.shared_if_repeated(&shape, uses, reads_seeds, setting, |this, setting| {
             let (lane, gauge) = this.gauge(operator.id());
             Ok(Node::Measured(Box::new(this.operator(operator, &shape, lane, setting)?), gauge))
@@ -105,9 +88,8 @@ impl Preparer<'_> {
             return build(self, setting);
         }
         // The seed's variable changes only with the seed, and lets a pattern use its indexes.
-        let varying = &uses & &setting.varying;
         let seed = setting.seed.filter(|_| reads_seeds);
-        let varying = if setting.repeats { uses.clone() } else { varying };
+        let varying = if setting.repeats { uses.clone() } else { &uses & &setting.varying };
         if let Some(variable) = seed {
             uses.insert(variable);
         }
@@ -221,7 +203,7 @@ impl Preparer<'_> {
             Step::HashJoin(right) => (right, None),
         };
         let right = Shape::of(operator, &mut self.names);
-        let uses = self.uses(operator, &setting.supplied);
+        let uses = setting.uses(operator, &mut self.names);
         // Each evaluation would read all of a shared right side. It is cheaper to ask its index.
         let probes = setting.would_repeat(&uses, operator.reads_seeds()) && left.strong.meets(&right.strong);
         let on = on.or_else(|| probes.then(|| &left.strong & &right.strong));
@@ -234,20 +216,7 @@ impl Preparer<'_> {
             }
             Some(on) => {
                 let is_optional = matches!(step, Step::Optional { .. });
-                let mut inner = Setting {
-                    supplied: &setting.supplied | &on,
-                    varying: &setting.varying | &on,
-                    ..setting.clone()
-                };
-                if is_optional {
-                    inner = Setting {
-                        repeats: !setting.varying.is_empty(),
-                        varying: on.clone(),
-                        supplied: on.clone(),
-                        seed: None,
-                        ..inner
-                    };
-                }
+                let inner = if is_optional { setting.of_optional(&on) } else { setting.of_dependent(&on) };
                 let sides = [input, self.node(operator, &inner)?];
                 Node::DependentJoin(Box::new(DependentJoin {
                     sides,
@@ -292,40 +261,6 @@ impl Preparer<'_> {
             NamedNodePattern::Variable(variable) => Name::Supplied(self.names.number(variable)),
         };
         Ok(Documents::Named { names: names.iter().map(name).collect(), reach, end })
-    }
-
-    /// The supplied variables that change what an operator looks up.
-    fn uses(&mut self, operator: &Operator, supplied: &VarSet) -> VarSet {
-        let own = match operator {
-            _ if supplied.is_empty() => return VarSet::default(),
-            Operator::Match { graphs, .. } => {
-                let names = graphs.iter().flatten();
-                return self.names.set(names.filter_map(|name| {
-                    if let NamedNodePattern::Variable(v) = name { Some(v) } else { None }
-                }));
-            }
-            Operator::Project { variables, body } => {
-                let visible = supplied & &self.names.set(variables);
-                return self.uses(body, &visible);
-            }
-            Operator::Pipeline { first, steps } => {
-                let mut uses = self.uses(first, supplied);
-                let mut left = Shape::of(first, &mut self.names);
-                for step in steps {
-                    if let Step::DependentJoin { .. } | Step::Optional { .. } = step {
-                        uses = &uses | &(supplied & &left.strong);
-                    }
-                    if let Step::HashJoin(right) | Step::DependentJoin { right, .. } = step {
-                        uses = &uses | &(supplied & &self.uses(right, supplied));
-                    }
-                    left = left.after(step, &mut self.names);
-                }
-                return uses;
-            }
-            Operator::SeedVariable { variable, .. } => self.names.set([variable]),
-            _ => VarSet::default(),
-        };
-        operator.children().into_iter().fold(own, |uses, child| &uses | &self.uses(child, supplied))
     }
 
     pub(super) fn gauge(&mut self, id: OperatorId) -> (usize, Rc<Gauge>) {

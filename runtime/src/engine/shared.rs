@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 
 use super::Engine;
 use super::node::{Env, Seeds};
-use crate::table::{Flow, Row, Sink, Table};
+use crate::table::{Flow, Layout, Row, Sink, Table};
 
 /// A producer is cancelled when its last subscriber leaves, to save its lookups, and starts over if
 /// another comes. After so many starts it is left to finish, which bounds the repeated work.
@@ -39,6 +39,19 @@ struct Evaluation {
     subscribers: Cell<usize>,
     producer: RefCell<Option<AbortHandle>>,
     starts: Cell<u8>,
+}
+
+impl Evaluation {
+    fn new(layout: &Layout) -> Self {
+        Self {
+            rows: RefCell::new(Table::new(layout)),
+            is_done: Cell::new(false),
+            wakers: RefCell::default(),
+            subscribers: Cell::new(0),
+            producer: RefCell::new(None),
+            starts: Cell::new(0),
+        }
+    }
 }
 
 impl Sharing {
@@ -82,17 +95,7 @@ impl Engine {
             seeds: if shared.reads_seeds { env.seeds } else { Seeds::List(0) },
             given: env.given.only(&shared.depends_on),
         };
-        let new = || {
-            let (is_done, wakers, subscribers, producer, starts) = Default::default();
-            Rc::new(Evaluation {
-                rows: Table::new(&shared.layout).into(),
-                is_done,
-                wakers,
-                subscribers,
-                producer,
-                starts,
-            })
-        };
+        let new = || Rc::new(Evaluation::new(&shared.layout));
         let evaluation =
             Rc::clone(self.sharing.evaluations.borrow_mut().entry((number, env.clone())).or_insert_with(new));
         evaluation.subscribers.update(|count| count + 1);
@@ -115,13 +118,9 @@ impl Engine {
         let shared = &self.prepared.shared[number];
         let sink = |row: &Row| {
             evaluation.rows.borrow_mut().push(row);
-            evaluation
-                .wakers
-                .borrow()
-                .get(&shared.layout.hash_key(row))
-                .into_iter()
-                .flatten()
-                .for_each(Waker::wake_by_ref);
+            if let Some(wakers) = evaluation.wakers.borrow().get(&shared.layout.hash_key(row)) {
+                wakers.iter().for_each(Waker::wake_by_ref);
+            }
             self.context.check()
         };
         if let Ok(flow) = Abortable::new(self.run(&shared.node, &env, &sink), abort).await {
@@ -141,7 +140,9 @@ impl Drop for Subscription {
         let evaluation = &self.0;
         evaluation.subscribers.update(|count| count - 1);
         if evaluation.subscribers.get() == 0 && evaluation.starts.get() < MAX_STARTS {
-            evaluation.producer.take().iter().for_each(AbortHandle::abort);
+            if let Some(producer) = evaluation.producer.take() {
+                producer.abort();
+            }
             evaluation.wakers.take();
         }
     }

@@ -17,7 +17,7 @@ use super::automaton::{Automaton, Step};
 use super::node::{Env, Node, Seeds};
 use super::pace::Pace;
 use crate::graph::{Graph, SMALL};
-use crate::lookup::{Inbox, Status, Visit};
+use crate::lookup::{Asker, Inbox, Status, Visit};
 use crate::table::{Flow, Row};
 use crate::term::TermId;
 
@@ -34,7 +34,7 @@ pub(super) enum Wanted<'a> {
 
 impl Engine {
     pub(super) async fn traverse(&self, automaton: &Automaton, seeds: Seeds, wanted: Wanted<'_>) -> Flow {
-        let inbox = Rc::new(Inbox::new(automaton.lane));
+        let inbox = Rc::new(Inbox::new(seeds.asker(automaton.lane)));
         let walk = Walk {
             engine: self,
             automaton,
@@ -71,7 +71,7 @@ impl Engine {
     pub(super) async fn look_up(
         &self,
         iris: &[TermId],
-        lane: usize,
+        asker: Asker,
         out: &dyn Fn(TermId, &Rc<Graph>) -> Flow,
     ) -> Flow {
         let mut inbox = None::<Rc<Inbox>>;
@@ -81,11 +81,10 @@ impl Engine {
                 match self.status(visit.iri) {
                     Status::Live(graph) => out(visit.iri, &graph)?,
                     Status::Dead => {}
-                    Status::Unknown(url) => self.lookups.borrow_mut().wait(
-                        url,
-                        inbox.get_or_insert_with(|| Inbox::new(lane).into()),
-                        visit,
-                    ),
+                    Status::Unknown(url) => {
+                        let inbox = inbox.get_or_insert_with(|| Rc::new(Inbox::new(asker)));
+                        self.lookups.borrow_mut().wait(url, inbox, visit);
+                    }
                 }
             }
             if inbox.as_ref().is_some_and(|inbox| inbox.awaits(task.waker())) {
@@ -99,7 +98,7 @@ impl Engine {
 
     pub(super) fn seeds<'a>(&'a self, seeds: &'a Seeds) -> &'a [TermId] {
         match seeds {
-            Seeds::One(seed) => std::slice::from_ref(seed),
+            Seeds::Context(seed) | Seeds::Value(_, seed) => std::slice::from_ref(seed),
             Seeds::List(number) => &self.prepared.seed_lists[*number],
         }
     }
@@ -129,10 +128,7 @@ impl Walk<'_> {
         while let Some(number) = numbers.pop() {
             let state = &self.automaton.states[number as usize];
             let is_accepting = number == self.automaton.accepting;
-            // A state that only leads to one later state, or back to one with steps, need not remember.
-            let only_leads_on = matches!(*state.also, [next] if next > number || !self.automaton.states[next as usize].steps.is_empty());
-            let is_passage = only_leads_on && state.steps.is_empty() && !is_accepting;
-            if !is_passage && !self.visited.borrow_mut().insert((number, visit.iri)) {
+            if !self.automaton.is_passage(number) && !self.visited.borrow_mut().insert((number, visit.iri)) {
                 continue;
             }
             numbers.extend_from_slice(&state.also);
@@ -218,7 +214,7 @@ impl Walk<'_> {
 
     /// `next` is the context, in the state that the step leads to.
     async fn subquery(&self, (variable, node): (Option<Var>, &Node), next: Visit) -> Flow {
-        let env = Env { seeds: Seeds::One(next.iri), given: self.engine.blank() };
+        let env = Env { seeds: Seeds::Context(next.iri), given: self.engine.blank() };
         let end = |row: &Row| variable.map_or(Some(next.iri), |variable| row[variable]);
         self.engine
             .run(node, &env, &|row| end(row).map_or(Ok(()), |iri| self.arrive(Visit { iri, ..next })))

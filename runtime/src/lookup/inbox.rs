@@ -5,6 +5,8 @@ use std::collections::VecDeque;
 use std::rc::Weak;
 use std::task::Waker;
 
+use ldql_sparql::Var;
+
 use crate::term::TermId;
 
 /// An IRI in a state of a path's automaton.
@@ -25,18 +27,26 @@ impl Visit {
     }
 }
 
+/// The evaluation that wants documents.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Asker {
+    /// The number of its operator. An origin serves the lanes in turn.
+    pub(crate) lane: usize,
+    /// The variable whose value it starts from.
+    pub(crate) variable: Option<Var>,
+}
+
 #[derive(Debug, Default)]
 pub(crate) struct Inbox {
-    /// The operator that it belongs to. An origin serves its lanes in turn.
-    pub(super) lane: usize,
+    pub(super) asker: Asker,
     ready: RefCell<VecDeque<Visit>>,
     awaited: Cell<usize>,
     waker: RefCell<Option<Waker>>,
 }
 
 impl Inbox {
-    pub(crate) fn new(lane: usize) -> Self {
-        Self { lane, ..Self::default() }
+    pub(crate) fn new(asker: Asker) -> Self {
+        Self { asker, ..Self::default() }
     }
 
     pub(crate) fn push(&self, visit: Visit) {
@@ -67,7 +77,9 @@ impl Inbox {
         if let Some(inbox) = inbox.upgrade() {
             inbox.awaited.update(|count| count - 1);
             inbox.push(visit);
-            inbox.waker.take().into_iter().for_each(Waker::wake);
+            if let Some(waker) = inbox.waker.take() {
+                waker.wake();
+            }
         }
     }
 }

@@ -34,9 +34,12 @@ impl Dataset {
     pub(super) fn add_to_default(&mut self, graph: &Rc<Graph>, is_read: impl Fn(&Triple) -> bool) {
         let is_large = graph.triples().len() > SMALL;
         if self.shared.is_empty() || (is_large && self.shared.len() < MAX_SHARED) {
-            return self.shared.push(Rc::clone(graph));
+            self.shared.push(Rc::clone(graph));
+            return;
         }
-        self.copied.extend(is_large.then_some(Rc::as_ptr(graph)));
+        if is_large {
+            self.copied.insert(Rc::as_ptr(graph));
+        }
         for triple in graph.triples().iter().copied().filter(is_read) {
             self.merged.insert(triple);
         }

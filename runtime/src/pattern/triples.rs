@@ -1,5 +1,7 @@
 //! Basic graph patterns, matched semi-naively: the solutions that a new document completes.
 
+use std::cmp::Ordering;
+
 use ldql_sparql::Var;
 use smallvec::SmallVec;
 
@@ -36,9 +38,10 @@ impl Search<'_> {
     /// Each solution that extends `row` and uses a new triple, once: by the first pattern that does.
     pub(super) fn run(&self, patterns: &[TriplePattern], row: &Row) -> Flow {
         for first_new in 0..patterns.len() {
-            let range = |n: usize| {
-                [Range::Old, Range::New, Range::Both]
-                    [usize::from(n >= first_new) + usize::from(n > first_new)]
+            let range = |n: usize| match n.cmp(&first_new) {
+                Ordering::Less => Range::Old,
+                Ordering::Equal => Range::New,
+                Ordering::Greater => Range::Both,
             };
             let mut goals: SmallVec<[_; 8]> =
                 patterns.iter().enumerate().map(|(n, pattern)| (pattern, range(n))).collect();

@@ -19,6 +19,11 @@ pub(super) fn is_gzip(bytes: &[u8]) -> bool {
     bytes.starts_with(&[0x1F, 0x8B])
 }
 
+/// RFC 1950, section 2.2.
+fn is_zlib(bytes: &[u8]) -> bool {
+    matches!(*bytes, [method, flags, ..] if method & 15 == 8 && u16::from_be_bytes([method, flags]) % 31 == 0)
+}
+
 /// Undoes `Content-Encoding`, and unpacks gzip files. Gzip goes by its signature, since servers
 /// both forget the header and send it for nothing.
 pub(crate) fn decompress<'a>(
@@ -39,10 +44,8 @@ pub(crate) fn decompress<'a>(
     for coding in coding.into_iter().flat_map(|list| list.rsplit(',')).take(MAX_LAYERS) {
         bytes = match coding.trim().to_ascii_lowercase().as_str() {
             _ if is_gzip(&bytes) => inflate(&mut MultiGzDecoder::new(&*bytes))?,
-            // The header of zlib is a multiple of 31; some servers leave it out.
-            "deflate" if matches!(*bytes, [a, b, ..] if a & 15 == 8 && u16::from_be_bytes([a, b]) % 31 == 0) => {
-                inflate(&mut ZlibDecoder::new(&*bytes))?
-            }
+            "deflate" if is_zlib(&bytes) => inflate(&mut ZlibDecoder::new(&*bytes))?,
+            // Some servers leave out the header.
             "deflate" => inflate(&mut DeflateDecoder::new(&*bytes))?,
             name @ ("br" | "zstd" | "compress") => {
                 return Err(format!("it was sent in the encoding {name}, which was not asked for"));

@@ -33,7 +33,7 @@ pub(super) fn read(
                 }
                 _ => {}
             },
-            Token::String(text) => script.iter_mut().for_each(|script| script.extend_from_slice(&text)),
+            Token::String(text) if let Some(script) = &mut script => script.extend_from_slice(&text),
             Token::EndTag(_) => scripts.extend(script.take()),
             _ => {}
         }

@@ -39,6 +39,10 @@ impl Contexts {
         loaded.most_terms = loaded.most_terms.max(context.terms);
         loaded.by_iri.insert(iri.to_owned(), Arc::new(context));
     }
+
+    fn get(&self, iri: &str) -> Option<Arc<Context>> {
+        locked(&self.0).by_iri.get(iri).cloned()
+    }
 }
 
 impl Context {
@@ -87,19 +91,14 @@ pub(super) fn parse(
     let loaded = contexts.clone();
     let wanted = Arc::clone(&missing);
     let is_file = source.base.starts_with("file:");
-    let load = move |iri: &str, _: &_| match locked(&loaded.0)
-        .by_iri
-        .get(iri)
-        .filter(|context| is_file || !context.url.starts_with("file:"))
-    {
-        Some(context) => Ok(JsonLdRemoteDocument {
-            document: context.json.clone().into(),
-            document_url: context.url.clone(),
-        }),
-        None => {
+    let load = move |iri: &str, _: &_| {
+        // Nothing from the network leads to a file, not even to one that is loaded already.
+        let context = loaded.get(iri).filter(|context| is_file || !context.url.starts_with("file:"));
+        let Some(context) = context else {
             locked(&wanted).get_or_insert_with(|| iri.to_owned());
-            Err("not loaded yet".into())
-        }
+            return Err("not loaded yet".into());
+        };
+        Ok(JsonLdRemoteDocument { document: context.json.clone().into(), document_url: context.url.clone() })
     };
     let terms = outline.context_terms + locked(&contexts.0).most_terms;
     let stack =

@@ -9,6 +9,7 @@ mod link;
 mod plain;
 mod statements;
 mod turtle;
+mod validity;
 mod xml;
 
 use bytes::Bytes;
@@ -19,9 +20,10 @@ pub(crate) use decode::{decompress, is_evidently_binary, to_utf8, too_large};
 pub(crate) use json_ld::{Context, Contexts};
 pub(crate) use link::Link;
 pub(crate) use statements::check_nesting;
+pub(crate) use validity::check_triple;
 
 use self::format::{Format, MediaType};
-use crate::web::{Document, DocumentBuilder, Request, is_valid, url_of};
+use crate::web::{Document, DocumentBuilder, Request, url_of};
 
 /// The deepest nesting of brackets or elements in a document.
 const MAX_DEPTH: usize = 256;
@@ -157,7 +159,7 @@ impl<'a> Collector<'a> {
     fn add<'t>(&mut self, triple: impl Into<TripleRef<'t>>) -> Result<(), String> {
         let triple = triple.into();
         self.meter.count(triple)?;
-        match is_valid(triple) {
+        match check_triple(triple) {
             Ok(()) => self.builder.add(triple, &self.request.predicates),
             Err(fault) => self.builder.skip(|| fault),
         }
@@ -175,11 +177,8 @@ pub(crate) struct Meter(usize);
 
 impl Meter {
     pub(crate) fn new(size: usize) -> Self {
-        Self(
-            size.saturating_mul(100)
-                .saturating_add(16 << 20)
-                .min(size.saturating_mul(16).saturating_add(256 << 20)),
-        )
+        let bound = |factor: usize, allowance: usize| size.saturating_mul(factor).saturating_add(allowance);
+        Self(bound(100, 16 << 20).min(bound(16, 256 << 20)))
     }
 
     pub(crate) fn count(&mut self, triple: TripleRef<'_>) -> Result<(), String> {

@@ -189,7 +189,7 @@ impl<'t> Reader<'t> {
 #[cfg(test)]
 mod tests {
     use super::parse;
-    use crate::web::is_valid;
+    use crate::read::check_triple;
 
     const BASE: &str = "http://a.example/b/c";
     const TEXT: &str = "@prefix p: <x#> . # é\nPREFIX : <http://e.example/>\n<http://e.example/s> a p:T, :U ; p:n \"é\"@en-gb, \"1\"^^p:t,\n\
@@ -198,7 +198,7 @@ mod tests {
     fn plain(text: &[u8]) -> Option<Vec<String>> {
         let mut triples = Vec::new();
         parse(text, BASE, &mut |triple| {
-            is_valid(triple).ok().map(|()| triples.push(triple.to_string().to_lowercase()))
+            check_triple(triple).ok().map(|()| triples.push(triple.to_string().to_lowercase()))
         })?;
         Some(triples)
     }

@@ -2,15 +2,27 @@
 
 use std::sync::Arc;
 
-use oxiri::Iri;
-use oxrdf::{Literal, NamedOrBlankNodeRef, TermRef, TripleRef};
+use oxrdf::{TermRef, TripleRef};
 use rustc_hash::FxHashSet;
 
-use crate::term::{Dictionary, Triple};
+use crate::graph::Graph;
+use crate::term::{Dictionary, TermId, Triple};
 
 /// A set of triples. Its blank nodes are its own. Clones are cheap.
 #[derive(Clone, Debug)]
 pub struct Document(pub(crate) Arc<DocumentBuilder>);
+
+impl Document {
+    /// The triples that some operator can read, in the run's terms.
+    pub(crate) fn import(&self, predicates: &Predicates, terms: &mut Dictionary) -> Graph {
+        let own = &self.0.dictionary;
+        let mut imported: Vec<Option<TermId>> = vec![None; own.len()];
+        let mut import = |id: TermId| *imported[id.index()].get_or_insert_with(|| terms.import(own, id));
+        let is_read =
+            |[_, predicate, _]: &&Triple| predicates.contains(own.iri(*predicate).unwrap_or_default());
+        Graph::new(self.0.triples.iter().filter(is_read).map(|triple| triple.map(&mut import)).collect())
+    }
+}
 
 impl FromIterator<oxrdf::Triple> for Document {
     fn from_iter<I: IntoIterator<Item = oxrdf::Triple>>(triples: I) -> Self {
@@ -37,7 +49,9 @@ impl Predicates {
     /// Adds one predicate, or with nothing all.
     pub(crate) fn add(&mut self, predicate: Option<&str>) {
         match (&mut *self, predicate) {
-            (Self::Only(predicates), Some(predicate)) => drop(predicates.insert(predicate.to_owned())),
+            (Self::Only(predicates), Some(predicate)) => {
+                predicates.insert(predicate.to_owned());
+            }
             _ => *self = Self::All,
         }
     }
@@ -85,74 +99,5 @@ impl DocumentBuilder {
 
     pub(crate) fn finish(self) -> Document {
         Document(Arc::new(self))
-    }
-}
-
-/// Makes the checks that a lenient parser skips, faster than a strict one does.
-pub(crate) fn is_valid(triple: TripleRef<'_>) -> Result<(), String> {
-    if let NamedOrBlankNodeRef::NamedNode(subject) = triple.subject {
-        check_iri(subject.as_str())?;
-    }
-    check_iri(triple.predicate.as_str())?;
-    match triple.object {
-        TermRef::NamedNode(object) => check_iri(object.as_str()),
-        TermRef::Literal(literal) => match literal.language() {
-            Some(tag) if tag.len() == 2 && tag.bytes().all(|byte| byte.is_ascii_alphabetic()) => Ok(()),
-            Some(tag) => Literal::new_language_tagged_literal("", tag)
-                .map(drop)
-                .map_err(|_| format!("@{tag:.40} is not a language tag")),
-            None if literal.datatype() == oxrdf::vocab::xsd::STRING => Ok(()),
-            None => check_iri(literal.datatype().as_str()),
-        },
-        TermRef::BlankNode(_) => Ok(()),
-    }
-}
-
-fn check_iri(iri: &str) -> Result<(), String> {
-    if is_plain_http(iri) {
-        Ok(())
-    } else {
-        Iri::parse(iri).map(drop).map_err(|_| format!("<{iri:.80}> is not an IRI"))
-    }
-}
-
-/// Whether an IRI has the common shape that is valid at a glance.
-fn is_plain_http(iri: &str) -> bool {
-    const IS_PLAIN: [bool; 256] = {
-        let mut table = [false; 256];
-        let mut byte = 0_u8;
-        while byte < 128 {
-            table[byte as usize] =
-                byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'.' | b'_' | b'~' | b'/');
-            byte += 1;
-        }
-        table
-    };
-    let Some(rest) = iri.strip_prefix("http://").or_else(|| iri.strip_prefix("https://")) else {
-        return false;
-    };
-    fn skip_plain(text: &[u8]) -> &[u8] {
-        &text[text.iter().position(|byte| !IS_PLAIN[usize::from(*byte)]).unwrap_or(text.len())..]
-    }
-    let mut rest = skip_plain(rest.as_bytes());
-    if let [b':', port @ ..] = rest {
-        let path = &port[port.iter().take_while(|byte| byte.is_ascii_digit()).count()..];
-        rest = if path.first() == Some(&b'/') { skip_plain(path) } else { return false };
-    }
-    rest.strip_prefix(b"#").map_or(rest, skip_plain).is_empty()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_quick_check_accepts_only_valid_iris() {
-        for iri in ["http://a.org/b#c", "https://a:80/b"] {
-            assert!(is_plain_http(iri) && Iri::parse(iri).is_ok(), "{iri}");
-        }
-        for iri in ["http://a b/", "http://a/%zz", "http://a:8x/", "http://a/#b#c", "a/b", "http://a/{b}"] {
-            assert!(check_iri(iri).is_err(), "{iri}");
-        }
     }
 }

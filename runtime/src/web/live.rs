@@ -81,6 +81,19 @@ impl LiveWeb {
         self.exchange(&url, url.as_str(), Purpose::Robots).await.1
     }
 
+    /// Reads a body again after each context that it turns out to need, up to the limit.
+    async fn read_with_contexts(&self, body: &Arc<Body>, request: &Request, url: &Url) -> Reading {
+        let mut reading = self.read(body, request).await;
+        for _ in 0..MAX_CONTEXTS {
+            let Reading::NeedsContext(iri) = &reading else { break };
+            if let Err(reason) = Box::pin(self.load_context(iri, url.clone())).await {
+                return Reading::Failed(format!("its JSON-LD context <{iri}> could not be read: {reason}"));
+            }
+            reading = self.read(body, request).await;
+        }
+        reading
+    }
+
     async fn read(&self, body: &Arc<Body>, request: &Request) -> Reading {
         let body = Arc::clone(body);
         let request = request.clone();
@@ -92,8 +105,11 @@ impl LiveWeb {
             return read();
         }
         let permit = Arc::clone(&self.parsers).acquire_owned().await;
-        let reading = tokio::task::spawn_blocking(move || (read(), permit).0).await;
-        reading.unwrap_or_else(|error| Reading::Failed(error.to_string()))
+        let reading = tokio::task::spawn_blocking(move || {
+            let _permit = permit;
+            read()
+        });
+        reading.await.unwrap_or_else(|error| Reading::Failed(error.to_string()))
     }
 
     /// Loads a context into `self.contexts`. `from` is the URL that asks for it.
@@ -130,11 +146,7 @@ impl LiveWeb {
         if url.path() == "/robots.txt" || url.scheme() == "file" {
             return;
         }
-        let context = context.map(|context| {
-            let mut known = locked(&self.inline_contexts);
-            let context = Bytes::from(context);
-            known.get(&context).cloned().unwrap_or_else(|| (known.insert(context.clone()), context).1)
-        });
+        let context = context.map(|context| self.shared_copy(context.into()));
         let mut exchanges = locked(&self.exchanges);
         if context.is_none() && body.context_alternate(url).is_none() {
             exchanges.remove(key);
@@ -143,6 +155,15 @@ impl LiveWeb {
         let links = if context.is_some() { Vec::new() } else { body.links.clone() };
         let rest = Body { bytes: context.unwrap_or_default(), links, is_whole: true, ..Body::default() };
         exchanges.insert(key.to_owned(), Arc::new(OnceCell::from((purpose, Fetched::Body(rest.into())))));
+    }
+
+    fn shared_copy(&self, context: Bytes) -> Bytes {
+        let mut known = locked(&self.inline_contexts);
+        if let Some(copy) = known.get(&context) {
+            return copy.clone();
+        }
+        known.insert(context.clone());
+        context
     }
 }
 
@@ -158,32 +179,15 @@ impl Web for LiveWeb {
             (_, Fetched::Dead(reason)) => return Response::Dead(reason),
             (_, Fetched::Failed(reason)) => return Response::Failed(reason),
         };
-        let mut loaded = 0;
-        let (response, context) = loop {
-            break match self.read(&body, &request).await {
-                Reading::Document(document, context) => (Response::Document(document), context),
-                Reading::NoRdf(Some(target)) => (redirect(target), None),
-                Reading::NoRdf(None) => (Response::Dead(body.describe()), None),
-                Reading::Failed(reason) => (Response::Failed(reason), None),
-                Reading::NeedsContext(_) if loaded == MAX_CONTEXTS => (
-                    Response::Failed(format!(
-                        "it needs more JSON-LD contexts than the limit of {MAX_CONTEXTS}"
-                    )),
-                    None,
-                ),
-                Reading::NeedsContext(iri) => {
-                    loaded += 1;
-                    match Box::pin(self.load_context(&iri, url.clone())).await {
-                        Ok(()) => continue,
-                        Err(reason) => (
-                            Response::Failed(format!(
-                                "its JSON-LD context <{iri}> could not be read: {reason}"
-                            )),
-                            None,
-                        ),
-                    }
-                }
-            };
+        let (response, context) = match self.read_with_contexts(&body, &request, &url).await {
+            Reading::Document(document, context) => (Response::Document(document), context),
+            Reading::NoRdf(Some(target)) => (redirect(target), None),
+            Reading::NoRdf(None) => (Response::Dead(body.describe()), None),
+            Reading::Failed(reason) => (Response::Failed(reason), None),
+            Reading::NeedsContext(_) => {
+                let reason = format!("it needs more JSON-LD contexts than the limit of {MAX_CONTEXTS}");
+                (Response::Failed(reason), None)
+            }
         };
         self.settle(&url, request.url(), purpose, &body, context);
         response

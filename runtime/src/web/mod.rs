@@ -13,7 +13,7 @@ use std::sync::Arc;
 use futures_util::future::BoxFuture;
 
 pub use document::Document;
-pub(crate) use document::{DocumentBuilder, Predicates, is_valid};
+pub(crate) use document::{DocumentBuilder, Predicates};
 pub(crate) use live::LiveWeb;
 pub(crate) use location::{origin_of, url_of};
 pub use recorded::{RecordedWeb, WebFileError};

@@ -5,10 +5,10 @@ use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
-use oxrdf::{GraphName, NamedOrBlankNode, Quad, Term};
+use oxrdf::{GraphName, NamedNode, NamedOrBlankNode, Quad, Term};
 use oxttl::{NQuadsParser, TriGParser, TurtleSyntaxError};
 
-use super::{DocumentBuilder, Predicates, Request, Response, Web, is_valid, url_of};
+use super::{DocumentBuilder, Predicates, Request, Response, Web, url_of};
 use crate::read::{self, Meter};
 
 /// In the default graph, this predicate leads from a URL to the one that it redirects to.
@@ -74,23 +74,22 @@ impl RecordedWeb {
         let url = |iri: &str| url_of(iri).ok_or_else(|| format!("<{iri:.80}> is not a URL"));
         let mut documents = HashMap::<String, DocumentBuilder>::new();
         let mut redirects = HashMap::new();
-        let mut urls = HashMap::new();
+        // The quads of a graph mostly stand together, so its URL is worked out once for all of them.
+        let mut latest: Option<(NamedNode, String)> = None;
         let mut meter = Meter::new(size);
         let mut has_strays = false;
         for quad in quads {
             let quad = quad.map_err(|error| error.to_string())?;
             let triple = quad.as_ref().into();
             meter.count(triple)?;
-            is_valid(triple)?;
+            read::check_triple(triple)?;
             match (&quad.graph_name, &quad.subject, &quad.object) {
                 (GraphName::NamedNode(name), ..) => {
-                    if !urls.contains_key(name) {
-                        urls.insert(name.clone(), url(name.as_str())?);
-                        documents.entry(urls[name].clone()).or_default();
-                    }
-                    for document in documents.get_mut(&urls[name]) {
-                        document.add(triple, &Predicates::All);
-                    }
+                    let (_, url) = match latest.take().filter(|(graph, _)| graph == name) {
+                        Some(known) => latest.insert(known),
+                        None => latest.insert((name.clone(), url(name.as_str())?)),
+                    };
+                    documents.entry(url.clone()).or_default().add(triple, &Predicates::All);
                 }
                 (GraphName::BlankNode(_), ..) => {
                     return Err("a graph is named by a blank node, not by a URL".to_owned());

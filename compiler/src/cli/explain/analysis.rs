@@ -27,6 +27,8 @@ pub(super) struct Looked {
     /// The context that led here, and the predicate of its link.
     pub(super) from: Option<String>,
     pub(super) link: Option<String>,
+    /// The variable whose value it is, if no link led here.
+    pub(super) variable: Option<String>,
     pub(super) time: Duration,
 }
 
@@ -42,7 +44,9 @@ pub(super) fn run(plan: &Plan, flags: &Running) -> Result<(Analysis, Result<(), 
     let log = Arc::clone(&lookups);
     let prefixes = plan.program().prefixes();
     let observer = move |event: Event<'_>| {
-        let Event::Lookup(Lookup { url, outcome, from, predicate, duration, .. }) = event else { return };
+        let Event::Lookup(Lookup { url, outcome, from, predicate, variable, duration, .. }) = event else {
+            return;
+        };
         let status = match outcome {
             Outcome::Read { warning: None, .. } => "read",
             Outcome::Read { .. } => "damaged",
@@ -50,10 +54,15 @@ pub(super) fn run(plan: &Plan, flags: &Running) -> Result<(Analysis, Result<(), 
             Outcome::Dead(_) => "dead",
             _ => "failed",
         };
-        let from = from.map(str::to_owned);
-        let link = predicate.map(|iri| prefixes.shorten(iri));
-        let looked =
-            Looked { url: url.to_owned(), status, detail: describe(outcome), from, link, time: duration };
+        let looked = Looked {
+            url: url.to_owned(),
+            status,
+            detail: describe(outcome),
+            from: from.map(str::to_owned),
+            link: predicate.map(|iri| prefixes.shorten(iri)),
+            variable: variable.map(|name| format!("?{name}")),
+            time: duration,
+        };
         log.lock().unwrap_or_else(PoisonError::into_inner).push(looked);
     };
     let start = Instant::now();

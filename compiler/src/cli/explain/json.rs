@@ -1,7 +1,8 @@
 //! The layout for programs.
 
 use clap::ValueEnum;
-use ldql_planner::{Search, Stop};
+use ldql_planner::{Estimate, Search, Stop};
+use ldql_runtime::Measured;
 use serde_json::{Value, json};
 
 use super::Explanation;
@@ -24,14 +25,19 @@ pub(super) fn render(explanation: &Explanation) -> String {
 }
 
 fn item(item: &Item) -> Value {
+    let estimate =
+        |Estimate { rows, lookups }| json!({ "rows": hundredths(rows), "lookups": hundredths(lookups) });
+    let measured = |Measured { runs, rows, lookups, time }| {
+        let ms = time.as_millis();
+        json!({ "runs": runs, "rows": rows, "lookups": lookups, "ms": ms })
+    };
     let mut value = without_nulls(json!({
         "operator": item.operator,
         "detail": Some(&item.detail).filter(|detail| !detail.is_empty()),
-        "estimate": item.estimate.map(|estimate| json!({ "rows": hundredths(estimate.rows), "lookups": hundredths(estimate.lookups) })),
-        "measured": item.measured.map(|measured| {
-            json!({ "runs": measured.runs, "rows": measured.rows, "lookups": measured.lookups, "ms": measured.time.as_millis() })
-        }),
+        "estimate": item.estimate.map(estimate),
+        "measured": item.measured.map(measured),
     }));
+    // `json!` would copy all that is below, once for each level.
     value["children"] = item.children.iter().map(self::item).collect();
     value
 }
@@ -56,10 +62,15 @@ fn search(search: &Search) -> Value {
 }
 
 pub(super) fn lookup(looked: &Looked) -> Value {
-    let Looked { url, status, detail, from, link, time } = looked;
-    without_nulls(
-        json!({ "url": url, "status": status, "detail": detail, "from": from, "link": link, "ms": time.as_millis() }),
-    )
+    without_nulls(json!({
+        "url": looked.url,
+        "status": looked.status,
+        "detail": looked.detail,
+        "from": looked.from,
+        "link": looked.link,
+        "variable": looked.variable,
+        "ms": looked.time.as_millis(),
+    }))
 }
 
 fn hundredths(figure: f64) -> f64 {

@@ -110,30 +110,18 @@ fn safeness(checked: &Checked) -> Vec<String> {
     reasons
 }
 
-impl Explanation {
-    /// What is said beside the tree, as headings with their sentences.
+impl OfQuery {
+    /// Why the plan is what it is, as headings with their sentences.
     fn notes(&self) -> Vec<(&'static str, String)> {
-        let mut notes: Vec<_> = self
-            .query
-            .iter()
-            .flat_map(|query| &query.safeness)
-            .map(|reason| ("Web-safe", reason.clone()))
-            .collect();
-        if let Some(search) = self.query.as_ref().and_then(|query| query.search.as_ref()) {
-            notes.push((
-                "Rewrites",
-                if search.rewrites.is_empty() {
-                    "none.".to_owned()
-                } else {
-                    search.rewrites.join(", ") + "."
-                },
-            ));
-            let before = rounded(search.lookups_before);
-            let after = rounded(search.lookups_after);
+        let mut notes: Vec<_> = self.safeness.iter().map(|reason| ("Web-safe", reason.clone())).collect();
+        if let Some(search) = &self.search {
+            let rewrites =
+                if search.rewrites.is_empty() { "none".to_owned() } else { search.rewrites.join(", ") };
+            let [before, after] = [search.lookups_before, search.lookups_after].map(rounded);
+            notes.push(("Rewrites", rewrites + "."));
             notes.push(("Estimated lookups", format!("{before} as written, {after} as planned.")));
             notes.push(("Search", stop_reason(search)));
         }
-        notes.extend(self.analysis.iter().map(|analysis| ("Measured", analysis.summary())));
         notes
     }
 }

@@ -11,7 +11,8 @@ function element(parent, tag, text, className) {
 }
 
 function step(lookup) {
-  return lookup.from ? `${lookup.link ?? "a subquery"} from ${lookup.from}` : "a seed";
+  if (lookup.from) return `${lookup.link ?? "a subquery"} from ${lookup.from}`;
+  return lookup.variable ? `a value of ${lookup.variable}` : "a seed";
 }
 
 // The links that led to a document, back to a seed.

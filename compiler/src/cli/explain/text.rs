@@ -3,7 +3,7 @@
 use unicode_width::UnicodeWidthStr;
 
 use super::tree::Item;
-use super::{Explanation, rounded};
+use super::{Explanation, OfQuery, rounded};
 use crate::cli::arguments::Stage;
 use crate::cli::terminal::one_line;
 
@@ -18,8 +18,9 @@ pub(super) fn render(explanation: &Explanation) -> String {
         .and_then(|query| query.ldql.clone())
         .filter(|_| explanation.stage != Stage::Plan);
     let marker = if ldql.is_some() { "# " } else { "" };
-    let notes: String =
-        explanation.notes().iter().map(|(heading, note)| format!("{marker}{heading}: {note}\n")).collect();
+    let mut notes = explanation.query.as_ref().map(OfQuery::notes).unwrap_or_default();
+    notes.extend(explanation.analysis.as_ref().map(|analysis| ("Measured", analysis.summary())));
+    let notes: String = notes.iter().map(|(heading, note)| format!("{marker}{heading}: {note}\n")).collect();
     let body = ldql.unwrap_or_else(|| table(&explanation.tree));
     if notes.is_empty() { body } else { format!("{body}\n{notes}") }
 }

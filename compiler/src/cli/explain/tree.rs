@@ -152,9 +152,10 @@ impl Builder<'_> {
                 for step in steps {
                     // The planner counts a step together with all that comes before it.
                     let mut item = self.step(step);
-                    for estimate in &mut item.estimate {
-                        estimate.lookups =
-                            (estimate.lookups - std::mem::replace(&mut before, estimate.lookups)).max(0.0)
+                    if let Some(estimate) = &mut item.estimate {
+                        let so_far = estimate.lookups;
+                        estimate.lookups = (so_far - before).max(0.0);
+                        before = so_far;
                     }
                     stages.push(item);
                 }

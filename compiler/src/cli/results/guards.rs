@@ -21,7 +21,6 @@ pub(super) fn for_spreadsheets(term: &Term) -> Option<Term> {
 
 /// A literal without the characters that XML 1.0 cannot hold, if it has any.
 pub(super) fn for_xml(term: &Term) -> Option<Term> {
-    let is_forbidden = |letter: char| matches!(letter, '\0'..='\x08' | '\x0B' | '\x0C' | '\x0E'..='\x1F' | '\u{FFFE}' | '\u{FFFF}');
     let Term::Literal(literal) = term else { return None };
     let value =
         literal.value().contains(is_forbidden).then(|| literal.value().replace(is_forbidden, "\u{FFFD}"))?;
@@ -29,4 +28,8 @@ pub(super) fn for_xml(term: &Term) -> Option<Term> {
         Some(language) => Literal::new_language_tagged_literal_unchecked(value, language),
         None => Literal::new_typed_literal(value, literal.datatype()),
     }))
+}
+
+fn is_forbidden(letter: char) -> bool {
+    matches!(letter, '\0'..='\x08' | '\x0B' | '\x0C' | '\x0E'..='\x1F' | '\u{FFFE}' | '\u{FFFF}')
 }

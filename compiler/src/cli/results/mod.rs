@@ -1,19 +1,23 @@
 //! Writes results in the format that was asked for.
 
+mod format;
 mod guards;
 mod table;
 
+use std::borrow::Cow;
 use std::cell::RefCell;
 use std::io::{self, Write};
-use std::path::Path;
+
 use std::rc::Rc;
 
-use clap::ValueEnum;
 use ldql_sparql::Prefixes;
-use oxrdf::Term;
-use oxrdfio::{JsonLdProfileSet, RdfFormat, RdfSerializer, WriterQuadSerializer};
-use sparesults::{QueryResultsFormat, QueryResultsSerializer, WriterSolutionsSerializer};
+use oxrdf::{Term, Triple, Variable};
+use oxrdfio::{RdfSerializer, WriterQuadSerializer};
+use sparesults::WriterSolutionsSerializer;
 
+pub(super) use format::choose_format;
+
+use self::format::{graph_format, results_format};
 use self::table::Table;
 use super::arguments::Format;
 use super::destination::Destination;
@@ -22,59 +26,6 @@ use super::reporter::Reporter;
 use super::session::Consumer;
 use super::terminal::Tone;
 use crate::{Answer, Plan, Run, Solution};
-
-pub(super) fn choose_format(
-    asked: Option<Format>,
-    path: &Path,
-    answer: Answer,
-    is_terminal: bool,
-) -> Result<Format, Failure> {
-    let is_graph = answer == Answer::Triples;
-    let by_extension = || match path.extension()?.to_str()?.to_ascii_lowercase().as_str() {
-        "json" if is_graph => Some(Format::Jsonld),
-        "xml" if is_graph => Some(Format::Rdf),
-        "srj" => Some(Format::Json),
-        "srx" => Some(Format::Xml),
-        "txt" => Some(Format::Table),
-        other => Format::from_str(other, false).ok(),
-    };
-    let usual = if is_graph {
-        Format::Ttl
-    } else if is_terminal {
-        Format::Table
-    } else {
-        Format::Tsv
-    };
-    let format = asked.or_else(by_extension).unwrap_or(usual);
-    match (is_graph, graph_format(format).is_some()) {
-        (true, false) if format != Format::Table => Err(Failure::Usage(
-            "a CONSTRUCT query gives triples: use --format ttl, nt, jsonld or rdf".to_owned(),
-        )),
-        (false, true) => Err(Failure::Usage(
-            "only a CONSTRUCT query gives triples: use --format table, json, xml, csv or tsv".to_owned(),
-        )),
-        _ => Ok(format),
-    }
-}
-
-fn graph_format(format: Format) -> Option<RdfFormat> {
-    match format {
-        Format::Ttl => Some(RdfFormat::Turtle),
-        Format::Nt => Some(RdfFormat::NTriples),
-        Format::Jsonld => Some(RdfFormat::JsonLd { profile: JsonLdProfileSet::empty() }),
-        Format::Rdf => Some(RdfFormat::RdfXml),
-        Format::Table | Format::Json | Format::Xml | Format::Csv | Format::Tsv => None,
-    }
-}
-
-fn results_format(format: Format) -> QueryResultsSerializer {
-    QueryResultsSerializer::from_format(match format {
-        Format::Json => QueryResultsFormat::Json,
-        Format::Xml => QueryResultsFormat::Xml,
-        Format::Csv => QueryResultsFormat::Csv,
-        _ => QueryResultsFormat::Tsv,
-    })
-}
 
 pub(super) struct Results {
     answer: Answer,
@@ -92,7 +43,7 @@ enum Writer {
     None,
     Boolean(bool),
     Table(Table),
-    Solutions(WriterSolutionsSerializer<Buffer>, Vec<oxrdf::Variable>),
+    Solutions(WriterSolutionsSerializer<Buffer>, Vec<Variable>),
     Triples(WriterQuadSerializer<Buffer>),
 }
 
@@ -114,6 +65,23 @@ impl Results {
 
     pub(super) fn into_destination(self) -> Destination {
         self.destination
+    }
+
+    /// The values of a row as the format may hold them.
+    fn guarded<'a>(&mut self, values: &'a [Option<Term>]) -> Cow<'a, [Option<Term>]> {
+        let mut guarded = Cow::Borrowed(values);
+        let guard = match self.format {
+            Format::Csv if !self.is_raw => guards::for_spreadsheets,
+            Format::Xml | Format::Rdf => guards::for_xml,
+            _ => return guarded,
+        };
+        for (column, value) in values.iter().enumerate() {
+            if let Some(term) = value.as_ref().and_then(guard) {
+                guarded.to_mut()[column] = Some(term);
+                self.has_replaced |= self.format != Format::Csv;
+            }
+        }
+        guarded
     }
 
     fn flush(&mut self, reporter: &Reporter) -> Result<(), Failure> {
@@ -158,37 +126,20 @@ impl Consumer for Results {
     }
 
     fn take(&mut self, solution: Solution) -> Result<(), Failure> {
-        let guard = match self.format {
-            Format::Csv if !self.is_raw => guards::for_spreadsheets,
-            Format::Xml | Format::Rdf => guards::for_xml,
-            _ => |_: &Term| None,
-        };
-        let guarded: Vec<(usize, Term)> = solution
-            .values()
-            .iter()
-            .enumerate()
-            .filter_map(|(n, value)| Some((n, guard(value.as_ref()?)?)))
-            .collect();
-        self.has_replaced |= !guarded.is_empty() && self.format != Format::Csv;
-        let value = |column: usize| {
-            guarded
-                .iter()
-                .find(|(n, _)| *n == column)
-                .map(|(_, term)| term)
-                .or(solution.values()[column].as_ref())
-        };
+        let values = self.guarded(solution.values());
         match &mut self.writer {
             Writer::None => {}
             Writer::Boolean(answer) => *answer = true,
-            Writer::Table(table) => table.push(solution.values(), &mut self.buffer.0.borrow_mut()),
+            Writer::Table(table) => table.push(&values, &mut self.buffer.0.borrow_mut()),
             Writer::Solutions(serializer, variables) => {
-                serializer
-                    .serialize(variables.iter().enumerate().filter_map(|(n, name)| Some((name, value(n)?))))
-                    .map_err(unwritable)?;
+                let cells =
+                    variables.iter().zip(&*values).filter_map(|(name, value)| Some((name, value.as_ref()?)));
+                serializer.serialize(cells).map_err(unwritable)?;
             }
             Writer::Triples(serializer) => {
-                if let Some(mut triple) = solution.clone().into_triple() {
-                    triple.object = value(2).cloned().unwrap_or(triple.object);
+                if let [Some(subject), Some(predicate), Some(object)] = &*values
+                    && let Ok(triple) = Triple::from_terms(subject.clone(), predicate.clone(), object.clone())
+                {
                     serializer.serialize_triple(&triple).map_err(unwritable)?;
                 }
             }
@@ -196,11 +147,15 @@ impl Consumer for Results {
         Ok(())
     }
 
-    fn pause(&mut self, reporter: &Reporter, is_tick: bool) -> Result<(), Failure> {
-        if is_tick && self.destination.is_abandoned() {
+    fn pause(&mut self, reporter: &Reporter) -> Result<(), Failure> {
+        self.flush(reporter)
+    }
+
+    fn tick(&mut self, reporter: &Reporter) -> Result<(), Failure> {
+        if self.destination.is_abandoned() {
             return Err(Failure::ClosedPipe);
         }
-        if let (Writer::Table(table), true) = (&mut self.writer, is_tick) {
+        if let Writer::Table(table) = &mut self.writer {
             table.release(false, &mut self.buffer.0.borrow_mut());
         }
         self.flush(reporter)
@@ -227,7 +182,9 @@ impl Consumer for Results {
         }
         self.flush(reporter)?;
         if self.has_replaced {
-            reporter.say(Tone::Warning, "XML cannot hold control characters, so they are written as U+FFFD; the other formats keep them");
+            let warning = "XML cannot hold control characters, so they are written as U+FFFD; \
+                           the other formats keep them";
+            reporter.say(Tone::Warning, warning);
         }
         Ok(())
     }

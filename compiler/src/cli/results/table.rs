@@ -110,7 +110,7 @@ impl Table {
     }
 }
 
-/// How many bytes of `text` go into a line of `width`: up to a space if one is near, and at least a character.
+/// How many bytes of `text` go into a line of `width`: up to a space if one is near, and never none.
 fn break_before(text: &str, width: usize) -> usize {
     let mut used = 0;
     let overflows = |&(at, letter): &(usize, char)| {

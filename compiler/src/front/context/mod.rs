@@ -118,9 +118,12 @@ impl Translator<'_> {
             let is_supplied = |name: &Variable| {
                 bound.contains(name) || suppliers.iter().any(|Supplier(_, binds)| binds.contains(name))
             };
-            let (part, _) = parts
-                .remove(parts.iter().position(|(_, needed)| needed.iter().all(is_supplied)).unwrap_or(0));
-            let is_weak = |term: &TermPattern| matches!(term, TermPattern::Variable(name) if scope.contains(name) && !bound.contains(name));
+            let ready = parts.iter().position(|(_, needed)| needed.iter().all(is_supplied));
+            let (part, _) = parts.remove(ready.unwrap_or(0));
+            let is_weak = |term: &TermPattern| match term {
+                TermPattern::Variable(name) => scope.contains(name) && !bound.contains(name),
+                _ => false,
+            };
             joined = Some(match (joined, part) {
                 (None, _) => self.pattern(part, suppliers)?,
                 (

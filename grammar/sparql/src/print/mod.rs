@@ -55,7 +55,8 @@ impl<'a> Printer<'a> {
         if elements.text.is_empty() { "{}".to_owned() } else { format!("{{{} }}", elements.text) }
     }
 
-    /// Writes `pattern` at the start of a group, where `OPTIONAL`, `MINUS` and `BIND` apply to all before them.
+    /// Writes `pattern` at the start of a group, where `OPTIONAL`, `MINUS` and `BIND` apply to all
+    /// before them.
     fn sequence(self, pattern: &GraphPattern, out: &mut Elements) {
         match pattern {
             GraphPattern::Join { left, right } => {

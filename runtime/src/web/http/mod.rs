@@ -50,8 +50,9 @@ impl Purpose {
     fn accept(self) -> [&'static str; 2] {
         match self {
             Self::Document => [
-                "text/turtle, application/n-triples;q=0.95, application/trig;q=0.9, application/n-quads;q=0.9, \
-                 application/rdf+xml;q=0.85, application/ld+json;q=0.8, text/n3;q=0.7, text/html;q=0.2, */*;q=0.1",
+                "text/turtle, application/n-triples;q=0.95, application/trig;q=0.9, \
+                 application/n-quads;q=0.9, application/rdf+xml;q=0.85, application/ld+json;q=0.8, \
+                 text/n3;q=0.7, text/html;q=0.2, */*;q=0.1",
                 "text/turtle, */*",
             ],
             Self::Context => [

@@ -1,0 +1,80 @@
+//! What is known about all evaluations of a node, which decides whether they are shared.
+
+use ldql_plan::tree::{Operator, Shape, Step};
+use ldql_sparql::{Var, VarSet, Variables};
+use spargebra::term::NamedNodePattern;
+
+#[derive(Clone, Default)]
+pub(super) struct Setting {
+    pub(super) supplied: VarSet,
+    /// No two evaluations agree on these variables and, if `seeds_vary`, on their seeds; unless `repeats`.
+    pub(super) varying: VarSet,
+    pub(super) seeds_vary: bool,
+    pub(super) repeats: bool,
+    /// The variable whose value is the seed.
+    pub(super) seed: Option<Var>,
+}
+
+impl Setting {
+    /// For a step in a path: one evaluation for each context, or more if the step is taken `again`.
+    pub(super) fn of_step(again: bool) -> Self {
+        Self { seeds_vary: true, repeats: again, ..Self::default() }
+    }
+
+    /// For the right side of a dependent join, which runs once for each value of `on`.
+    pub(super) fn of_dependent(&self, on: &VarSet) -> Self {
+        Self { supplied: &self.supplied | on, varying: &self.varying | on, ..self.clone() }
+    }
+
+    /// For the right side of an `OPTIONAL`, which is supplied `on` and nothing else.
+    pub(super) fn of_optional(&self, on: &VarSet) -> Self {
+        let repeats = !self.varying.is_empty();
+        Self { supplied: on.clone(), varying: on.clone(), seeds_vary: self.seeds_vary, repeats, seed: None }
+    }
+
+    pub(super) fn is_repeated(&self) -> bool {
+        self.seeds_vary || !self.varying.is_empty()
+    }
+
+    /// Whether a node that depends on so little would be evaluated twice alike.
+    pub(super) fn would_repeat(&self, uses: &VarSet, reads_seeds: bool) -> bool {
+        self.repeats || !self.varying.is_subset(uses) || (self.seeds_vary && !reads_seeds)
+    }
+
+    /// The supplied variables that change what an operator looks up.
+    pub(super) fn uses(&self, operator: &Operator, names: &mut Variables) -> VarSet {
+        uses(operator, &self.supplied, names)
+    }
+}
+
+fn uses(operator: &Operator, supplied: &VarSet, names: &mut Variables) -> VarSet {
+    match operator {
+        _ if supplied.is_empty() => VarSet::default(),
+        Operator::Empty => VarSet::default(),
+        Operator::Match { graphs, .. } => names.set(graphs.iter().flatten().filter_map(|name| match name {
+            NamedNodePattern::Variable(variable) => Some(variable),
+            NamedNodePattern::NamedNode(_) => None,
+        })),
+        Operator::Seed { body, .. } => uses(body, supplied, names),
+        Operator::SeedVariable { variable, body } => uses(body, supplied, names).with(names.number(variable)),
+        Operator::Project { variables, body } => uses(body, &(supplied & &names.set(variables)), names),
+        Operator::Union(branches) => {
+            branches.iter().fold(VarSet::default(), |all, branch| &all | &uses(branch, supplied, names))
+        }
+        Operator::Pipeline { first, steps } => {
+            let mut all = uses(first, supplied, names);
+            let mut left = Shape::of(first, names);
+            for step in steps {
+                // The left rows decide what a dependent right side looks up.
+                if let Step::DependentJoin { .. } | Step::Optional { .. } = step {
+                    all = &all | &(supplied & &left.strong);
+                }
+                if let Step::HashJoin(right) | Step::DependentJoin { right, .. } = step {
+                    all = &all | &(supplied & &uses(right, supplied, names));
+                }
+                left = left.after(step, names);
+            }
+            all
+        }
+    }
+}

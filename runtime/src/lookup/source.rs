@@ -1,0 +1,80 @@
+//! Where documents come from, and who is told about them.
+
+use std::sync::{Arc, mpsc};
+use std::time::{Duration, Instant};
+
+use tokio::task::AbortHandle;
+
+use super::UrlId;
+use crate::options::Observer;
+use crate::report::{Event, Outcome, Progress, locked};
+use crate::web::{AnyWeb, Recorder, Request, Response};
+
+pub(crate) struct Source {
+    pub(crate) web: Arc<dyn AnyWeb>,
+    pub(crate) runtime: tokio::runtime::Handle,
+    pub(crate) messages: mpsc::Sender<Message>,
+    pub(crate) per_origin: usize,
+    pub(crate) concurrency: usize,
+    pub(crate) recorder: Option<Recorder>,
+    pub(crate) observer: Option<Observer>,
+    pub(crate) progress: Arc<Progress>,
+}
+
+/// What wakes the engine.
+pub(crate) enum Message {
+    Response(UrlId, Response, Duration),
+    Cancel,
+}
+
+impl Source {
+    /// Starts a request on another thread. Its response comes as a message.
+    pub(super) fn send(&self, url: UrlId, request: Request) -> AbortHandle {
+        let web = Arc::clone(&self.web);
+        let mut reply = Reply { url, start: Instant::now(), to: Some(self.messages.clone()) };
+        self.runtime.spawn(async move { reply.send(web.get(request).await) }).abort_handle()
+    }
+
+    /// Counts an event, and tells the observer.
+    pub(super) fn report(&mut self, event: Event<'_>) {
+        if let Event::Lookup(lookup) = event {
+            let mut stats = locked(&self.progress.stats);
+            match lookup.outcome {
+                Outcome::Read { triples, warning } => {
+                    stats.documents += 1;
+                    stats.triples += triples as u64;
+                    stats.damaged += u64::from(warning.is_some());
+                }
+                Outcome::Redirected(_) => {}
+                Outcome::Dead(_) => stats.dead += 1,
+                Outcome::Failed(_) => stats.failed += 1,
+            }
+        }
+        if let Some(observe) = &mut self.observer {
+            observe(event);
+        }
+    }
+}
+
+/// Makes sure that the engine hears of every request, even if its task panics or its runtime shuts down.
+struct Reply {
+    url: UrlId,
+    start: Instant,
+    to: Option<mpsc::Sender<Message>>,
+}
+
+impl Reply {
+    fn send(&mut self, response: Response) {
+        if let Some(engine) = self.to.take() {
+            let _ = engine.send(Message::Response(self.url, response, self.start.elapsed()));
+        }
+    }
+}
+
+impl Drop for Reply {
+    fn drop(&mut self) {
+        if self.to.is_some() {
+            self.send(Response::Failed("its lookup ended without an answer".to_owned()));
+        }
+    }
+}

@@ -1,0 +1,77 @@
+//! What is known about each URL, and which URL each IRI stands for.
+
+use std::ops::{Index, IndexMut};
+use std::rc::Rc;
+
+use rustc_hash::FxHashSet;
+
+use crate::graph::Graph;
+use crate::strings::Strings;
+use crate::term::{Dictionary, TermId};
+use crate::web::url_of;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct UrlId(u32);
+
+pub(super) enum Entry {
+    /// Not answered yet.
+    Open,
+    Redirect(UrlId),
+    Dead(Rc<str>),
+    Failed,
+    Document(Rc<Graph>),
+}
+
+#[derive(Default)]
+pub(super) struct Urls {
+    texts: Strings,
+    entries: Vec<Entry>,
+    /// The URL of each IRI that was asked about, by its term.
+    by_term: Vec<Option<UrlId>>,
+    /// Very many URLs are dead for the same few reasons.
+    reasons: FxHashSet<Rc<str>>,
+}
+
+impl Urls {
+    /// Nothing for an IRI that is no URL.
+    pub(super) fn of_iri(&mut self, iri: &str) -> Option<UrlId> {
+        let url = UrlId(self.texts.intern(&[&url_of(iri)?]));
+        self.entries.resize_with(self.texts.len(), || Entry::Open);
+        Some(url)
+    }
+
+    pub(super) fn of_term(&mut self, iri: TermId, terms: &Dictionary) -> Option<UrlId> {
+        if self.by_term.len() <= iri.index() {
+            self.by_term.resize(terms.len(), None);
+        }
+        if self.by_term[iri.index()].is_none() {
+            self.by_term[iri.index()] = self.of_iri(terms.iri(iri)?);
+        }
+        self.by_term[iri.index()]
+    }
+
+    pub(super) fn text(&self, url: UrlId) -> &str {
+        self.texts.get(url.0)
+    }
+
+    /// The entry for a URL that is dead.
+    pub(super) fn dead(&mut self, reason: &str) -> Entry {
+        let reason = self.reasons.get(reason).cloned().unwrap_or_else(|| reason.into());
+        self.reasons.insert(Rc::clone(&reason));
+        Entry::Dead(reason)
+    }
+}
+
+impl Index<UrlId> for Urls {
+    type Output = Entry;
+
+    fn index(&self, url: UrlId) -> &Entry {
+        &self.entries[url.0 as usize]
+    }
+}
+
+impl IndexMut<UrlId> for Urls {
+    fn index_mut(&mut self, url: UrlId) -> &mut Entry {
+        &mut self.entries[url.0 as usize]
+    }
+}

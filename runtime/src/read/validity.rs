@@ -1,0 +1,73 @@
+//! The checks that a lenient parser skips, made faster than a strict one makes them.
+
+use oxiri::Iri;
+use oxrdf::{Literal, NamedOrBlankNodeRef, TermRef, TripleRef};
+
+/// Refuses a triple with an IRI or a language tag that is not valid.
+pub(crate) fn check_triple(triple: TripleRef<'_>) -> Result<(), String> {
+    if let NamedOrBlankNodeRef::NamedNode(subject) = triple.subject {
+        check_iri(subject.as_str())?;
+    }
+    check_iri(triple.predicate.as_str())?;
+    match triple.object {
+        TermRef::NamedNode(object) => check_iri(object.as_str()),
+        TermRef::Literal(literal) => match literal.language() {
+            Some(tag) if tag.len() == 2 && tag.bytes().all(|byte| byte.is_ascii_alphabetic()) => Ok(()),
+            Some(tag) => Literal::new_language_tagged_literal("", tag)
+                .map(drop)
+                .map_err(|_| format!("@{tag:.40} is not a language tag")),
+            None if literal.datatype() == oxrdf::vocab::xsd::STRING => Ok(()),
+            None => check_iri(literal.datatype().as_str()),
+        },
+        TermRef::BlankNode(_) => Ok(()),
+    }
+}
+
+fn check_iri(iri: &str) -> Result<(), String> {
+    if is_plain_http(iri) {
+        Ok(())
+    } else {
+        Iri::parse(iri).map(drop).map_err(|_| format!("<{iri:.80}> is not an IRI"))
+    }
+}
+
+/// Whether an IRI has the common shape that is valid at a glance.
+fn is_plain_http(iri: &str) -> bool {
+    const IS_PLAIN: [bool; 256] = {
+        let mut table = [false; 256];
+        let mut byte = 0_u8;
+        while byte < 128 {
+            table[byte as usize] =
+                byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'.' | b'_' | b'~' | b'/');
+            byte += 1;
+        }
+        table
+    };
+    let Some(rest) = iri.strip_prefix("http://").or_else(|| iri.strip_prefix("https://")) else {
+        return false;
+    };
+    fn skip_plain(text: &[u8]) -> &[u8] {
+        &text[text.iter().position(|byte| !IS_PLAIN[usize::from(*byte)]).unwrap_or(text.len())..]
+    }
+    let mut rest = skip_plain(rest.as_bytes());
+    if let [b':', port @ ..] = rest {
+        let path = &port[port.iter().take_while(|byte| byte.is_ascii_digit()).count()..];
+        rest = if path.first() == Some(&b'/') { skip_plain(path) } else { return false };
+    }
+    rest.strip_prefix(b"#").map_or(rest, skip_plain).is_empty()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_quick_check_accepts_only_valid_iris() {
+        for iri in ["http://a.org/b#c", "https://a:80/b"] {
+            assert!(is_plain_http(iri) && Iri::parse(iri).is_ok(), "{iri}");
+        }
+        for iri in ["http://a b/", "http://a/%zz", "http://a:8x/", "http://a/#b#c", "a/b", "http://a/{b}"] {
+            assert!(check_iri(iri).is_err(), "{iri}");
+        }
+    }
+}
