@@ -1,5 +1,6 @@
 //! Drives the stages: text, algebra, proof, plan.
 
+use annotate_snippets::Level;
 use ldql_plan::Plan;
 use ldql_plan::tree::Program;
 use ldql_planner::{Planned, Proof, Query, core_form, normal_form, prove};
@@ -9,6 +10,9 @@ use crate::diagnostic::Error;
 use crate::front::{self, Lowered};
 use crate::source::Source;
 use crate::{print, refusal};
+
+/// More warnings than this about one query are only counted.
+const MAX_WARNINGS: usize = 10;
 
 /// Compiles an LDQL query with the default settings of [`Compiler`].
 pub fn compile(query: &str) -> Result<Plan, Error> {
@@ -99,15 +103,26 @@ impl Compiler {
     /// Proves that a query is Web-safe, and makes its plan. Nothing is looked up.
     pub fn compile(&self, query: &str) -> Result<Plan, Error> {
         with_deep_stack(|| {
-            let checked = self.check(query)?;
+            let checked = self.checked(query)?;
             checked.plan(&checked.planned(false))
         })
+    }
+
+    /// Proves that a query is Web-safe, and returns a report on each likely slip in it.
+    ///
+    /// ```
+    /// let slips = ldqlc::Compiler::new().check("SELECT ?nme WHERE MATCH { ?s ?p ?name }")?;
+    /// assert!(slips[0].starts_with("warning: nothing binds ?nme"));
+    /// # Ok::<(), ldqlc::Error>(())
+    /// ```
+    pub fn check(&self, query: &str) -> Result<Vec<String>, Error> {
+        with_deep_stack(|| Ok(self.checked(query)?.warnings(false)))
     }
 
     /// Prints an equivalent query as LDQL.
     pub fn translate(&self, query: &str, target: Target) -> Result<String, Error> {
         with_deep_stack(|| {
-            let checked = self.check(query)?;
+            let checked = self.checked(query)?;
             let written = &checked.lowered.query;
             let too_large = |limit: ldql_planner::TooLarge| Error::invalid(&checked.source, limit.0);
             match target {
@@ -120,7 +135,7 @@ impl Compiler {
     }
 
     /// The result holds deep trees: it must be made, used and dropped within [`with_deep_stack`].
-    pub(crate) fn check(&self, query: &str) -> Result<Checked, Error> {
+    pub(crate) fn checked(&self, query: &str) -> Result<Checked, Error> {
         let source = Source::new(&self.name, query);
         let lowered = front::lower(&source, self.language, self.base_iri.as_deref())?;
         let proof =
@@ -144,6 +159,17 @@ pub(crate) struct Checked {
 }
 
 impl Checked {
+    pub(crate) fn warnings(&self, has_colour: bool) -> Vec<String> {
+        let all = &self.lowered.warnings;
+        let shown = all.iter().take(MAX_WARNINGS);
+        let mut reports: Vec<_> =
+            shown.map(|slip| slip.render(Level::WARNING, &self.source, has_colour)).collect();
+        if all.len() > MAX_WARNINGS {
+            reports.push(format!("warning: and {} more", all.len() - MAX_WARNINGS));
+        }
+        reports
+    }
+
     pub(crate) fn planned(&self, explains: bool) -> Planned {
         if self.optimizes {
             self.proof.optimize(self.lowered.read().as_deref(), explains)

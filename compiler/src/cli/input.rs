@@ -3,7 +3,6 @@
 use std::io::Read;
 use std::path::Path;
 
-use annotate_snippets::Level;
 use ldql_sparql::{MAX_FILE_SIZE, Span, with_deep_stack};
 
 use super::arguments::Compiling;
@@ -12,9 +11,6 @@ use super::terminal;
 use crate::compiler::Checked;
 use crate::source::Source;
 use crate::{Compiler, Plan};
-
-/// More warnings than this about one query are only counted.
-const MAX_WARNINGS: usize = 10;
 
 pub(super) struct Input {
     pub(super) name: String,
@@ -73,17 +69,11 @@ impl Input {
 
     /// Checks a query, and shows its warnings.
     pub(super) fn check(&self, flags: &Compiling, is_quiet: bool) -> Result<Checked, Failure> {
-        let checked = self.compiler(flags)?.check(&self.text)?;
-        let warnings = if is_quiet { &[][..] } else { &checked.lowered.warnings };
-        for warning in warnings.iter().take(MAX_WARNINGS) {
-            terminal::write_error_stream(&warning.render(
-                Level::WARNING,
-                &checked.source,
-                terminal::has_colour(),
-            ));
-        }
-        if let Some(more @ 1..) = warnings.len().checked_sub(MAX_WARNINGS) {
-            terminal::say(terminal::Tone::Warning, &format!("and {more} more"));
+        let checked = self.compiler(flags)?.checked(&self.text)?;
+        if !is_quiet {
+            for warning in checked.warnings(terminal::has_colour()) {
+                terminal::write_error_stream(&warning);
+            }
         }
         Ok(checked)
     }
