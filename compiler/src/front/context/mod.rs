@@ -3,6 +3,8 @@
 
 mod flatten;
 
+use std::borrow::Cow;
+
 use indexmap::IndexSet;
 use ldql_plan::tree::Path;
 use ldql_planner::Query;
@@ -181,7 +183,12 @@ impl Translator<'_> {
     ) -> Result<Query, Fault> {
         let mut required = self.pattern(left, suppliers)?;
         let mut bound = strongly_bound(left);
-        let mut optional = self.pattern(right, &[suppliers, &[Supplier(&required, &bound)]].concat())?;
+        // Only the left side supplies the right: a value from outside must not decide whether there is a match.
+        let left_values = match suppliers {
+            [] => Cow::Borrowed(&required),
+            _ => Cow::Owned(values_of(bound.clone(), &[suppliers, &[Supplier(&required, &bound)]].concat())?),
+        };
+        let mut optional = self.pattern(right, &[Supplier(&left_values, &bound)])?;
         let Some(condition) = condition else {
             return Ok(Query::Optional(Box::new(required), Box::new(optional)).bounded()?);
         };
