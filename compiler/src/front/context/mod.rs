@@ -155,6 +155,8 @@ impl Translator<'_> {
         object: &TermPattern,
     ) -> Result<Query, Fault> {
         let mut columns = left.in_scope();
+        // A `left` without solutions can bind the subject and still not have it in scope. The `SEED` does.
+        columns.insert(subject.clone());
         let reached = self.text.fresh("reached");
         let steps = self
             .seeded(&subject.clone().into(), closure::steps(path, &reached.clone().into(), &self.context)?);
