@@ -3,17 +3,19 @@
 use std::collections::BTreeMap;
 
 use ldql_planner::{Query, normal_form, prove, rules};
+use ldql_sparql::Pattern;
 use ldqlc::{Compiler, ErrorKind, Options, Plan, Target};
 use libtest_mimic::Trial;
 
 use crate::reference::{Iris, Model};
-use crate::support::generate::Generator;
+use crate::support::generate::{Generator, iri};
 use crate::support::library::{masked, run};
 use crate::support::{BASE, spell};
 
 pub(crate) fn trials() -> Vec<Trial> {
     trials![
         every_road_gives_the_reference_answer,
+        patterns_under_graph_give_the_reference_answer,
         each_rule_alone_keeps_the_answer,
         a_query_is_safe_if_its_normal_form_is
     ]
@@ -57,6 +59,29 @@ fn every_road_gives_the_reference_answer() {
         }
     }
     assert!(answered > 40, "only {answered} queries had an answer");
+}
+
+/// Under an `OPTIONAL`, a `GRAPH` is left to `spareval`, which gets it wrong unless it is rewritten.
+fn patterns_under_graph_give_the_reference_answer() {
+    let seeds = Iris::from_iter(["a", "b", "c#x", "dead"].map(iri));
+    let mut answered = 0;
+    for seed in crate::seeds(300) {
+        let mut generator = Generator::new(seed);
+        let web = generator.web();
+        let [name, copied] = [(); 2].map(|()| generator.variable());
+        let [first, second] = [(); 2].map(|()| generator.pattern(1));
+        let body = generator.one_of(&[
+            format!("{first} {second}"),
+            format!("{first} OPTIONAL {second}"),
+            format!("{first} BIND({copied} AS ?copy)"),
+        ]);
+        let pattern = format!("{{ OPTIONAL {{ GRAPH {name} {{ {body} }} }} }}");
+        let expected = masked(web.dataset(&seeds).evaluate(pattern.parse::<Pattern>().unwrap().tree()), BASE);
+        answered += usize::from(expected.0 != ["{}"]);
+        let plan = ldqlc::compile(&format!("MATCH {pattern}")).unwrap();
+        assert_eq!(answer(&plan, &web, &seeds), expected, "seed {seed}: {}", pattern.replace(BASE, ""));
+    }
+    assert!(answered > 100, "only {answered} patterns had an answer");
 }
 
 fn each_rule_alone_keeps_the_answer() {

@@ -1,10 +1,9 @@
 //! Rewrites a pattern for one dataset, where `spareval` alone would give wrong solutions.
 //!
-//! It pushes `GRAPH` down to the triple patterns, which is right only if nothing else stands between.
-//! So any other body is written out graph by graph. It also finds no zero-length path from a constant
-//! that is not in the data.
+//! It pushes `GRAPH` down to the triple patterns, which is right only for some bodies. Any other is
+//! written out graph by graph. It also finds no zero-length path from a constant that is not in the data.
 
-use ldql_sparql::{build, visit};
+use ldql_sparql::{Graphs, build, in_scope, strongly_bound, visit};
 use oxrdf::{NamedNode, Term};
 use spargebra::algebra::{Expression, GraphPattern, PropertyPathExpression as Path};
 use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern};
@@ -36,7 +35,7 @@ struct Resolver<'a> {
 
 impl Resolver<'_> {
     /// `active` is the named graph that triple patterns read here, if it is not the default graph.
-    fn rewrite(&mut self, pattern: &mut GraphPattern, active: Option<&NamedNode>) -> Result<(), Stop> {
+    fn rewrite(&mut self, pattern: &mut GraphPattern, active: Option<&NamedNodePattern>) -> Result<(), Stop> {
         self.context.check()?;
         self.operators += 1;
         if self.operators > MAX_OPERATORS {
@@ -57,7 +56,11 @@ impl Resolver<'_> {
                     *pattern = build::graph(name.clone(), std::mem::take(pattern));
                 }
             }
-            GraphPattern::Graph { inner, .. } if is_plain(inner) || **inner == GraphPattern::default() => {}
+            GraphPattern::Graph { inner, .. } if **inner == GraphPattern::default() => {}
+            GraphPattern::Graph { name, inner } if can_push(name, inner) => {
+                self.rewrite(inner, Some(name))?;
+                *pattern = std::mem::take(inner);
+            }
             GraphPattern::Graph { name, inner } => *pattern = self.graph_by_graph(name, inner)?,
             _ => {
                 let mut outcome = Ok(());
@@ -77,7 +80,7 @@ impl Resolver<'_> {
 
     fn graph_by_graph(&mut self, name: &NamedNodePattern, body: &GraphPattern) -> Result<GraphPattern, Stop> {
         // A body that only reads other graphs is the same for each of these.
-        if matches!(ldql_sparql::Graphs::of(body), ldql_sparql::Graphs::Named(_)) {
+        if ignores_active_graph(body) {
             let mut body = body.clone();
             self.rewrite(&mut body, None)?;
             return Ok(build::join(build::graph(name.clone(), GraphPattern::default()), body));
@@ -96,7 +99,7 @@ impl Resolver<'_> {
         };
         let branch = |iri: NamedNode| {
             let mut body = body.clone();
-            self.rewrite(&mut body, Some(&iri))?;
+            self.rewrite(&mut body, Some(&iri.clone().into()))?;
             Ok(if let NamedNodePattern::Variable(variable) = name {
                 build::join(body, build::values(variable, [iri]))
             } else {
@@ -112,7 +115,7 @@ impl Resolver<'_> {
         subject: &TermPattern,
         path: &Path,
         object: &TermPattern,
-        active: Option<&NamedNode>,
+        active: Option<&NamedNodePattern>,
     ) -> Option<GraphPattern> {
         let ground = |end: &TermPattern| match end {
             TermPattern::NamedNode(iri) => Some(GroundTerm::from(iri.clone())),
@@ -123,10 +126,11 @@ impl Resolver<'_> {
             ground(subject).map(|term| (term, object)).or_else(|| Some((ground(object)?, subject)))?;
         let id = Some(self.id(constant.clone()));
         let is_present = [[id, None, None], [None, None, id]].into_iter().any(|probe| match active {
-            Some(name) => {
+            Some(NamedNodePattern::NamedNode(name)) => {
                 self.dataset.named(self.id(name.clone())).is_some_and(|graph| graph.count(probe) > 0)
             }
-            None => self.dataset.matching(probe).next().is_some(),
+            // No variable is pushed down to a path.
+            None | Some(NamedNodePattern::Variable(_)) => self.dataset.matching(probe).next().is_some(),
         });
         let count = zero_length_matches(path, ground(other).is_some());
         (!is_present && count > 0).then(|| match other {
@@ -141,15 +145,40 @@ impl Resolver<'_> {
     }
 }
 
-/// Whether every solution matches a triple of the active graph, and nothing else has a say.
-fn is_plain(pattern: &GraphPattern) -> bool {
-    match pattern {
+/// Whether `GRAPH name { body }` is `body` with `GRAPH name` around each of its triple patterns.
+///
+/// Every solution has to match a triple of the active graph, so that it binds the name. And that
+/// binding, which `body` does not see, must not show: only where `body` has made the same one itself.
+fn can_push(name: &NamedNodePattern, body: &GraphPattern) -> bool {
+    let variable = if let NamedNodePattern::Variable(variable) = name { Some(variable) } else { None };
+    let may_bind = |pattern| variable.is_some_and(|variable| in_scope(pattern).contains(variable));
+    let binds = |pattern| variable.is_some_and(|variable| strongly_bound(pattern).contains(variable));
+    let is_blind = |expression: &Expression, input| {
+        let read = ldql_sparql::Expression::new(expression.clone()).variables();
+        !visit::has_exists(expression) && (variable.is_none_or(|name| !read.contains(name)) || binds(input))
+    };
+    let can_join = |other: &GraphPattern| ignores_active_graph(other) || can_push(name, other);
+    match body {
         GraphPattern::Bgp { patterns } => !patterns.is_empty(),
-        GraphPattern::Join { left, right } | GraphPattern::Union { left, right } => {
-            is_plain(left) && is_plain(right)
+        GraphPattern::Union { left, right } => can_push(name, left) && can_push(name, right),
+        GraphPattern::Join { left, right } if ignores_active_graph(left) => can_push(name, right),
+        GraphPattern::Join { left, right } => can_push(name, left) && can_join(right),
+        GraphPattern::LeftJoin { left, right, expression } => {
+            (!may_bind(right) || binds(left))
+                && expression.as_ref().is_none_or(|condition| is_blind(condition, left))
+                && can_push(name, left)
+                && can_join(right)
+        }
+        GraphPattern::Filter { expr, inner } => is_blind(expr, inner) && can_push(name, inner),
+        GraphPattern::Extend { inner, variable: assigned, expression } => {
+            Some(assigned) != variable && is_blind(expression, inner) && can_push(name, inner)
         }
         _ => false,
     }
+}
+
+fn ignores_active_graph(pattern: &GraphPattern) -> bool {
+    matches!(Graphs::of(pattern), Graphs::Named(_))
 }
 
 /// How often a path matches from a term that is not in the graph to itself. A sequence is a join
