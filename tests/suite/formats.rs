@@ -16,6 +16,8 @@ const CONTEXT: &str = r#"{"@context": {"name": "{base}name"}}"#;
 const XML: &str = r#"<rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#" xmlns:x="{base}">
 <rdf:Description rdf:about="a"><x:name>Zoë</x:name></rdf:Description></rdf:RDF>"#;
 
+const WRONG_TYPES: [&str; 3] = ["text/html", "application/rdf+xml", "application/ld+json"];
+
 pub(crate) fn gzip(bytes: impl AsRef<[u8]>) -> Vec<u8> {
     let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
     encoder.write_all(bytes.as_ref()).unwrap();
@@ -93,6 +95,13 @@ pub(crate) fn trials() -> Vec<Trial> {
         ),
         ("a link element", Reply::new("text/html", page("<link rel=alternate type=text/turtle href=data>"))),
         (
+            "a link to a page first",
+            Reply::new(
+                "text/html",
+                page("<link rel=describedby type=text/html href=x><link rel=describedby href=data>"),
+            ),
+        ),
+        (
             "a link header",
             Reply::new("image/png", *b"\x89PNG\r\n")
                 .header("Link", "<x>; rel=next, <data>; rel=\"describedby\""),
@@ -106,8 +115,18 @@ pub(crate) fn trials() -> Vec<Trial> {
         replies.extend([
             (media_type, Reply::new(media_type, body.clone())),
             ("no type", Reply::new("", body.clone())),
-            ("plain text", Reply::new("text/plain", body)),
+            ("plain text", Reply::new("text/plain", body.clone())),
         ]);
+        replies.extend(WRONG_TYPES.map(|wrong| ("a wrong type", Reply::new(wrong, body.clone()))));
+    }
+    // Nothing at the very start of these shows their format.
+    let unsigned = [
+        format!("# A licence\n\n{TURTLE}"),
+        format!("_:b <urn:p> 1 .\n{TRIPLES}"),
+        format!("<urn:s> <urn:p> <urn:o> <urn:g> .\n{TRIPLES}"),
+    ];
+    for text in unsigned {
+        replies.extend(WRONG_TYPES.map(|wrong| ("no sign of the format", Reply::new(wrong, text.clone()))));
     }
     // The statements around a bad one stand, and nothing of the bad one does.
     let damaged = [
@@ -118,6 +137,7 @@ pub(crate) fn trials() -> Vec<Trial> {
             "an unknown prefix",
             "PREFIX : <./> <a> :name 1 ; no:p 2 . <g> { <a> :name 3 4 . <a> :name 'Zoë' }\n".to_owned(),
         ),
+        ("padding", format!("{}\0\0", TRIPLES.trim_end())),
         ("no last dot", format!("{TRIPLES}<a> <name> 12")),
     ];
     let damaged = damaged.map(|(name, text)| (name, Reply::new("text/turtle", text), true));

@@ -1,5 +1,8 @@
 //! Which format a text is in: by its media type, its content and its extension.
 
+use oxttl::{NQuadsParser, TriGParser};
+use quick_xml::events::Event;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Format {
     /// Turtle or TriG.
@@ -58,6 +61,9 @@ pub(super) fn choose(media_type: &MediaType, url: &str, text: &[u8]) -> (Option<
         // XHTML starts as XML does, and RDF/XML need not have `rdf:RDF` at its root.
         (Some(Format::Html), Some(Format::RdfXml)) if !has_rdf_root(text) => (Some(Format::Html), true),
         (_, Some(evident)) => (Some(evident), false),
+        (Some(named), None) if !is_terse(named) && starts_with_triple(text, url) => {
+            (Some(Format::Turtle), false)
+        }
         (Some(named), None) => (Some(named), by_type.is_some() || media_type.essence.is_empty()),
         (None, None) => (Some(Format::Turtle).filter(|_| !text.is_empty()), false),
     }
@@ -93,6 +99,14 @@ fn by_content(text: &[u8]) -> Option<Format> {
     }
 }
 
+/// Turtle and N-Quads have no sign of their own: they can start with a comment, or with any term.
+fn starts_with_triple(text: &[u8], base: &str) -> bool {
+    let start = &text[..text.len().min(1 << 18)];
+    let trig = TriGParser::new().with_base_iri(base).unwrap_or_default();
+    matches!(trig.for_slice(start).next(), Some(Ok(_)))
+        || matches!(NQuadsParser::new().for_slice(start).next(), Some(Ok(_)))
+}
+
 /// Tells tags from the IRIs of Turtle, which hold no spaces and are not followed by a closing tag.
 fn markup(text: &[u8]) -> Option<Format> {
     let tag = &text[1..text.iter().take(4096).position(|byte| *byte == b'>').unwrap_or(text.len().min(4096))];
@@ -117,7 +131,6 @@ fn markup(text: &[u8]) -> Option<Format> {
 
 /// Whether the root element of an XML text is `rdf:RDF`, or describes a resource itself.
 pub(super) fn has_rdf_root(text: &[u8]) -> bool {
-    use quick_xml::events::Event;
     let mut reader = quick_xml::Reader::from_reader(text);
     loop {
         match reader.read_event() {

@@ -52,6 +52,11 @@ impl Link {
             || (self.is("alternate") && self.format().is_some_and(|format| format != Format::Html))
     }
 
+    /// Whether it says that its target is in a format that is not RDF, or perhaps holds none.
+    pub(super) fn is_doubtful(&self) -> bool {
+        self.media_type.is_some() && self.format().is_none_or(|format| format == Format::Html)
+    }
+
     pub(super) fn leads_to_json_ld(&self) -> bool {
         self.is("alternate") && self.format() == Some(Format::JsonLd)
     }

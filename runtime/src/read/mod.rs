@@ -94,8 +94,10 @@ pub(crate) fn read(body: &Body, request: &Request, contexts: &Contexts, max_size
         Err(Unread::NeedsContext(iri)) => Reading::NeedsContext(iri),
         Err(Unread::Failed(reason)) => Reading::Failed(reason),
         Err(Unread::NoRdf) => {
-            let links = body.links.iter().chain(&page_links).filter(|link| link.leads_to_rdf());
-            let mut targets = links.filter_map(|link| link.resolve(request.url()));
+            let mut links: Vec<&Link> = body.links.iter().chain(&page_links).collect();
+            links.retain(|link| link.leads_to_rdf());
+            links.sort_by_key(|link| link.is_doubtful());
+            let mut targets = links.into_iter().filter_map(|link| link.resolve(request.url()));
             Reading::NoRdf(targets.find(|target| url_of(target).is_some_and(|url| url != request.url())))
         }
     }

@@ -60,8 +60,9 @@ pub(super) fn split(text: &[u8]) -> impl Iterator<Item = Statement> {
                 let Some(&byte) = text.get(at) else { break Some(End::Open) };
                 let from = at;
                 at = skip(text, from);
-                let next_is_apart =
-                    || text.get(at).is_none_or(|next| next.is_ascii_whitespace() || b"#<}@[(".contains(next));
+                let next_is_apart = || {
+                    text.get(at).is_none_or(|next| next.is_ascii_whitespace() || b"#<}@[(\0".contains(next))
+                };
                 match byte {
                     // What came before was the name of a graph.
                     b'{' => break None,
