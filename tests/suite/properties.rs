@@ -31,7 +31,7 @@ fn every_road_gives_the_reference_answer() {
     let optimizing = Compiler::new();
     let plain = Compiler::new().optimize(false);
     let mut answered = 0;
-    for seed in crate::seeds(250) {
+    for seed in crate::seeds(350) {
         let mut generator = Generator::new(seed);
         let web = generator.web();
         let seeds = Iris::from_iter(generator.seeds());

@@ -94,7 +94,7 @@ impl Lowered {
     pub(crate) fn read(&self) -> Option<Vec<Variable>> {
         let select = &self.select;
         let Form::Construct(template) = &self.form else {
-            return (!select.count_solutions()).then(|| select.mentioned().into_iter().collect());
+            return select.ignore_duplicates().then(|| select.mentioned().into_iter().collect());
         };
         let terms = || {
             template.iter().flat_map(|triple| {

@@ -46,6 +46,17 @@ pub fn filter(inner: GraphPattern, condition: Expression) -> GraphPattern {
     GraphPattern::Filter { expr: condition, inner: Box::new(inner) }
 }
 
+/// `inner` under the conjunction of any number of conditions.
+pub fn filter_all<'a>(
+    inner: GraphPattern,
+    conditions: impl IntoIterator<Item = &'a Expression>,
+) -> GraphPattern {
+    match conditions.into_iter().cloned().reduce(|a, b| Expression::And(Box::new(a), Box::new(b))) {
+        Some(condition) => filter(inner, condition),
+        None => inner,
+    }
+}
+
 /// `{ inner BIND(expression AS ?variable) }`
 pub fn bind(inner: GraphPattern, variable: Variable, expression: Expression) -> GraphPattern {
     GraphPattern::Extend { inner: Box::new(inner), variable, expression }

@@ -2,9 +2,9 @@
 
 use indexmap::IndexSet;
 use oxrdf::Variable;
-use spargebra::algebra::{AggregateExpression, Expression, GraphPattern, OrderExpression};
+use spargebra::algebra::{AggregateExpression, AggregateFunction, Expression, GraphPattern, OrderExpression};
 
-use crate::visit;
+use crate::{Pattern, visit};
 
 /// All of a `SELECT` but its `WHERE`, in the order that the clauses apply.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -65,11 +65,26 @@ impl Modifiers {
         mentioned
     }
 
-    /// Whether it matters how many solutions agree on the mentioned variables.
+    /// Whether they group, or draw a value anew for each solution.
     pub fn count_solutions(&self) -> bool {
-        let is_volatile =
-            |(_, value): &(Variable, Expression)| crate::Expression::new(value.clone()).is_volatile();
-        self.grouping.is_some() || self.bindings.iter().any(is_volatile)
+        self.grouping.is_some() || self.are_volatile()
+    }
+
+    /// Whether it makes no difference how many solutions agree on the mentioned variables.
+    pub fn ignore_duplicates(&self) -> bool {
+        use AggregateFunction::{Max, Min, Sample};
+        let ignores = |(_, aggregate): &(Variable, AggregateExpression)| match aggregate {
+            AggregateExpression::FunctionCall { name, distinct, .. } => {
+                *distinct || matches!(name, Min | Max | Sample)
+            }
+            AggregateExpression::CountSolutions { .. } => false,
+        };
+        !self.are_volatile() && self.grouping.iter().flat_map(|grouping| &grouping.aggregates).all(ignores)
+    }
+
+    fn are_volatile(&self) -> bool {
+        let unordered = Self { order: Vec::new(), ..self.clone() };
+        Pattern::new(unordered.apply(GraphPattern::default())).is_volatile()
     }
 
     /// Splits the algebra of a `SELECT` into its modifiers and its `WHERE`.

@@ -1,7 +1,8 @@
 //! Rules for `FILTER`. A row that is dropped early seeds no lookups.
 
-use ldql_sparql::{Expression, Variables};
-use spargebra::algebra::Expression as Value;
+use ldql_sparql::{Expression, Pattern, Variables, build, conjuncts, strongly_bound, visit};
+use oxrdf::Variable;
+use spargebra::algebra::{Expression as Value, GraphPattern};
 
 use super::laws::{is_not_read_by, meet_only_in};
 use super::{Rule, is_repeatable};
@@ -43,6 +44,22 @@ pub(super) fn rules() -> Vec<Rule> {
         rule!(Simplify, "push-filter-into-bind";
             "(filter ?e (bind ?v ?value ?q))" => "(bind ?v ?value (filter ?e ?q))",
             if is_not_read_by("?v", "?e")),
+        // A condition on the seed alone need not wait for its document, so the next three rules take it
+        // to the query that supplies the seed. Not if the body may leave the variable unbound.
+        rule!(Simplify, "lift-filter-out-of-seed-variable";
+            "(seed-var ?v (filter ?e ?q))" => "(filter ?e (seed-var ?v ?q))",
+            if reads_just("?e", "?v"), if always_binds("?q", "?v")),
+        rule!(Simplify, "lift-filter-out-of-seeded-pattern";
+            "(seed-var ?v (match ?path ?pattern))" => "(filter ?e (seed-var ?v (match ?path ?rest)))",
+            let "?e" = condition_on("?v", "?pattern"), let "?rest" = without_condition_on("?v", "?pattern")),
+        // Rows that join agree on what both sides always bind, so either side can be tested for it.
+        rule!(Simplify, "move-filter-left";
+            "(and ?a (filter ?e ?b))" => "(and (filter ?e ?a) ?b)",
+            if both_always_bind("?a", "?b", "?e"), if is_repeatable("?e")),
+        // The filter on its result can then follow. The other side must not fill in an input.
+        rule!(Simplify, "push-bind-left";
+            "(filter ?f (bind ?v ?e (and ?a ?b)))" => "(filter ?f (and (bind ?v ?e ?a) ?b))",
+            if meet_only_in("?e", "?b", "?a"), if is_repeatable("?e")),
         // Two filters keep the same rows in either order, and one may be able to go further in.
         rule!(Distribute, "swap-filters"; "(filter ?e (filter ?f ?q))" => "(filter ?f (filter ?e ?q))"),
     ]
@@ -54,6 +71,43 @@ fn is_true([condition]: [&Facts; 1]) -> bool {
 
 fn reads_nothing_hidden([condition, kept, query]: [&Facts; 3]) -> bool {
     (&condition.scope & &query.scope).is_subset(&kept.scope)
+}
+
+fn reads_just([condition, variable]: [&Facts; 2]) -> bool {
+    condition.scope == variable.scope
+}
+
+fn always_binds([query, read]: [&Facts; 2]) -> bool {
+    read.scope.is_subset(&query.strong)
+}
+
+fn both_always_bind([a, b, read]: [&Facts; 3]) -> bool {
+    always_binds([a, read]) && always_binds([b, read])
+}
+
+fn condition_on([variable, pattern]: [&Facts; 2], names: &Variables) -> Option<Operand> {
+    let (condition, _) = take_condition(names.name(variable.variable()), pattern.pattern().tree())?;
+    Some(Operand::Expression(condition))
+}
+
+fn without_condition_on([variable, pattern]: [&Facts; 2], names: &Variables) -> Option<Operand> {
+    let (_, rest) = take_condition(names.name(variable.variable()), pattern.pattern().tree())?;
+    Some(Operand::Pattern(Pattern::new(rest)))
+}
+
+/// A conjunct of a pattern's outermost filter that reads only `variable`, and the pattern without it.
+fn take_condition(variable: &Variable, pattern: &GraphPattern) -> Option<(Expression, GraphPattern)> {
+    let GraphPattern::Filter { expr, inner } = pattern else { return None };
+    let mut conditions = conjuncts(expr);
+    let (position, taken) = conditions.iter().enumerate().find_map(|(position, &part)| {
+        let condition = Expression::new(part.clone());
+        let stands_alone = !visit::has_exists(part) && !condition.is_volatile();
+        (stands_alone && condition.variables().iter().eq([variable])).then_some((position, condition))
+    })?;
+    conditions.remove(position);
+    strongly_bound(inner)
+        .contains(variable)
+        .then(|| (taken, build::filter_all(GraphPattern::clone(inner), conditions)))
 }
 
 fn first_conjunct([condition]: [&Facts; 1], _: &Variables) -> Option<Operand> {

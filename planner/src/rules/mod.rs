@@ -45,6 +45,7 @@ macro_rules! rule {
 
 mod emptiness;
 mod filters;
+mod graphs;
 mod laws;
 mod paths;
 mod projections;
@@ -53,8 +54,15 @@ mod seeds;
 /// All rules.
 pub fn rules() -> &'static [Rule] {
     static RULES: LazyLock<Vec<Rule>> = LazyLock::new(|| {
-        let families =
-            [emptiness::rules, paths::rules, seeds::rules, projections::rules, filters::rules, laws::rules];
+        let families = [
+            emptiness::rules,
+            paths::rules,
+            seeds::rules,
+            projections::rules,
+            filters::rules,
+            graphs::rules,
+            laws::rules,
+        ];
         families.into_iter().flat_map(|rules| rules()).collect()
     });
     &RULES

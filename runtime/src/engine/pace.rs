@@ -1,5 +1,8 @@
 //! Slow start for tests. One witness is enough, so a test asks each origin for one document, and for
 //! two more whenever one was no witness.
+//!
+//! One of the two is the visit that has waited longest, so that an endless branch cannot hide a
+//! witness. The other is for a link in the document that has just come, so that a wide first step cannot.
 
 use std::collections::VecDeque;
 
@@ -12,6 +15,8 @@ use crate::term::TermId;
 pub(super) struct Pace {
     origins: FxHashMap<OriginId, Allowance>,
     admitted: FxHashMap<(u32, TermId), OriginId>,
+    /// The origins that may have both a lookup to spare and visits that are held.
+    released: Vec<OriginId>,
 }
 
 struct Allowance {
@@ -33,13 +38,31 @@ impl Pace {
         Some(visit)
     }
 
-    /// The lookup of an admitted visit is over. `resume` gets the held visits that may go on.
-    pub(super) fn release(&mut self, visit: Visit, resume: impl FnMut(Visit)) {
-        let origin = self.admitted.remove(&(visit.state, visit.iri));
-        if let Some(allowance) = origin.and_then(|origin| self.origins.get_mut(&origin)) {
-            let count = allowance.held.len().min(2);
-            allowance.lookups += 2 - count;
-            allowance.held.drain(..count).for_each(resume);
+    /// The lookup of an admitted visit is over. Returns the held visit that may go on.
+    pub(super) fn release(&mut self, visit: Visit) -> Option<Visit> {
+        let origin = self.admitted.remove(&(visit.state, visit.iri))?;
+        let allowance = self.origins.get_mut(&origin)?;
+        allowance.lookups += 2;
+        self.released.push(origin);
+        allowance.resume()
+    }
+
+    /// A held visit that may take a lookup which no new link has taken.
+    pub(super) fn resume(&mut self) -> Option<Visit> {
+        loop {
+            if let Some(visit) = self.origins.get_mut(self.released.last()?)?.resume() {
+                return Some(visit);
+            }
+            self.released.pop();
         }
+    }
+}
+
+impl Allowance {
+    fn resume(&mut self) -> Option<Visit> {
+        let left = self.lookups.checked_sub(1)?;
+        let visit = self.held.pop_front()?;
+        self.lookups = left;
+        Some(visit)
     }
 }

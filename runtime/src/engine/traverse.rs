@@ -48,7 +48,7 @@ impl Engine {
         let mut subqueries = FuturesUnordered::new();
         poll_fn(|task| {
             loop {
-                while let Some(visit) = walk.inbox.pop() {
+                while let Some(visit) = walk.inbox.pop().or_else(|| pace.as_mut()?.resume()) {
                     self.context.check()?;
                     if let Some(graph) = walk.document(visit, pace.as_mut()) {
                         walk.expand(visit, &graph, &mut |step, next| {
@@ -152,7 +152,9 @@ impl Walk<'_> {
                     visit = pace.admit(self.engine.lookups.borrow_mut().origin(url), visit)?
                 }
                 Status::Live(_) | Status::Dead if visit.is_admitted => {
-                    pace.release(visit, |held| self.inbox.push(held))
+                    if let Some(held) = pace.release(visit) {
+                        self.inbox.push(held);
+                    }
                 }
                 _ => {}
             }

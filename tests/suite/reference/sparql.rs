@@ -183,7 +183,14 @@ impl Dataset {
             Expression::Not(inner) => !self.truth(inner, row)?,
             Expression::And(a, b) => connect(a, b, false)?,
             Expression::Or(a, b) => connect(a, b, true)?,
-            Expression::SameTerm(a, b) => self.value(a, row)? == self.value(b, row)?,
+            // The generator compares only with IRIs, which equal themselves alone.
+            Expression::SameTerm(a, b) | Expression::Equal(a, b) => {
+                self.value(a, row)? == self.value(b, row)?
+            }
+            Expression::In(tested, items) => {
+                let tested = self.value(tested, row)?;
+                items.iter().any(|item| self.value(item, row).as_ref() == Some(&tested))
+            }
             Expression::FunctionCall(Function::IsIri, arguments) => {
                 self.value(&arguments[0], row)?.is_named_node()
             }

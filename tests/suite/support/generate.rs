@@ -85,7 +85,7 @@ impl Generator {
         let span = Span::default();
         let below = depth.saturating_sub(1);
         let inner = |this: &mut Self| Box::new(this.query(below));
-        let query = match if depth == 0 { self.below(3) } else { self.below(21) } {
+        let query = match if depth == 0 { self.below(3) } else { self.below(22) } {
             0 => Query::Match(Path::Stay, self.parsed(1), span),
             1 => Query::Match(self.path(depth.min(2) + 1), self.parsed(1), span),
             2 if !self.queries.is_empty() => return self.one_of(&self.queries.clone()),
@@ -134,20 +134,63 @@ impl Generator {
                 Query::Filter(body, self.condition(1).parse().unwrap())
             }
             19 => {
-                let body = inner(self);
-                let variable = self.variable();
-                let value =
-                    if self.below(2) == 0 { self.node().to_string() } else { self.variable().to_string() };
-                if body.in_scope().contains(&variable) {
-                    *body
+                let body = if self.below(3) == 0 {
+                    Box::new(Query::And(inner(self), inner(self)))
                 } else {
-                    Query::Bind(body, value.parse().unwrap(), variable, span)
-                }
+                    inner(self)
+                };
+                self.bound(body)
             }
+            20 => self.restricted(),
             _ => return Query::Empty,
         };
         self.queries.extend((query.size() < 4).then(|| query.clone()));
         query
+    }
+
+    /// `body` with a `BIND`, and now and then a filter after that.
+    fn bound(&mut self, body: Box<Query>) -> Query {
+        let scope = body.in_scope();
+        let mut names = [self.variable(), Variable::new_unchecked("w")].into_iter();
+        let Some(variable) = names.find(|name| !scope.contains(name)) else { return *body };
+        let value = if self.below(2) == 0 { self.node().to_string() } else { self.variable().to_string() };
+        let bound = Query::Bind(body, value.parse().unwrap(), variable, Span::default());
+        if self.below(2) == 0 {
+            bound
+        } else {
+            Query::Filter(Box::new(bound), self.condition(0).parse().unwrap())
+        }
+    }
+
+    /// A pattern with a condition on its seed or on the name of its graph, inside or after it.
+    fn restricted(&mut self) -> Query {
+        let name = self.variable();
+        let [a, b] = [(); 2].map(|()| self.node());
+        let body = format!("GRAPH {name} {}", self.pattern(0));
+        let condition = self.one_of(&[
+            format!("{name} = {a}"),
+            format!("{name} IN ({a}, {b})"),
+            format!("{name} = {a} || sameTerm({b}, {name})"),
+        ]);
+        let (pattern, filter) = match self.below(4) {
+            0 => (format!("{{ {body} }}"), Some(condition)),
+            1 => (format!("{{ {body} FILTER(({condition}) && {}) }}", self.condition(0)), None),
+            2 => (format!("{{ VALUES {name} {{ {a} {b} }} {body} }}"), None),
+            _ => (format!("{{ {{ {body} FILTER({condition}) }} {} }}", self.pattern(0)), None),
+        };
+        let mut query = Query::Match(self.path(1), pattern.parse().unwrap(), Span::default());
+        if let Some(condition) = filter {
+            query = Query::Filter(Box::new(query), condition.parse().unwrap());
+        }
+        if self.below(2) == 0 {
+            return query;
+        }
+        let supplier = format!("{{ [] {} {name} }}", self.predicate()).parse().unwrap();
+        Query::Match(Path::Stay, supplier, Span::default()).and(Query::SeedVariable(
+            name,
+            Box::new(query),
+            Span::default(),
+        ))
     }
 
     fn path(&mut self, depth: usize) -> LinkPath {
