@@ -12,7 +12,7 @@ use crate::cost::Rank;
 use crate::extract::{Choice, Extractor};
 use crate::facts::supplied_to;
 use crate::language::Node;
-use crate::search::Saturation;
+use crate::search::{Adder, Saturation};
 
 /// The name under which `explain` lists this step.
 pub(crate) const NAME: &str = "order-conjuncts";
@@ -21,17 +21,10 @@ const MAX_CONJUNCTS: usize = 400;
 /// Forms share their parts, so a small e-graph can hold a very large tree.
 const MAX_VISITS: usize = 20_000;
 
-/// A class, and the conjuncts and filters that make it up, in a new order.
+/// A form, and the conjuncts and filters that make it up, in a new order.
 pub(crate) struct Order {
-    class: Id,
-    first: Id,
-    rest: Vec<Item>,
-}
-
-#[derive(Clone, Copy)]
-enum Item {
-    Conjunct(Id),
-    Condition(Id),
+    form: Rc<Choice>,
+    ordered: Rc<Choice>,
 }
 
 /// An order for each conjunction in the best form of `root`.
@@ -44,23 +37,18 @@ pub(crate) fn orders(extractor: &mut Extractor<'_>, root: Id) -> Vec<Order> {
 }
 
 pub(crate) fn add_orders(search: &mut Saturation<'_>, orders: Vec<Order>) {
-    for Order { class, first, rest } in orders {
-        let ordered =
-            rest.into_iter().fold(first, |left, item| search.egraph.add_uncanonical(item.after(left)));
-        if search.egraph.union_trusted(class, ordered, NAME) {
+    let egraph = &mut search.egraph;
+    let mut adder = Adder::new(usize::MAX);
+    for Order { form, ordered } in &orders {
+        // The step links these very forms, so that it hides no rule that led to their parts.
+        if let (Some(form), Some(ordered)) = (adder.add(egraph, form), adder.add(egraph, ordered))
+            && egraph.find(form) != egraph.find(ordered)
+        {
+            egraph.union_trusted(form, ordered, NAME);
             search.fired.insert(NAME);
         }
     }
-    search.egraph.rebuild();
-}
-
-impl Item {
-    fn after(self, left: Id) -> Node {
-        match self {
-            Self::Conjunct(right) => Node::And([left, right]),
-            Self::Condition(condition) => Node::Filter([condition, left]),
-        }
-    }
+    egraph.rebuild();
 }
 
 /// The position of a conjunct, its form, and its join with all before it.
@@ -81,7 +69,7 @@ impl Greedy<'_, '_> {
             return;
         }
         if conjuncts.len() > 1 {
-            self.order(choice.class, conjuncts, conditions, supplied);
+            self.order(choice, conjuncts, conditions, supplied);
             return;
         }
         let only = &conjuncts[0];
@@ -93,34 +81,36 @@ impl Greedy<'_, '_> {
     /// Takes the cheapest conjunct that is ready, again and again; each filter as early as it can stand.
     fn order(
         &mut self,
-        class: Id,
+        form: &Rc<Choice>,
         mut conjuncts: Vec<Rc<Choice>>,
         mut conditions: Vec<Rc<Choice>>,
         supplied: &VarSet,
     ) -> Option<()> {
         let mut prefix = None::<Rc<Choice>>;
-        let mut items = Vec::new();
         while !conjuncts.is_empty() {
             let bound =
                 prefix.as_ref().map_or_else(|| supplied.clone(), |prefix| supplied | &prefix.facts.strong);
             let (position, next, mut joined) =
                 self.cheapest(&conjuncts, prefix.as_ref(), supplied, &bound)?;
             conjuncts.remove(position);
-            items.push(Item::Conjunct(next.class));
             self.visit(&next, &bound);
             let strong = joined.facts.strong.clone();
-            for condition in conditions.extract_if(.., |condition| condition.facts.scope.is_subset(&strong)) {
-                items.push(Item::Condition(condition.class));
-                let node = Item::Condition(condition.class).after(class);
-                joined =
-                    Rc::new(self.extractor.combine(class, &node, vec![condition, joined], supplied, None));
+            let is_last = conjuncts.is_empty();
+            for condition in
+                conditions.extract_if(.., |condition| is_last || condition.facts.scope.is_subset(&strong))
+            {
+                let node = Node::Filter([condition.class, form.class]);
+                joined = Rc::new(self.extractor.combine(
+                    form.class,
+                    &node,
+                    vec![condition, joined],
+                    supplied,
+                    None,
+                ));
             }
             prefix = Some(joined);
         }
-        items.extend(conditions.iter().map(|condition| Item::Condition(condition.class)));
-        if let Item::Conjunct(first) = items.remove(0) {
-            self.orders.push(Order { class, first, rest: items });
-        }
+        self.orders.push(Order { form: Rc::clone(form), ordered: prefix? });
         Some(())
     }
 

@@ -2,16 +2,15 @@
 
 use std::rc::Rc;
 
-use egg::{Id, Language};
+use egg::Id;
 use indexmap::IndexSet;
 use ldql_sparql::VarSet;
-use rustc_hash::FxHashMap;
 
 use crate::extract::{Bindings, Choice, Extractor};
 use crate::greedy;
 use crate::language::{EGraph, Operands};
 use crate::rules::Family;
-use crate::search::{Budget, Saturation, rules_between};
+use crate::search::{Adder, Budget, Saturation, rules_between};
 
 /// A query of more nodes than this only gets the physical choices.
 const MAX_QUERY_NODES: usize = 6_000;
@@ -72,7 +71,7 @@ impl Search {
 pub(crate) fn optimize(start: Rc<Choice>, operands: &mut Operands, explains: bool) -> (Rc<Choice>, Search) {
     // Always recorded, so that `explain` searches exactly as `compile` does. Only reading them is slow.
     let mut egraph = EGraph::default().with_explanations_enabled();
-    let Some(root) = add(&mut egraph, &start, &mut FxHashMap::default(), MAX_QUERY_NODES) else {
+    let Some(root) = Adder::new(MAX_QUERY_NODES).add(&mut egraph, &start) else {
         return (start, Search { stop: Stop::TooLarge, ..Search::none(0.0) });
     };
     egraph.rebuild();
@@ -95,7 +94,7 @@ pub(crate) fn optimize(start: Rc<Choice>, operands: &mut Operands, explains: boo
     let mut rewrites = IndexSet::new();
     let nodes = search.egraph.total_number_of_nodes();
     if let Some(best) = best.as_ref().filter(|_| explains)
-        && let Some(chosen) = add(&mut search.egraph, best, &mut FxHashMap::default(), usize::MAX)
+        && let Some(chosen) = Adder::new(usize::MAX).add(&mut search.egraph, best)
     {
         search.egraph.rebuild();
         rewrites = rules_between(search.egraph, root, chosen);
@@ -124,23 +123,4 @@ fn best_form(search: &mut Saturation<'_>, root: Id) -> Option<Rc<Choice>> {
         search.stop = search.stop.max(Stop::ExtractionLimit);
     }
     choice
-}
-
-/// Adds this very form, unless it has more than `most` distinct parts.
-fn add(
-    egraph: &mut EGraph,
-    choice: &Choice,
-    added: &mut FxHashMap<*const Choice, Id>,
-    most: usize,
-) -> Option<Id> {
-    if let Some(id) = added.get(&std::ptr::from_ref(choice)) {
-        return Some(*id);
-    }
-    let mut node = choice.node.clone();
-    for (place, child) in node.children_mut().iter_mut().zip(&choice.children) {
-        *place = add(egraph, child, added, most)?;
-    }
-    let id = egraph.add_uncanonical(node);
-    added.insert(choice, id);
-    (added.len() <= most).then_some(id)
 }

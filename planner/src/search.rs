@@ -5,10 +5,11 @@
 
 use std::rc::Rc;
 
-use egg::{Id, Searcher, TreeTerm};
+use egg::{Id, Language, Searcher, TreeTerm};
 use indexmap::IndexSet;
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
+use crate::extract::Choice;
 use crate::language::{EGraph, Node, Operands};
 use crate::optimize::Stop;
 use crate::rules::{Family, Outcome, rules};
@@ -91,6 +92,33 @@ impl<'a> Saturation<'a> {
         }
         self.egraph.rebuild();
         self.stop = self.stop.max(stop);
+    }
+}
+
+/// Adds chosen forms to an e-graph as they are, so that an explanation can start or end at one.
+pub(crate) struct Adder {
+    /// By their addresses: the forms must outlive it.
+    added: FxHashMap<*const Choice, Id>,
+    most_parts: usize,
+}
+
+impl Adder {
+    pub(crate) fn new(most_parts: usize) -> Self {
+        Self { added: FxHashMap::default(), most_parts }
+    }
+
+    /// Nothing once the forms have too many distinct parts.
+    pub(crate) fn add(&mut self, egraph: &mut EGraph, form: &Choice) -> Option<Id> {
+        if let Some(id) = self.added.get(&std::ptr::from_ref(form)) {
+            return Some(*id);
+        }
+        let mut node = form.node.clone();
+        for (place, child) in node.children_mut().iter_mut().zip(&form.children) {
+            *place = self.add(egraph, child)?;
+        }
+        let id = egraph.add_uncanonical(node);
+        self.added.insert(form, id);
+        (self.added.len() <= self.most_parts).then_some(id)
     }
 }
 
