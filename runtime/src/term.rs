@@ -77,6 +77,11 @@ impl Dictionary {
         self.stored(id).strip_prefix('I')
     }
 
+    /// The text of a term, if it is a string without a language.
+    pub(crate) fn string(&self, id: TermId) -> Option<&str> {
+        self.stored(id).strip_prefix('S')
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.strings.len()
     }

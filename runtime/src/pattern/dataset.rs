@@ -1,5 +1,6 @@
 //! The documents that a path has selected so far.
 
+use std::cell::OnceCell;
 use std::rc::Rc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -10,6 +11,8 @@ use crate::term::{TermId, Triple};
 
 /// A probe of the default graph asks each shared document, so there are only a few.
 const MAX_SHARED: usize = 8;
+/// A probe of more named graphs than this asks their directory first.
+const MAX_SCANNED: usize = 2;
 
 /// Named graphs, and their union as the default graph.
 ///
@@ -22,6 +25,16 @@ pub(crate) struct Dataset {
     /// The large documents that were copied all the same.
     copied: FxHashSet<*const Graph>,
     named: FxHashMap<TermId, Rc<Graph>>,
+    directory: OnceCell<Box<Directory>>,
+}
+
+/// Where to look for a term among the named graphs. It is built once they are all there.
+#[derive(Default)]
+struct Directory {
+    /// The names of each distinct document.
+    names: Vec<Vec<TermId>>,
+    /// For each subject and object, the numbers of the documents that have it.
+    documents: FxHashMap<TermId, SmallVec<[u32; 2]>>,
 }
 
 impl Dataset {
@@ -47,6 +60,7 @@ impl Dataset {
 
     pub(super) fn add_named(&mut self, name: TermId, graph: &Rc<Graph>) {
         self.named.insert(name, Rc::clone(graph));
+        self.directory.take();
     }
 
     pub(crate) fn named(&self, name: TermId) -> Option<&Graph> {
@@ -55,6 +69,20 @@ impl Dataset {
 
     pub(crate) fn graphs(&self) -> impl Iterator<Item = (TermId, &Graph)> {
         self.named.iter().map(|(name, graph)| (*name, &**graph))
+    }
+
+    /// The named graphs in which a triple can match.
+    pub(crate) fn graphs_for(
+        &self,
+        [subject, _, object]: Probe,
+    ) -> Box<dyn Iterator<Item = (TermId, &Graph)> + '_> {
+        let Some(term) = subject.or(object).filter(|_| self.named.len() > MAX_SCANNED) else {
+            return Box::new(self.graphs());
+        };
+        let directory = self.directory.get_or_init(|| Box::new(Directory::of(&self.named)));
+        let numbers = directory.documents.get(&term).into_iter().flatten();
+        let names = numbers.flat_map(|number| &directory.names[*number as usize]);
+        Box::new(names.map(|name| (*name, &*self.named[name])))
     }
 
     /// The matching triples of the default graph, each once.
@@ -78,5 +106,25 @@ impl Dataset {
     /// The merged graph comes last: the few triples of a first, small document are then quickly skipped.
     fn layers(&self) -> impl Iterator<Item = &Graph> {
         self.shared.iter().map(|graph| &**graph).chain([&self.merged])
+    }
+}
+
+impl Directory {
+    fn of(named: &FxHashMap<TermId, Rc<Graph>>) -> Self {
+        let mut by_document: FxHashMap<*const Graph, Vec<TermId>> = FxHashMap::default();
+        for (name, graph) in named {
+            by_document.entry(Rc::as_ptr(graph)).or_default().push(*name);
+        }
+        let mut directory = Self { names: by_document.into_values().collect(), ..Self::default() };
+        for (names, number) in directory.names.iter().zip(0..) {
+            for term in named[&names[0]].triples().iter().flat_map(|[subject, _, object]| [*subject, *object])
+            {
+                let numbers = directory.documents.entry(term).or_default();
+                if numbers.last() != Some(&number) {
+                    numbers.push(number);
+                }
+            }
+        }
+        directory
     }
 }

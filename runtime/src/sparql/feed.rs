@@ -1,6 +1,7 @@
 //! Passes our rows through `spareval`. They enter as the results of a `SERVICE`.
 
 use std::cell::RefCell;
+use std::cmp::Ordering;
 use std::collections::VecDeque;
 use std::convert::Infallible;
 use std::rc::Rc;
@@ -10,13 +11,13 @@ use ldql_sparql::{Expression, Modifiers, Var, Variables, build};
 use oxiri::Iri;
 use oxrdf::{Literal, NamedNode, Term, Variable};
 use spareval::{DefaultServiceHandler, QueryEvaluator, QuerySolutionIter};
-use spargebra::algebra::{AggregateExpression, GraphPattern};
+use spargebra::algebra::{AggregateExpression, GraphPattern, OrderExpression};
 
 use super::view::{View, handle};
-use super::{Context, mend};
+use super::{Context, mend, order};
 use crate::report::{RunError, locked};
 use crate::table::{Flow, Row, Sink, Stop};
-use crate::term::TermId;
+use crate::term::{Dictionary, TermId};
 
 /// An expression. It is compiled once, into a query that is never read to its end.
 pub(crate) struct Evaluator {
@@ -92,6 +93,8 @@ pub(crate) struct Modified {
     feed: Feed,
     pattern: GraphPattern,
     places: Vec<(Variable, Var)>,
+    /// The place of each sort key, and whether it descends.
+    order: Vec<(Var, bool)>,
 }
 
 impl Modified {
@@ -110,10 +113,20 @@ impl Modified {
                 *distinct = false;
             }
         }
+        // Sorting is ours: `spareval` would copy two keys for each comparison.
+        let mut order = Vec::new();
+        for (n, key) in std::mem::take(&mut modifiers.order).into_iter().enumerate() {
+            let is_descending = matches!(key, OrderExpression::Desc(_));
+            let (OrderExpression::Asc(value) | OrderExpression::Desc(value)) = key;
+            let (name, key) = order::key_of(n, value);
+            order.push((names.number(&name), is_descending));
+            modifiers.projection.push(name.clone());
+            modifiers.bindings.push((name, key));
+        }
         let places = modifiers.projection.iter().map(|name| (name.clone(), names.number(name))).collect();
         let mut pattern = modifiers.apply(feed.pattern());
         mend::pattern(&mut pattern, context);
-        Self { feed, pattern, places }
+        Self { feed, pattern, places, order }
     }
 
     pub(crate) fn push(&self, row: &Row) {
@@ -123,7 +136,25 @@ impl Modified {
     pub(crate) fn finish(&self, blank: &Row, context: &Rc<Context>, out: Sink<'_>) -> Flow {
         let query = context.select(self.pattern.clone());
         let solutions = context.solutions(&self.feed.evaluator(context), &query, View::new(None, context))?;
-        context.drain(solutions, &self.places, blank, out)
+        let rows = RefCell::new(Vec::new());
+        context.drain(solutions, &self.places, blank, &|row| {
+            rows.borrow_mut().push(row.clone());
+            Ok(())
+        })?;
+        let mut rows = rows.into_inner();
+        self.sort(&mut rows, &context.terms.borrow());
+        rows.iter().try_for_each(out)
+    }
+
+    fn sort(&self, rows: &mut [Row], terms: &Dictionary) {
+        rows.sort_by(|a, b| {
+            let by_key = |&(place, is_descending): &(Var, bool)| {
+                let ordering =
+                    a[place].map(|key| terms.string(key)).cmp(&b[place].map(|key| terms.string(key)));
+                if is_descending { ordering.reverse() } else { ordering }
+            };
+            self.order.iter().map(by_key).find(|ordering| ordering.is_ne()).unwrap_or(Ordering::Equal)
+        });
     }
 }
 

@@ -6,10 +6,10 @@
 use std::cmp::Ordering;
 
 use ldql_sparql::build;
-use oxrdf::{Literal, NamedNode, Term};
+use oxrdf::{Literal, NamedNode, Term, Variable};
 use oxsdatatypes::{Decimal, Duration};
 use spareval::{AggregateFunctionAccumulator, ExpressionTerm, QueryEvaluator};
-use spargebra::algebra::{AggregateFunction, GraphPattern, OrderExpression};
+use spargebra::algebra::{AggregateFunction, Expression, GraphPattern, OrderExpression};
 
 use super::mend::custom;
 use super::spelling;
@@ -35,11 +35,16 @@ pub(super) fn with_functions(evaluator: QueryEvaluator) -> QueryEvaluator {
 /// Rewrites the keys of an `ORDER BY` over `inner`.
 pub(super) fn make_total(inner: &mut GraphPattern, keys: &mut [OrderExpression]) {
     for (n, OrderExpression::Asc(value) | OrderExpression::Desc(value)) in keys.iter_mut().enumerate() {
-        // No query can spell a name with a space.
-        let key = build::variable(&format!("key {n}"));
-        let value = std::mem::replace(value, key.clone().into());
-        *inner = build::bind(std::mem::take(inner), key, custom(KEY, vec![value]));
+        let (name, key) = key_of(n, value.clone());
+        *value = name.clone().into();
+        *inner = build::bind(std::mem::take(inner), name, key);
     }
+}
+
+/// A variable for the `n`th key of an `ORDER BY`, and the expression that gives the key of `value`.
+pub(super) fn key_of(n: usize, value: Expression) -> (Variable, Expression) {
+    // No query can spell a name with a space.
+    (build::variable(&format!("key {n}")), custom(KEY, vec![value]))
 }
 
 /// `MAX` or `MIN`. It takes wrapped literals, and gives the one that it chooses as it is.

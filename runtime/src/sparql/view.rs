@@ -60,7 +60,9 @@ impl<'a> QueryableDataset<'a> for View<'a> {
                 Some(*name),
             ),
             (Some(dataset), None) => Box::new(
-                dataset.graphs().flat_map(move |(name, graph)| quads(graph.matching(probe), Some(name))),
+                dataset
+                    .graphs_for(probe)
+                    .flat_map(move |(name, graph)| quads(graph.matching(probe), Some(name))),
             ),
         }
     }
