@@ -1,4 +1,4 @@
-//! `cargo bench -- [compile] [requests] [crawl] [shapes] [people=N] [delay=MS]`
+//! `cargo bench -- [compile] [requests] [crawl] [shapes] [people=N] [delay=MS] [only=WORKLOAD]`
 //!
 //! A crawl runs `ldqlc` as a process against a server on loopback, in turn with the *floor*: a client
 //! that knows all URLs in advance, and only fetches and parses them.
@@ -25,18 +25,18 @@ fn main() -> ExitCode {
         Ok(_) => return floor::run(&arguments[0], arguments[1].parse().unwrap()),
         Err(_) => {}
     }
-    let setting =
-        |name: &str| arguments.iter().find_map(|argument| argument.strip_prefix(name)?.parse::<usize>().ok());
+    let setting = |name: &str| arguments.iter().find_map(|argument| argument.strip_prefix(name));
+    let number = |name: &str| setting(name).map(|text| text.parse::<usize>().unwrap());
     let is_wanted = |part: &str| {
         arguments.iter().all(|argument| argument.contains('='))
             || arguments.iter().any(|argument| argument == part)
     };
-    let people = setting("people=").unwrap_or(10_000);
-    let delay = setting("delay=").unwrap_or(0);
+    let people = number("people=").unwrap_or(10_000);
+    let delay = number("delay=").unwrap_or(0);
     let parts: [(&str, &dyn Fn()); 4] = [
         ("compile", &compile::times),
         ("requests", &requests),
-        ("crawl", &|| crawl(people, delay)),
+        ("crawl", &|| crawl(people, delay, setting("only="))),
         ("shapes", &shapes),
     ];
     for (_, part) in parts.iter().filter(|(name, _)| is_wanted(name)) {
@@ -51,7 +51,7 @@ fn ldqlc(server: &Server, seed: &str, flags: &str, query: &str) -> Measured {
     measure("ldqlc", &arguments, &format!("PREFIX : <{}terms#> {query}", server.base))
 }
 
-fn crawl(people: usize, delay: usize) {
+fn crawl(people: usize, delay: usize, only: Option<&str>) {
     let server = Server::start(people, Duration::from_millis(delay as u64));
     let everyone = "FOLLOW :knows* MATCH";
     let workloads = [
@@ -84,7 +84,9 @@ fn crawl(people: usize, delay: usize) {
     println!("\n{people} documents, {delay} ms a request\n");
     println!("| workload | seconds | floor | ratio | first row, ms | memory, MB |");
     println!("|---|--:|--:|--:|--:|--:|");
-    for (name, flags, query, rows) in workloads {
+    for (name, flags, query, rows) in
+        workloads.into_iter().filter(|(name, ..)| only.is_none_or(|only| only == *name))
+    {
         let floor = || measure("floor", &format!("{} {people}", server.base), "").seconds;
         let (mut runs, mut floors): (Vec<_>, Vec<_>) =
             (0..RUNS).map(|_| (ldqlc(&server, "p/0#me", flags, &query), floor())).unzip();
@@ -152,7 +154,14 @@ fn requests() {
                 "{all} AND SEED ?p FOLLOW :knows MATCH {{ ?f :name ?n }} AND SEED ?p MATCH {{ ?p :age 18 }}"
             ),
         ),
-        ("A test for any link", "FOLLOW [:knows] MATCH { GRAPH ?g {} }".to_owned()),
+        (
+            "A condition on the seed, written inside its pattern",
+            format!("{all} AND SEED ?p MATCH {{ ?p :name ?n FILTER(STRENDS(STR(?p), '7#me')) }}"),
+        ),
+        (
+            "A filter on a value that is computed last",
+            format!("MATCH {{ ?p :rank ?r }} AND {name} BIND(2 * ?r AS ?d) FILTER(?d < 10)"),
+        ),
     ];
     println!("\n| query | requests at -O0 | optimized |\n|---|--:|--:|");
     for (description, query) in queries {
