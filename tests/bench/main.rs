@@ -1,4 +1,4 @@
-//! `cargo bench -- [compile] [requests] [crawl] [shapes] [people=N] [delay=MS] [only=WORKLOAD]`
+//! `cargo bench -- [compile] [requests] [crawl] [shapes] [people=N] [delay=MS] [runs=N] [only=WORKLOAD]`
 //!
 //! A crawl runs `ldqlc` as a process against a server on loopback, in turn with the *floor*: a client
 //! that knows all URLs in advance, and only fetches and parses them.
@@ -16,7 +16,6 @@ use self::process::{Measured, ROLE, measure};
 use self::server::Server;
 
 const IN_FLIGHT: usize = 64;
-const RUNS: usize = 3;
 
 fn main() -> ExitCode {
     let arguments: Vec<String> = std::env::args().skip(1).filter(|argument| argument != "--bench").collect();
@@ -33,11 +32,12 @@ fn main() -> ExitCode {
     };
     let people = number("people=").unwrap_or(10_000);
     let delay = number("delay=").unwrap_or(0);
+    let runs = number("runs=").unwrap_or(7);
     let parts: [(&str, &dyn Fn()); 4] = [
         ("compile", &compile::times),
         ("requests", &requests),
-        ("crawl", &|| crawl(people, delay, setting("only="))),
-        ("shapes", &shapes),
+        ("crawl", &|| crawl(people, delay, runs, setting("only="))),
+        ("shapes", &|| shapes(runs)),
     ];
     for (_, part) in parts.iter().filter(|(name, _)| is_wanted(name)) {
         part();
@@ -51,7 +51,13 @@ fn ldqlc(server: &Server, seed: &str, flags: &str, query: &str) -> Measured {
     measure("ldqlc", &arguments, &format!("PREFIX : <{}terms#> {query}", server.base))
 }
 
-fn crawl(people: usize, delay: usize, only: Option<&str>) {
+fn median(runs: impl IntoIterator<Item = Measured>) -> Measured {
+    let mut runs = Vec::from_iter(runs);
+    runs.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
+    runs.swap_remove(runs.len() / 2)
+}
+
+fn crawl(people: usize, delay: usize, runs: usize, only: Option<&str>) {
     let server = Server::start(people, Duration::from_millis(delay as u64));
     let everyone = "FOLLOW :knows* MATCH";
     let workloads = [
@@ -87,14 +93,12 @@ fn crawl(people: usize, delay: usize, only: Option<&str>) {
     for (name, flags, query, rows) in
         workloads.into_iter().filter(|(name, ..)| only.is_none_or(|only| only == *name))
     {
-        let floor = || measure("floor", &format!("{} {people}", server.base), "").seconds;
-        let (mut runs, mut floors): (Vec<_>, Vec<_>) =
-            (0..RUNS).map(|_| (ldqlc(&server, "p/0#me", flags, &query), floor())).unzip();
-        assert!(runs.iter().all(|run| run.rows == rows), "{name} gave {} rows, not {rows}", runs[0].rows);
-        runs.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
-        floors.sort_by(f64::total_cmp);
-        let Measured { seconds, first_row, megabytes, .. } = &runs[RUNS / 2];
-        let floor = floors[RUNS / 2];
+        let floor = || measure("floor", &format!("{} {people}", server.base), "");
+        let (ours, floors): (Vec<_>, Vec<_>) =
+            (0..runs).map(|_| (ldqlc(&server, "p/0#me", flags, &query), floor())).unzip();
+        assert!(ours.iter().all(|run| run.rows == rows), "{name} gave {} rows, not {rows}", ours[0].rows);
+        let Measured { seconds, first_row, megabytes, .. } = median(ours);
+        let floor = median(floors).seconds;
         println!(
             "| {name} | {seconds:.2} | {floor:.2} | {:.2} | {:.0} | {megabytes} |",
             seconds / floor,
@@ -104,7 +108,7 @@ fn crawl(people: usize, delay: usize, only: Option<&str>) {
 }
 
 /// Single documents that grow: time and memory should grow with them, and no faster.
-fn shapes() {
+fn shapes(runs: usize) {
     let server = Server::start(100_000, Duration::ZERO);
     println!("\n| one document | size | seconds | memory, MB |\n|---|--:|--:|--:|");
     let shapes = [
@@ -118,7 +122,7 @@ fn shapes() {
     ];
     for (name, path, query, sizes) in shapes {
         for size in sizes {
-            let run = ldqlc(&server, &format!("{path}/{size}"), "", query);
+            let run = median((0..runs).map(|_| ldqlc(&server, &format!("{path}/{size}"), "", query)));
             assert_eq!(run.rows, size);
             println!("| {name} | {size} | {:.2} | {} |", run.seconds, run.megabytes);
         }
