@@ -15,6 +15,10 @@ use std::time::Duration;
 use self::process::{Measured, ROLE, measure};
 use self::server::Server;
 
+/// That of the `ldqlc` binary. The floor has it too.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 const IN_FLIGHT: usize = 64;
 
 fn main() -> ExitCode {
