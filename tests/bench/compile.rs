@@ -2,6 +2,8 @@
 
 use std::time::Instant;
 
+use crate::median;
+
 pub(crate) fn times() {
     let backwards = |count: usize, conjunct: fn(usize) -> String| {
         (0..count)
@@ -30,10 +32,9 @@ pub(crate) fn times() {
         let time = |_| {
             let start = Instant::now();
             ldqlc::compile(&text).unwrap();
-            start.elapsed()
+            start.elapsed().as_secs_f64()
         };
-        let mut times: Vec<_> = (0..15).map(time).collect();
-        times.sort();
-        println!("| {name} | {:.1} |", times[times.len() / 2].as_secs_f64() * 1e3);
+        let seconds = median((0..15).map(time).collect(), |seconds| *seconds);
+        println!("| {name} | {:.1} |", seconds * 1e3);
     }
 }

@@ -55,10 +55,17 @@ fn ldqlc(server: &Server, seed: &str, flags: &str, query: &str) -> Measured {
     measure("ldqlc", &arguments, &format!("PREFIX : <{}terms#> {query}", server.base))
 }
 
-fn median(runs: impl IntoIterator<Item = Measured>) -> Measured {
-    let mut runs = Vec::from_iter(runs);
-    runs.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
+fn median<T>(mut runs: Vec<T>, seconds: impl Fn(&T) -> f64) -> T {
+    runs.sort_by(|a, b| seconds(a).total_cmp(&seconds(b)));
     runs.swap_remove(runs.len() / 2)
+}
+
+/// The median run, once every run is known to have given `rows` rows.
+fn checked_median(name: &str, runs: Vec<Measured>, rows: usize) -> Measured {
+    for run in &runs {
+        assert_eq!(run.rows, rows, "the rows of {name}");
+    }
+    median(runs, |run| run.seconds)
 }
 
 fn crawl(people: usize, delay: usize, runs: usize, only: Option<&str>) {
@@ -100,9 +107,8 @@ fn crawl(people: usize, delay: usize, runs: usize, only: Option<&str>) {
         let floor = || measure("floor", &format!("{} {people}", server.base), "");
         let (ours, floors): (Vec<_>, Vec<_>) =
             (0..runs).map(|_| (ldqlc(&server, "p/0#me", flags, &query), floor())).unzip();
-        assert!(ours.iter().all(|run| run.rows == rows), "{name} gave {} rows, not {rows}", ours[0].rows);
-        let Measured { seconds, first_row, megabytes, .. } = median(ours);
-        let floor = median(floors).seconds;
+        let Measured { seconds, first_row, megabytes, .. } = checked_median(name, ours, rows);
+        let floor = median(floors, |run| run.seconds).seconds;
         println!(
             "| {name} | {seconds:.2} | {floor:.2} | {:.2} | {:.0} | {megabytes} |",
             seconds / floor,
@@ -126,8 +132,8 @@ fn shapes(runs: usize) {
     ];
     for (name, path, query, sizes) in shapes {
         for size in sizes {
-            let run = median((0..runs).map(|_| ldqlc(&server, &format!("{path}/{size}"), "", query)));
-            assert_eq!(run.rows, size);
+            let ours = (0..runs).map(|_| ldqlc(&server, &format!("{path}/{size}"), "", query)).collect();
+            let run = checked_median(name, ours, size);
             println!("| {name} | {size} | {:.2} | {} |", run.seconds, run.megabytes);
         }
     }
