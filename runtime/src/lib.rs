@@ -26,20 +26,17 @@ mod graph;
 mod lookup;
 mod options;
 mod pattern;
-mod read;
 mod report;
 mod run;
 mod sparql;
-mod strings;
 mod table;
 mod term;
-mod web;
 
 pub use ldql_plan::{Answer, Plan, PlanError};
+pub use ldql_web::{Document, RecordedWeb, Request, Response, Web, WebFileError};
 pub use options::Options;
 pub use oxrdf;
 pub use report::{Event, Lookup, Outcome, RunError, Stats};
 #[doc(hidden)]
 pub use report::{Measured, Profile};
 pub use run::{Run, Solution, run};
-pub use web::{Document, RecordedWeb, Request, Response, Web, WebFileError};

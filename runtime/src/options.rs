@@ -5,8 +5,9 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+use ldql_web::{AnyWeb, Network, Web};
+
 use crate::report::Event;
-use crate::web::{AnyWeb, Web};
 
 pub(crate) type Observer = Box<dyn FnMut(Event<'_>) + Send>;
 
@@ -18,6 +19,7 @@ pub struct Options {
     pub(crate) seeds: Vec<String>,
     pub(crate) web: Option<Arc<dyn AnyWeb>>,
     pub(crate) network: Network,
+    pub(crate) max_lookups: u64,
     pub(crate) trusts_seeds: bool,
     pub(crate) timeout: Option<Duration>,
     pub(crate) is_strict: bool,
@@ -25,38 +27,14 @@ pub struct Options {
     pub(crate) observer: Option<Observer>,
 }
 
-pub(crate) struct Network {
-    pub(crate) allows_private: bool,
-    pub(crate) obeys_robots: bool,
-    pub(crate) headers: Vec<(String, String, String)>,
-    pub(crate) proxy: Option<String>,
-    pub(crate) cache: Option<PathBuf>,
-    pub(crate) per_host: usize,
-    pub(crate) concurrency: usize,
-    pub(crate) max_lookups: u64,
-    pub(crate) lookup_timeout: Duration,
-    pub(crate) max_document_size: usize,
-}
-
 impl Options {
     /// No seeds, the real Web, and the default limits.
     pub fn new() -> Self {
-        let network = Network {
-            allows_private: false,
-            obeys_robots: false,
-            headers: Vec::new(),
-            proxy: None,
-            cache: None,
-            per_host: 8,
-            concurrency: 256,
-            max_lookups: 1_000_000,
-            lookup_timeout: Duration::from_secs(30),
-            max_document_size: 256 << 20,
-        };
         Self {
             seeds: Vec::new(),
             web: None,
-            network,
+            network: Network::default(),
+            max_lookups: 1_000_000,
             trusts_seeds: false,
             timeout: None,
             is_strict: false,
@@ -133,7 +111,7 @@ impl Options {
 
     /// The most HTTP requests in the whole run; 1,000,000 by default.
     pub fn max_lookups(mut self, requests: u64) -> Self {
-        self.network.max_lookups = requests;
+        self.max_lookups = requests;
         self
     }
 

@@ -1,11 +1,11 @@
 //! What a run tells about itself: events, counts and errors.
 
 use std::collections::HashMap;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use ldql_plan::tree::{LinkPattern, OperatorId};
+use ldql_web::{Budget, SetupError, locked};
 
 /// Why a run could not start, or why its answer is not complete. In a stream, it is the last item.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -29,6 +29,15 @@ pub enum RunError {
     /// A pattern could not be evaluated.
     #[error("the answer is incomplete: {0}")]
     Evaluation(String),
+}
+
+impl From<SetupError> for RunError {
+    fn from(error: SetupError) -> Self {
+        match error {
+            SetupError::InvalidOption(message) => Self::InvalidOption(message),
+            SetupError::Io(message) => Self::Io(message),
+        }
+    }
 }
 
 /// Something that happened in a run. Its texts can come from the Web, control characters included.
@@ -131,43 +140,25 @@ pub struct Measured {
     pub time: Duration,
 }
 
-const OUT_OF_REQUESTS: &str = "--max-lookups ran out";
-
 /// The state of a run that all its threads share.
-#[derive(Default)]
 pub(crate) struct Progress {
-    requests: AtomicU64,
-    is_out_of_requests: AtomicBool,
+    pub(crate) budget: Arc<Budget>,
     pub(crate) stats: Mutex<Stats>,
     pub(crate) profile: Mutex<Option<Profile>>,
     pub(crate) cancellation: spareval::CancellationToken,
 }
 
 impl Progress {
-    /// Counts a request that is about to be sent, unless there have been `most` already.
-    pub(crate) fn spend_request(&self, most: u64) -> Result<(), String> {
-        if self.requests.fetch_update(Relaxed, Relaxed, |sent| (sent < most).then_some(sent + 1)).is_err() {
-            self.is_out_of_requests.store(true, Relaxed);
-            return Err(OUT_OF_REQUESTS.to_owned());
+    pub(crate) fn new(max_requests: u64) -> Self {
+        Self {
+            budget: Arc::new(Budget::new(max_requests)),
+            stats: Mutex::default(),
+            profile: Mutex::default(),
+            cancellation: Default::default(),
         }
-        Ok(())
-    }
-
-    pub(crate) fn is_out_of_requests(&self) -> bool {
-        self.is_out_of_requests.load(Relaxed)
-    }
-
-    /// Whether a lookup failed because a request was refused to it, or to a context or `robots.txt` for it.
-    pub(crate) fn blames_budget(&self, reason: &str) -> bool {
-        self.is_out_of_requests() && reason.ends_with(OUT_OF_REQUESTS)
     }
 
     pub(crate) fn snapshot(&self) -> Stats {
-        Stats { requests: self.requests.load(Relaxed), ..*locked(&self.stats) }
+        Stats { requests: self.budget.sent(), ..*locked(&self.stats) }
     }
-}
-
-/// No invariant here spans more than one statement, so a panic elsewhere leaves the data usable.
-pub(crate) fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

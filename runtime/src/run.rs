@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 use futures_util::{Stream, StreamExt, TryStreamExt};
 use ldql_plan::tree::Form;
 use ldql_plan::{Answer, Plan};
+use ldql_web::{AnyWeb, LiveWeb, Recorder, locked, url_of};
 use oxrdf::{NamedNode, Term, Triple, Variable};
 use tokio::sync::mpsc::{Receiver, channel};
 use tokio::time::Sleep;
@@ -16,8 +17,7 @@ use tokio::time::Sleep;
 use crate::engine::{self, Output, Setup};
 use crate::lookup::{Message, Source};
 use crate::options::Options;
-use crate::report::{Profile, Progress, RunError, Stats, locked};
-use crate::web::{AnyWeb, LiveWeb, Recorder, url_of};
+use crate::report::{Profile, Progress, RunError, Stats};
 
 /// How long evaluation may go on after the time for lookups has run out.
 const GRACE: Duration = Duration::from_secs(1);
@@ -41,7 +41,7 @@ pub fn run(plan: &Plan, options: Options) -> Result<Run, RunError> {
         options.seeds.iter().map(parse).collect::<Result<_, _>>()?
     };
     let written: Vec<NamedNode> = seeds.iter().chain(&program.written_seeds).cloned().collect();
-    let progress = Arc::new(Progress::default());
+    let progress = Arc::new(Progress::new(options.max_lookups));
     let web: Arc<dyn AnyWeb> = match options.web {
         Some(web) => web,
         None => {
@@ -49,7 +49,11 @@ pub fn run(plan: &Plan, options: Options) -> Result<Run, RunError> {
                 .iter()
                 .filter(|_| options.trusts_seeds)
                 .filter_map(|seed| url_of(seed.as_str())?.parse().ok());
-            Arc::new(LiveWeb::new(&options.network, &trusted.collect::<Vec<_>>(), Arc::clone(&progress))?)
+            Arc::new(LiveWeb::new(
+                &options.network,
+                &trusted.collect::<Vec<_>>(),
+                Arc::clone(&progress.budget),
+            )?)
         }
     };
     let (messages, inbox) = mpsc::channel();

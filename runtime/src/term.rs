@@ -2,10 +2,8 @@
 
 use std::num::NonZeroU32;
 
-use oxrdf::vocab::xsd;
-use oxrdf::{BlankNodeRef, LiteralRef, NamedNodeRef, TermRef};
-
-use crate::strings::Strings;
+use ldql_web::{Document, Predicates, Terms};
+use oxrdf::{BlankNodeRef, TermRef};
 
 /// A term of one [`Dictionary`]. Two terms are the same if and only if their ids are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -23,70 +21,54 @@ impl TermId {
     }
 }
 
-/// Interns terms. Each is stored as a letter for its kind, and then its text.
+/// The terms of a run.
 #[derive(Debug, Default)]
 pub(crate) struct Dictionary {
-    strings: Strings,
+    terms: Terms,
     blank_nodes: u64,
 }
 
 impl Dictionary {
     pub(crate) fn intern<'t>(&mut self, term: impl Into<TermRef<'t>>) -> TermId {
-        // Neither a language tag nor an IRI holds a space.
-        TermId::from_index(match term.into() {
-            TermRef::NamedNode(iri) => self.strings.intern(&["I", iri.as_str()]),
-            TermRef::BlankNode(node) => self.strings.intern(&["B", node.as_str()]),
-            TermRef::Literal(literal) => match literal.language() {
-                Some(language) => {
-                    self.strings.intern(&["L", &language.to_ascii_lowercase(), " ", literal.value()])
-                }
-                None if literal.datatype() == xsd::STRING => self.strings.intern(&["S", literal.value()]),
-                None => self.strings.intern(&["T", literal.datatype().as_str(), " ", literal.value()]),
-            },
-        })
+        TermId::from_index(self.terms.intern(term.into()))
     }
 
     /// A blank node that is like no other.
     pub(crate) fn fresh_blank_node(&mut self) -> TermId {
         self.blank_nodes += 1;
-        TermId::from_index(self.strings.intern(&["Bn", &self.blank_nodes.to_string()]))
+        self.intern(BlankNodeRef::new_unchecked(&format!("n{}", self.blank_nodes)))
     }
 
-    /// Interns a term of a document's own dictionary. Its blank nodes belong to that document.
-    pub(crate) fn import(&mut self, document: &Self, id: TermId) -> TermId {
-        match document.stored(id) {
-            stored if stored.starts_with('B') => self.fresh_blank_node(),
-            stored => TermId::from_index(self.strings.intern(&[stored])),
-        }
+    /// The triples of a document that have one of `predicates`. Its blank nodes become new ones.
+    pub(crate) fn import(&mut self, document: &Document, predicates: &Predicates) -> Vec<Triple> {
+        let (own, triples) = document.numbered();
+        let mut imported: Vec<Option<TermId>> = vec![None; own.count()];
+        let mut import = |number: u32| {
+            *imported[number as usize].get_or_insert_with(|| match self.terms.copy(own, number) {
+                Some(index) => TermId::from_index(index),
+                None => self.fresh_blank_node(),
+            })
+        };
+        let is_read =
+            |[_, predicate, _]: &&[u32; 3]| predicates.contains(own.iri(*predicate).unwrap_or_default());
+        triples.iter().filter(is_read).map(|triple| triple.map(&mut import)).collect()
     }
 
     pub(crate) fn term(&self, id: TermId) -> TermRef<'_> {
-        let (kind, text) = self.stored(id).split_at(1);
-        let halves = || text.split_once(' ').unwrap_or_default();
-        match kind {
-            "I" => NamedNodeRef::new_unchecked(text).into(),
-            "B" => BlankNodeRef::new_unchecked(text).into(),
-            "S" => LiteralRef::new_simple_literal(text).into(),
-            "L" => LiteralRef::new_language_tagged_literal_unchecked(halves().1, halves().0).into(),
-            _ => LiteralRef::new_typed_literal(halves().1, NamedNodeRef::new_unchecked(halves().0)).into(),
-        }
+        self.terms.term(id.index() as u32)
     }
 
     /// The text of a term, if it is an IRI.
     pub(crate) fn iri(&self, id: TermId) -> Option<&str> {
-        self.stored(id).strip_prefix('I')
+        self.terms.iri(id.index() as u32)
     }
 
     /// The text of a term, if it is a string without a language.
     pub(crate) fn string(&self, id: TermId) -> Option<&str> {
-        self.stored(id).strip_prefix('S')
+        self.terms.string(id.index() as u32)
     }
 
     pub(crate) fn len(&self) -> usize {
-        self.strings.len()
-    }
-
-    fn stored(&self, id: TermId) -> &str {
-        self.strings.get(id.index() as u32)
+        self.terms.count()
     }
 }

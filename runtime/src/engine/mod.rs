@@ -26,6 +26,7 @@ use std::time::Instant;
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
 use ldql_plan::Plan;
+use ldql_web::locked;
 use oxrdf::NamedNode;
 
 pub(crate) use output::Output;
@@ -35,7 +36,7 @@ use self::output::Outlet;
 use self::prepare::Prepared;
 use self::shared::Sharing;
 use crate::lookup::{Lookups, Message, Source};
-use crate::report::{Profile, RunError, locked};
+use crate::report::{Profile, RunError};
 use crate::sparql::Context;
 use crate::table::{Flow, Row, Stop};
 

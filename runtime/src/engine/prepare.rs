@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use ldql_plan::tree::{Operator, OperatorId, Path, Program, Shape, Step};
 use ldql_sparql::{VarSet, Variables, build};
+use ldql_web::Predicates;
 use oxrdf::NamedNode;
 use spargebra::term::NamedNodePattern;
 
@@ -15,7 +16,6 @@ use crate::pattern::{Matcher, add_predicates};
 use crate::sparql::{Context, Evaluator};
 use crate::table::{Layout, Stop};
 use crate::term::TermId;
-use crate::web::Predicates;
 
 pub(super) struct Prepared {
     pub(super) root: Node,

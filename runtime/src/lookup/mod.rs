@@ -10,6 +10,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use ldql_sparql::Variables;
+use ldql_web::{MAX_REDIRECTS, Predicates, Request, Response, locked};
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 use tokio::task::AbortHandle;
@@ -22,9 +23,8 @@ pub(crate) use urls::UrlId;
 use self::schedule::Schedule;
 use self::urls::{Entry, Urls};
 use crate::graph::Graph;
-use crate::report::{Event, Lookup, Outcome, RunError, locked};
+use crate::report::{Event, Lookup, Outcome, RunError};
 use crate::term::{Dictionary, TermId};
-use crate::web::{MAX_REDIRECTS, Predicates, Request, Response};
 
 /// What is known about an IRI.
 pub(crate) enum Status {
@@ -167,11 +167,8 @@ impl Lookups {
         let is_direct = self.urls.of_term(iri, terms) == Some(url);
         let text = self.urls.text(url);
         let written = terms.iri(iri).and_then(|iri| iri.split('#').next());
-        Request {
-            url: text.to_owned(),
-            written: written.filter(|written| is_direct && *written != text).map(str::to_owned),
-            predicates: Arc::clone(&self.predicates),
-        }
+        let written = written.filter(|written| is_direct && *written != text).map(str::to_owned);
+        Request::new(text.to_owned(), written, Arc::clone(&self.predicates))
     }
 
     /// Takes in the response for a URL, and gives back the visits that waited for it.
@@ -184,11 +181,11 @@ impl Lookups {
     ) -> std::io::Result<()> {
         let Some(sent) = self.sent.remove(&url) else { return Ok(()) };
         self.schedule.finished(sent.origin);
-        if self.closed.is_none() && self.source.progress.is_out_of_requests() {
+        if self.closed.is_none() && self.source.progress.budget.has_refused() {
             self.close(RunError::MaxLookups);
         }
         // What the budget kept from being read stays open, and so counts as a shortfall.
-        if !matches!(response, Response::Failed(reason) if self.source.progress.blames_budget(reason)) {
+        if !matches!(response, Response::Failed(reason) if self.source.progress.budget.is_blamed_by(reason)) {
             self.settle(url, &sent, response, duration, terms);
             if let Some(recorder) = &mut self.source.recorder {
                 recorder.record(self.urls.text(url), response)?;
@@ -209,11 +206,11 @@ impl Lookups {
         let warning;
         let (entry, outcome) = match response {
             Response::Document(document) => {
-                warning = document.0.warning();
-                let graph = Rc::new(document.import(&self.predicates, terms));
+                warning = document.warning();
+                let graph = Rc::new(Graph::new(terms.import(document, &self.predicates)));
                 (
                     Entry::Document(graph),
-                    Outcome::Read { triples: document.0.parsed, warning: warning.as_deref() },
+                    Outcome::Read { triples: document.parsed(), warning: warning.as_deref() },
                 )
             }
             Response::Redirect(target) => match self.urls.of_iri(target) {
@@ -222,6 +219,7 @@ impl Lookups {
             },
             Response::Dead(reason) => (self.urls.dead(reason), Outcome::Dead(reason)),
             Response::Failed(reason) => (Entry::Failed, Outcome::Failed(reason)),
+            _ => (Entry::Failed, Outcome::Failed("the Web gave an answer of an unknown kind")),
         };
         self.urls[url] = entry;
         let [from, predicate] = [sent.visit.from, sent.visit.predicate].map(|term| terms.iri(term?));

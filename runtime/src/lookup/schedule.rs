@@ -3,9 +3,9 @@
 
 use std::collections::VecDeque;
 
+use ldql_web::{Strings, origin_of};
+
 use super::UrlId;
-use crate::strings::Strings;
-use crate::web::origin_of;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct OriginId(u32);
@@ -43,7 +43,7 @@ impl Schedule {
     pub(super) fn origin_of(&mut self, url: &str) -> OriginId {
         let (scheme, authority) = origin_of(url);
         let id = OriginId(self.names.intern(&[scheme, ":", authority]));
-        self.origins.resize_with(self.names.len(), Origin::default);
+        self.origins.resize_with(self.names.count(), Origin::default);
         id
     }
 

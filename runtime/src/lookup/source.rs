@@ -3,12 +3,12 @@
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
+use ldql_web::{AnyWeb, Recorder, Request, Response, locked};
 use tokio::task::AbortHandle;
 
 use super::UrlId;
 use crate::options::Observer;
-use crate::report::{Event, Outcome, Progress, locked};
-use crate::web::{AnyWeb, Recorder, Request, Response};
+use crate::report::{Event, Outcome, Progress};
 
 pub(crate) struct Source {
     pub(crate) web: Arc<dyn AnyWeb>,

@@ -3,12 +3,11 @@
 use std::ops::{Index, IndexMut};
 use std::rc::Rc;
 
+use ldql_web::{Strings, url_of};
 use rustc_hash::FxHashSet;
 
 use crate::graph::Graph;
-use crate::strings::Strings;
 use crate::term::{Dictionary, TermId};
-use crate::web::url_of;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct UrlId(u32);
@@ -36,7 +35,7 @@ impl Urls {
     /// Nothing for an IRI that is no URL.
     pub(super) fn of_iri(&mut self, iri: &str) -> Option<UrlId> {
         let url = UrlId(self.texts.intern(&[&url_of(iri)?]));
-        self.entries.resize_with(self.texts.len(), || Entry::Open);
+        self.entries.resize_with(self.texts.count(), || Entry::Open);
         Some(url)
     }
 

@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use ldql_sparql::{Expression, Graphs, VarSet, Variables, build, in_scope, strongly_bound, visit};
+use ldql_web::Predicates;
 use oxrdf::{BlankNode, Term};
 use spargebra::algebra::{Expression as Value, GraphPattern, PropertyPathExpression as Path};
 use spargebra::term::{GroundTerm, TermPattern};
@@ -12,7 +13,6 @@ use super::reads::add_predicates;
 use super::triples::Place;
 use crate::sparql::{Context, Evaluator, Whole};
 use crate::table::{Layout, Stop};
-use crate::web::Predicates;
 
 pub(super) fn body(
     pattern: &GraphPattern,

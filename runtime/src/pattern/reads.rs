@@ -1,10 +1,9 @@
 //! Which triples a pattern can read.
 
 use ldql_sparql::visit;
+use ldql_web::Predicates;
 use spargebra::algebra::{GraphPattern, PropertyPathExpression as Path};
 use spargebra::term::{NamedNodePattern, TermPattern};
-
-use crate::web::Predicates;
 
 /// Adds the predicates of the triples that can change the solutions of `pattern`.
 pub(crate) fn add_predicates(pattern: &GraphPattern, predicates: &mut Predicates) {

@@ -8,6 +8,7 @@ use std::rc::Rc;
 use std::sync::{Arc, Mutex};
 
 use ldql_sparql::{Expression, Modifiers, Var, Variables, build};
+use ldql_web::locked;
 use oxiri::Iri;
 use oxrdf::{Literal, NamedNode, Term, Variable};
 use spareval::{DefaultServiceHandler, QueryEvaluator, QuerySolutionIter};
@@ -15,7 +16,7 @@ use spargebra::algebra::{AggregateExpression, GraphPattern, OrderExpression};
 
 use super::view::{View, handle};
 use super::{Context, mend, order};
-use crate::report::{RunError, locked};
+use crate::report::RunError;
 use crate::table::{Flow, Row, Sink, Stop};
 use crate::term::{Dictionary, TermId};
 

@@ -23,7 +23,8 @@ pub(crate) use statements::check_nesting;
 pub(crate) use validity::check_triple;
 
 use self::format::{Format, MediaType};
-use crate::web::{Document, DocumentBuilder, Request, url_of};
+use crate::document::{Document, DocumentBuilder};
+use crate::{Request, url_of};
 
 /// The deepest nesting of brackets or elements in a document.
 const MAX_DEPTH: usize = 256;

@@ -8,11 +8,12 @@ use std::sync::Arc;
 use oxrdf::{GraphName, NamedNode, NamedOrBlankNode, Quad, Term};
 use oxttl::{NQuadsParser, TriGParser, TurtleSyntaxError};
 
-use super::{DocumentBuilder, Predicates, Request, Response, Web, url_of};
+use crate::document::DocumentBuilder;
 use crate::read::{self, Meter};
+use crate::{Predicates, Request, Response, Web, url_of};
 
 /// In the default graph, this predicate leads from a URL to the one that it redirects to.
-pub(super) const DESCRIBED_BY: &str = "http://www.w3.org/2007/05/powder-s#describedby";
+pub(crate) const DESCRIBED_BY: &str = "http://www.w3.org/2007/05/powder-s#describedby";
 const MAX_SIZE: usize = 1 << 30;
 
 /// A Web that is read from a file and needs no network. Clones are cheap.

@@ -10,7 +10,7 @@ use serde_json::value::RawValue;
 use url::Url;
 
 use super::{MAX_DEPTH, Source, Unread, too_deep};
-use crate::report::locked;
+use crate::locked;
 
 /// One term of a context can be defined by the next, and the parser follows such a chain on the stack.
 const MAX_TERMS: usize = 50_000;

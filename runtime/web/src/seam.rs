@@ -1,26 +1,13 @@
-//! The seam between a run and the Web, and what stands behind it: HTTP, files and recordings.
-
-mod document;
-mod files;
-pub(crate) mod http;
-mod live;
-mod location;
-mod recorded;
-mod recorder;
+//! The seam between a run and the Web.
 
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 
-pub use document::Document;
-pub(crate) use document::{DocumentBuilder, Predicates};
-pub(crate) use live::LiveWeb;
-pub(crate) use location::{origin_of, url_of};
-pub use recorded::{RecordedWeb, WebFileError};
-pub(crate) use recorder::Recorder;
+use crate::document::{Document, Predicates};
 
 /// The most redirects that one lookup follows.
-pub(crate) const MAX_REDIRECTS: usize = 20;
+pub const MAX_REDIRECTS: usize = 20;
 
 /// Answers requests for URLs. Implement it to run queries over documents of your own.
 ///
@@ -41,6 +28,12 @@ pub struct Request {
 }
 
 impl Request {
+    /// `written` is the IRI as written, where that is not `url`.
+    #[doc(hidden)]
+    pub fn new(url: String, written: Option<String>, predicates: Arc<Predicates>) -> Self {
+        Self { url, written, predicates }
+    }
+
     /// The IRI without its fragment, normalized and percent-encoded.
     pub fn url(&self) -> &str {
         &self.url
@@ -68,7 +61,8 @@ pub enum Response {
 }
 
 /// [`Web`] in a form that can stand behind a pointer.
-pub(crate) trait AnyWeb: Send + Sync {
+pub trait AnyWeb: Send + Sync {
+    /// What is at a URL.
     fn get(self: Arc<Self>, request: Request) -> BoxFuture<'static, Response>;
 }
 

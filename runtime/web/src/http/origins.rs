@@ -9,8 +9,8 @@ use tokio::sync::{Semaphore, SemaphorePermit};
 use tokio::time::Instant;
 use url::Url;
 
-use crate::options::Network;
-use crate::report::{RunError, locked};
+use crate::Network;
+use crate::{SetupError, locked};
 
 pub(super) struct Origins {
     known: Mutex<HashMap<url::Origin, Arc<Origin>>>,
@@ -27,12 +27,12 @@ pub(super) struct Origin {
 }
 
 impl Origins {
-    pub(super) fn new(network: &Network) -> Result<Self, RunError> {
+    pub(super) fn new(network: &Network) -> Result<Self, SetupError> {
         let mut headers: HashMap<url::Origin, HeaderMap> = HashMap::new();
         for (origin, name, value) in &network.headers {
             // No part of a header is echoed: with one word missing, any of them could be the secret.
             let invalid =
-                |part: &str| RunError::InvalidOption(format!("the {part} of a header is not valid"));
+                |part: &str| SetupError::InvalidOption(format!("the {part} of a header is not valid"));
             let url = Url::parse(origin)
                 .ok()
                 .filter(|url| matches!(url.scheme(), "http" | "https") && url.path() == "/");

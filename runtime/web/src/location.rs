@@ -5,7 +5,7 @@ use std::fmt::Write;
 use url::Url;
 
 /// The IRI without its fragment, in the one spelling that is requested. That is a valid IRI too.
-pub(crate) fn url_of(iri: &str) -> Option<String> {
+pub fn url_of(iri: &str) -> Option<String> {
     let url = Url::parse(iri.split('#').next()?).ok()?;
     let rest = url[..url::Position::BeforePath].len();
     let text = String::from(url);
@@ -30,7 +30,7 @@ pub(crate) fn url_of(iri: &str) -> Option<String> {
 }
 
 /// The scheme, host and port of a URL from [`url_of`].
-pub(crate) fn origin_of(url: &str) -> (&str, &str) {
+pub fn origin_of(url: &str) -> (&str, &str) {
     let (scheme, rest) = url.split_once(':').unwrap_or_default();
     let authority =
         rest.strip_prefix("//").and_then(|rest| rest.split(['/', '?']).next()).unwrap_or_default();

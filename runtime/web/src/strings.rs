@@ -4,8 +4,9 @@ use std::hash::BuildHasher;
 
 use hashbrown::{DefaultHashBuilder, HashTable};
 
+/// Interns strings. Numbers count up from zero.
 #[derive(Debug, Default)]
-pub(crate) struct Strings {
+pub struct Strings {
     buffer: String,
     ends: Vec<usize>,
     /// Each number with a part of its hash, so that growing the table reads no string.
@@ -15,7 +16,7 @@ pub(crate) struct Strings {
 
 impl Strings {
     /// The number of the string that `parts` make up.
-    pub(crate) fn intern(&mut self, parts: &[&str]) -> u32 {
+    pub fn intern(&mut self, parts: &[&str]) -> u32 {
         let start = self.buffer.len();
         for part in parts {
             self.buffer.push_str(part);
@@ -34,12 +35,15 @@ impl Strings {
         number
     }
 
-    pub(crate) fn get(&self, number: u32) -> &str {
+    /// The string with this number.
+    #[inline]
+    pub fn get(&self, number: u32) -> &str {
         let start = number.checked_sub(1).map_or(0, |previous| self.ends[previous as usize]);
         &self.buffer[start..self.ends[number as usize]]
     }
 
-    pub(crate) fn len(&self) -> usize {
+    /// How many strings there are.
+    pub fn count(&self) -> usize {
         self.ends.len()
     }
 }

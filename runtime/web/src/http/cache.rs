@@ -17,7 +17,7 @@ use sha2::{Digest, Sha256};
 use url::Url;
 
 use super::reply::Reply;
-use crate::report::RunError;
+use crate::SetupError;
 
 const MAGIC: &str = "ldql-cache 1 ";
 /// The only header fields that are stored: those that caching and reading a body need. Cookies are not.
@@ -57,10 +57,10 @@ struct Head {
 }
 
 impl Cache {
-    pub(super) fn open(folder: &Path) -> Result<Self, RunError> {
+    pub(super) fn open(folder: &Path) -> Result<Self, SetupError> {
         let writable = std::fs::create_dir_all(folder).and_then(|()| tempfile::tempfile_in(folder));
         writable.map_err(|error| {
-            RunError::Io(format!("the cache {} cannot be written: {error}", folder.display()))
+            SetupError::Io(format!("the cache {} cannot be written: {error}", folder.display()))
         })?;
         Ok(Self(folder.to_owned()))
     }

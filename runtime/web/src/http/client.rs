@@ -14,9 +14,9 @@ use url::Url;
 
 use super::guard::{Guard, GuardedResolver, evident_address};
 use super::reply::Reply;
-use crate::options::Network;
+use crate::Network;
+use crate::SetupError;
 use crate::read;
-use crate::report::RunError;
 
 const USER_AGENT: &str = concat!("ldqlc/", env!("CARGO_PKG_VERSION"));
 
@@ -38,14 +38,14 @@ pub(super) struct Clients {
 }
 
 impl Clients {
-    pub(super) fn new(network: &Network, trusted: &[Url]) -> Result<Self, RunError> {
+    pub(super) fn new(network: &Network, trusted: &[Url]) -> Result<Self, SetupError> {
         let proxy = network.proxy.as_ref().map(|proxy| {
             let is_http =
                 proxy.split_once("://").is_none_or(|(scheme, _)| matches!(scheme, "http" | "https"));
             Proxy::all(proxy)
                 .ok()
                 .filter(|_| is_http)
-                .ok_or_else(|| RunError::InvalidOption("the proxy is not an http or https URL".to_owned()))
+                .ok_or_else(|| SetupError::InvalidOption("the proxy is not an http or https URL".to_owned()))
         });
         Ok(Self {
             guard: Arc::new(Guard::new(network.allows_private, trusted)),

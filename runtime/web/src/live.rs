@@ -7,12 +7,12 @@ use bytes::Bytes;
 use tokio::sync::{OnceCell, Semaphore};
 use url::Url;
 
-use super::files::Files;
-use super::http::{Fetched, Http, Purpose, Robots};
-use super::{MAX_REDIRECTS, Request, Response, Web, url_of};
-use crate::options::Network;
+use crate::Network;
+use crate::files::Files;
+use crate::http::{Fetched, Http, Purpose, Robots};
 use crate::read::{self, Body, Contexts, Reading};
-use crate::report::{Progress, RunError, locked};
+use crate::{Budget, SetupError, locked};
+use crate::{MAX_REDIRECTS, Request, Response, Web, url_of};
 
 /// The most remote contexts that one document may need.
 const MAX_CONTEXTS: usize = 32;
@@ -22,7 +22,8 @@ const MAX_INLINE_SIZE: usize = 32 << 10;
 /// The one request for a URL: what it was first wanted as, and the answer.
 type Exchange = OnceCell<(Purpose, Fetched)>;
 
-pub(crate) struct LiveWeb {
+/// The Web of HTTP and files, as one run sees it.
+pub struct LiveWeb {
     http: Http,
     files: Arc<Files>,
     robots: Option<Robots>,
@@ -38,9 +39,9 @@ pub(crate) struct LiveWeb {
 
 impl LiveWeb {
     /// `trusted` are the seeds that open their own class of address, or their folder.
-    pub(crate) fn new(network: &Network, trusted: &[Url], progress: Arc<Progress>) -> Result<Self, RunError> {
+    pub fn new(network: &Network, trusted: &[Url], budget: Arc<Budget>) -> Result<Self, SetupError> {
         Ok(Self {
-            http: Http::new(network, trusted, progress)?,
+            http: Http::new(network, trusted, budget)?,
             files: Arc::new(Files::beneath(trusted)),
             robots: network.obeys_robots.then(Robots::default),
             exchanges: Mutex::default(),

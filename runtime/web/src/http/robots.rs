@@ -8,8 +8,8 @@ use tokio::sync::OnceCell;
 use url::Url;
 
 use super::Fetched;
+use crate::locked;
 use crate::read;
-use crate::report::locked;
 
 /// Sections 2.3.1.2 and 2.5.
 const MAX_REDIRECTS: usize = 5;
@@ -26,7 +26,7 @@ enum Rules {
 
 impl Robots {
     /// Refuses a URL that its origin does not want robots to read. `get` fetches a URL unchecked.
-    pub(in crate::web) async fn check<F: Future<Output = Fetched>>(
+    pub(crate) async fn check<F: Future<Output = Fetched>>(
         &self,
         url: &Url,
         get: impl Fn(Url) -> F,

@@ -15,22 +15,22 @@ use http::header::{ACCEPT, RETRY_AFTER};
 use http::{HeaderMap, HeaderValue, StatusCode};
 use url::Url;
 
-pub(super) use robots::Robots;
+pub(crate) use robots::Robots;
 
 use self::cache::Cache;
 use self::client::{Clients, Fault};
 use self::origins::Origins;
 use self::reply::Reply;
-use crate::options::Network;
+use crate::Network;
 use crate::read::Body;
-use crate::report::{Progress, RunError};
+use crate::{Budget, SetupError};
 
 const RETRIES: u32 = 3;
 const FIRST_BACKOFF: Duration = Duration::from_millis(100);
 
 /// The answer to a request for one URL.
 #[derive(Clone, Debug)]
-pub(super) enum Fetched {
+pub(crate) enum Fetched {
     Body(Arc<Body>),
     Redirect(String),
     Dead(String),
@@ -39,7 +39,7 @@ pub(super) enum Fetched {
 
 /// What a URL is wanted as.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Purpose {
+pub(crate) enum Purpose {
     Document,
     Context,
     Robots,
@@ -64,28 +64,26 @@ impl Purpose {
     }
 }
 
-pub(super) struct Http {
+pub(crate) struct Http {
     clients: Clients,
     origins: Origins,
     cache: Option<Cache>,
-    progress: Arc<Progress>,
-    max_requests: u64,
+    budget: Arc<Budget>,
     timeout: Duration,
 }
 
 impl Http {
-    pub(super) fn new(network: &Network, trusted: &[Url], progress: Arc<Progress>) -> Result<Self, RunError> {
+    pub(crate) fn new(network: &Network, trusted: &[Url], budget: Arc<Budget>) -> Result<Self, SetupError> {
         Ok(Self {
             clients: Clients::new(network, trusted)?,
             origins: Origins::new(network)?,
             cache: network.cache.as_deref().map(Cache::open).transpose()?,
-            progress,
-            max_requests: network.max_lookups,
+            budget,
             timeout: network.lookup_timeout,
         })
     }
 
-    pub(super) async fn get(&self, url: &Url, purpose: Purpose) -> Fetched {
+    pub(crate) async fn get(&self, url: &Url, purpose: Purpose) -> Fetched {
         let reply = match (self.clients.admit(url).await, &self.cache) {
             (Err(refusal), _) => Err(refusal),
             (Ok(()), Some(cache)) => Box::pin(self.through_cache(cache, url, purpose)).await,
@@ -125,7 +123,7 @@ impl Http {
         let mut retries = 0;
         loop {
             let turn = self.origins.wait_for_turn(&origin).await;
-            self.progress.spend_request(self.max_requests)?;
+            self.budget.spend()?;
             let mut all_headers = headers.clone();
             all_headers.extend(origin.headers.clone());
             let outcome =

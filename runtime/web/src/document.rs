@@ -5,22 +5,29 @@ use std::sync::Arc;
 use oxrdf::{TermRef, TripleRef};
 use rustc_hash::FxHashSet;
 
-use crate::graph::Graph;
-use crate::term::{Dictionary, TermId, Triple};
+use crate::terms::Terms;
 
 /// A set of triples. Its blank nodes are its own. Clones are cheap.
 #[derive(Clone, Debug)]
 pub struct Document(pub(crate) Arc<DocumentBuilder>);
 
 impl Document {
-    /// The triples that some operator can read, in the run's terms.
-    pub(crate) fn import(&self, predicates: &Predicates, terms: &mut Dictionary) -> Graph {
-        let own = &self.0.dictionary;
-        let mut imported: Vec<Option<TermId>> = vec![None; own.len()];
-        let mut import = |id: TermId| *imported[id.index()].get_or_insert_with(|| terms.import(own, id));
-        let is_read =
-            |[_, predicate, _]: &&Triple| predicates.contains(own.iri(*predicate).unwrap_or_default());
-        Graph::new(self.0.triples.iter().filter(is_read).map(|triple| triple.map(&mut import)).collect())
+    /// The triples, by the numbers of the document's own terms.
+    #[doc(hidden)]
+    pub fn numbered(&self) -> (&Terms, &[[u32; 3]]) {
+        (&self.0.terms, &self.0.triples)
+    }
+
+    /// How many triples were read, kept or not.
+    #[doc(hidden)]
+    pub fn parsed(&self) -> usize {
+        self.0.parsed
+    }
+
+    /// What had to be skipped.
+    #[doc(hidden)]
+    pub fn warning(&self) -> Option<String> {
+        self.0.warning()
     }
 }
 
@@ -36,18 +43,21 @@ impl FromIterator<oxrdf::Triple> for Document {
 
 /// The predicates of the triples that some operator can read. Other triples are dropped on arrival.
 #[derive(Debug)]
-pub(crate) enum Predicates {
+pub enum Predicates {
+    /// Any predicate.
     All,
+    /// Only these.
     Only(FxHashSet<String>),
 }
 
 impl Predicates {
-    pub(crate) fn none() -> Self {
+    /// No predicate yet.
+    pub fn none() -> Self {
         Self::Only(FxHashSet::default())
     }
 
     /// Adds one predicate, or with nothing all.
-    pub(crate) fn add(&mut self, predicate: Option<&str>) {
+    pub fn add(&mut self, predicate: Option<&str>) {
         match (&mut *self, predicate) {
             (Self::Only(predicates), Some(predicate)) => {
                 predicates.insert(predicate.to_owned());
@@ -56,7 +66,8 @@ impl Predicates {
         }
     }
 
-    pub(crate) fn contains(&self, predicate: &str) -> bool {
+    /// Whether triples with this predicate are kept.
+    pub fn contains(&self, predicate: &str) -> bool {
         match self {
             Self::All => true,
             Self::Only(predicates) => predicates.contains(predicate),
@@ -66,8 +77,8 @@ impl Predicates {
 
 #[derive(Debug, Default)]
 pub(crate) struct DocumentBuilder {
-    pub(crate) dictionary: Dictionary,
-    pub(crate) triples: Vec<Triple>,
+    pub(crate) terms: Terms,
+    pub(crate) triples: Vec<[u32; 3]>,
     /// How many triples were read, kept or not.
     pub(crate) parsed: usize,
     /// How many statements were skipped, and why the first was.
@@ -80,7 +91,7 @@ impl DocumentBuilder {
         self.parsed += 1;
         if kept.contains(triple.predicate.as_str()) {
             let terms = [triple.subject.into(), triple.predicate.into(), triple.object];
-            self.triples.push(terms.map(|term: TermRef<'_>| self.dictionary.intern(term)));
+            self.triples.push(terms.map(|term: TermRef<'_>| self.terms.intern(term)));
         }
     }
 

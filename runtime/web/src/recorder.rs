@@ -4,22 +4,25 @@ use std::io::{self, BufWriter, Write};
 
 use oxrdf::TermRef;
 
-use super::recorded::DESCRIBED_BY;
-use super::{Response, url_of};
+use crate::recorded::DESCRIBED_BY;
+use crate::{Response, url_of};
 
-pub(crate) struct Recorder {
+/// Writes the format of [`RecordedWeb`](crate::RecordedWeb).
+pub struct Recorder {
     out: BufWriter<Box<dyn Write + Send>>,
     documents: usize,
 }
 
 impl Recorder {
-    pub(crate) fn new(out: Box<dyn Write + Send>) -> io::Result<Self> {
+    /// Starts a file.
+    pub fn new(out: Box<dyn Write + Send>) -> io::Result<Self> {
         let mut out = BufWriter::new(out);
         writeln!(out, "# A Web for `ldqlc run --web`, version 1.")?;
         Ok(Self { out, documents: 0 })
     }
 
-    pub(crate) fn record(&mut self, url: &str, response: &Response) -> io::Result<()> {
+    /// Adds what was found at a URL.
+    pub fn record(&mut self, url: &str, response: &Response) -> io::Result<()> {
         let out = &mut self.out;
         match response {
             Response::Document(document) if document.0.triples.is_empty() => {
@@ -30,8 +33,8 @@ impl Recorder {
                 writeln!(out, "<{url}> {{")?;
                 for triple in &document.0.triples {
                     for id in triple {
-                        match document.0.dictionary.term(*id) {
-                            TermRef::BlankNode(_) => write!(out, " _:d{}n{}", self.documents, id.index())?,
+                        match document.0.terms.term(*id) {
+                            TermRef::BlankNode(_) => write!(out, " _:d{}n{}", self.documents, id)?,
                             term => write!(out, " {term}")?,
                         }
                     }
@@ -49,7 +52,8 @@ impl Recorder {
         }
     }
 
-    pub(crate) fn flush(&mut self) -> io::Result<()> {
+    /// Writes out what is buffered.
+    pub fn flush(&mut self) -> io::Result<()> {
         self.out.flush()
     }
 }

@@ -5,11 +5,11 @@ use std::path::{Path, PathBuf};
 
 use url::Url;
 
-use super::http::Fetched;
+use crate::http::Fetched;
 use crate::read::Body;
 
 #[derive(Clone, Debug, Default)]
-pub(super) struct Files {
+pub(crate) struct Files {
     /// Each seed's folder as it is written, and with its symbolic links resolved.
     folders: Vec<(PathBuf, PathBuf)>,
     /// The seeds themselves, wherever their symbolic links lead.
@@ -17,7 +17,7 @@ pub(super) struct Files {
 }
 
 impl Files {
-    pub(super) fn beneath(seeds: &[Url]) -> Self {
+    pub(crate) fn beneath(seeds: &[Url]) -> Self {
         let paths: Vec<PathBuf> = seeds
             .iter()
             .filter(|url| url.scheme() == "file")
@@ -34,7 +34,7 @@ impl Files {
     }
 
     /// Reads at most one byte more than `max_size`.
-    pub(super) fn read(&self, url: &Url, max_size: usize) -> Fetched {
+    pub(crate) fn read(&self, url: &Url, max_size: usize) -> Fetched {
         let refused =
             || Fetched::Failed("refused: files are read only beneath the folder of a file seed".to_owned());
         let Ok(written) = url.to_file_path() else { return refused() };

@@ -1,0 +1,44 @@
+//! How many requests a run may send.
+
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+
+const SPENT: &str = "--max-lookups ran out";
+
+/// Counts the HTTP requests of one run.
+#[derive(Debug)]
+pub struct Budget {
+    most: u64,
+    sent: AtomicU64,
+    has_refused: AtomicBool,
+}
+
+impl Budget {
+    /// A budget of `most` requests.
+    pub fn new(most: u64) -> Self {
+        Self { most, sent: AtomicU64::new(0), has_refused: AtomicBool::new(false) }
+    }
+
+    /// The requests so far.
+    pub fn sent(&self) -> u64 {
+        self.sent.load(Relaxed)
+    }
+
+    /// Whether a request had to be refused.
+    pub fn has_refused(&self) -> bool {
+        self.has_refused.load(Relaxed)
+    }
+
+    /// Whether a lookup failed because a request was refused to it, or to a context or `robots.txt` for it.
+    pub fn is_blamed_by(&self, reason: &str) -> bool {
+        self.has_refused() && reason.ends_with(SPENT)
+    }
+
+    /// Counts a request that is about to be sent, unless none is left.
+    pub(crate) fn spend(&self) -> Result<(), String> {
+        if self.sent.fetch_update(Relaxed, Relaxed, |sent| (sent < self.most).then_some(sent + 1)).is_err() {
+            self.has_refused.store(true, Relaxed);
+            return Err(SPENT.to_owned());
+        }
+        Ok(())
+    }
+}

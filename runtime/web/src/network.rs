@@ -1,0 +1,54 @@
+//! How the network is used.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+/// The settings of the HTTP client. It has no `Debug`, since headers and the proxy can hold secrets.
+#[derive(Clone)]
+pub struct Network {
+    /// Whether links may lead to addresses that are not global.
+    pub allows_private: bool,
+    /// Whether `robots.txt` is obeyed.
+    pub obeys_robots: bool,
+    /// The origin, name and value of each header of the user's.
+    pub headers: Vec<(String, String, String)>,
+    /// The URL of a proxy for all requests.
+    pub proxy: Option<String>,
+    /// The folder of the cache.
+    pub cache: Option<PathBuf>,
+    /// The most requests at once to one origin.
+    pub per_host: usize,
+    /// The most requests at once.
+    pub concurrency: usize,
+    /// The time for one request, its body included.
+    pub lookup_timeout: Duration,
+    /// The most bytes in one document, after decompression.
+    pub max_document_size: usize,
+}
+
+impl Default for Network {
+    fn default() -> Self {
+        Self {
+            allows_private: false,
+            obeys_robots: false,
+            headers: Vec::new(),
+            proxy: None,
+            cache: None,
+            per_host: 8,
+            concurrency: 256,
+            lookup_timeout: Duration::from_secs(30),
+            max_document_size: 256 << 20,
+        }
+    }
+}
+
+/// Why a [`Network`] cannot be used.
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum SetupError {
+    /// A setting has a value that it cannot take.
+    #[error("{0}")]
+    InvalidOption(String),
+    /// The cache cannot be written.
+    #[error("{0}")]
+    Io(String),
+}
