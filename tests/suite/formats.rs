@@ -47,7 +47,7 @@ pub(crate) fn samples() -> Vec<(&'static str, Vec<u8>)> {
         ("application/trig", format!("<g> {{ {TRIPLES} }} <h> {{ <a> <b> \"\"\"c\nd\"\"\" }}")),
         ("application/n-triples", TRIPLES.repeat(2)),
         ("application/n-quads", TRIPLES.replace(" .", " <{base}g> .")),
-        ("text/n3", format!("{TURTLE} {{ <a> :name \"quoted\" }} => {{ ?x :name \"quoted\" }} .")),
+        ("text/n3", TURTLE.to_owned()),
         ("application/rdf+xml", xml("<!ENTITY z 'Z'><!ENTITY n \"&z;oë\">", "&n;")),
         ("application/ld+json", JSON_LD.to_owned()),
         ("text/html", page(&script(JSON_LD))),

@@ -11,6 +11,7 @@ macro_rules! trials {
 
 mod cases;
 mod command_line;
+mod documents;
 mod faults;
 mod formats;
 mod guards;
@@ -40,6 +41,7 @@ fn main() -> ExitCode {
         limits::trials,
         cases::trials,
         command_line::trials,
+        documents::trials,
         faults::trials,
         formats::trials,
         guards::trials,

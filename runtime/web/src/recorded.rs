@@ -5,11 +5,10 @@ use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
-use oxrdf::{GraphName, NamedNode, NamedOrBlankNode, Quad, Term};
-use oxttl::{NQuadsParser, TriGParser, TurtleSyntaxError};
+use oxrdf::{NamedOrBlankNodeRef, TermRef, TripleRef};
 
 use crate::document::DocumentBuilder;
-use crate::read::{self, Meter};
+use crate::read::{self, Graph, Meter};
 use crate::{Predicates, Request, Response, Web, url_of};
 
 /// In the default graph, this predicate leads from a URL to the one that it redirects to.
@@ -58,57 +57,70 @@ impl RecordedWeb {
         let bytes = read::decompress(bytes, None, MAX_SIZE)
             .map_err(|error| error.replace("--max-document-size", "the limit"))?;
         let text = read::to_utf8(&bytes, None);
-        read::check_nesting(&text)?;
-        let quads = || NQuadsParser::new().lenient().for_slice(&*text);
-        // A line that names its graph is no TriG, and one that does not is both.
-        if quads().map_while(Result::ok).any(|quad| !quad.graph_name.is_default_graph()) {
-            return Self::from_quads(quads(), text.len());
-        }
-        let parser = base.and_then(|base| TriGParser::new().with_base_iri(base).ok()).unwrap_or_default();
-        Self::from_quads(parser.lenient().for_slice(&*text), text.len())
-    }
-
-    fn from_quads(
-        quads: impl Iterator<Item = Result<Quad, TurtleSyntaxError>>,
-        size: usize,
-    ) -> Result<Self, String> {
-        let url = |iri: &str| url_of(iri).ok_or_else(|| format!("<{iri:.80}> is not a URL"));
-        let mut documents = HashMap::<String, DocumentBuilder>::new();
-        let mut redirects = HashMap::new();
-        // The quads of a graph mostly stand together, so its URL is worked out once for all of them.
-        let mut latest: Option<(NamedNode, String)> = None;
-        let mut meter = Meter::new(size);
-        let mut has_strays = false;
-        for quad in quads {
-            let quad = quad.map_err(|error| error.to_string())?;
-            let triple = quad.as_ref().into();
+        let text = std::str::from_utf8(&text).map_err(|_| "it is not valid UTF-8")?;
+        let mut file = WebFile::default();
+        let mut meter = Meter::new(text.len());
+        read::read_dataset(text, base.unwrap_or_default(), |triple, graph| {
             meter.count(triple)?;
             read::check_triple(triple)?;
-            match (&quad.graph_name, &quad.subject, &quad.object) {
-                (GraphName::NamedNode(name), ..) => {
-                    let (_, url) = match latest.take().filter(|(graph, _)| graph == name) {
-                        Some(known) => latest.insert(known),
-                        None => latest.insert((name.clone(), url(name.as_str())?)),
-                    };
-                    documents.entry(url.clone()).or_default().add(triple, &Predicates::All);
-                }
-                (GraphName::BlankNode(_), ..) => {
-                    return Err("a graph is named by a blank node, not by a URL".to_owned());
-                }
-                (_, NamedOrBlankNode::NamedNode(from), Term::NamedNode(to))
-                    if quad.predicate == DESCRIBED_BY =>
-                {
-                    let from = url(from.as_str())?;
-                    let to = url(to.as_str())?;
-                    if from == to {
-                        documents.entry(from).or_default();
-                    } else if redirects.insert(from.clone(), to.clone()).is_some_and(|other| other != to) {
-                        return Err(format!("<{from}> redirects to two documents"));
-                    }
-                }
-                _ => has_strays = true,
+            match graph {
+                Graph::Named(name) => file.document(name)?.add(triple, &Predicates::All),
+                Graph::Blank => return Err("a graph is named by a blank node, not by a URL".to_owned()),
+                Graph::Default => file.add_fact(triple)?,
             }
+            Ok(())
+        })?;
+        file.finish()
+    }
+}
+
+/// A Web file that is being read.
+#[derive(Default)]
+struct WebFile {
+    documents: Vec<DocumentBuilder>,
+    by_url: HashMap<String, usize>,
+    /// The triples of a graph mostly stand together, so its name is looked up once for all of them.
+    latest: Option<(String, usize)>,
+    redirects: HashMap<String, String>,
+    has_strays: bool,
+}
+
+impl WebFile {
+    fn document(&mut self, name: &str) -> Result<&mut DocumentBuilder, String> {
+        let number = match &self.latest {
+            Some((latest, number)) if latest == name => *number,
+            _ => {
+                let number = *self.by_url.entry(url(name)?).or_insert(self.documents.len());
+                self.documents.resize_with(self.by_url.len(), DocumentBuilder::default);
+                self.latest.insert((name.to_owned(), number)).1
+            }
+        };
+        Ok(&mut self.documents[number])
+    }
+
+    /// Takes a triple of the default graph.
+    fn add_fact(&mut self, fact: TripleRef<'_>) -> Result<(), String> {
+        let (NamedOrBlankNodeRef::NamedNode(from), TermRef::NamedNode(to)) = (fact.subject, fact.object)
+        else {
+            self.has_strays = true;
+            return Ok(());
+        };
+        match fact.predicate.as_str() {
+            DESCRIBED_BY => {
+                let (from, to) = (url(from.as_str())?, url(to.as_str())?);
+                if from == to {
+                    self.document(&from)?;
+                } else if self.redirects.insert(from.clone(), to.clone()).is_some_and(|other| other != to) {
+                    return Err(format!("<{from}> redirects to two documents"));
+                }
+            }
+            _ => self.has_strays = true,
         }
+        Ok(())
+    }
+
+    fn finish(self) -> Result<RecordedWeb, String> {
+        let Self { mut documents, by_url, redirects, has_strays, .. } = self;
         if documents.is_empty() && has_strays {
             return Err(
                 "it has triples but no named graph; each document is a graph that is named by its URL"
@@ -117,10 +129,15 @@ impl RecordedWeb {
         }
         // A URL with a graph of its own is that document, whatever else describes it.
         let redirects = redirects.into_iter().map(|(from, to)| (from, Response::Redirect(to)));
-        let documents =
-            documents.into_iter().map(|(url, document)| (url, Response::Document(document.finish())));
-        Ok(Self(Arc::new(redirects.chain(documents).collect())))
+        let document = |(url, number)| {
+            (url, Response::Document(std::mem::take::<DocumentBuilder>(&mut documents[number]).finish()))
+        };
+        Ok(RecordedWeb(Arc::new(redirects.chain(by_url.into_iter().map(document)).collect())))
     }
+}
+
+fn url(iri: &str) -> Result<String, String> {
+    url_of(iri).ok_or_else(|| format!("<{iri:.80}> is not a URL"))
 }
 
 impl Web for RecordedWeb {

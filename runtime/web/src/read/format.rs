@@ -1,18 +1,28 @@
 //! Which format a text is in: by its media type, its content and its extension.
 
-use oxttl::{NQuadsParser, TriGParser};
 use quick_xml::events::Event;
+
+use super::turtle::{self, Dialect};
+
+const TURTLE: Format = Format::Terse(Dialect::Turtle);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Format {
-    /// Turtle or TriG.
-    Turtle,
-    /// N-Triples or N-Quads.
-    Lines,
-    N3,
+    /// Turtle or one of its relatives.
+    Terse(Dialect),
     RdfXml,
     JsonLd,
     Html,
+}
+
+/// How sure it is that a text is meant to be in its format, and so whether a fault is worth a word.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Certainty {
+    /// The publisher named the format.
+    Declared,
+    /// The start of the text shows it.
+    Evident,
+    Guessed,
 }
 
 #[derive(Debug, Default)]
@@ -37,9 +47,9 @@ impl MediaType {
     pub(super) fn format(&self) -> Option<Format> {
         let (_, subtype) = self.essence.split_once('/')?;
         Some(match subtype.strip_prefix("x-").unwrap_or(subtype) {
-            "turtle" | "ttl" | "rdf+turtle" | "trig" => Format::Turtle,
-            "n-triples" | "ntriples" | "nt" | "n-quads" | "nquads" => Format::Lines,
-            "n3" | "rdf+n3" => Format::N3,
+            "turtle" | "ttl" | "rdf+turtle" | "trig" => TURTLE,
+            "n-triples" | "ntriples" | "nt" | "n-quads" | "nquads" => Format::Terse(Dialect::Lines),
+            "n3" | "rdf+n3" => Format::Terse(Dialect::N3),
             "rdf+xml" | "rdf" | "xml+rdf" => Format::RdfXml,
             "ld+json" | "json+ld" | "jsonld" | "activity+json" => Format::JsonLd,
             "html" | "xhtml+xml" => Format::Html,
@@ -48,33 +58,36 @@ impl MediaType {
     }
 }
 
-/// The format to read a text as, and whether the publisher named that one.
-pub(super) fn choose(media_type: &MediaType, url: &str, text: &[u8]) -> (Option<Format>, bool) {
+/// The format to read a text as.
+pub(super) fn choose(media_type: &MediaType, url: &str, text: &str) -> (Option<Format>, Certainty) {
     let by_type = media_type.format();
     let named =
         by_type.or_else(|| by_extension(url).filter(|_| !text.is_empty() || media_type.essence.is_empty()));
-    let is_terse = |format| matches!(format, Format::Turtle | Format::Lines | Format::N3);
-    match (named, by_content(text)) {
-        (Some(named), Some(evident)) if named == evident || (is_terse(named) && is_terse(evident)) => {
-            (Some(named), true)
-        }
+    match (named, by_content(text.as_bytes())) {
+        (Some(Format::Terse(_)), Some(Format::Terse(_))) => (named, Certainty::Declared),
+        (Some(_), evident) if named == evident => (named, Certainty::Declared),
         // XHTML starts as XML does, and RDF/XML need not have `rdf:RDF` at its root.
-        (Some(Format::Html), Some(Format::RdfXml)) if !has_rdf_root(text) => (Some(Format::Html), true),
-        (_, Some(evident)) => (Some(evident), false),
-        (Some(named), None) if !is_terse(named) && starts_with_triple(text, url) => {
-            (Some(Format::Turtle), false)
+        (Some(Format::Html), Some(Format::RdfXml)) if !has_rdf_root(text.as_bytes()) => {
+            (named, Certainty::Declared)
         }
-        (Some(named), None) => (Some(named), by_type.is_some() || media_type.essence.is_empty()),
-        (None, None) => (Some(Format::Turtle).filter(|_| !text.is_empty()), false),
+        (_, Some(evident)) => (Some(evident), Certainty::Evident),
+        // Turtle has no sign of its own: it can start with a comment, or with any term.
+        (Some(Format::RdfXml | Format::JsonLd | Format::Html), None)
+            if turtle::starts_with_statement(text) =>
+        {
+            (Some(TURTLE), Certainty::Evident)
+        }
+        (Some(_), None) if by_type.is_some() || media_type.essence.is_empty() => (named, Certainty::Declared),
+        (_, None) => (named.or(Some(TURTLE).filter(|_| !text.is_empty())), Certainty::Guessed),
     }
 }
 
 fn by_extension(url: &str) -> Option<Format> {
     let path = url.split('?').next()?;
     Some(match path.strip_suffix(".gz").unwrap_or(path).rsplit_once('.')?.1.to_ascii_lowercase().as_str() {
-        "ttl" | "trig" => Format::Turtle,
-        "nt" | "nq" => Format::Lines,
-        "n3" => Format::N3,
+        "ttl" | "trig" => TURTLE,
+        "nt" | "nq" => Format::Terse(Dialect::Lines),
+        "n3" => Format::Terse(Dialect::N3),
         "rdf" | "rdfs" => Format::RdfXml,
         "jsonld" => Format::JsonLd,
         "html" | "htm" | "xhtml" => Format::Html,
@@ -88,10 +101,9 @@ fn by_content(text: &[u8]) -> Option<Format> {
     let starts =
         |sign: &str| text.get(..sign.len()).is_some_and(|start| start.eq_ignore_ascii_case(sign.as_bytes()));
     match text.first()? {
-        b'@' | b'P' | b'p' | b'B' | b'b' => {
-            ["@prefix", "@base", "prefix ", "base <"].into_iter().any(starts).then_some(Format::Turtle)
-        }
-        b'{' => matches!(text[1..].trim_ascii_start().first(), Some(b'"' | b'}')).then_some(Format::JsonLd),
+        b'@' => ["@prefix", "@base"].into_iter().any(starts).then_some(TURTLE),
+        b'{' => (text[1..].trim_ascii_start().starts_with(b"\"") || text[1..].trim_ascii() == b"}")
+            .then_some(Format::JsonLd),
         b'[' => matches!(text[1..].trim_ascii_start(), [b'{' | b'"', ..] | [b']'] | [b']', b'\n'])
             .then_some(Format::JsonLd),
         b'<' => markup(text),
@@ -99,19 +111,11 @@ fn by_content(text: &[u8]) -> Option<Format> {
     }
 }
 
-/// Turtle and N-Quads have no sign of their own: they can start with a comment, or with any term.
-fn starts_with_triple(text: &[u8], base: &str) -> bool {
-    let start = &text[..text.len().min(1 << 18)];
-    let trig = TriGParser::new().with_base_iri(base).unwrap_or_default();
-    matches!(trig.for_slice(start).next(), Some(Ok(_)))
-        || matches!(NQuadsParser::new().for_slice(start).next(), Some(Ok(_)))
-}
-
 /// Tells tags from the IRIs of Turtle, which hold no spaces and are not followed by a closing tag.
 fn markup(text: &[u8]) -> Option<Format> {
     let tag = &text[1..text.iter().take(4096).position(|byte| *byte == b'>').unwrap_or(text.len().min(4096))];
     if tag.starts_with(b"http://") || tag.starts_with(b"https://") {
-        return Some(Format::Turtle);
+        return Some(TURTLE);
     }
     let start = String::from_utf8_lossy(&text[..text.len().min(4096)]).to_ascii_lowercase();
     let is_markup = matches!(tag.first(), Some(b'?' | b'!')) && tag.iter().any(u8::is_ascii_whitespace)

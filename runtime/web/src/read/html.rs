@@ -16,7 +16,7 @@ pub(super) fn read(
     let mut base = None;
     let mut scripts = Vec::new();
     let mut script = None::<Vec<u8>>;
-    for Ok(token) in Tokenizer::new_with_emitter(source.text, emitter) {
+    for Ok(token) in Tokenizer::new_with_emitter(source.text.as_bytes(), emitter) {
         match token {
             Token::StartTag(tag) => match tag.name.as_slice() {
                 b"base" => base = base.or_else(|| attribute(&tag, "href")),

@@ -59,22 +59,25 @@ pub(super) fn read(
     linked: Option<String>,
     contexts: &Contexts,
 ) -> Result<Option<String>, Unread> {
-    let outline = Outline::of(source.text)?;
+    let outline = Outline::of(source.text.as_bytes())?;
     match linked {
         Some(context) => {
             let head = format!(r#"{{"@context":{},"@graph":"#, serde_json::Value::from(context));
-            parse(&[head.as_bytes(), source.text, b"}"].concat(), source.base, source, contexts)?;
+            parse(&[head.as_bytes(), source.text.as_bytes(), b"}"].concat(), source.base, source, contexts)?;
         }
-        None if source.is_declared || outline.has_keyword => {
-            parse(source.text, source.base, source, contexts)?
+        None if source.certainty == super::Certainty::Declared || outline.has_keyword => {
+            parse(source.text.as_bytes(), source.base, source, contexts)?
         }
         None => return Err(Unread::NoRdf),
     }
     // Plain JSON can have a key such as `@type` by chance.
-    if !source.is_declared && source.out.builder.parsed == 0 && outline.context_terms == 0 {
+    if source.certainty != super::Certainty::Declared
+        && source.out.builder.parsed == 0
+        && outline.context_terms == 0
+    {
         return Err(Unread::NoRdf);
     }
-    Ok(own_context(source.text))
+    Ok(own_context(source.text.as_bytes()))
 }
 
 /// Adds the triples of one JSON-LD text, or none of them.
@@ -121,7 +124,9 @@ pub(super) fn parse(
     if let Some(iri) = locked(&missing).take() {
         return Err(Unread::NeedsContext(iri));
     }
-    Ok(parsed?.iter().try_for_each(|quad| source.out.add(quad.as_ref()))?)
+    Ok(parsed?
+        .iter()
+        .try_for_each(|quad| source.out.add(&quad.subject, quad.predicate.as_str(), &quad.object))?)
 }
 
 /// A JSON object with only the `@context` of `text`.

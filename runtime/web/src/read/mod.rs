@@ -1,33 +1,32 @@
 //! From the bytes of a response to a document: read all that a publisher evidently meant, never
 //! invent a triple, and say what could not be read.
 
+mod collector;
 mod decode;
 mod format;
 mod html;
+mod iri;
 mod json_ld;
+mod limits;
 mod link;
-mod plain;
-mod statements;
 mod turtle;
 mod validity;
 mod xml;
 
 use bytes::Bytes;
-use oxrdf::{TermRef, TripleRef};
 use url::Url;
 
 pub(crate) use decode::{decompress, is_evidently_binary, to_utf8, too_large};
 pub(crate) use json_ld::{Context, Contexts};
+pub(crate) use limits::Meter;
 pub(crate) use link::Link;
-pub(crate) use statements::check_nesting;
+pub(crate) use turtle::{Graph, read_dataset};
 pub(crate) use validity::check_triple;
 
-use self::format::{Format, MediaType};
-use crate::document::{Document, DocumentBuilder};
-use crate::{Request, url_of};
-
-/// The deepest nesting of brackets or elements in a document.
-const MAX_DEPTH: usize = 256;
+use self::collector::Collector;
+use self::format::{Certainty, Format, MediaType};
+use self::limits::{MAX_DEPTH, too_deep};
+use crate::{Document, Request, url_of};
 
 /// The content of a successful response, or of a file.
 #[derive(Debug, Default)]
@@ -70,13 +69,13 @@ pub(crate) fn read(body: &Body, request: &Request, contexts: &Contexts, max_size
     };
     let media_type = MediaType::parse(body.media_type.as_deref());
     let text = to_utf8(&bytes, media_type.charset.as_deref());
-    let (format, is_declared) = format::choose(&media_type, request.url(), &text);
-    let mut source = Source {
-        text: &text,
-        base: request.base_iri(),
-        is_declared,
-        out: Collector::new(request, text.len()),
-    };
+    let is_garbled = std::str::from_utf8(&text).is_err();
+    let text = String::from_utf8_lossy(&text);
+    let (format, certainty) = format::choose(&media_type, request.url(), &text);
+    let mut out = Collector::new(&request.predicates, text.len());
+    out.is_garbled = is_garbled;
+    let mut source =
+        Source { text: &text, base: request.base_iri(), certainty, is_whole: body.is_whole, out };
     let mut context = None;
     let mut page_links = Vec::new();
     let outcome = match format {
@@ -85,10 +84,11 @@ pub(crate) fn read(body: &Body, request: &Request, contexts: &Contexts, max_size
         Some(Format::JsonLd) => {
             let linked =
                 body.links.iter().find(|link| link.is_context()).and_then(|link| link.resolve(source.base));
-            json_ld::read(&mut source, linked.filter(|_| !is_declared), contexts).map(|found| context = found)
+            json_ld::read(&mut source, linked.filter(|_| certainty != Certainty::Declared), contexts)
+                .map(|found| context = found)
         }
         Some(Format::Html) => html::read(&mut source, contexts, &mut page_links),
-        Some(format) => turtle::read(&mut source, format, body.is_whole),
+        Some(Format::Terse(dialect)) => turtle::read(&mut source, dialect),
     };
     match outcome {
         Ok(()) => Reading::Document(source.out.builder.finish(), context),
@@ -140,65 +140,10 @@ impl Body {
 
 /// A decoded text, and where its triples go.
 struct Source<'a> {
-    text: &'a [u8],
+    text: &'a str,
     base: &'a str,
-    /// Whether its format is the one that the publisher named, and not a guess.
-    is_declared: bool,
+    certainty: Certainty,
+    /// Whether it is certain that no end is missing.
+    is_whole: bool,
     out: Collector<'a>,
-}
-
-/// Checks the triples of lenient parsers, and keeps those that the run can read.
-struct Collector<'a> {
-    builder: DocumentBuilder,
-    request: &'a Request,
-    meter: Meter,
-}
-
-impl<'a> Collector<'a> {
-    fn new(request: &'a Request, size: usize) -> Self {
-        Self { builder: DocumentBuilder::default(), request, meter: Meter::new(size) }
-    }
-
-    fn add<'t>(&mut self, triple: impl Into<TripleRef<'t>>) -> Result<(), String> {
-        let triple = triple.into();
-        self.meter.count(triple)?;
-        match check_triple(triple) {
-            Ok(()) => self.builder.add(triple, &self.request.predicates),
-            Err(fault) => self.builder.skip(|| fault),
-        }
-        Ok(())
-    }
-
-    /// Forgets all triples, to try another parser.
-    fn restart(&mut self, size: usize) {
-        *self = Self::new(self.request, size);
-    }
-}
-
-/// Bounds how far prefixes, bases and repeated subjects may multiply the size of a text.
-pub(crate) struct Meter(usize);
-
-impl Meter {
-    pub(crate) fn new(size: usize) -> Self {
-        let bound = |factor: usize, allowance: usize| size.saturating_mul(factor).saturating_add(allowance);
-        Self(bound(100, 16 << 20).min(bound(16, 256 << 20)))
-    }
-
-    pub(crate) fn count(&mut self, triple: TripleRef<'_>) -> Result<(), String> {
-        let size = |term: TermRef<'_>| match term {
-            TermRef::NamedNode(iri) => iri.as_str().len(),
-            TermRef::BlankNode(node) => node.as_str().len(),
-            TermRef::Literal(literal) => literal.value().len() + literal.datatype().as_str().len(),
-        };
-        let size = size(triple.subject.into()) + triple.predicate.as_str().len() + size(triple.object);
-        self.0 = self
-            .0
-            .checked_sub(size)
-            .ok_or("its terms, written out, pass the limit on how far a document may expand")?;
-        Ok(())
-    }
-}
-
-fn too_deep() -> String {
-    format!("it is nested past the limit of {MAX_DEPTH} levels")
 }

@@ -1,7 +1,8 @@
-//! The checks that a lenient parser skips, made faster than a strict one makes them.
+//! Whether the terms of a triple are valid.
 
 use oxiri::Iri;
-use oxrdf::{Literal, NamedOrBlankNodeRef, TermRef, TripleRef};
+use oxrdf::vocab::{rdf, xsd};
+use oxrdf::{NamedOrBlankNodeRef, TermRef, TripleRef};
 
 /// Refuses a triple with an IRI or a language tag that is not valid.
 pub(crate) fn check_triple(triple: TripleRef<'_>) -> Result<(), String> {
@@ -12,15 +13,25 @@ pub(crate) fn check_triple(triple: TripleRef<'_>) -> Result<(), String> {
     match triple.object {
         TermRef::NamedNode(object) => check_iri(object.as_str()),
         TermRef::Literal(literal) => match literal.language() {
-            Some(tag) if tag.len() == 2 && tag.bytes().all(|byte| byte.is_ascii_alphabetic()) => Ok(()),
-            Some(tag) => Literal::new_language_tagged_literal("", tag)
-                .map(drop)
-                .map_err(|_| format!("@{tag:.40} is not a language tag")),
-            None if literal.datatype() == oxrdf::vocab::xsd::STRING => Ok(()),
+            Some(tag) if is_language_tag(tag) => Ok(()),
+            Some(tag) => Err(format!("@{tag:.40} is not a language tag")),
+            None if literal.datatype() == rdf::LANG_STRING => {
+                Err("an rdf:langString has no language".to_owned())
+            }
+            None if literal.datatype() == xsd::STRING => Ok(()),
             None => check_iri(literal.datatype().as_str()),
         },
         TermRef::BlankNode(_) => Ok(()),
     }
+}
+
+/// The shape of BCP 47, but for the length of later subtags: Wikipedia's `zh-classical` is in wide use.
+pub(super) fn is_language_tag(tag: &str) -> bool {
+    let mut subtags = tag.split('-');
+    let is_primary =
+        |first: &str| (1..=8).contains(&first.len()) && first.bytes().all(|byte| byte.is_ascii_alphabetic());
+    subtags.next().is_some_and(is_primary)
+        && subtags.all(|subtag| !subtag.is_empty() && subtag.bytes().all(|byte| byte.is_ascii_alphanumeric()))
 }
 
 fn check_iri(iri: &str) -> Result<(), String> {

@@ -18,10 +18,11 @@ type Entity<'a> = (&'a str, &'a str);
 
 pub(super) fn read(source: &mut Source<'_>, max_size: usize) -> Result<(), Unread> {
     // Any XML parses as RDF/XML more or less, and would give triples that nobody meant.
-    if !source.is_declared && !has_rdf_root(source.text) {
+    if source.certainty != super::Certainty::Declared && !has_rdf_root(source.text.as_bytes()) {
         return Err(Unread::NoRdf);
     }
-    let text = std::str::from_utf8(source.text).map_err(|_| "it is not valid in its encoding".to_owned())?;
+    let text = std::str::from_utf8(source.text.as_bytes())
+        .map_err(|_| "it is not valid in its encoding".to_owned())?;
     let (entities, root) = prolog(text)?;
     if !root.contains("22-rdf-syntax-ns")
         && !entities.iter().any(|(_, value)| value.contains("22-rdf-syntax-ns"))
@@ -40,7 +41,8 @@ pub(super) fn read(source: &mut Source<'_>, max_size: usize) -> Result<(), Unrea
     for triple in
         RdfXmlParser::new().with_base_iri(source.base).unwrap_or_default().lenient().for_slice(&plain)
     {
-        source.out.add(&triple.map_err(|error| format!("it is not valid RDF/XML: {error}"))?)?;
+        let triple = triple.map_err(|error| format!("it is not valid RDF/XML: {error}"))?;
+        source.out.add(&triple.subject, triple.predicate.as_str(), &triple.object)?;
     }
     Ok(())
 }

@@ -1,0 +1,83 @@
+//! Where a reader puts its triples. Readers check no term themselves.
+
+use oxrdf::{BlankNode, NamedNodeRef, NamedOrBlankNodeRef, TermRef, TripleRef};
+
+use super::limits::Meter;
+use super::validity::check_triple;
+use crate::document::{DocumentBuilder, Predicates};
+
+/// Checks triples, and keeps those that the run can read.
+pub(super) struct Collector<'a> {
+    pub(super) builder: DocumentBuilder,
+    pub(super) meter: Meter,
+    /// Whether U+FFFD stands for bytes that were not valid in the text's encoding.
+    pub(super) is_garbled: bool,
+    kept: &'a Predicates,
+    blank_nodes: u64,
+}
+
+/// A state that a [`Collector`] can go back to.
+#[derive(Clone, Copy)]
+pub(super) struct Mark {
+    triples: usize,
+    parsed: usize,
+    skipped: usize,
+}
+
+impl<'a> Collector<'a> {
+    /// `size` is that of the text.
+    pub(super) fn new(kept: &'a Predicates, size: usize) -> Self {
+        let meter = Meter::new(size);
+        Self { builder: DocumentBuilder::default(), meter, is_garbled: false, kept, blank_nodes: 0 }
+    }
+
+    /// Adds a triple, or reports why it is none. An error ends the document.
+    pub(super) fn add<'t>(
+        &mut self,
+        subject: impl Into<NamedOrBlankNodeRef<'t>>,
+        predicate: &'t str,
+        object: impl Into<TermRef<'t>>,
+    ) -> Result<(), String> {
+        let triple = TripleRef::new(subject, NamedNodeRef::new_unchecked(predicate), object);
+        self.meter.count(triple)?;
+        let is_garbled =
+            || matches!(triple.object, TermRef::Literal(text) if text.value().contains('\u{FFFD}'));
+        match check_triple(triple) {
+            Err(fault) => self.skip(|| fault),
+            Ok(()) if self.is_garbled && is_garbled() => {
+                self.skip(|| "a literal is not valid in the document's encoding".to_owned())
+            }
+            Ok(()) => self.builder.add(triple, self.kept),
+        }
+        Ok(())
+    }
+
+    /// Reports something that is left out.
+    pub(super) fn skip(&mut self, fault: impl FnOnce() -> String) {
+        self.builder.skip(fault);
+    }
+
+    /// A new blank node. No reader lets a label that is written start with a space.
+    pub(super) fn blank_node(&mut self) -> BlankNode {
+        self.blank_nodes += 1;
+        BlankNode::new_unchecked(format!(" {}", self.blank_nodes))
+    }
+
+    pub(super) fn mark(&self) -> Mark {
+        let DocumentBuilder { triples, parsed, skipped, .. } = &self.builder;
+        Mark { triples: triples.len(), parsed: *parsed, skipped: *skipped }
+    }
+
+    /// Forgets the triples and the faults since `mark`.
+    pub(super) fn undo(&mut self, mark: Mark) {
+        self.builder.triples.truncate(mark.triples);
+        self.builder.parsed = mark.parsed;
+        self.builder.skipped = mark.skipped;
+        self.builder.first_fault.take_if(|_| mark.skipped == 0);
+    }
+
+    /// An empty collector for another reading of the same text.
+    pub(super) fn sibling(&self, size: usize) -> Self {
+        Self { is_garbled: self.is_garbled, ..Self::new(self.kept, size) }
+    }
+}
