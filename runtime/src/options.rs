@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use ldql_web::{AnyWeb, Network, Web};
+use ldql_web::{AnyWeb, Network, Web, without_password};
 
 use crate::report::Event;
 
@@ -97,6 +97,12 @@ impl Options {
         self
     }
 
+    /// The most bytes in the cache; 1 GiB by default. The entries that were used longest ago make room.
+    pub fn max_cache_size(mut self, bytes: u64) -> Self {
+        self.network.max_cache_size = bytes;
+        self
+    }
+
     /// The most requests at once to one origin; 8 by default, and at least 1.
     pub fn per_host(mut self, requests: usize) -> Self {
         self.network.per_host = requests.max(1);
@@ -159,11 +165,11 @@ impl Default for Options {
     }
 }
 
-/// Shows no header and no proxy, which can hold secrets.
+/// Shows no header, proxy or password, which can hold secrets.
 impl std::fmt::Debug for Options {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Options")
-            .field("seeds", &self.seeds)
+            .field("seeds", &self.seeds.iter().map(|seed| without_password(seed)).collect::<Vec<_>>())
             .field("timeout", &self.timeout)
             .finish_non_exhaustive()
     }

@@ -54,6 +54,15 @@ pub enum Event<'a> {
         /// Why it is dead, such as `HTTP 404 Not Found`.
         reason: &'a str,
     },
+    /// A response said in a `Link` header that it has a next page, and nothing led there. A run
+    /// tells this once, at its end.
+    #[non_exhaustive]
+    UnreadPage {
+        /// The URL of that response.
+        url: &'a str,
+        /// The URL of its next page.
+        next: &'a str,
+    },
 }
 
 /// The lookup of one URL.

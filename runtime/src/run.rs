@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use futures_util::{Stream, StreamExt, TryStreamExt};
 use ldql_plan::tree::Form;
 use ldql_plan::{Answer, Plan};
-use ldql_web::{AnyWeb, LiveWeb, Recorder, locked, url_of};
+use ldql_web::{AnyWeb, Connections, LiveWeb, Recorder, locked, url_of, without_password};
 use oxrdf::{NamedNode, Term, Triple, Variable};
 use tokio::sync::mpsc::{Receiver, channel};
 use tokio::time::Sleep;
@@ -31,8 +31,8 @@ pub fn run(plan: &Plan, options: Options) -> Result<Run, RunError> {
     let runtime = tokio::runtime::Handle::try_current()
         .map_err(|_| RunError::InvalidOption("a run needs a tokio runtime".to_owned()))?;
     let parse = |seed: &String| {
-        NamedNode::new(seed)
-            .map_err(|error| RunError::InvalidOption(format!("the seed <{seed}> is not an IRI: {error}")))
+        let invalid = |error| format!("the seed <{}> is not an IRI: {error}", without_password(seed));
+        NamedNode::new(seed).map_err(|error| RunError::InvalidOption(invalid(error)))
     };
     let program = plan.program();
     let seeds = if options.seeds.is_empty() {
@@ -45,15 +45,11 @@ pub fn run(plan: &Plan, options: Options) -> Result<Run, RunError> {
     let web: Arc<dyn AnyWeb> = match options.web {
         Some(web) => web,
         None => {
-            let trusted = written
-                .iter()
-                .filter(|_| options.trusts_seeds)
-                .filter_map(|seed| url_of(seed.as_str())?.parse().ok());
-            Arc::new(LiveWeb::new(
-                &options.network,
-                &trusted.collect::<Vec<_>>(),
-                Arc::clone(&progress.budget),
-            )?)
+            let trusted = written.iter().filter(|_| options.trusts_seeds);
+            let trusted: Vec<_> = trusted.filter_map(|seed| url_of(seed.as_str())?.parse().ok()).collect();
+            let connections = Arc::new(Connections::new(&options.network, &trusted)?);
+            let seeds = written.iter().map(NamedNode::as_str);
+            Arc::new(LiveWeb::new(connections, Arc::clone(&progress.budget), seeds, &trusted))
         }
     };
     let (messages, inbox) = mpsc::channel();

@@ -2,8 +2,8 @@
 
 use std::num::NonZeroU32;
 
-use ldql_web::{Document, Predicates, Terms};
-use oxrdf::{BlankNodeRef, TermRef};
+use ldql_web::{Document, Predicates, Terms, without_password};
+use oxrdf::{BlankNodeRef, NamedNode, NamedNodeRef, TermRef};
 
 /// A term of one [`Dictionary`]. Two terms are the same if and only if their ids are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -26,11 +26,24 @@ impl TermId {
 pub(crate) struct Dictionary {
     terms: Terms,
     blank_nodes: u64,
+    /// The seeds that hold a password, each up to the end of its authority.
+    logins: Vec<String>,
 }
 
 impl Dictionary {
+    /// From now on, IRIs lose a password that one of these seeds has. It is sent all the same.
+    pub(crate) fn hide_passwords(&mut self, seeds: &[NamedNode]) {
+        let secret = seeds.iter().map(NamedNode::as_str).filter(|seed| without_password(seed) != *seed);
+        self.logins = secret.map(|seed| seed.split('/').take(3).collect::<Vec<_>>().join("/")).collect();
+    }
+
     pub(crate) fn intern<'t>(&mut self, term: impl Into<TermRef<'t>>) -> TermId {
-        TermId::from_index(self.terms.intern(term.into()))
+        TermId::from_index(match term.into() {
+            TermRef::NamedNode(iri) if self.logins.iter().any(|login| iri.as_str().starts_with(login)) => {
+                self.terms.intern(NamedNodeRef::new_unchecked(&without_password(iri.as_str())).into())
+            }
+            term => self.terms.intern(term),
+        })
     }
 
     /// A blank node that is like no other.

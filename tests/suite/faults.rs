@@ -94,6 +94,69 @@ pub(crate) fn trials() -> Vec<Trial> {
             "",
             "context",
         ),
+        (
+            "namespaces multiplied into a literal",
+            Reply::new(
+                "application/rdf+xml",
+                xml("", &"<y:b/>".repeat(5_000)).replace(
+                    "<x:name>",
+                    &format!("<x:name rdf:parseType='Literal' xmlns:y='urn:{}'>", "y".repeat(50_000)),
+                ),
+            ),
+            "",
+            "expand",
+        ),
+        (
+            "a vocabulary multiplied into keys",
+            Reply::new(
+                "application/ld+json",
+                format!(
+                    r#"{{"@context": {{"@vocab": "urn:{}"}}, "@graph": [{}{{}}]}}"#,
+                    "y".repeat(50_000),
+                    r#"{"p": 0},"#.repeat(5_000)
+                ),
+            ),
+            "",
+            "expand",
+        ),
+        (
+            "text multiplied into nested properties",
+            Reply::new("text/html", "<div property='urn:p'>".repeat(1_000) + &"x".repeat(100_000)),
+            "",
+            "expand",
+        ),
+        (
+            "properties multiplied by itemref",
+            Reply::new(
+                "text/html",
+                "<p itemscope itemref=x></p>".repeat(2_000) + "<p id=x itemprop=p>" + &"x".repeat(100_000),
+            ),
+            "",
+            "expand",
+        ),
+        (
+            "formatting multiplied into paragraphs",
+            Reply::new(
+                "text/html",
+                (0..500).fold("<p>".to_owned(), |page, n| page + &format!("<b id={n}>"))
+                    + &"<p>x".repeat(1_000),
+            ),
+            "",
+            "expand",
+        ),
+        ("a deep page", Reply::new("text/html", "<span>".repeat(3_000)), "", "nested"),
+        (
+            "a page without a length or an end",
+            Reply::new("text/html", "<html><p property='urn:p'>Half of a").delivered(Delivery::Unframed),
+            "",
+            "cut short",
+        ),
+        (
+            "a graph without a length or an end",
+            Reply::turtle(":g { :bad :name 0 .").delivered(Delivery::Unframed),
+            "",
+            "cut short",
+        ),
         ("nothing but garbage", Reply::new("text/turtle", "Internal error. Try again."), "", "no statement"),
     ];
     let dead = [

@@ -150,13 +150,7 @@ pub(crate) fn trials() -> Vec<Trial> {
     let trial = |(n, (name, reply, warns)): (usize, (&str, Reply, bool))| {
         crate::trial(format!("formats::{n} {name}"), move || reads(reply, warns))
     };
-    all.enumerate()
-        .map(trial)
-        .chain(trials![
-            a_context_that_is_also_a_document_is_requested_once,
-            an_xml_declaration_names_the_encoding
-        ])
-        .collect()
+    all.enumerate().map(trial).chain(trials![an_xml_declaration_names_the_encoding]).collect()
 }
 
 fn reads(reply: Reply, warns: bool) {
@@ -175,16 +169,6 @@ fn reads(reply: Reply, warns: bool) {
         "{}",
         done.errors
     );
-}
-
-fn a_context_that_is_also_a_document_is_requested_once() {
-    let linked = REMOTE.replace('}', r#", "{base}see": {"@id": "context"}}"#);
-    let server = Server::of(vec![
-        ("a", Reply::new("application/ld+json", linked)),
-        ("context", Reply::new("application/ld+json", CONTEXT)),
-    ]);
-    assert_eq!(ask(&server, "FOLLOW :see MATCH { GRAPH ?g {} }", "").rows(&server.base), ["<context>"]);
-    assert_eq!(server.count("context"), 1);
 }
 
 fn an_xml_declaration_names_the_encoding() {

@@ -109,6 +109,9 @@ pub(super) struct Running {
     /// Keep responses between runs, by HTTP's caching rules
     #[arg(long, value_name = "DIR")]
     pub(super) cache: Option<PathBuf>,
+    /// Size of the cache; what was used longest ago makes room [default: 1 GiB]
+    #[arg(long, value_name = "BYTES", requires = "cache")]
+    pub(super) max_cache_size: Option<u64>,
     /// Send a header to that origin and to no other; repeatable
     #[arg(long, value_name = "ORIGIN Name: value")]
     pub(super) header: Vec<String>,

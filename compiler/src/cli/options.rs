@@ -31,6 +31,7 @@ pub(super) fn options(flags: &Running) -> Result<Options, Failure> {
     options = with(options, flags.web.as_deref().map(web).transpose()?, Options::web);
     options = with(options, flags.proxy.as_ref(), Options::proxy);
     options = with(options, flags.cache.as_ref(), Options::cache);
+    options = with(options, flags.max_cache_size, Options::max_cache_size);
     options = with(options, flags.per_host.map(|count| count as usize), Options::per_host);
     options = with(options, flags.concurrency.map(|count| count as usize), Options::concurrency);
     options = with(options, flags.max_lookups, Options::max_lookups);

@@ -79,6 +79,12 @@ impl Reporter {
             Event::Lookup(Lookup { url, outcome: Outcome::Read { warning: Some(warning), .. }, .. }) => {
                 format!("<{url}>: {warning}")
             }
+            Event::UnreadPage { url, next, .. } => {
+                return self.say(
+                    Tone::Note,
+                    &format!("<{url}> has a next page, <{next}>, that the query does not follow"),
+                );
+            }
             _ => return,
         };
         if self.complaints.fetch_add(1, Relaxed) < MAX_NAMED {

@@ -57,6 +57,7 @@ pub(crate) fn execute(setup: Setup) {
     let progress = Arc::clone(&source.progress);
     let start = Instant::now();
     let context = Rc::new(Context::new(plan.program().base.as_deref(), progress.cancellation.clone()));
+    context.terms.borrow_mut().hide_passwords(&written);
     let outlet = Outlet::new(rows);
     let cancelled =
         || context.fault.take().unwrap_or_else(|| RunError::Evaluation("the run was cancelled".to_owned()));
@@ -131,7 +132,14 @@ impl Engine {
     }
 
     fn receive(&self, message: Message) -> Flow {
-        let Message::Response(url, response, duration) = message else { return Err(Stop) };
+        let (url, response, duration) = match message {
+            Message::Response(url, response, duration) => (url, response, duration),
+            Message::Paused(url) => {
+                self.lookups.borrow_mut().pause(url);
+                return Ok(());
+            }
+            Message::Cancel => return Err(Stop),
+        };
         let received =
             self.lookups.borrow_mut().receive(url, &response, duration, &mut self.context.terms.borrow_mut());
         received.map_err(|error| self.context.fail(recording_failed(error)))

@@ -10,7 +10,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use ldql_sparql::Variables;
-use ldql_web::{MAX_REDIRECTS, Predicates, Request, Response, locked};
+use ldql_web::{MAX_REDIRECTS, Predicates, Request, Response, locked, without_password};
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 use tokio::task::AbortHandle;
@@ -39,6 +39,9 @@ pub(crate) struct Lookups {
     predicates: Arc<Predicates>,
     names: Variables,
     urls: Urls,
+    whole_pages: FxHashMap<UrlId, Rc<Graph>>,
+    /// Each document with a `Link: rel="next"`, and where that leads.
+    next_pages: Vec<[UrlId; 2]>,
     waiting: FxHashMap<UrlId, Waiters>,
     sent: FxHashMap<UrlId, Sent>,
     schedule: Schedule,
@@ -61,6 +64,8 @@ struct Sent {
     origin: OriginId,
     asker: Asker,
     visit: Visit,
+    /// Whether it has given up its slot, to wait for a paused origin.
+    is_paused: bool,
 }
 
 impl Lookups {
@@ -78,6 +83,8 @@ impl Lookups {
             source,
             names,
             urls: Urls::default(),
+            whole_pages: FxHashMap::default(),
+            next_pages: Vec::new(),
             waiting: FxHashMap::default(),
             sent: FxHashMap::default(),
             unreported_seeds: seeds,
@@ -91,24 +98,51 @@ impl Lookups {
     /// Follows an IRI as far as its redirects are known. Once live or dead, it stays so.
     pub(crate) fn status(&mut self, iri: TermId, terms: &Dictionary) -> Status {
         let Some(first) = self.urls.of_term(iri, terms) else { return Status::Dead };
+        let Some(url) = self.end_of_redirects(first) else { return Status::Dead };
+        match &self.urls[url] {
+            Entry::Page { own, alternate } => self.complete_page(url, Rc::clone(own), *alternate),
+            Entry::Dead(reason) if self.unreported_seeds.remove(&iri) => {
+                let iri = &without_password(terms.iri(iri).unwrap_or_default());
+                self.source.report(Event::DeadSeed { iri, reason });
+                Status::Dead
+            }
+            _ => self.own_status(url),
+        }
+    }
+
+    /// What a URL that is no redirect gives by itself.
+    fn own_status(&mut self, url: UrlId) -> Status {
+        match &self.urls[url] {
+            Entry::Document(graph) | Entry::Page { own: graph, .. } => Status::Live(Rc::clone(graph)),
+            Entry::Open if self.closed.is_none() || self.sent.contains_key(&url) => Status::Unknown(url),
+            Entry::Open => {
+                self.shortfall.clone_from(&self.closed);
+                Status::Dead
+            }
+            Entry::Redirect(_) | Entry::Dead(_) | Entry::Failed => Status::Dead,
+        }
+    }
+
+    /// A page has the own triples of its alternate too, but not those of that one's alternate.
+    fn complete_page(&mut self, url: UrlId, own: Rc<Graph>, alternate: UrlId) -> Status {
+        if let Some(whole) = self.whole_pages.get(&url) {
+            return Status::Live(Rc::clone(whole));
+        }
+        let whole = match self.end_of_redirects(alternate).map_or(Status::Dead, |end| self.own_status(end)) {
+            Status::Live(other) => Rc::new(Graph::new([own.triples(), other.triples()].concat())),
+            Status::Dead => own,
+            unknown => return unknown,
+        };
+        self.whole_pages.insert(url, Rc::clone(&whole));
+        Status::Live(whole)
+    }
+
+    /// Nothing for a loop, which is reported.
+    fn end_of_redirects(&mut self, first: UrlId) -> Option<UrlId> {
         let mut url = first;
         for _ in 0..=MAX_REDIRECTS {
-            match &self.urls[url] {
-                Entry::Document(graph) => return Status::Live(Rc::clone(graph)),
-                Entry::Redirect(target) => url = *target,
-                Entry::Open if self.closed.is_none() || self.sent.contains_key(&url) => {
-                    return Status::Unknown(url);
-                }
-                Entry::Open => {
-                    self.shortfall.clone_from(&self.closed);
-                    return Status::Dead;
-                }
-                Entry::Dead(reason) if self.unreported_seeds.remove(&iri) => {
-                    self.source.report(Event::DeadSeed { iri: terms.iri(iri).unwrap_or_default(), reason });
-                    return Status::Dead;
-                }
-                Entry::Dead(_) | Entry::Failed => return Status::Dead,
-            }
+            let Entry::Redirect(target) = self.urls[url] else { return Some(url) };
+            url = target;
         }
         if self.reported_loops.insert(first) {
             let reason = format!("a redirect loop, or more than {MAX_REDIRECTS} redirects");
@@ -121,7 +155,7 @@ impl Lookups {
                 duration: Duration::ZERO,
             }));
         }
-        Status::Dead
+        None
     }
 
     /// Gives `visit` back to `inbox` when `url` has been looked up. If the inbox is dropped before
@@ -155,7 +189,10 @@ impl Lookups {
                 continue;
             };
             let request = self.request(url, visit.iri, terms);
-            self.sent.insert(url, Sent { task: self.source.send(url, request), origin, asker, visit });
+            self.sent.insert(
+                url,
+                Sent { task: self.source.send(url, request), origin, asker, visit, is_paused: false },
+            );
             self.schedule.started(origin);
             *self.requests_by_lane.entry(lane).or_default() += 1;
         }
@@ -165,10 +202,18 @@ impl Lookups {
     /// Without a redirect, the base of a document is the IRI as it was written.
     fn request(&mut self, url: UrlId, iri: TermId, terms: &Dictionary) -> Request {
         let is_direct = self.urls.of_term(iri, terms) == Some(url);
-        let text = self.urls.text(url);
-        let written = terms.iri(iri).and_then(|iri| iri.split('#').next());
-        let written = written.filter(|written| is_direct && *written != text).map(str::to_owned);
-        Request::new(text.to_owned(), written, Arc::clone(&self.predicates))
+        Request::new(
+            self.urls.text(url).to_owned(),
+            terms.iri(iri).filter(|_| is_direct),
+            Arc::clone(&self.predicates),
+        )
+    }
+
+    /// Lets another origin have the slot of a request that waits for its own.
+    pub(crate) fn pause(&mut self, url: UrlId) {
+        if self.sent.get_mut(&url).is_some_and(|sent| !std::mem::replace(&mut sent.is_paused, true)) {
+            self.schedule.free_slot();
+        }
     }
 
     /// Takes in the response for a URL, and gives back the visits that waited for it.
@@ -181,6 +226,9 @@ impl Lookups {
     ) -> std::io::Result<()> {
         let Some(sent) = self.sent.remove(&url) else { return Ok(()) };
         self.schedule.finished(sent.origin);
+        if !sent.is_paused {
+            self.schedule.free_slot();
+        }
         if self.closed.is_none() && self.source.progress.budget.has_refused() {
             self.close(RunError::MaxLookups);
         }
@@ -208,8 +256,13 @@ impl Lookups {
             Response::Document(document) => {
                 warning = document.warning();
                 let graph = Rc::new(Graph::new(terms.import(document, &self.predicates)));
+                let next = document.links().iter().find(|(relation, _)| relation == "next");
+                self.next_pages.extend(next.and_then(|(_, target)| Some([url, self.urls.of_iri(target)?])));
                 (
-                    Entry::Document(graph),
+                    match document.alternate().and_then(|alternate| self.urls.of_iri(alternate)) {
+                        Some(alternate) => Entry::Page { own: graph, alternate },
+                        None => Entry::Document(graph),
+                    },
                     Outcome::Read { triples: document.parsed(), warning: warning.as_deref() },
                 )
             }
@@ -223,11 +276,12 @@ impl Lookups {
         };
         self.urls[url] = entry;
         let [from, predicate] = [sent.visit.from, sent.visit.predicate].map(|term| terms.iri(term?));
+        let from = from.map(without_password);
         let variable = sent.asker.variable.filter(|_| from.is_none());
         self.source.report(Event::Lookup(Lookup {
             url: self.urls.text(url),
             outcome,
-            from,
+            from: from.as_deref(),
             predicate,
             variable: variable.map(|variable| self.names.name(variable).as_str()),
             duration,
@@ -251,6 +305,16 @@ impl Lookups {
 
     /// Ends all requests, and the recording.
     pub(crate) fn finish(&mut self) -> std::io::Result<()> {
+        let is_unread = |next: &UrlId| {
+            matches!(self.urls[*next], Entry::Open)
+                && !self.sent.contains_key(next)
+                && !self.waiting.contains_key(next)
+        };
+        if let Some(pages) = self.next_pages.iter().find(|[_, next]| self.closed.is_none() && is_unread(next))
+        {
+            let [url, next] = pages.map(|url| self.urls.text(url));
+            self.source.report(Event::UnreadPage { url, next });
+        }
         self.abort();
         self.source.recorder.take().map_or(Ok(()), |mut recorder| recorder.flush())
     }

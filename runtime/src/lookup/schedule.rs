@@ -83,8 +83,12 @@ impl Schedule {
 
     pub(super) fn finished(&mut self, id: OriginId) {
         self.origins[id.0 as usize].under_way -= 1;
-        self.under_way -= 1;
         self.give_turn(id);
+    }
+
+    /// A request no longer counts among those at once in all.
+    pub(super) fn free_slot(&mut self) {
+        self.under_way -= 1;
     }
 
     fn give_turn(&mut self, id: OriginId) {

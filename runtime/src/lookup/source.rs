@@ -24,6 +24,8 @@ pub(crate) struct Source {
 /// What wakes the engine.
 pub(crate) enum Message {
     Response(UrlId, Response, Duration),
+    /// The request for this URL waits for an origin that asked for a pause.
+    Paused(UrlId),
     Cancel,
 }
 
@@ -31,6 +33,8 @@ impl Source {
     /// Starts a request on another thread. Its response comes as a message.
     pub(super) fn send(&self, url: UrlId, request: Request) -> AbortHandle {
         let web = Arc::clone(&self.web);
+        let engine = self.messages.clone();
+        let request = request.on_pause(move || drop(engine.send(Message::Paused(url))));
         let mut reply = Reply { url, start: Instant::now(), to: Some(self.messages.clone()) };
         self.runtime.spawn(async move { reply.send(web.get(request).await) }).abort_handle()
     }

@@ -19,6 +19,11 @@ pub(super) enum Entry {
     Dead(Rc<str>),
     Failed,
     Document(Rc<Graph>),
+    /// A page whose document is its own triples and those of the RDF that it links, once that is known.
+    Page {
+        own: Rc<Graph>,
+        alternate: UrlId,
+    },
 }
 
 #[derive(Default)]

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use oxrdf::{TermRef, TripleRef};
+use oxrdf::{BlankNodeRef, TermRef, TripleRef};
 use rustc_hash::FxHashSet;
 
 use crate::terms::Terms;
@@ -22,6 +22,18 @@ impl Document {
     #[doc(hidden)]
     pub fn parsed(&self) -> usize {
         self.0.parsed
+    }
+
+    /// For a page, the IRI of the RDF that it links as its other form. That belongs to it too.
+    #[doc(hidden)]
+    pub fn alternate(&self) -> Option<&str> {
+        self.0.alternate.as_deref()
+    }
+
+    /// The relation type, in lower case, and the target of each link in its `Link` header.
+    #[doc(hidden)]
+    pub fn links(&self) -> &[(String, String)] {
+        &self.0.links
     }
 
     /// What had to be skipped.
@@ -84,6 +96,10 @@ pub(crate) struct DocumentBuilder {
     /// How many statements were skipped, and why the first was.
     pub(crate) skipped: usize,
     pub(crate) first_fault: Option<String>,
+    /// For a page, the RDF that it links as its other form.
+    pub(crate) alternate: Option<String>,
+    /// The relation type, in lower case, and the target of each link in its `Link` header.
+    pub(crate) links: Vec<(String, String)>,
 }
 
 impl DocumentBuilder {
@@ -93,6 +109,19 @@ impl DocumentBuilder {
             let terms = [triple.subject.into(), triple.predicate.into(), triple.object];
             self.triples.push(terms.map(|term: TermRef<'_>| self.terms.intern(term)));
         }
+    }
+
+    /// Adds the triples and the faults of another document, whose blank nodes stay apart.
+    pub(crate) fn absorb(&mut self, other: Self) {
+        let known = self.terms.count();
+        let mut copy = |number: u32| match self.terms.copy(&other.terms, number) {
+            Some(own) => own,
+            None => self.terms.intern(BlankNodeRef::new_unchecked(&format!("{known}.{number}")).into()),
+        };
+        self.triples.extend(other.triples.iter().map(|triple| triple.map(&mut copy)));
+        self.parsed += other.parsed;
+        self.skipped += other.skipped;
+        self.first_fault = self.first_fault.take().or(other.first_fault);
     }
 
     pub(crate) fn skip(&mut self, fault: impl FnOnce() -> String) {

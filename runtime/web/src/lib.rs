@@ -5,6 +5,7 @@
 
 mod budget;
 mod document;
+mod exchanges;
 mod files;
 mod http;
 mod live;
@@ -21,8 +22,9 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use budget::Budget;
 pub use document::{Document, Predicates};
+pub use http::Connections;
 pub use live::LiveWeb;
-pub use location::{origin_of, url_of};
+pub use location::{origin_of, url_of, without_password};
 pub use network::{Network, SetupError};
 pub use recorded::{RecordedWeb, WebFileError};
 pub use recorder::Recorder;

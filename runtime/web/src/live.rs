@@ -1,207 +1,215 @@
 //! The real Web: fetches a URL or a file, reads it, and loads the JSON-LD contexts that it needs.
 
-use std::collections::{HashMap, HashSet};
-use std::sync::{Arc, Mutex};
+use std::collections::HashMap;
+use std::sync::{Arc, LazyLock, Mutex};
 
-use bytes::Bytes;
 use tokio::sync::{OnceCell, Semaphore};
 use url::Url;
 
-use crate::Network;
+use crate::exchanges::{End, Exchanges, reachable};
 use crate::files::Files;
-use crate::http::{Fetched, Http, Purpose, Robots};
-use crate::read::{self, Body, Contexts, Reading};
-use crate::{Budget, SetupError, locked};
-use crate::{MAX_REDIRECTS, Request, Response, Web, url_of};
+use crate::http::{Ask, Connections, Fetched, Http, Purpose, Robots};
+use crate::location::basic_credentials;
+use crate::read::{Body, Contexts, Found, MAX_CONTEXTS, Reader, Reading, Remote};
+use crate::{Budget, MAX_REDIRECTS, Request, Response, Web, locked, without_password};
 
-/// The most remote contexts that one document may need.
-const MAX_CONTEXTS: usize = 32;
 /// A larger body is parsed off the threads that serve connections.
 const MAX_INLINE_SIZE: usize = 32 << 10;
 
-/// The one request for a URL: what it was first wanted as, and the answer.
-type Exchange = OnceCell<(Purpose, Fetched)>;
+static PARSERS: LazyLock<Semaphore> =
+    LazyLock::new(|| Semaphore::new(std::thread::available_parallelism().map_or(1, usize::from)));
 
 /// The Web of HTTP and files, as one run sees it.
 pub struct LiveWeb {
-    http: Http,
-    files: Arc<Files>,
-    robots: Option<Robots>,
-    /// A URL can be wanted as a document, as a context and as `robots.txt`, and is requested once.
-    /// After its document is read, an entry keeps only what the other two could need.
-    exchanges: Mutex<HashMap<String, Arc<Exchange>>>,
-    /// Many documents carry the same context.
-    inline_contexts: Mutex<HashSet<Bytes>>,
+    exchanges: Exchanges,
     contexts: Contexts,
-    parsers: Arc<Semaphore>,
+    /// For each origin that gave a page without RDF: whether asking for Turtle alone gave some.
+    wants_short_accept: Mutex<HashMap<url::Origin, Arc<OnceCell<bool>>>>,
     max_size: usize,
 }
 
 impl LiveWeb {
-    /// `trusted` are the seeds that open their own class of address, or their folder.
-    pub fn new(network: &Network, trusted: &[Url], budget: Arc<Budget>) -> Result<Self, SetupError> {
-        Ok(Self {
-            http: Http::new(network, trusted, budget)?,
-            files: Arc::new(Files::beneath(trusted)),
-            robots: network.obeys_robots.then(Robots::default),
-            exchanges: Mutex::default(),
-            inline_contexts: Mutex::default(),
-            contexts: Contexts::default(),
-            parsers: Arc::new(Semaphore::new(std::thread::available_parallelism().map_or(1, usize::from))),
-            max_size: network.max_document_size,
-        })
+    /// The passwords in `seeds` hold for their origins, and the `trusted` seeds open their folders.
+    pub fn new<'s>(
+        shared: Arc<Connections>,
+        budget: Arc<Budget>,
+        seeds: impl Iterator<Item = &'s str>,
+        trusted: &[Url],
+    ) -> Self {
+        let max_size = shared.network.max_document_size;
+        let robots = shared.network.obeys_robots.then(Robots::default);
+        let exchanges =
+            Exchanges::new(Http::new(shared, budget, seeds), Files::beneath(trusted), robots, max_size);
+        Self { exchanges, contexts: Contexts::default(), wants_short_accept: Mutex::default(), max_size }
     }
 
-    async fn fetch(&self, url: &Url, key: &str, purpose: Purpose) -> (Purpose, Fetched) {
-        match url.scheme() {
-            "http" | "https" => {
-                if let Some(robots) = &self.robots
-                    && let Err(refusal) = Box::pin(robots.check(url, |url| self.robots_txt(url))).await
+    /// `may_send` is false if a look ahead has been here, and has already sent all that may be sent.
+    async fn redirected(
+        &self,
+        ask: Ask<'_>,
+        fetched: Fetched,
+        request: &Request,
+        may_send: bool,
+    ) -> Response {
+        match self.exchanges.look_ahead(ask, fetched.clone(), may_send).await {
+            End::Loop => {
+                return self.respond(self.exchanges.with_new_cookies(ask, fetched).await, ask, request).await;
+            }
+            // A server can choose by `Accept` where it redirects to.
+            End::At(url, Fetched::Body(body))
+                if may_send && body.is_labelled_page() && self.may_try_again(ask.url) =>
+            {
+                let page = Request { url: url.to_string(), written: None, ..request.clone() };
+                if matches!(self.read(&body, &url, &page).await, Reading::NoRdf)
+                    && let Some(response) = self.try_short_accept(ask, request).await
                 {
-                    return (purpose, Fetched::Failed(refusal));
+                    return response;
                 }
-                self.exchange(url, key, purpose).await
             }
-            "file" => {
-                let files = Arc::clone(&self.files);
-                let url = url.clone();
-                let max_size = self.max_size;
-                let read = tokio::task::spawn_blocking(move || files.read(&url, max_size)).await;
-                (purpose, read.unwrap_or_else(|error| Fetched::Failed(error.to_string())))
+            End::At(..) | End::Unknown => {}
+        }
+        self.respond(fetched, ask, request).await
+    }
+
+    async fn respond(&self, fetched: Fetched, ask: Ask<'_>, request: &Request) -> Response {
+        let redirect = |target: &str| {
+            reachable(ask.url, target)
+                .map_or_else(Response::Failed, |_| Response::Redirect(without_password(target).into()))
+        };
+        let body = match fetched {
+            Fetched::Body(body) => body,
+            Fetched::Redirect(to) => return redirect(&to.target),
+            Fetched::Dead(reason) => return Response::Dead(reason),
+            Fetched::Failed(reason) => return Response::Failed(reason),
+        };
+        match self.read(&body, ask.url, request).await {
+            Reading::Document(mut document) => {
+                document.alternate.take_if(|target| reachable(ask.url, target).is_err());
+                Response::Document(document.finish())
             }
-            _ => (purpose, Fetched::Dead("not an http, https or file IRI".to_owned())),
+            Reading::Elsewhere(target) => redirect(&target),
+            Reading::NoRdf => Response::Dead(body.describe()),
+            Reading::Failed(reason) => Response::Failed(reason),
+            Reading::NeedsContext(_) => {
+                Response::Failed("it needs a JSON-LD context that was not loaded".to_owned())
+            }
         }
     }
 
-    async fn exchange(&self, url: &Url, key: &str, purpose: Purpose) -> (Purpose, Fetched) {
-        let cell = Arc::clone(locked(&self.exchanges).entry(key.to_owned()).or_default());
-        cell.get_or_init(|| async { (purpose, Box::pin(self.http.get(url, purpose)).await) }).await.clone()
+    fn may_try_again(&self, url: &Url) -> bool {
+        locked(&self.wants_short_accept).get(&url.origin()).is_none_or(|works| works.get() != Some(&false))
     }
 
-    async fn robots_txt(&self, url: Url) -> Fetched {
-        self.exchange(&url, url.as_str(), Purpose::Robots).await.1
+    /// Asks for Turtle alone: once for each origin, and from then on only if that gave RDF.
+    async fn try_short_accept(&self, ask: Ask<'_>, request: &Request) -> Option<Response> {
+        let attempt = async || {
+            let ask = Ask { purpose: Purpose::Turtle, ..ask };
+            let fetched = self.exchanges.fetch_anew(ask).await;
+            let End::At(url, Fetched::Body(body)) =
+                self.exchanges.look_ahead(ask, fetched.clone(), true).await
+            else {
+                return None;
+            };
+            let is_direct = url == *ask.url;
+            if !is_direct && !body.is_labelled_page() {
+                return Some(Response::Redirect(self.exchanges.adopt(&url, body)));
+            }
+            Some(self.respond(fetched, ask, request).await)
+                .filter(|response| is_direct && matches!(response, Response::Document(_)))
+        };
+        let works = Arc::clone(locked(&self.wants_short_accept).entry(ask.url.origin()).or_default());
+        let mut first = None;
+        let try_first = async {
+            first = attempt().await;
+            first.is_some()
+        };
+        if *works.get_or_init(|| try_first).await && first.is_none() { attempt().await } else { first }
     }
 
     /// Reads a body again after each context that it turns out to need, up to the limit.
-    async fn read_with_contexts(&self, body: &Arc<Body>, request: &Request, url: &Url) -> Reading {
-        let mut reading = self.read(body, request).await;
-        for _ in 0..MAX_CONTEXTS {
-            let Reading::NeedsContext(iri) = &reading else { break };
-            if let Err(reason) = Box::pin(self.load_context(iri, url.clone())).await {
-                return Reading::Failed(format!("its JSON-LD context <{iri}> could not be read: {reason}"));
-            }
-            reading = self.read(body, request).await;
+    async fn read(&self, body: &Arc<Body>, url: &Url, request: &Request) -> Reading {
+        let mut loaded = 0;
+        loop {
+            let may_load = loaded < MAX_CONTEXTS;
+            let reader = Reader {
+                request: request.clone(),
+                contexts: self.contexts.clone(),
+                may_load,
+                max_size: self.max_size,
+            };
+            let iri = match read_in_turn(reader, body).await {
+                Reading::NeedsContext(iri) => iri,
+                reading => return reading,
+            };
+            let context = Box::pin(self.load_context(&iri, url.clone(), request)).await;
+            self.contexts.insert(&iri, context);
+            loaded += 1;
         }
-        reading
     }
 
-    async fn read(&self, body: &Arc<Body>, request: &Request) -> Reading {
-        let body = Arc::clone(body);
-        let request = request.clone();
-        let contexts = self.contexts.clone();
-        let max_size = self.max_size;
-        let is_small = body.bytes.len() <= MAX_INLINE_SIZE && !body.is_compressed();
-        let read = move || read::read(&body, &request, &contexts, max_size);
-        if is_small {
-            return read();
-        }
-        let permit = Arc::clone(&self.parsers).acquire_owned().await;
-        let reading = tokio::task::spawn_blocking(move || {
-            let _permit = permit;
-            read()
-        });
-        reading.await.unwrap_or_else(|error| Reading::Failed(error.to_string()))
-    }
-
-    /// Loads a context into `self.contexts`. `from` is the URL that asks for it.
-    async fn load_context(&self, iri: &str, mut from: Url) -> Result<(), String> {
+    /// `from` is the URL that asks for it.
+    async fn load_context(&self, iri: &str, mut from: Url, request: &Request) -> Result<Remote, String> {
         let mut next = iri.to_owned();
         for _ in 0..=MAX_REDIRECTS {
-            let url = reachable(&from, &next)?;
-            let (asked_as, mut fetched) = self.fetch(&url, url.as_str(), Purpose::Context).await;
-            if let Fetched::Body(body) = &fetched
-                && asked_as != Purpose::Context
-                && read::context(body, &url, self.max_size).is_err()
-            {
-                // The server chose another format for the document, so this is another representation.
-                fetched = self.fetch(&url, &format!("context {url}"), Purpose::Context).await.1;
+            let (url, credentials) = (reachable(&from, &next)?, basic_credentials(&next));
+            let ask = Ask {
+                url: &url,
+                purpose: Purpose::Context,
+                credentials: credentials.as_ref(),
+                on_pause: &request.on_pause,
+            };
+            let mut fetched = self.exchanges.fetch(ask).await;
+            if matches!(self.exchanges.look_ahead(ask, fetched.clone(), next == iri).await, End::Loop) {
+                fetched = self.exchanges.with_new_cookies(ask, fetched).await;
             }
             next = match fetched {
                 Fetched::Dead(reason) | Fetched::Failed(reason) => return Err(reason),
-                Fetched::Redirect(target) => target,
-                Fetched::Body(body) => match read::context(&body, &url, self.max_size)? {
-                    read::Found::Elsewhere(target) => target,
-                    read::Found::Here(context) => {
-                        self.contexts.insert(iri, context);
-                        return Ok(());
-                    }
+                Fetched::Redirect(redirect) => redirect.target,
+                Fetched::Body(body) => match body.context(url.as_str(), self.max_size)? {
+                    Found::Elsewhere(target) => target,
+                    Found::Here(context) => return Ok(context),
                 },
             };
             from = url;
         }
         Err(format!("more than {MAX_REDIRECTS} redirects"))
     }
+}
 
-    /// Forgets the body of a document, but for what makes it a context or leads to one.
-    fn settle(&self, url: &Url, key: &str, purpose: Purpose, body: &Body, context: Option<String>) {
-        if url.path() == "/robots.txt" || url.scheme() == "file" {
-            return;
-        }
-        let context = context.map(|context| self.shared_copy(context.into()));
-        let mut exchanges = locked(&self.exchanges);
-        if context.is_none() && body.context_alternate(url).is_none() {
-            exchanges.remove(key);
-            return;
-        }
-        let links = if context.is_some() { Vec::new() } else { body.links.clone() };
-        let rest = Body { bytes: context.unwrap_or_default(), links, is_whole: true, ..Body::default() };
-        exchanges.insert(key.to_owned(), Arc::new(OnceCell::from((purpose, Fetched::Body(rest.into())))));
+async fn read_in_turn(reader: Reader, body: &Arc<Body>) -> Reading {
+    if body.bytes.len() <= MAX_INLINE_SIZE && !body.is_packed() {
+        return reader.read(body);
     }
-
-    fn shared_copy(&self, context: Bytes) -> Bytes {
-        let mut known = locked(&self.inline_contexts);
-        if let Some(copy) = known.get(&context) {
-            return copy.clone();
-        }
-        known.insert(context.clone());
-        context
-    }
+    let (permit, body) = (PARSERS.acquire().await, Arc::clone(body));
+    let reading = tokio::task::spawn_blocking(move || {
+        let _permit = permit;
+        reader.read(&body)
+    });
+    reading.await.unwrap_or_else(|error| Reading::Failed(error.to_string()))
 }
 
 impl Web for LiveWeb {
     async fn get(&self, request: Request) -> Response {
         let Ok(url) = Url::parse(request.url()) else { return Response::Dead("not a URL".to_owned()) };
-        let redirect = |target: String| {
-            reachable(&url, &target).map_or_else(Response::Failed, |_| Response::Redirect(target))
+        let ask = Ask {
+            url: &url,
+            purpose: Purpose::Document,
+            credentials: request.credentials.as_ref(),
+            on_pause: &request.on_pause,
         };
-        let (purpose, body) = match self.fetch(&url, request.url(), Purpose::Document).await {
-            (purpose, Fetched::Body(body)) => (purpose, body),
-            (_, Fetched::Redirect(target)) => return redirect(target),
-            (_, Fetched::Dead(reason)) => return Response::Dead(reason),
-            (_, Fetched::Failed(reason)) => return Response::Failed(reason),
-        };
-        let (response, context) = match self.read_with_contexts(&body, &request, &url).await {
-            Reading::Document(document, context) => (Response::Document(document), context),
-            Reading::NoRdf(Some(target)) => (redirect(target), None),
-            Reading::NoRdf(None) => (Response::Dead(body.describe()), None),
-            Reading::Failed(reason) => (Response::Failed(reason), None),
-            Reading::NeedsContext(_) => {
-                let reason = format!("it needs more JSON-LD contexts than the limit of {MAX_CONTEXTS}");
-                (Response::Failed(reason), None)
+        let is_new = !self.exchanges.has(ask.purpose, &url);
+        let fetched = self.exchanges.fetch(ask).await;
+        if let Fetched::Redirect(redirect) = &fetched {
+            let may_send = is_new && !redirect.is_permanent;
+            return Box::pin(self.redirected(ask, fetched, &request, may_send)).await;
+        }
+        self.exchanges.forget(&url);
+        let is_page = matches!(&fetched, Fetched::Body(body) if body.is_labelled_page());
+        match self.respond(fetched, ask, &request).await {
+            dead @ Response::Dead(_) if is_page => {
+                Box::pin(self.try_short_accept(ask, &request)).await.unwrap_or(dead)
             }
-        };
-        self.settle(&url, request.url(), purpose, &body, context);
-        response
+            response => response,
+        }
     }
-}
-
-/// The URL of `target`, if `from` may send a client there: nothing from the network leads to a file.
-fn reachable(from: &Url, target: &str) -> Result<Url, String> {
-    let url = url_of(target)
-        .and_then(|url| Url::parse(&url).ok())
-        .ok_or_else(|| format!("<{target:.80}> is not a URL"))?;
-    if url.scheme() == "file" && from.scheme() != "file" {
-        return Err("refused: it leads from the network to a file".to_owned());
-    }
-    Ok(url)
 }

@@ -1,12 +1,17 @@
 //! From an IRI to the URL that identifies its document.
 
+use std::borrow::Cow;
 use std::fmt::Write;
+use std::ops::Range;
 
+use base64::Engine;
+use http::HeaderValue;
+use percent_encoding::percent_decode_str;
 use url::Url;
 
-/// The IRI without its fragment, in the one spelling that is requested. That is a valid IRI too.
+/// The IRI without its fragment, user and password, in the one spelling that is requested. That is a valid IRI too.
 pub fn url_of(iri: &str) -> Option<String> {
-    let url = Url::parse(iri.split('#').next()?).ok()?;
+    let url = Url::parse(&without_password(iri.split('#').next()?)).ok()?;
     let rest = url[..url::Position::BeforePath].len();
     let text = String::from(url);
     let is_escape = |at: usize| {
@@ -29,12 +34,41 @@ pub fn url_of(iri: &str) -> Option<String> {
     Some(escaped)
 }
 
+/// A URL as a valid IRI, with its fragment.
+pub(crate) fn iri_of(url: &str) -> Option<String> {
+    let fragment = url.find('#').map_or("", |at| &url[at..]);
+    Some(url_of(url)? + fragment).filter(|iri| oxiri::Iri::parse(iri.as_str()).is_ok())
+}
+
+/// An `http` or `https` IRI without the user and password that it may hold, which are shown nowhere.
+pub fn without_password(iri: &str) -> Cow<'_, str> {
+    user_part(iri).map_or(iri.into(), |part| [&iri[..part.start], &iri[part.end + 1..]].concat().into())
+}
+
+/// The value of `Authorization` for the user and password in an IRI (RFC 7617).
+pub(crate) fn basic_credentials(iri: &str) -> Option<HeaderValue> {
+    let part = &iri[user_part(iri)?];
+    let pair: Vec<u8> = percent_decode_str(part).chain((!part.contains(':')).then_some(b':')).collect();
+    let mut value =
+        HeaderValue::try_from(format!("Basic {}", base64::prelude::BASE64_STANDARD.encode(pair))).ok()?;
+    value.set_sensitive(true);
+    Some(value)
+}
+
+/// Where the text before the `@` of an authority is.
+fn user_part(iri: &str) -> Option<Range<usize>> {
+    let starts = |start: &&str| iri.get(..start.len()).is_some_and(|own| own.eq_ignore_ascii_case(start));
+    let start = ["http://", "https://"].into_iter().find(starts)?.len();
+    let authority = iri[start..].split(['/', '?', '#']).next()?;
+    Some(start..start + authority.rfind('@')?)
+}
+
 /// The scheme, host and port of a URL from [`url_of`].
 pub fn origin_of(url: &str) -> (&str, &str) {
     let (scheme, rest) = url.split_once(':').unwrap_or_default();
     let authority =
         rest.strip_prefix("//").and_then(|rest| rest.split(['/', '?']).next()).unwrap_or_default();
-    (scheme, authority.rsplit('@').next().unwrap_or_default())
+    (scheme, authority)
 }
 
 #[cfg(test)]
@@ -48,6 +82,8 @@ mod tests {
             "http://example.org/Almer%C3%ADa"
         );
         assert_eq!(url_of("http://[::1]/a|b?c[]=%zz%41").unwrap(), "http://[::1]/a%7Cb?c%5B%5D=%25zz%41");
-        assert_eq!(origin_of("http://me@example.org:8080/a@b"), ("http", "example.org:8080"));
+        assert_eq!(origin_of("http://example.org:8080/a@b"), ("http", "example.org:8080"));
+        assert_eq!(url_of("http://me:p%40ss@example.org/a@b").unwrap(), "http://example.org/a@b");
+        assert_eq!(basic_credentials("http://me:p%40ss@example.org/").unwrap(), "Basic bWU6cEBzcw==");
     }
 }

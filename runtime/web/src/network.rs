@@ -16,6 +16,8 @@ pub struct Network {
     pub proxy: Option<String>,
     /// The folder of the cache.
     pub cache: Option<PathBuf>,
+    /// The most bytes in the cache.
+    pub max_cache_size: u64,
     /// The most requests at once to one origin.
     pub per_host: usize,
     /// The most requests at once.
@@ -34,6 +36,7 @@ impl Default for Network {
             headers: Vec::new(),
             proxy: None,
             cache: None,
+            max_cache_size: 1 << 30,
             per_host: 8,
             concurrency: 256,
             lookup_timeout: Duration::from_secs(30),

@@ -13,6 +13,8 @@ use crate::{Predicates, Request, Response, Web, url_of};
 
 /// In the default graph, this predicate leads from a URL to the one that it redirects to.
 pub(crate) const DESCRIBED_BY: &str = "http://www.w3.org/2007/05/powder-s#describedby";
+/// And this one from a page to the document that is its other form.
+pub(crate) const INCLUDES: &str = "urn:ldql:includes";
 const MAX_SIZE: usize = 1 << 30;
 
 /// A Web that is read from a file and needs no network. Clones are cheap.
@@ -56,8 +58,9 @@ impl RecordedWeb {
     fn read(bytes: &[u8], base: Option<&str>) -> Result<Self, String> {
         let bytes = read::decompress(bytes, None, MAX_SIZE)
             .map_err(|error| error.replace("--max-document-size", "the limit"))?;
-        let text = read::to_utf8(&bytes, None);
-        let text = std::str::from_utf8(&text).map_err(|_| "it is not valid UTF-8")?;
+        let text = read::decode(&bytes, None);
+        let text =
+            if text.is_garbled { return Err("it is not valid UTF-8".to_owned()) } else { &*text.content };
         let mut file = WebFile::default();
         let mut meter = Meter::new(text.len());
         read::read_dataset(text, base.unwrap_or_default(), |triple, graph| {
@@ -114,6 +117,7 @@ impl WebFile {
                     return Err(format!("<{from}> redirects to two documents"));
                 }
             }
+            INCLUDES => self.document(from.as_str())?.alternate = Some(to.as_str().to_owned()),
             _ => self.has_strays = true,
         }
         Ok(())

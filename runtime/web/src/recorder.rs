@@ -4,7 +4,7 @@ use std::io::{self, BufWriter, Write};
 
 use oxrdf::TermRef;
 
-use crate::recorded::DESCRIBED_BY;
+use crate::recorded::{DESCRIBED_BY, INCLUDES};
 use crate::{Response, url_of};
 
 /// Writes the format of [`RecordedWeb`](crate::RecordedWeb).
@@ -24,6 +24,11 @@ impl Recorder {
     /// Adds what was found at a URL.
     pub fn record(&mut self, url: &str, response: &Response) -> io::Result<()> {
         let out = &mut self.out;
+        if let Response::Document(document) = response
+            && let Some(alternate) = document.alternate().and_then(url_of)
+        {
+            writeln!(out, "<{url}> <{INCLUDES}> <{alternate}> .")?;
+        }
         match response {
             Response::Document(document) if document.0.triples.is_empty() => {
                 writeln!(out, "<{url}> <{DESCRIBED_BY}> <{url}> .")

@@ -3,8 +3,10 @@
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
+use http::HeaderValue;
 
 use crate::document::{Document, Predicates};
+use crate::location::{basic_credentials, without_password};
 
 /// The most redirects that one lookup follows.
 pub const MAX_REDIRECTS: usize = 20;
@@ -25,13 +27,41 @@ pub struct Request {
     /// The IRI as written, where that is not the URL.
     pub(crate) written: Option<String>,
     pub(crate) predicates: Arc<Predicates>,
+    /// From the user and password in that IRI. Its `Debug` hides them.
+    pub(crate) credentials: Option<HeaderValue>,
+    pub(crate) on_pause: OnPause,
+}
+
+/// Tells a run that a request waits for a paused origin, and so takes none of the run's slots.
+#[derive(Clone, Default)]
+pub(crate) struct OnPause(Option<Arc<dyn Fn() + Send + Sync>>);
+
+impl OnPause {
+    pub(crate) fn call(&self) {
+        self.0.iter().for_each(|tell| tell());
+    }
+}
+
+impl std::fmt::Debug for OnPause {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("OnPause")
+    }
 }
 
 impl Request {
-    /// `written` is the IRI as written, where that is not `url`.
+    /// `iri` is the IRI as it is written, if that leads to `url` without a redirect.
     #[doc(hidden)]
-    pub fn new(url: String, written: Option<String>, predicates: Arc<Predicates>) -> Self {
-        Self { url, written, predicates }
+    pub fn new(url: String, iri: Option<&str>, predicates: Arc<Predicates>) -> Self {
+        let written = iri.and_then(|iri| iri.split('#').next()).filter(|written| *written != url);
+        let credentials = written.and_then(basic_credentials);
+        let written = written.map(|written| without_password(written).into_owned());
+        Self { url, written, predicates, credentials, on_pause: OnPause::default() }
+    }
+
+    /// Has `tell` called if the request has to wait for an origin that asked for a pause.
+    #[doc(hidden)]
+    pub fn on_pause(self, tell: impl Fn() + Send + Sync + 'static) -> Self {
+        Self { on_pause: OnPause(Some(Arc::new(tell))), ..self }
     }
 
     /// The IRI without its fragment, normalized and percent-encoded.

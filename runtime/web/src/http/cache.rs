@@ -6,16 +6,18 @@
 use std::io::Write;
 use std::net::IpAddr;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use bytes::Bytes;
-use http::header::{ETAG, IF_MODIFIED_SINCE, IF_NONE_MATCH, LAST_MODIFIED};
+use http::header::{CACHE_CONTROL, ETAG, IF_MODIFIED_SINCE, IF_NONE_MATCH, LAST_MODIFIED, PRAGMA};
 use http::{HeaderMap, StatusCode};
-use http_cache_semantics::{CacheOptions, CachePolicy};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use url::Url;
 
+use super::eviction::Eviction;
+use super::freshness;
 use super::reply::Reply;
 use crate::SetupError;
 
@@ -36,14 +38,21 @@ const KEPT: [&str; 12] = [
     "vary",
 ];
 
-pub(super) struct Cache(PathBuf);
+pub(super) struct Cache {
+    folder: PathBuf,
+    eviction: Arc<Eviction>,
+}
 
 /// The place of one entry.
-pub(super) struct Slot(PathBuf);
+pub(super) struct Slot {
+    path: PathBuf,
+    eviction: Arc<Eviction>,
+}
 
 pub(super) struct Stored {
     pub(super) reply: Reply,
-    time: SystemTime,
+    /// When it was asked for, so that the time which it took to arrive counts as age.
+    pub(super) time: SystemTime,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -57,57 +66,63 @@ struct Head {
 }
 
 impl Cache {
-    pub(super) fn open(folder: &Path) -> Result<Self, SetupError> {
+    pub(super) fn open(folder: &Path, max_size: u64) -> Result<Self, SetupError> {
         let writable = std::fs::create_dir_all(folder).and_then(|()| tempfile::tempfile_in(folder));
         writable.map_err(|error| {
             SetupError::Io(format!("the cache {} cannot be written: {error}", folder.display()))
         })?;
-        Ok(Self(folder.to_owned()))
+        Ok(Self { folder: folder.to_owned(), eviction: Arc::new(Eviction::new(folder, max_size)) })
     }
 
     /// All that a request can differ in goes into the name, so `Vary` always matches, and replies to
-    /// different credentials stay apart although no credential is stored.
+    /// different credentials stay apart although no credential is stored. Directives to the cache are
+    /// no such difference.
     pub(super) fn slot(&self, url: &Url, accept: &str, own_headers: &HeaderMap) -> Slot {
         let mut digest = Sha256::new().chain_update(format!("{url}\n{accept}\n"));
-        for (name, value) in own_headers {
+        for (name, value) in own_headers.iter().filter(|(name, _)| ![CACHE_CONTROL, PRAGMA].contains(name)) {
             digest.update([name.as_str().as_bytes(), b":", value.as_bytes(), b"\n"].concat());
         }
-        Slot(self.0.join(format!("{:x}", digest.finalize())))
+        Slot {
+            path: self.folder.join(format!("{:x}", digest.finalize())),
+            eviction: Arc::clone(&self.eviction),
+        }
     }
 }
 
 impl Slot {
     /// Nothing for an entry that is missing or damaged.
     pub(super) async fn load(&self) -> Option<Stored> {
-        let path = self.0.clone();
-        tokio::task::spawn_blocking(move || decode(std::fs::read(path).ok()?.into())).await.ok()?
+        let path = self.path.clone();
+        let read = move || {
+            let stored = decode(std::fs::read(&path).ok()?.into())?;
+            // Eviction goes by this time. A cache that cannot be written is still of use.
+            let _ = std::fs::File::open(&path).and_then(|file| file.set_modified(SystemTime::now()));
+            Some(stored)
+        };
+        tokio::task::spawn_blocking(read).await.ok()?
     }
 
     /// Stores a reply, or removes the entry that it outdates. If that fails, the next run has a miss.
-    pub(super) async fn store(self, reply: Reply) {
+    pub(super) async fn store(self, stored: Stored, request: &HeaderMap) {
+        if stored.reply.status.is_server_error() {
+            return;
+        }
+        let is_kept = freshness::is_storable(&stored.reply, request)
+            && self.eviction.has_room_for(stored.reply.body.len());
         let write = move || {
-            let stored = Stored { reply, time: SystemTime::now() };
-            if stored.reply.status.is_server_error() {
-                return Ok(());
+            if !is_kept {
+                return std::fs::remove_file(&self.path);
             }
-            if !stored.policy().is_storable() || stored.reply.status == StatusCode::NOT_MODIFIED {
-                return std::fs::remove_file(&self.0);
-            }
-            let mut file = tempfile::NamedTempFile::new_in(self.0.parent().unwrap_or(&self.0))?;
+            let mut file = tempfile::NamedTempFile::new_in(self.path.parent().unwrap_or(&self.path))?;
             encode(&stored, &mut file)?;
-            file.persist(&self.0).map(drop).map_err(|failure| failure.error)
+            self.eviction.added(file.persist(&self.path)?.metadata()?.len());
+            Ok(())
         };
         let _ = tokio::task::spawn_blocking(write).await;
     }
 }
 
 impl Stored {
-    pub(super) fn is_fresh(&self) -> bool {
-        self.policy()
-            .before_request(&http::Request::new(()), SystemTime::now())
-            .satisfies_without_revalidation()
-    }
-
     /// The header fields that ask whether the entry still holds.
     pub(super) fn conditions(&self) -> HeaderMap {
         let pairs = [(ETAG, IF_NONE_MATCH), (LAST_MODIFIED, IF_MODIFIED_SINCE)];
@@ -117,6 +132,13 @@ impl Stored {
                 Some((condition, self.reply.headers.get(validator)?.clone()))
             })
             .collect()
+    }
+
+    /// Whether a 304 is about this entry, and not about another version (section 4.3.4).
+    pub(super) fn is_confirmed_by(&self, reply: &Reply) -> bool {
+        let [own, other] =
+            [&self.reply, reply].map(|reply| reply.text(ETAG).map(|tag| tag.trim_start_matches("W/")));
+        own.zip(other).is_none_or(|(own, other)| own == other)
     }
 
     /// The entry with the header fields of a 304 (section 3.2), but for those that describe the stored bytes.
@@ -130,17 +152,6 @@ impl Stored {
         }
         self.reply.headers.extend(fields);
         self.reply
-    }
-
-    fn policy(&self) -> CachePolicy {
-        let mut response = http::Response::new(());
-        (*response.status_mut(), *response.headers_mut()) = (self.reply.status, self.reply.headers.clone());
-        CachePolicy::new_options(
-            &http::Request::new(()),
-            &response,
-            self.time,
-            CacheOptions { shared: false, ..CacheOptions::default() },
-        )
     }
 }
 

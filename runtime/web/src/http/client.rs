@@ -1,24 +1,27 @@
-//! Sends one request, and reads its body within the limit on size.
+//! Sends one request.
 
 use std::error::Error;
+use std::io::ErrorKind;
 use std::net::IpAddr;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use bytes::Bytes;
-use http::header::{ACCEPT_ENCODING, CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE, TRANSFER_ENCODING};
+use http::header::{ACCEPT_ENCODING, CONTENT_LENGTH, TRANSFER_ENCODING};
 use http::{HeaderMap, HeaderValue, Version};
-use hyper_util::client::proxy::matcher::Matcher;
-use reqwest::{Client, Method, Proxy, Request, Response};
+use reqwest::{Client, Method, Request};
+use rustls::{ClientConfig, RootCertStore};
 use url::Url;
 
 use super::guard::{Guard, GuardedResolver, evident_address};
+use super::pool::Pool;
+use super::proxy::{Proxies, Route};
 use super::reply::Reply;
-use crate::Network;
-use crate::SetupError;
-use crate::read;
+use crate::{Network, SetupError};
 
 const USER_AGENT: &str = concat!("ldqlc/", env!("CARGO_PKG_VERSION"));
+const MAX_FIELDS: usize = 4_096;
+/// The limit of HTTP/1.1's buffer in `hyper`, which HTTP/2 gets too.
+const MAX_HEAD_SIZE: u32 = 400 << 10;
 
 pub(super) enum Fault {
     /// A dropped connection, which is worth another try.
@@ -28,32 +31,20 @@ pub(super) enum Fault {
 
 pub(super) struct Clients {
     guard: Arc<Guard>,
-    proxy: Option<Proxy>,
-    environment: Matcher,
-    /// Each is built when it is first needed, because loading the system's certificates takes long.
-    plain: OnceLock<Result<Client, String>>,
-    secure: OnceLock<Result<Client, String>>,
-    proxied: OnceLock<Result<Client, String>>,
+    proxies: Proxies,
+    pool: Pool,
+    /// Made when it is first needed, because loading the system's certificates takes long, and can fail.
+    secure: OnceLock<Result<ClientConfig, String>>,
     max_size: usize,
 }
 
 impl Clients {
     pub(super) fn new(network: &Network, trusted: &[Url]) -> Result<Self, SetupError> {
-        let proxy = network.proxy.as_ref().map(|proxy| {
-            let is_http =
-                proxy.split_once("://").is_none_or(|(scheme, _)| matches!(scheme, "http" | "https"));
-            Proxy::all(proxy)
-                .ok()
-                .filter(|_| is_http)
-                .ok_or_else(|| SetupError::InvalidOption("the proxy is not an http or https URL".to_owned()))
-        });
         Ok(Self {
             guard: Arc::new(Guard::new(network.allows_private, trusted)),
-            proxy: proxy.transpose()?,
-            environment: Matcher::from_env(),
-            plain: OnceLock::new(),
+            proxies: Proxies::new(network.proxy.as_deref())?,
+            pool: Pool::default(),
             secure: OnceLock::new(),
-            proxied: OnceLock::new(),
             max_size: network.max_document_size,
         })
     }
@@ -68,111 +59,121 @@ impl Clients {
     }
 
     pub(super) async fn send(&self, url: &Url, mut headers: HeaderMap) -> Result<Reply, Fault> {
-        let is_proxied = self.proxy.is_some()
-            || url.as_str().parse().is_ok_and(|uri| self.environment.intercept(&uri).is_some());
-        let client = match (is_proxied, url.scheme()) {
-            (true, _) => self.proxied.get_or_init(|| {
-                self.build(|builder| self.proxy.iter().cloned().fold(builder, |b, proxy| b.proxy(proxy)))
-            }),
-            (false, "https") => self.secure.get_or_init(|| self.build(|builder| self.direct(builder))),
-            (false, _) => {
-                self.plain.get_or_init(|| self.build(|builder| self.direct(builder).tls_certs_only([])))
-            }
-        };
-        let client = client.as_ref().map_err(|reason| Fault::Lasting(reason.clone()))?;
+        let lease = self.pool.lease(url.origin(), || self.build(url)).map_err(Fault::Lasting)?;
         let mut request = Request::new(Method::GET, url.clone());
-        headers.entry(ACCEPT_ENCODING).or_insert(HeaderValue::from_static("gzip"));
+        headers.entry(ACCEPT_ENCODING).or_insert(HeaderValue::from_static("gzip, br, zstd"));
         *request.headers_mut() = headers;
-        let mut response = client.execute(request).await.map_err(|error| fault(&error))?;
-        let body = self.read_body(&mut response).await?;
+        let outcome = lease.client.execute(request).await;
+        let mut response = outcome.map_err(|error| {
+            // Other parts of the process may need files too, so give up those that are only kept warm.
+            if innermost(&error).contains("Too many open files") {
+                self.pool.clear();
+            }
+            fault(&error)
+        })?;
         let headers = std::mem::take(response.headers_mut());
-        Ok(Reply {
+        let mut reply = Reply {
             status: response.status(),
-            address: response.remote_addr().filter(|_| !is_proxied).map(|address| address.ip()),
+            address: response.remote_addr().filter(|_| !lease.is_proxied).map(|address| address.ip()),
             is_framed: response.version() >= Version::HTTP_2
                 || [CONTENT_LENGTH, TRANSFER_ENCODING].iter().any(|name| headers.contains_key(name)),
             headers,
-            body,
-        })
+            body: bytes::Bytes::new(),
+        };
+        reply.download(&mut response, url, self.max_size).await?;
+        Ok(reply)
     }
 
-    fn direct(&self, builder: reqwest::ClientBuilder) -> reqwest::ClientBuilder {
-        builder.no_proxy().dns_resolver(GuardedResolver(Arc::clone(&self.guard)))
-    }
-
-    fn build(
-        &self,
-        route: impl FnOnce(reqwest::ClientBuilder) -> reqwest::ClientBuilder,
-    ) -> Result<Client, String> {
-        // An error means that the program has chosen a provider already, and that one will do.
-        #[allow(
-            deprecated,
-            reason = "ring lacks post-quantum key exchange, but builds in seconds where aws-lc takes minutes"
-        )]
-        let _ = rustls::crypto::ring::default_provider().install_default();
+    /// The client for the origin of `url`, and whether it goes through a proxy.
+    fn build(&self, url: &Url) -> Result<(Client, bool), String> {
+        let route = self.proxies.route(url)?;
+        let needs_certificates =
+            url.scheme() == "https" || matches!(route, Route::Proxy { is_secure: true, .. });
+        let tls = if needs_certificates {
+            self.secure.get_or_init(|| tls(Roots::System)).clone()?
+        } else {
+            tls(Roots::None)?
+        };
         let builder = Client::builder()
+            .tls_backend_preconfigured(tls)
             .user_agent(USER_AGENT)
             .redirect(reqwest::redirect::Policy::none())
             .retry(reqwest::retry::never())
-            // A crawl meets many origins once each, and must not keep a socket for all of them.
             .pool_idle_timeout(Duration::from_secs(5))
+            .http1_allow_obsolete_multiline_headers_in_responses(true)
+            .http1_allow_spaces_after_header_name_in_responses(true)
+            .http1_ignore_invalid_headers_in_responses(true)
+            .http1_max_headers(MAX_FIELDS)
+            .http2_max_header_list_size(MAX_HEAD_SIZE)
             .http2_adaptive_window(true);
-        route(builder).build().map_err(|error| innermost(&error))
-    }
-
-    async fn read_body(&self, response: &mut Response) -> Result<Bytes, Fault> {
-        if !response.status().is_success() {
-            // Nobody reads this body, but a connection can only be used again after it.
-            let drain = async {
-                let mut size = 0;
-                while size < 1 << 16
-                    && let Ok(Some(chunk)) = response.chunk().await
-                {
-                    size += chunk.len();
-                }
-            };
-            let _ = tokio::time::timeout(Duration::from_millis(200), drain).await;
-            return Ok(Bytes::new());
-        }
-        let too_large = || Fault::Lasting(read::too_large(self.max_size));
-        let announced = response.content_length().unwrap_or(0);
-        let Some(first) = response.chunk().await.map_err(|error| fault(&error))? else {
-            return Ok(Bytes::new());
+        let is_proxied = matches!(route, Route::Proxy { .. });
+        let builder = match route {
+            Route::Direct => builder.no_proxy().dns_resolver(GuardedResolver(Arc::clone(&self.guard))),
+            Route::Proxy { proxy, .. } => builder.proxy(*proxy),
         };
-        let media_type = response.headers().get(CONTENT_TYPE).and_then(|value| value.to_str().ok());
-        if !response.headers().contains_key(CONTENT_ENCODING) && read::is_evidently_binary(media_type, &first)
-        {
-            return Ok(Bytes::new());
-        }
-        if announced > self.max_size as u64 {
-            return Err(too_large());
-        }
-        let mut body = Vec::new();
-        while let Some(chunk) = response.chunk().await.map_err(|error| fault(&error))? {
-            if body.is_empty() {
-                body.extend_from_slice(&first);
-            }
-            if body.len() + chunk.len() > self.max_size {
-                return Err(too_large());
-            }
-            body.extend_from_slice(&chunk);
-        }
-        Ok(if body.is_empty() { first } else { body.into() })
+        Ok((builder.build().map_err(|error| innermost(&error))?, is_proxied))
     }
 }
 
-fn fault(error: &reqwest::Error) -> Fault {
+enum Roots {
+    None,
+    System,
+}
+
+fn tls(roots: Roots) -> Result<ClientConfig, String> {
+    #[allow(
+        deprecated,
+        reason = "ring lacks post-quantum key exchange, but builds in seconds where aws-lc takes minutes"
+    )]
+    let own = || Arc::new(rustls::crypto::ring::default_provider());
+    let provider = rustls::crypto::CryptoProvider::get_default().map_or_else(own, Arc::clone);
+    let builder = ClientConfig::builder_with_provider(Arc::clone(&provider));
+    let builder = builder.with_safe_default_protocol_versions().map_err(|error| error.to_string())?;
+    let builder = match roots {
+        Roots::None => builder.with_root_certificates(RootCertStore::empty()),
+        Roots::System => {
+            let verifier =
+                rustls_platform_verifier::Verifier::new(provider).map_err(|error| error.to_string())?;
+            builder.dangerous().with_custom_certificate_verifier(Arc::new(verifier))
+        }
+    };
+    let mut config = builder.with_no_client_auth();
+    config.alpn_protocols = vec![b"h2".to_vec(), b"http/1.1".to_vec()];
+    Ok(config)
+}
+
+pub(super) fn fault(error: &reqwest::Error) -> Fault {
     let reason = innermost(error);
+    let is_drop = |error: &std::io::Error| {
+        use ErrorKind::{BrokenPipe, ConnectionAborted, ConnectionReset, UnexpectedEof};
+        matches!(error.kind(), ConnectionReset | ConnectionAborted | BrokenPipe | UnexpectedEof)
+    };
+    let was_dropped = causes(error).filter_map(|cause| cause.downcast_ref()).any(is_drop);
     if reason.starts_with("refused:") {
         Fault::Lasting(reason)
-    } else if error.is_connect() || error.is_builder() {
-        Fault::Lasting(format!("could not connect: {reason}"))
-    } else {
+    } else if reason.contains("too large") {
+        Fault::Lasting(format!(
+            "its header is past the limit of {MAX_FIELDS} fields or {} KiB",
+            MAX_HEAD_SIZE >> 10
+        ))
+    } else if !error.is_connect() && !error.is_builder() {
         Fault::Passing(format!("the answer was cut short: {reason}"))
+    } else if was_dropped || reason.contains("Too many open files") {
+        Fault::Passing(format!("could not connect: {reason}"))
+    } else {
+        Fault::Lasting(format!("could not connect: {reason}"))
     }
 }
 
 /// The outer errors only say which layer failed.
 fn innermost(error: &(dyn Error + 'static)) -> String {
-    std::iter::successors(Some(error), |error| (*error).source()).last().unwrap_or(error).to_string()
+    causes(error).last().unwrap_or(error).to_string()
+}
+
+fn causes<'a>(error: &'a (dyn Error + 'static)) -> impl Iterator<Item = &'a (dyn Error + 'static)> {
+    std::iter::successors(Some(error), |error| {
+        // The source of an I/O error passes over the error that it wraps.
+        let wrapped = error.downcast_ref::<std::io::Error>().and_then(std::io::Error::get_ref);
+        wrapped.map(|inner| inner as &(dyn Error + 'static)).or_else(|| (*error).source())
+    })
 }

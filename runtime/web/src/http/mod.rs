@@ -3,27 +3,37 @@
 mod address;
 mod cache;
 mod client;
+mod cookies;
+mod download;
+mod eviction;
+mod freshness;
 mod guard;
 mod origins;
+mod pool;
+mod proxy;
 mod reply;
 mod robots;
+mod rules;
 
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
-use http::header::{ACCEPT, RETRY_AFTER};
+use http::header::{ACCEPT, AUTHORIZATION, COOKIE, RETRY_AFTER};
 use http::{HeaderMap, HeaderValue, StatusCode};
 use url::Url;
 
 pub(crate) use robots::Robots;
 
-use self::cache::Cache;
+use self::cache::{Cache, Stored};
 use self::client::{Clients, Fault};
-use self::origins::Origins;
+use self::cookies::Cookies;
+use self::origins::{Origin, Origins};
 use self::reply::Reply;
-use crate::Network;
+use crate::location::basic_credentials;
 use crate::read::Body;
-use crate::{Budget, SetupError};
+use crate::seam::OnPause;
+use crate::{Budget, Network, SetupError};
 
 const RETRIES: u32 = 3;
 const FIRST_BACKOFF: Duration = Duration::from_millis(100);
@@ -32,21 +42,32 @@ const FIRST_BACKOFF: Duration = Duration::from_millis(100);
 #[derive(Clone, Debug)]
 pub(crate) enum Fetched {
     Body(Arc<Body>),
-    Redirect(String),
+    Redirect(Redirect),
     Dead(String),
     Failed(String),
 }
 
-/// What a URL is wanted as.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug)]
+pub(crate) struct Redirect {
+    pub(crate) target: String,
+    pub(crate) is_permanent: bool,
+    /// The cookies that the request carried.
+    pub(crate) cookies: Option<HeaderValue>,
+}
+
+/// What a URL is wanted as. A response answers only the purpose that it was asked for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Purpose {
     Document,
+    /// A document, from a server that compares `Accept` as one string.
+    Turtle,
     Context,
     Robots,
 }
 
 impl Purpose {
-    /// The `Accept` header, and a short one for servers that choke on it.
+    /// The `Accept` header, and a short one for servers that choke on it. The first also names the
+    /// entries of caches: to send another, keep this one for that.
     fn accept(self) -> [&'static str; 2] {
         match self {
             Self::Document => [
@@ -55,6 +76,7 @@ impl Purpose {
                  text/n3;q=0.7, text/html;q=0.2, */*;q=0.1",
                 "text/turtle, */*",
             ],
+            Self::Turtle => ["text/turtle"; 2],
             Self::Context => [
                 "application/ld+json, application/json;q=0.9, text/turtle;q=0.5, */*;q=0.1",
                 "application/ld+json, */*",
@@ -64,95 +86,167 @@ impl Purpose {
     }
 }
 
-pub(crate) struct Http {
+/// What runs can share: connections, the cache, and the limits and pauses of each origin.
+pub struct Connections {
     clients: Clients,
     origins: Origins,
     cache: Option<Cache>,
-    budget: Arc<Budget>,
-    timeout: Duration,
+    pub(crate) network: Network,
 }
 
-impl Http {
-    pub(crate) fn new(network: &Network, trusted: &[Url], budget: Arc<Budget>) -> Result<Self, SetupError> {
+impl Connections {
+    /// `trusted` are the seeds that open their own class of address.
+    pub fn new(network: &Network, trusted: &[Url]) -> Result<Self, SetupError> {
         Ok(Self {
             clients: Clients::new(network, trusted)?,
             origins: Origins::new(network)?,
-            cache: network.cache.as_deref().map(Cache::open).transpose()?,
-            budget,
-            timeout: network.lookup_timeout,
+            cache: network
+                .cache
+                .as_deref()
+                .map(|folder| Cache::open(folder, network.max_cache_size))
+                .transpose()?,
+            network: network.clone(),
         })
     }
+}
 
-    pub(crate) async fn get(&self, url: &Url, purpose: Purpose) -> Fetched {
-        let reply = match (self.clients.admit(url).await, &self.cache) {
-            (Err(refusal), _) => Err(refusal),
-            (Ok(()), Some(cache)) => Box::pin(self.through_cache(cache, url, purpose)).await,
-            (Ok(()), None) => self.with_retries(url, purpose, HeaderMap::new()).await,
-        };
-        reply.map_or_else(Fetched::Failed, |reply| reply.interpret(url, purpose))
+/// The HTTP client of one run.
+pub(crate) struct Http {
+    shared: Arc<Connections>,
+    budget: Arc<Budget>,
+    cookies: Cookies,
+    /// From the passwords in seeds, which hold for their whole origin.
+    credentials: HashMap<url::Origin, HeaderValue>,
+}
+
+/// A request that is about to be made.
+#[derive(Clone, Copy)]
+pub(crate) struct Ask<'a> {
+    pub(crate) url: &'a Url,
+    pub(crate) purpose: Purpose,
+    /// From a password in the link that led here.
+    pub(crate) credentials: Option<&'a HeaderValue>,
+    pub(crate) on_pause: &'a OnPause,
+}
+
+impl Http {
+    pub(crate) fn new<'s>(
+        shared: Arc<Connections>,
+        budget: Arc<Budget>,
+        seeds: impl Iterator<Item = &'s str>,
+    ) -> Self {
+        let credentials =
+            seeds.filter_map(|seed| Some((basic_credentials(seed)?, Url::parse(seed).ok()?.origin())));
+        Self {
+            shared,
+            budget,
+            cookies: Cookies::default(),
+            credentials: credentials.map(|(value, origin)| (origin, value)).collect(),
+        }
     }
 
-    async fn through_cache(&self, cache: &Cache, url: &Url, purpose: Purpose) -> Result<Reply, String> {
-        let slot = cache.slot(url, purpose.accept()[0], &self.origins.of(url).headers);
-        let stored = slot.load().await;
+    /// The cookies that a request for `url` would carry now.
+    pub(crate) fn cookies(&self, url: &Url) -> Option<HeaderValue> {
+        self.cookies.field(url)
+    }
+
+    pub(crate) async fn get(&self, ask: Ask<'_>) -> Fetched {
+        let Ask { url, purpose, .. } = ask;
+        let origin = self.shared.origins.of(url);
+        let mut headers = origin.headers.clone();
+        let of_seed =
+            Some(&self.credentials).filter(|all| !all.is_empty()).and_then(|all| all.get(&url.origin()));
+        if let Some(credentials) = of_seed.or(ask.credentials) {
+            headers.entry(AUTHORIZATION).or_insert_with(|| credentials.clone());
+        }
+        let slot = self.shared.cache.as_ref().map(|cache| cache.slot(url, purpose.accept()[0], &headers));
+        let cookies = self.cookies(url);
+        if let Some(cookies) = &cookies {
+            let own = headers.get(COOKIE).map(|own| [own.as_bytes(), b"; ", cookies.as_bytes()].concat());
+            headers
+                .insert(COOKIE, own.and_then(|both| both.try_into().ok()).unwrap_or_else(|| cookies.clone()));
+        }
+        let reply = match (self.shared.clients.admit(url).await, slot) {
+            (Err(refusal), _) => Err(refusal),
+            (Ok(()), Some(slot)) => Box::pin(self.through_cache(slot, ask, &origin, headers)).await,
+            (Ok(()), None) => self.with_retries(ask, &origin, headers).await,
+        };
+        reply.map_or_else(Fetched::Failed, |reply| reply.interpret(url, purpose, cookies))
+    }
+
+    async fn through_cache(
+        &self,
+        slot: cache::Slot,
+        ask: Ask<'_>,
+        origin: &Origin,
+        headers: HeaderMap,
+    ) -> Result<Reply, String> {
+        let stored = slot.load().await.filter(|stored| freshness::matches_request(&stored.reply, &headers));
+        let time = SystemTime::now();
+        let mut conditional = headers.clone();
         if let Some(stored) = &stored {
             // A name is checked when it is resolved, and a stored reply resolves none.
-            self.clients.admit_address(stored.reply.address).await?;
-            if stored.is_fresh() {
+            self.shared.clients.admit_address(stored.reply.address).await?;
+            if freshness::is_fresh(&stored.reply, stored.time, &headers, time) {
                 return Ok(stored.reply.clone());
             }
+            conditional.extend(stored.conditions());
         }
-        let conditions = stored.as_ref().map(cache::Stored::conditions).unwrap_or_default();
-        let reply = match (self.with_retries(url, purpose, conditions).await?, stored) {
-            (reply, Some(stored)) if reply.status == StatusCode::NOT_MODIFIED => stored.revalidated(&reply),
-            (reply, _) => reply,
+        if freshness::forbids_network(&headers) {
+            return Err("it is not fresh in the cache, and a header says only-if-cached".to_owned());
+        }
+        let reply = self.with_retries(ask, origin, conditional).await?;
+        let reply = match stored.filter(|_| reply.status == StatusCode::NOT_MODIFIED) {
+            Some(stored) if stored.is_confirmed_by(&reply) => stored.revalidated(&reply),
+            Some(_) => self.with_retries(ask, origin, headers.clone()).await?,
+            None => reply,
         };
-        slot.store(reply.clone()).await;
+        slot.store(Stored { reply: reply.clone(), time }, &headers).await;
         Ok(reply)
     }
 
     async fn with_retries(
         &self,
-        url: &Url,
-        purpose: Purpose,
+        ask: Ask<'_>,
+        origin: &Origin,
         mut headers: HeaderMap,
     ) -> Result<Reply, String> {
-        let origin = self.origins.of(url);
-        let [accept, short_accept] = purpose.accept();
-        headers.insert(ACCEPT, HeaderValue::from_static(accept));
+        let Connections { clients, origins, network, .. } = &*self.shared;
+        let timeout = network.lookup_timeout;
+        let [accept, short_accept] = ask.purpose.accept();
+        headers.entry(ACCEPT).or_insert(HeaderValue::from_static(accept));
         let mut retries = 0;
         loop {
-            let turn = self.origins.wait_for_turn(&origin).await;
+            let turn = origins.wait_for_turn(origin, ask.on_pause).await?;
             self.budget.spend()?;
-            let mut all_headers = headers.clone();
-            all_headers.extend(origin.headers.clone());
-            let outcome =
-                tokio::time::timeout(self.timeout, Box::pin(self.clients.send(url, all_headers))).await;
+            let sent = tokio::time::timeout(timeout, Box::pin(clients.send(ask.url, headers.clone())));
+            let outcome = sent
+                .await
+                .map_err(|_| format!("no complete answer within {timeout:?} (--lookup-timeout)"))?;
             let (fault, pause) = match outcome {
-                Err(_) => {
-                    return Err(format!("no complete answer within {:?} (--lookup-timeout)", self.timeout));
-                }
-                Ok(Err(Fault::Lasting(reason))) => return Err(reason),
-                Ok(Err(Fault::Passing(reason))) => (reason, None),
-                Ok(Ok(reply)) => match reply.status.as_u16() {
-                    406 | 500 if headers[ACCEPT] != short_accept => {
+                Err(Fault::Lasting(reason)) => return Err(reason),
+                Err(Fault::Passing(reason)) => (reason, None),
+                Ok(reply) => match reply.status.as_u16() {
+                    406 | 500 if headers[ACCEPT] == accept && accept != short_accept => {
                         headers.insert(ACCEPT, HeaderValue::from_static(short_accept));
                         continue;
                     }
                     429 | 503 => {
                         (format!("HTTP {}", reply.status), retry_after(&reply.headers, SystemTime::now()))
                     }
+                    300..400 => {
+                        self.cookies.store(ask.url, &reply.headers);
+                        return Ok(reply);
+                    }
                     _ => return Ok(reply),
                 },
             };
             if let Some(pause) = pause {
-                if pause > self.timeout {
-                    return Err(format!(
-                        "{fault}, and a Retry-After of {} s is longer than --lookup-timeout",
-                        pause.as_secs()
-                    ));
-                }
-                origin.pause(pause);
+                let refusal = (pause > timeout).then(|| {
+                    format!("its origin answered {fault}, and a Retry-After of {} s is longer than --lookup-timeout", pause.as_secs())
+                });
+                origin.pause(pause, refusal.clone());
+                refusal.map_or(Ok(()), Err)?;
             }
             if retries == RETRIES {
                 return Err(format!("{fault}, also after {RETRIES} retries"));

@@ -10,7 +10,10 @@ use tokio::time::Instant;
 use url::Url;
 
 use crate::Network;
+use crate::seam::OnPause;
 use crate::{SetupError, locked};
+
+const MAX_PAUSE: Duration = Duration::from_secs(7 * 86_400);
 
 pub(super) struct Origins {
     known: Mutex<HashMap<url::Origin, Arc<Origin>>>,
@@ -23,7 +26,13 @@ pub(super) struct Origin {
     /// The user's headers for this origin. They go nowhere else.
     pub(super) headers: HeaderMap,
     requests: Semaphore,
-    paused_until: Mutex<Option<Instant>>,
+    pause: Mutex<Option<Pause>>,
+}
+
+struct Pause {
+    end: Instant,
+    /// If it is too long to wait for, what each request fails with until its end.
+    refusal: Option<String>,
 }
 
 impl Origins {
@@ -56,31 +65,44 @@ impl Origins {
     pub(super) fn of(&self, url: &Url) -> Arc<Origin> {
         Arc::clone(locked(&self.known).entry(url.origin()).or_insert_with_key(|origin| {
             let headers = self.headers.get(origin).cloned().unwrap_or_default();
-            Arc::new(Origin {
-                headers,
-                requests: Semaphore::new(self.per_origin),
-                paused_until: Mutex::default(),
-            })
+            Arc::new(Origin { headers, requests: Semaphore::new(self.per_origin), pause: Mutex::default() })
         }))
     }
 
     /// The right to send one request. A paused origin takes nothing from the others while it waits.
-    pub(super) async fn wait_for_turn<'a>(&'a self, origin: &'a Origin) -> [Option<SemaphorePermit<'a>>; 2] {
+    pub(super) async fn wait_for_turn<'a>(
+        &'a self,
+        origin: &'a Origin,
+        on_pause: &OnPause,
+    ) -> Result<[Option<SemaphorePermit<'a>>; 2], String> {
         let own = origin.requests.acquire().await.ok();
-        while let Some(end) = origin.end_of_pause() {
-            tokio::time::sleep_until(end).await;
+        loop {
+            while let Some(end) = origin.end_of_pause()? {
+                on_pause.call();
+                tokio::time::sleep_until(end).await;
+            }
+            let shared = self.in_all.acquire().await.ok();
+            if origin.end_of_pause()?.is_none() {
+                return Ok([own, shared]);
+            }
         }
-        [own, self.in_all.acquire().await.ok()]
     }
 }
 
 impl Origin {
-    pub(super) fn pause(&self, duration: Duration) {
-        let mut until = locked(&self.paused_until);
-        *until = (*until).max(Instant::now().checked_add(duration));
+    /// With a `refusal`, requests do not wait for the end of the pause, but fail.
+    pub(super) fn pause(&self, duration: Duration, refusal: Option<String>) {
+        let end = Instant::now() + duration.min(MAX_PAUSE);
+        let mut pause = locked(&self.pause);
+        if pause.as_ref().is_none_or(|known| known.end < end) {
+            *pause = Some(Pause { end, refusal });
+        }
     }
 
-    fn end_of_pause(&self) -> Option<Instant> {
-        locked(&self.paused_until).filter(|end| *end > Instant::now())
+    fn end_of_pause(&self) -> Result<Option<Instant>, String> {
+        match locked(&self.pause).as_ref().filter(|pause| pause.end > Instant::now()) {
+            Some(Pause { refusal: Some(refusal), .. }) => Err(refusal.clone()),
+            pause => Ok(pause.map(|pause| pause.end)),
+        }
     }
 }

@@ -1,16 +1,17 @@
 //! What a server said, and what that means for a lookup.
 
+use std::borrow::Cow;
 use std::net::IpAddr;
 
 use bytes::Bytes;
 use http::header::{CONTENT_ENCODING, CONTENT_TYPE, LINK, LOCATION};
-use http::{HeaderMap, HeaderName, StatusCode};
+use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 use url::Url;
 
-use super::{Fetched, Purpose};
+use super::{Fetched, Purpose, Redirect};
 use crate::read::{Body, Link};
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Reply {
     pub(super) status: StatusCode,
     pub(super) headers: HeaderMap,
@@ -22,28 +23,37 @@ pub(super) struct Reply {
 }
 
 impl Reply {
-    pub(super) fn interpret(self, url: &Url, purpose: Purpose) -> Fetched {
-        let texts = |name: HeaderName| {
-            self.headers.get_all(name).into_iter().map(|value| String::from_utf8_lossy(value.as_bytes()))
-        };
+    /// The first value of a field.
+    pub(super) fn text(&self, name: HeaderName) -> Option<&str> {
+        Some(self.headers.get(name)?.to_str().ok()?.trim())
+    }
+
+    fn texts(&self, name: HeaderName) -> impl DoubleEndedIterator<Item = Cow<'_, str>> {
+        self.headers.get_all(name).into_iter().map(|value| String::from_utf8_lossy(value.as_bytes()))
+    }
+
+    pub(super) fn content(&self, url: &Url) -> Body {
+        Body {
+            media_type: self.texts(CONTENT_TYPE).next_back().filter(|_| self.status != 204).map(Into::into),
+            coding: self.texts(CONTENT_ENCODING).map(String::from).reduce(|all, next| all + "," + &next),
+            links: self.texts(LINK).flat_map(|field| Link::parse_header(&field, url)).collect(),
+            is_whole: self.is_framed,
+            bytes: self.body.clone(),
+        }
+    }
+
+    /// `cookies` are those that the request carried.
+    pub(super) fn interpret(self, url: &Url, purpose: Purpose, cookies: Option<HeaderValue>) -> Fetched {
         let status = || format!("HTTP {}", self.status);
         match self.status.as_u16() {
-            200 | 203 | 204 => Fetched::Body(
-                Body {
-                    media_type: texts(CONTENT_TYPE)
-                        .next_back()
-                        .filter(|_| self.status != 204)
-                        .map(Into::into),
-                    coding: texts(CONTENT_ENCODING).map(String::from).reduce(|all, next| all + "," + &next),
-                    links: texts(LINK).flat_map(|field| Link::parse_header(&field)).collect(),
-                    is_whole: self.is_framed,
-                    bytes: self.body.clone(),
-                }
-                .into(),
-            ),
-            301 | 302 | 303 | 307 | 308 => {
-                match texts(LOCATION).next().and_then(|location| url.join(&location).ok()) {
-                    Some(target) => Fetched::Redirect(target.into()),
+            200 | 203 | 204 => Fetched::Body(self.content(url).into()),
+            code @ (301 | 302 | 303 | 307 | 308) => {
+                match self.texts(LOCATION).next().and_then(|location| url.join(&location).ok()) {
+                    Some(target) => Fetched::Redirect(Redirect {
+                        target: target.into(),
+                        is_permanent: matches!(code, 301 | 308),
+                        cookies,
+                    }),
                     None => Fetched::Failed(format!("{} without a valid Location", status())),
                 }
             }

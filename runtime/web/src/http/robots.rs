@@ -1,13 +1,13 @@
-//! `robots.txt`, as RFC 9309 gives it.
+//! Fetches the `robots.txt` of each origin once, as RFC 9309 gives it.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
-use texting_robots::Robot;
 use tokio::sync::OnceCell;
 use url::Url;
 
 use super::Fetched;
+use super::rules::Rules;
 use crate::locked;
 use crate::read;
 
@@ -16,12 +16,12 @@ const MAX_REDIRECTS: usize = 5;
 const MAX_SIZE: usize = 500 << 10;
 
 #[derive(Default)]
-pub(crate) struct Robots(Mutex<HashMap<url::Origin, Arc<OnceCell<Rules>>>>);
+pub(crate) struct Robots(Mutex<HashMap<url::Origin, Arc<OnceCell<Policy>>>>);
 
-enum Rules {
+enum Policy {
     AllowAll,
     DisallowAll(String),
-    Listed(Box<Robot>),
+    Listed(Rules),
 }
 
 impl Robots {
@@ -36,34 +36,40 @@ impl Robots {
         }
         let cell = Arc::clone(locked(&self.0).entry(url.origin()).or_default());
         match cell.get_or_init(|| load(url, get)).await {
-            Rules::DisallowAll(reason) => {
+            Policy::DisallowAll(reason) => {
                 Err(format!("refused, because robots.txt could not be read (--robots): {reason}"))
             }
-            Rules::Listed(robot) if !robot.allowed(url.as_str()) => {
+            Policy::Listed(rules) if !rules.allow(&url[url::Position::BeforePath..]) => {
                 Err("refused by robots.txt (--robots)".to_owned())
             }
-            Rules::AllowAll | Rules::Listed(_) => Ok(()),
+            Policy::AllowAll | Policy::Listed(_) => Ok(()),
         }
     }
 }
 
-async fn load<F: Future<Output = Fetched>>(url: &Url, get: impl Fn(Url) -> F) -> Rules {
+async fn load<F: Future<Output = Fetched>>(url: &Url, get: impl Fn(Url) -> F) -> Policy {
     let mut next = url.join("/robots.txt");
     for _ in 0..=MAX_REDIRECTS {
         let Some(url) = next.ok().filter(|url| matches!(url.scheme(), "http" | "https")) else { break };
         let body = match get(url).await {
             Fetched::Body(body) => body,
-            Fetched::Redirect(target) => {
-                next = Url::parse(&target);
+            Fetched::Redirect(redirect) => {
+                next = Url::parse(&redirect.target);
                 continue;
             }
             Fetched::Dead(_) => break,
-            Fetched::Failed(reason) => return Rules::DisallowAll(reason),
+            Fetched::Failed(reason) => return Policy::DisallowAll(reason),
         };
-        let robot = read::decompress(&body.bytes, body.coding.as_deref(), 64 * MAX_SIZE).and_then(|text| {
-            Robot::new("ldqlc", &text[..text.len().min(MAX_SIZE)]).map_err(|error| error.to_string())
-        });
-        return robot.map_or_else(Rules::DisallowAll, |robot| Rules::Listed(Box::new(robot)));
+        return match read::decompress(&body.bytes, body.coding.as_deref(), 64 * MAX_SIZE) {
+            Ok(text) => Policy::Listed(Rules::parse(whole_lines(&text))),
+            Err(reason) => Policy::DisallowAll(reason),
+        };
     }
-    Rules::AllowAll
+    Policy::AllowAll
+}
+
+/// The lines within the limit. Half of a rule would match more than it was meant to.
+fn whole_lines(text: &[u8]) -> &[u8] {
+    let Some(start) = text.get(..=MAX_SIZE) else { return text };
+    &start[..start.iter().rposition(|byte| matches!(byte, b'\n' | b'\r')).unwrap_or(0)]
 }

@@ -1,6 +1,7 @@
 //! Where a reader puts its triples. Readers check no term themselves.
 
-use oxrdf::{BlankNode, NamedNodeRef, NamedOrBlankNodeRef, TermRef, TripleRef};
+use oxrdf::vocab::rdf;
+use oxrdf::{BlankNode, NamedNodeRef, NamedOrBlankNodeRef, Term, TermRef, TripleRef};
 
 use super::limits::Meter;
 use super::validity::check_triple;
@@ -25,9 +26,7 @@ pub(super) struct Mark {
 }
 
 impl<'a> Collector<'a> {
-    /// `size` is that of the text.
-    pub(super) fn new(kept: &'a Predicates, size: usize) -> Self {
-        let meter = Meter::new(size);
+    pub(super) fn new(kept: &'a Predicates, meter: Meter) -> Self {
         Self { builder: DocumentBuilder::default(), meter, is_garbled: false, kept, blank_nodes: 0 }
     }
 
@@ -50,6 +49,16 @@ impl<'a> Collector<'a> {
             Ok(()) => self.builder.add(triple, self.kept),
         }
         Ok(())
+    }
+
+    /// Adds the triples of a list, and returns its head.
+    pub(super) fn add_list(&mut self, items: Vec<Term>) -> Result<Term, String> {
+        items.iter().try_rfold(rdf::NIL.into(), |rest: Term, item| {
+            let cell = self.blank_node();
+            self.add(&cell, rdf::FIRST.as_str(), item)?;
+            self.add(&cell, rdf::REST.as_str(), &rest)?;
+            Ok(cell.into())
+        })
     }
 
     /// Reports something that is left out.
@@ -77,7 +86,7 @@ impl<'a> Collector<'a> {
     }
 
     /// An empty collector for another reading of the same text.
-    pub(super) fn sibling(&self, size: usize) -> Self {
-        Self { is_garbled: self.is_garbled, ..Self::new(self.kept, size) }
+    pub(super) fn sibling(&self) -> Self {
+        Self { is_garbled: self.is_garbled, ..Self::new(self.kept, self.meter.clone()) }
     }
 }

@@ -1,7 +1,6 @@
 //! Which format a text is in: by its media type, its content and its extension.
 
-use quick_xml::events::Event;
-
+use super::markup::prolog::Prolog;
 use super::turtle::{self, Dialect};
 
 const TURTLE: Format = Format::Terse(Dialect::Turtle);
@@ -43,6 +42,11 @@ impl MediaType {
         Self { essence, charset: charset.map(|(_, value)| value.trim().trim_matches(['"', '\'']).to_owned()) }
     }
 
+    /// Whether a page of this type is XML. Under `text/html` none is.
+    pub(super) fn is_xhtml(&self, text: &str) -> bool {
+        self.essence.ends_with("xml") || (self.essence != "text/html" && text.starts_with("<?xml"))
+    }
+
     /// The format that it names, unless it is generic or names something else.
     pub(super) fn format(&self) -> Option<Format> {
         let (_, subtype) = self.essence.split_once('/')?;
@@ -63,13 +67,9 @@ pub(super) fn choose(media_type: &MediaType, url: &str, text: &str) -> (Option<F
     let by_type = media_type.format();
     let named =
         by_type.or_else(|| by_extension(url).filter(|_| !text.is_empty() || media_type.essence.is_empty()));
-    match (named, by_content(text.as_bytes())) {
+    match (named, by_content(text, named)) {
         (Some(Format::Terse(_)), Some(Format::Terse(_))) => (named, Certainty::Declared),
         (Some(_), evident) if named == evident => (named, Certainty::Declared),
-        // XHTML starts as XML does, and RDF/XML need not have `rdf:RDF` at its root.
-        (Some(Format::Html), Some(Format::RdfXml)) if !has_rdf_root(text.as_bytes()) => {
-            (named, Certainty::Declared)
-        }
         (_, Some(evident)) => (Some(evident), Certainty::Evident),
         // Turtle has no sign of its own: it can start with a comment, or with any term.
         (Some(Format::RdfXml | Format::JsonLd | Format::Html), None)
@@ -84,7 +84,8 @@ pub(super) fn choose(media_type: &MediaType, url: &str, text: &str) -> (Option<F
 
 fn by_extension(url: &str) -> Option<Format> {
     let path = url.split('?').next()?;
-    Some(match path.strip_suffix(".gz").unwrap_or(path).rsplit_once('.')?.1.to_ascii_lowercase().as_str() {
+    let plain = [".gz", ".bz2", ".xz", ".zst"].iter().find_map(|suffix| path.strip_suffix(suffix));
+    Some(match plain.unwrap_or(path).rsplit_once('.')?.1.to_ascii_lowercase().as_str() {
         "ttl" | "trig" => TURTLE,
         "nt" | "nq" => Format::Terse(Dialect::Lines),
         "n3" => Format::Terse(Dialect::N3),
@@ -95,56 +96,49 @@ fn by_extension(url: &str) -> Option<Format> {
     })
 }
 
-/// The format that a text plainly is in, if its start shows that.
-fn by_content(text: &[u8]) -> Option<Format> {
+/// The format that a text plainly is in, if its start shows that. `named` settles what is not plain.
+fn by_content(text: &str, named: Option<Format>) -> Option<Format> {
     let text = text.trim_ascii_start();
-    let starts =
-        |sign: &str| text.get(..sign.len()).is_some_and(|start| start.eq_ignore_ascii_case(sign.as_bytes()));
-    match text.first()? {
-        b'@' => ["@prefix", "@base"].into_iter().any(starts).then_some(TURTLE),
-        b'{' => (text[1..].trim_ascii_start().starts_with(b"\"") || text[1..].trim_ascii() == b"}")
-            .then_some(Format::JsonLd),
-        b'[' => matches!(text[1..].trim_ascii_start(), [b'{' | b'"', ..] | [b']'] | [b']', b'\n'])
-            .then_some(Format::JsonLd),
-        b'<' => markup(text),
+    let rest = text.get(1..)?.trim_ascii_start();
+    match text.as_bytes()[0] {
+        b'@' => (rest.starts_with("prefix") || rest.starts_with("base")).then_some(TURTLE),
+        b'{' => (rest.starts_with('"') || rest.trim_ascii_end() == "}").then_some(Format::JsonLd),
+        b'[' => (rest.starts_with(['{', '"']) || rest.trim_ascii_end() == "]").then_some(Format::JsonLd),
+        b'<' if rest.starts_with("http://") || rest.starts_with("https://") => Some(TURTLE),
+        b'<' => markup(text, named),
         _ => None,
     }
 }
 
-/// Tells tags from the IRIs of Turtle, which hold no spaces and are not followed by a closing tag.
-fn markup(text: &[u8]) -> Option<Format> {
-    let tag = &text[1..text.iter().take(4096).position(|byte| *byte == b'>').unwrap_or(text.len().min(4096))];
-    if tag.starts_with(b"http://") || tag.starts_with(b"https://") {
-        return Some(TURTLE);
+/// Tells pages from other XML by their first tag, and tags from the IRIs of Turtle, which hold no
+/// quotes and no spaces.
+fn markup(text: &str, named: Option<Format>) -> Option<Format> {
+    let prolog = Prolog::read(text).ok()?;
+    let tag = prolog.rest.strip_prefix('<').and_then(|rest| rest.split('>').next()).unwrap_or_default();
+    let name = tag.split(|letter: char| letter.is_ascii_whitespace() || letter == '/').next()?;
+    let is = |names: &[&str], own: &str| names.iter().any(|name| own.eq_ignore_ascii_case(name));
+    let is_whole_page =
+        is(&["html"], prolog.doctype.unwrap_or_default()) || is(&["html", "head", "body"], name);
+    let has_prolog = prolog.rest.len() < text.len()
+        && (prolog.doctype.is_some() || text.starts_with("<!--") || text.starts_with("<?xml"));
+    if !(has_prolog || is_whole_page || tag.contains("=\"") || tag.contains("='"))
+        || (!has_prolog && turtle::starts_with_statement(text))
+    {
+        return None;
     }
-    let start = String::from_utf8_lossy(&text[..text.len().min(4096)]).to_ascii_lowercase();
-    let is_markup = matches!(tag.first(), Some(b'?' | b'!')) && tag.iter().any(u8::is_ascii_whitespace)
-        || tag.starts_with(b"!--")
-        || tag.windows(2).any(|pair| matches!(pair, b"=\"" | b"='"))
-        || ["<html>", "<head>", "<body>"].iter().any(|tag| start.starts_with(tag));
-    let is_html = ["<!doctype html", "<html", "<head", "<body", "<script", "<link "]
+    let is_xhtml = ["\"", "'"]
         .iter()
-        .filter_map(|sign| start.find(sign))
-        .min();
-    match (is_html, start.find(":rdf")) {
-        _ if !is_markup => None,
-        (Some(html), rdf) if rdf.is_none_or(|rdf| html < rdf) => Some(Format::Html),
-        _ => Some(Format::RdfXml),
-    }
-}
-
-/// Whether the root element of an XML text is `rdf:RDF`, or describes a resource itself.
-pub(super) fn has_rdf_root(text: &[u8]) -> bool {
-    let mut reader = quick_xml::Reader::from_reader(text);
-    loop {
-        match reader.read_event() {
-            Ok(Event::Start(root) | Event::Empty(root)) => {
-                let has_about =
-                    root.attributes().flatten().any(|attribute| attribute.key.as_ref() == b"rdf:about");
-                return root.local_name().as_ref() == b"RDF" || has_about;
-            }
-            Ok(Event::Eof) | Err(_) => return false,
-            Ok(_) => {}
+        .any(|quote| tag.contains(&format!("xmlns={quote}http://www.w3.org/1999/xhtml{quote}")));
+    let has_namespace = !is_xhtml && (name.contains(':') || tag.contains("xmlns="));
+    let names_rdf = name.ends_with("RDF") || tag.contains("22-rdf-syntax-ns") || tag.contains("rdf:");
+    Some(match named {
+        _ if has_namespace && names_rdf => Format::RdfXml,
+        Some(Format::RdfXml) if has_namespace => Format::RdfXml,
+        Some(Format::Html) => Format::Html,
+        _ if is_whole_page || is_xhtml => Format::Html,
+        _ if !has_namespace && is(&["script", "link", "meta", "title", "div", "p", "span"], name) => {
+            Format::Html
         }
-    }
+        _ => Format::RdfXml,
+    })
 }

@@ -3,6 +3,7 @@
 use url::Url;
 
 use super::format::{Format, MediaType};
+use crate::location::{iri_of, url_of};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Link {
@@ -13,8 +14,8 @@ pub(crate) struct Link {
 }
 
 impl Link {
-    /// The links of one field, but for those whose `anchor` says that they are about something else.
-    pub(crate) fn parse_header(field: &str) -> Vec<Self> {
+    /// The links of one field in the response from `url`, but for those whose `anchor` says that they are about something else.
+    pub(crate) fn parse_header(field: &str, url: &Url) -> Vec<Self> {
         let mut links = Vec::new();
         let mut rest = field;
         while let Some((target, after)) =
@@ -32,7 +33,10 @@ impl Link {
             let first = |wanted: &str| {
                 parameters.iter().find(|(name, _)| name == wanted).map(|(_, value)| value.clone())
             };
-            if first("anchor").is_none_or(|anchor| anchor.is_empty() || anchor.starts_with('#')) {
+            let is_own = |anchor: String| {
+                url.join(&anchor).is_ok_and(|own| url_of(own.as_str()).as_deref() == Some(url.as_str()))
+            };
+            if first("anchor").is_none_or(is_own) {
                 links.push(Self {
                     target: target.to_owned(),
                     relations: first("rel").unwrap_or_default(),
@@ -47,8 +51,16 @@ impl Link {
         Url::parse(base).ok()?.join(&self.target).ok().map(String::from)
     }
 
+    /// Each relation type, in lower case, with the absolute target.
+    pub(super) fn by_relation(&self, base: &str) -> impl Iterator<Item = (String, String)> {
+        let target = self.resolve(base).and_then(|target| iri_of(&target));
+        let relations = self.relations.split_ascii_whitespace();
+        relations.filter_map(move |relation| Some((relation.to_ascii_lowercase(), target.clone()?)))
+    }
+
     pub(super) fn leads_to_rdf(&self) -> bool {
         self.is("describedby")
+            || (self.is("meta") && !self.is_doubtful())
             || (self.is("alternate") && self.format().is_some_and(|format| format != Format::Html))
     }
 
@@ -98,7 +110,7 @@ mod tests {
     fn a_field_holds_many_links_with_commas_anywhere() {
         let field = r#"<a,b>; title="x, \"y\"; <z>"; REL="next DescribedBy"; rel=no, <c>;rel=alternate;type="text/turtle",
                        <d>; rel=describedby; anchor="/other", <e>; rel=alternate; type=text/html"#.replace('\n', "");
-        let links = Link::parse_header(&field);
+        let links = Link::parse_header(&field, &"http://example.org/".parse().unwrap());
         let to_rdf: Vec<_> =
             links.iter().filter(|link| link.leads_to_rdf()).map(|link| link.target.as_str()).collect();
         assert_eq!((links.len(), to_rdf), (3, vec!["a,b", "c"]));

@@ -4,6 +4,8 @@ use oxiri::Iri;
 use oxrdf::vocab::{rdf, xsd};
 use oxrdf::{NamedOrBlankNodeRef, TermRef, TripleRef};
 
+const DIRECTED_STRING: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#dirLangString";
+
 /// Refuses a triple with an IRI or a language tag that is not valid.
 pub(crate) fn check_triple(triple: TripleRef<'_>) -> Result<(), String> {
     if let NamedOrBlankNodeRef::NamedNode(subject) = triple.subject {
@@ -15,8 +17,8 @@ pub(crate) fn check_triple(triple: TripleRef<'_>) -> Result<(), String> {
         TermRef::Literal(literal) => match literal.language() {
             Some(tag) if is_language_tag(tag) => Ok(()),
             Some(tag) => Err(format!("@{tag:.40} is not a language tag")),
-            None if literal.datatype() == rdf::LANG_STRING => {
-                Err("an rdf:langString has no language".to_owned())
+            None if literal.datatype() == rdf::LANG_STRING || literal.datatype() == DIRECTED_STRING => {
+                Err("a literal lacks the language that its datatype needs".to_owned())
             }
             None if literal.datatype() == xsd::STRING => Ok(()),
             None => check_iri(literal.datatype().as_str()),
@@ -34,7 +36,7 @@ pub(super) fn is_language_tag(tag: &str) -> bool {
         && subtags.all(|subtag| !subtag.is_empty() && subtag.bytes().all(|byte| byte.is_ascii_alphanumeric()))
 }
 
-fn check_iri(iri: &str) -> Result<(), String> {
+pub(super) fn check_iri(iri: &str) -> Result<(), String> {
     if is_plain_http(iri) {
         Ok(())
     } else {

@@ -87,7 +87,7 @@ impl<'t> Lexer<'t> {
     /// `BLANK_NODE_LABEL` after its `_:`.
     pub(super) fn label(&mut self) -> Result<&'t str, Syntax> {
         let label = self.name(|first| is_name_base(first) || first == '_' || first.is_ascii_digit());
-        if label.is_empty() || self.rest.starts_with(':') { Err("a bad blank node label") } else { Ok(label) }
+        if label.is_empty() { Err("a bad blank node label") } else { Ok(label) }
     }
 
     fn name(&mut self, may_start: fn(char) -> bool) -> &'t str {

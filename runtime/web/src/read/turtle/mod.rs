@@ -11,10 +11,11 @@ mod triples;
 
 use oxrdf::TripleRef;
 
+pub(super) use self::lexer::{is_name_base, is_name_letter};
 pub(super) use self::statements::Dialect;
 use self::statements::{Parser, Sink, Tally};
 use super::collector::{Collector, Mark};
-use super::{Certainty, Source, Unread};
+use super::{Certainty, Meter, Source, Unread};
 use crate::document::Predicates;
 
 pub(super) fn read(source: &mut Source<'_>, dialect: Dialect) -> Result<(), Unread> {
@@ -30,7 +31,7 @@ pub(super) fn read(source: &mut Source<'_>, dialect: Dialect) -> Result<(), Unre
             .then_some(Dialect::Lines),
     };
     if let Some(other) = other {
-        let mut out = source.out.sibling(text.len());
+        let mut out = source.out.sibling();
         let reading = Parser::new(text, base, other, &mut out).run();
         let is_better = |other: &Tally| other.bad == 0 || out.builder.parsed > source.out.builder.parsed;
         if let Some(better) = reading.ok().filter(is_better) {
@@ -50,9 +51,9 @@ pub(super) fn read(source: &mut Source<'_>, dialect: Dialect) -> Result<(), Unre
     }
 }
 
-/// Whether a text, or the start of one, has a directive or a statement that is well formed.
-pub(super) fn has_statement(text: &str) -> bool {
-    tallies(text).any(|tally| tally.has_directive || tally.good > 0)
+/// Whether the start of a text has a directive or a well-formed statement, or is the start of one.
+pub(super) fn may_have_statement(text: &str) -> bool {
+    tallies(text).any(|tally| tally.has_directive || tally.good > 0 || !tally.has_early_fault)
 }
 
 /// Whether the first statement of a text is well formed, which that of no other format is.
@@ -60,10 +61,13 @@ pub(super) fn starts_with_statement(text: &str) -> bool {
     tallies(&text[..text.floor_char_boundary(1 << 18)]).any(|tally| tally.starts_well)
 }
 
+/// A text that passes a limit has no known fault, and is left to its reader.
 fn tallies(text: &str) -> impl Iterator<Item = Tally> {
-    [Dialect::Turtle, Dialect::Lines].into_iter().filter_map(|dialect| {
+    [Dialect::Turtle, Dialect::Lines].into_iter().map(|dialect| {
         let nothing = Predicates::none();
-        Parser::new(text, "urn:base", dialect, &mut Collector::new(&nothing, text.len())).run().ok()
+        Parser::new(text, "urn:base", dialect, &mut Collector::new(&nothing, Meter::new(text.len())))
+            .run()
+            .unwrap_or_default()
     })
 }
 

@@ -10,6 +10,9 @@ use super::recovery::statement_length;
 use super::terms::Term;
 use crate::read::limits::Meter;
 
+/// A cut inside a token shows as a fault at most so many bytes before it.
+const LONGEST_KEYWORD: usize = 16;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(in crate::read) enum Dialect {
     /// Turtle or TriG.
@@ -39,6 +42,8 @@ pub(super) struct Tally {
     pub(super) beyond_rdf: usize,
     pub(super) has_directive: bool,
     pub(super) starts_well: bool,
+    /// Whether it has a fault that no cut at its end explains.
+    pub(super) has_early_fault: bool,
     /// Whether it ends inside a statement or a graph.
     pub(super) ends_early: bool,
 }
@@ -137,6 +142,7 @@ impl<'t, S: Sink> Parser<'t, S> {
 
     fn report_bad(&mut self, fault: &str) -> Result<(), String> {
         self.tally.bad += 1;
+        self.tally.has_early_fault |= self.lexer.rest.len() > LONGEST_KEYWORD;
         self.report(fault)
     }
 

@@ -1,0 +1,158 @@
+//! The requests of one run: each URL is fetched once for each purpose, from the network or a file.
+
+use std::collections::{HashMap, HashSet};
+use std::hash::{BuildHasher, RandomState};
+use std::sync::{Arc, Mutex};
+
+use tokio::sync::OnceCell;
+use url::Url;
+
+use crate::files::Files;
+use crate::http::{Ask, Fetched, Http, Purpose, Robots};
+use crate::read::Body;
+use crate::{MAX_REDIRECTS, locked, url_of};
+
+const MAX_COOKIE_ROUNDS: usize = 3;
+
+pub(crate) struct Exchanges {
+    http: Http,
+    files: Arc<Files>,
+    robots: Option<Robots>,
+    answers: Mutex<Answers>,
+    max_size: usize,
+}
+
+#[derive(Default)]
+struct Answers {
+    kept: HashMap<(Purpose, String), Arc<OnceCell<Fetched>>>,
+    /// The hashes of the documents whose answer is used and forgotten. A collision only ends a look ahead.
+    used: HashSet<u64>,
+    hasher: RandomState,
+}
+
+/// Where the redirects from a URL lead.
+pub(crate) enum End {
+    At(Url, Fetched),
+    Loop,
+    /// At a document that is read already, or further than can be seen.
+    Unknown,
+}
+
+impl Exchanges {
+    pub(crate) fn new(http: Http, files: Files, robots: Option<Robots>, max_size: usize) -> Self {
+        Self { http, files: Arc::new(files), robots, answers: Mutex::default(), max_size }
+    }
+
+    pub(crate) async fn fetch(&self, ask: Ask<'_>) -> Fetched {
+        let key = (ask.purpose, ask.url.as_str().to_owned());
+        let answer = Arc::clone(locked(&self.answers).kept.entry(key).or_default());
+        answer.get_or_init(|| self.fetch_anew(ask)).await.clone()
+    }
+
+    /// Whether a URL has been asked for.
+    pub(crate) fn has(&self, purpose: Purpose, url: &Url) -> bool {
+        locked(&self.answers).kept.contains_key(&(purpose, url.as_str().to_owned()))
+    }
+
+    /// Forgets the body of a document, which the run asks for only once.
+    pub(crate) fn forget(&self, url: &Url) {
+        let mut answers = locked(&self.answers);
+        let hash = answers.hasher.hash_one(url.as_str());
+        answers.kept.remove(&(Purpose::Document, url.as_str().to_owned()));
+        answers.used.insert(hash);
+    }
+
+    /// Lets a body that was asked for in another way be the answer when the run comes to its URL,
+    /// unless that has an answer of its own. Returns the URL.
+    pub(crate) fn adopt(&self, url: &Url, body: Arc<Body>) -> String {
+        let mut answers = locked(&self.answers);
+        answers.kept.remove(&(Purpose::Turtle, url.to_string()));
+        answers
+            .kept
+            .entry((Purpose::Document, url.to_string()))
+            .or_insert_with(|| Arc::new(Fetched::Body(body).into()));
+        url.to_string()
+    }
+
+    /// Follows the redirects from `ask.url`, whose answer is `fetched`, before the run does. The
+    /// answers are kept for it. Unless `may_send`, only those that have been asked for are followed.
+    pub(crate) async fn look_ahead(&self, ask: Ask<'_>, mut fetched: Fetched, may_send: bool) -> End {
+        let mut passed = vec![ask.url.clone()];
+        while let Some(url) = passed.last().filter(|_| passed.len() <= MAX_REDIRECTS) {
+            let Fetched::Redirect(redirect) = &fetched else { return End::At(url.clone(), fetched) };
+            let Ok(next) = reachable(url, &redirect.target) else { break };
+            if passed.contains(&next) {
+                return End::Loop;
+            }
+            if self.is_used(ask.purpose, &next) || !(may_send || self.has(ask.purpose, &next)) {
+                break;
+            }
+            let credentials = ask.credentials.filter(|_| next.origin() == ask.url.origin());
+            fetched = self.fetch(Ask { url: &next, credentials, ..ask }).await;
+            passed.push(next);
+        }
+        End::Unknown
+    }
+
+    /// A chain of redirects that comes back to its start has been to fetch a cookie. If there are
+    /// new ones for that start, it is asked again.
+    pub(crate) async fn with_new_cookies(&self, ask: Ask<'_>, mut fetched: Fetched) -> Fetched {
+        for _ in 0..MAX_COOKIE_ROUNDS {
+            if !matches!(&fetched, Fetched::Redirect(redirect) if redirect.cookies != self.http.cookies(ask.url))
+            {
+                break;
+            }
+            fetched = self.fetch_anew(ask).await;
+            if !matches!(self.look_ahead(ask, fetched.clone(), true).await, End::Loop) {
+                break;
+            }
+        }
+        fetched
+    }
+
+    fn is_used(&self, purpose: Purpose, url: &Url) -> bool {
+        let answers = locked(&self.answers);
+        purpose == Purpose::Document && answers.used.contains(&answers.hasher.hash_one(url.as_str()))
+    }
+
+    /// Fetches a URL whether or not it has been, and keeps nothing.
+    pub(crate) async fn fetch_anew(&self, ask: Ask<'_>) -> Fetched {
+        match ask.url.scheme() {
+            "http" | "https" => {
+                let robots_txt = async |url: Url| {
+                    self.http
+                        .get(Ask {
+                            url: &url,
+                            purpose: Purpose::Robots,
+                            credentials: None,
+                            on_pause: ask.on_pause,
+                        })
+                        .await
+                };
+                if let Some(robots) = &self.robots
+                    && let Err(refusal) = Box::pin(robots.check(ask.url, |url| robots_txt(url))).await
+                {
+                    return Fetched::Failed(refusal);
+                }
+                Box::pin(self.http.get(ask)).await
+            }
+            "file" => {
+                let (files, url, max_size) = (Arc::clone(&self.files), ask.url.clone(), self.max_size);
+                let read = tokio::task::spawn_blocking(move || files.read(&url, max_size)).await;
+                read.unwrap_or_else(|error| Fetched::Failed(error.to_string()))
+            }
+            _ => Fetched::Dead("not an http, https or file IRI".to_owned()),
+        }
+    }
+}
+
+/// The URL of `target`, if `from` may send a client there: nothing from the network leads to a file.
+pub(crate) fn reachable(from: &Url, target: &str) -> Result<Url, String> {
+    let url = url_of(target)
+        .and_then(|url| Url::parse(&url).ok())
+        .ok_or("it leads to something that is not a URL")?;
+    if url.scheme() == "file" && from.scheme() != "file" {
+        return Err("refused: it leads from the network to a file".to_owned());
+    }
+    Ok(url)
+}

@@ -1,0 +1,83 @@
+//! Reads the body of a response, within the limit on size and no further than it is worth.
+
+use std::time::Duration;
+
+use bytes::{Bytes, BytesMut};
+use http::HeaderValue;
+use http::header::{CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE};
+use reqwest::Response;
+use url::Url;
+
+use super::client::{Fault, fault};
+use super::reply::Reply;
+use crate::read::{self, Body, ENOUGH_TEXT, Glance};
+
+/// Compressed data can give nothing before a block of about a megabyte is whole.
+const LAST_GLANCE: usize = 8 * ENOUGH_TEXT;
+
+impl Reply {
+    pub(super) async fn download(
+        &mut self,
+        response: &mut Response,
+        url: &Url,
+        max_size: usize,
+    ) -> Result<(), Fault> {
+        if !self.status.is_success() {
+            drain(response).await;
+            return Ok(());
+        }
+        let announced = self.text(CONTENT_LENGTH).and_then(|length| length.parse::<usize>().ok());
+        let mut body = BytesMut::new();
+        let mut next_glance = 0;
+        loop {
+            let chunk = response.chunk().await.map_err(|error| fault(&error))?;
+            if chunk.as_ref().is_some_and(|chunk| Some(chunk.len()) == announced && chunk.len() <= max_size) {
+                // The usual small body needs no copy. The connection is free once its end has been seen.
+                self.body = chunk.unwrap_or_default();
+                return response.chunk().await.map(drop).map_err(|error| fault(&error));
+            }
+            body.extend_from_slice(chunk.as_deref().unwrap_or_default());
+            // What is too large is read a little further, since it is only dead if it is not RDF.
+            let is_too_large = announced.unwrap_or(0).max(body.len()) > max_size;
+            let is_last = is_too_large && (chunk.is_none() || body.len() >= ENOUGH_TEXT);
+            if chunk.is_none() && !is_too_large {
+                self.body = body.freeze();
+                return Ok(());
+            }
+            if is_last || (next_glance..LAST_GLANCE).contains(&body.len()) {
+                next_glance = body.len() + body.len() / 2;
+                let start = Body {
+                    bytes: Bytes::copy_from_slice(&body[..body.len().min(LAST_GLANCE)]),
+                    ..self.content(url)
+                };
+                match read::glance(&start, url.as_str(), is_last) {
+                    Glance::MayBeRdf if is_last => return Err(Fault::Lasting(read::too_large(max_size))),
+                    Glance::MayBeRdf => {}
+                    Glance::Mislabelled => {
+                        return Err(Fault::Lasting("no statement at its start is valid".to_owned()));
+                    }
+                    Glance::NoRdf => break,
+                }
+            }
+        }
+        // An empty body under an RDF type would be an empty document, in the cache too.
+        self.headers.remove(CONTENT_ENCODING);
+        if self.content(url).may_be_empty_document() {
+            self.headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/octet-stream"));
+        }
+        Ok(())
+    }
+}
+
+/// Nobody reads this body, but a connection can only be used again after it.
+async fn drain(response: &mut Response) {
+    let drain = async {
+        let mut size = 0;
+        while size < 1 << 16
+            && let Ok(Some(chunk)) = response.chunk().await
+        {
+            size += chunk.len();
+        }
+    };
+    let _ = tokio::time::timeout(Duration::from_millis(200), drain).await;
+}
