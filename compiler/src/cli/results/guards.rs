@@ -33,3 +33,11 @@ pub(super) fn for_xml(term: &Term) -> Option<Term> {
 fn is_forbidden(letter: char) -> bool {
     matches!(letter, '\0'..='\x08' | '\x0B' | '\x0C' | '\x0E'..='\x1F' | '\u{FFFE}' | '\u{FFFF}')
 }
+
+/// XML reads a raw carriage return as a line feed. `sparesults` writes none but those of literals.
+pub(super) fn escape_carriage_returns(xml: &mut Vec<u8>, start: usize) {
+    if xml[start..].contains(&b'\r') {
+        let escaped = xml[start..].split(|byte| *byte == b'\r').collect::<Vec<_>>().join(&b"&#13;"[..]);
+        xml.splice(start.., escaped);
+    }
+}

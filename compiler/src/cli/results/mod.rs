@@ -1,13 +1,14 @@
 //! Writes results in the format that was asked for.
 
+mod csv;
 mod format;
 mod guards;
+mod rdf_xml;
 mod table;
 
 use std::borrow::Cow;
 use std::cell::RefCell;
 use std::io::{self, Write};
-
 use std::rc::Rc;
 
 use ldql_sparql::Prefixes;
@@ -18,6 +19,7 @@ use sparesults::WriterSolutionsSerializer;
 pub(super) use format::choose_format;
 
 use self::format::{graph_format, results_format};
+use self::rdf_xml::RdfXml;
 use self::table::Table;
 use super::arguments::Format;
 use super::destination::Destination;
@@ -43,6 +45,8 @@ enum Writer {
     None,
     Boolean(bool),
     Table(Table),
+    Csv,
+    RdfXml(RdfXml),
     Solutions(WriterSolutionsSerializer<Buffer>, Vec<Variable>),
     Triples(WriterQuadSerializer<Buffer>),
 }
@@ -100,8 +104,15 @@ impl Consumer for Results {
         let variables = run.variables().to_vec();
         self.writer = match (self.answer, graph_format(self.format)) {
             (Answer::Boolean, _) => Writer::Boolean(false),
+            _ if self.format == Format::Csv => {
+                csv::write_header(variables.iter().map(Variable::as_str), &mut buffer.0.borrow_mut());
+                Writer::Csv
+            }
+            _ if self.format == Format::Rdf => {
+                Writer::RdfXml(RdfXml::start(&self.prefixes, &mut buffer.0.borrow_mut()))
+            }
             (_, Some(format)) => {
-                // JSON-LD and XML have no empty prefix.
+                // JSON-LD has no empty prefix.
                 let usable =
                     self.prefixes.iter().filter(|(name, _)| self.format == Format::Ttl || !name.is_empty());
                 let declare = |serializer: RdfSerializer, (name, namespace)| {
@@ -134,12 +145,18 @@ impl Consumer for Results {
             Writer::Solutions(serializer, variables) => {
                 let cells =
                     variables.iter().zip(&*values).filter_map(|(name, value)| Some((name, value.as_ref()?)));
+                let start = self.buffer.0.borrow().len();
                 serializer.serialize(cells).map_err(unwritable)?;
+                if self.format == Format::Xml {
+                    guards::escape_carriage_returns(&mut self.buffer.0.borrow_mut(), start);
+                }
             }
+            Writer::Csv => csv::write_row(&values, &mut self.buffer.0.borrow_mut()),
+            Writer::RdfXml(writer) => triple(&values)
+                .map_or(Ok(()), |triple| writer.write(triple, &mut self.buffer.0.borrow_mut()))
+                .map_err(Failure::File)?,
             Writer::Triples(serializer) => {
-                if let [Some(subject), Some(predicate), Some(object)] = &*values
-                    && let Ok(triple) = Triple::from_terms(subject.clone(), predicate.clone(), object.clone())
-                {
+                if let Some(triple) = triple(&values) {
                     serializer.serialize_triple(&triple).map_err(unwritable)?;
                 }
             }
@@ -164,7 +181,11 @@ impl Consumer for Results {
     fn finish(&mut self, reporter: &Reporter) -> Result<(), Failure> {
         let mut buffer = self.buffer.clone();
         match std::mem::replace(&mut self.writer, Writer::None) {
-            Writer::None => Ok(()),
+            Writer::None | Writer::Csv => Ok(()),
+            Writer::RdfXml(writer) => {
+                writer.finish(&mut buffer.0.borrow_mut());
+                Ok(())
+            }
             Writer::Boolean(answer) if self.format == Format::Table => write!(buffer, "{answer}"),
             Writer::Boolean(answer) => {
                 results_format(self.format).serialize_boolean_to_writer(buffer.clone(), answer).map(drop)
@@ -188,6 +209,11 @@ impl Consumer for Results {
         }
         Ok(())
     }
+}
+
+fn triple(values: &[Option<Term>]) -> Option<Triple> {
+    let [subject, predicate, object] = values else { return None };
+    Triple::from_terms(subject.clone()?, predicate.clone()?, object.clone()?).ok()
 }
 
 fn unwritable(error: io::Error) -> Failure {
