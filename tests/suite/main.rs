@@ -20,6 +20,8 @@ mod manual;
 mod mutations;
 mod properties;
 mod reference;
+mod round_trips;
+mod servers;
 mod snapshots;
 mod stored;
 mod streaming;
@@ -46,6 +48,8 @@ fn main() -> ExitCode {
         formats::trials,
         guards::trials,
         manual::trials,
+        round_trips::trials,
+        servers::trials,
         snapshots::trials,
         stored::trials,
         streaming::trials,

@@ -109,7 +109,13 @@ fn web_files() {
 }
 
 fn response_bodies() {
-    let samples = crate::formats::samples();
+    let documents = crate::documents::samples()
+        .into_iter()
+        .map(|sample| (&*sample.media_type.leak(), sample.text.into_bytes()));
+    let dumps = crate::servers::packed(b"<a> <name> 1 .")
+        .into_iter()
+        .map(|(_, dump)| ("application/octet-stream", dump));
+    let samples: Vec<_> = crate::formats::samples().into_iter().chain(documents).chain(dumps).collect();
     let server = Server::new(move |asked| {
         let Some(Ok(seed)) = asked.path.rsplit('/').next().map(str::parse) else { return Reply::status(404) };
         let mut generator = Generator::new(seed);
@@ -128,7 +134,7 @@ fn response_bodies() {
                 log.lock().unwrap().push(format!("{url}: {reason}"));
             }
         });
-    let options = crate::seeds(1_500)
+    let options = crate::seeds(3_000)
         .fold(options.proxy(&server.base), |options, seed| options.seed(format!("{}{seed}", server.base)));
     let (_, stats) = run(&ldqlc::compile("MATCH { ?s ?p ?o }").unwrap(), options).unwrap();
     let panics: Vec<String> = failures
