@@ -1,0 +1,101 @@
+//! The set functions (SPARQL 1.1, section 18.5.1).
+
+use std::cmp::Ordering;
+
+use spargebra::algebra::AggregateFunction;
+
+use crate::number::{Arithmetic, Number};
+use crate::order::SortKey;
+use crate::strings::check_length;
+use crate::value::{Fault, Outcome, Value};
+
+/// An aggregate over the values so far.
+#[derive(Debug)]
+pub struct Accumulator(Outcome<State>);
+
+#[derive(Debug)]
+enum State {
+    Count(u64),
+    Sum(Number),
+    Average(Number, u64),
+    /// `MIN` or `MAX`, by the order that a better value has to the best.
+    Extreme(Ordering, Option<Box<(SortKey, Value<'static>)>>),
+    Sample(Option<Box<Value<'static>>>),
+    Concatenation {
+        separator: String,
+        text: Option<String>,
+    },
+}
+
+impl Accumulator {
+    /// The aggregate over no values.
+    pub fn new(function: &AggregateFunction) -> Self {
+        Self(Ok(match function {
+            AggregateFunction::Count => State::Count(0),
+            AggregateFunction::Sum => State::Sum(Number::integer(0)),
+            AggregateFunction::Avg => State::Average(Number::integer(0), 0),
+            AggregateFunction::Min => State::Extreme(Ordering::Less, None),
+            AggregateFunction::Max => State::Extreme(Ordering::Greater, None),
+            AggregateFunction::Sample => State::Sample(None),
+            AggregateFunction::GroupConcat { separator } => {
+                State::Concatenation { separator: separator.as_deref().unwrap_or(" ").to_owned(), text: None }
+            }
+            AggregateFunction::Custom(_) => return Self(Err(Fault::Undefined)),
+        }))
+    }
+
+    /// Adds the value of one solution. Only `COUNT` and `SAMPLE` pass over one that has none.
+    pub fn add(&mut self, value: Option<&Value<'_>>) {
+        let outcome = match (&mut self.0, value) {
+            (Err(_), _) | (Ok(State::Count(_) | State::Sample(_)), None) => Ok(()),
+            (Ok(_), None) => Err(Fault::Undefined),
+            (Ok(state), Some(value)) => state.add(value),
+        };
+        if let Err(fault) = outcome {
+            self.0 = Err(fault);
+        }
+    }
+
+    /// The aggregate of all values.
+    pub fn finish(self) -> Result<Value<'static>, Fault> {
+        Ok(match self.0? {
+            State::Count(count) => Number::integer(count).into(),
+            State::Sum(sum) | State::Average(sum, 0) => sum.into(),
+            State::Average(sum, count) => sum.apply(Arithmetic::Divide, &Number::integer(count))?.into(),
+            State::Extreme(_, best) => best.ok_or(Fault::Undefined)?.1,
+            State::Sample(value) => *value.ok_or(Fault::Undefined)?,
+            State::Concatenation { text, .. } => Value::string(text.unwrap_or_default()),
+        })
+    }
+}
+
+impl State {
+    fn add(&mut self, value: &Value<'_>) -> Outcome<()> {
+        match self {
+            Self::Count(count) => *count += 1,
+            Self::Sum(sum) => *sum = sum.apply(Arithmetic::Add, &*value.number()?)?,
+            Self::Average(sum, count) => {
+                (*sum, *count) = (sum.apply(Arithmetic::Add, &*value.number()?)?, *count + 1)
+            }
+            Self::Extreme(wanted, best) => {
+                let key = value.sort_key();
+                // Equal values go by their spelling, so that the choice does not depend on which came first.
+                let spelling = |value: &Value<'_>| value.to_term().to_string();
+                let order = |(best_key, best): &(SortKey, Value<'_>)| {
+                    key.cmp(best_key).then_with(|| spelling(value).cmp(&spelling(best)))
+                };
+                if best.as_deref().is_none_or(|best| order(best) == *wanted) {
+                    *best = Some(Box::new((key, value.to_static())));
+                }
+            }
+            Self::Sample(sample) => drop(sample.get_or_insert_with(|| Box::new(value.to_static()))),
+            Self::Concatenation { separator, text } => {
+                let separator = if text.is_some() { separator.as_str() } else { "" };
+                let text = text.get_or_insert_default();
+                text.extend([separator, &value.spelling()]);
+                check_length(text.len())?;
+            }
+        }
+        Ok(())
+    }
+}

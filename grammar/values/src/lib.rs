@@ -1,0 +1,25 @@
+//! SPARQL's values and all that is computed from them: operators, functions, casts, order and
+//! aggregates. Where SPARQL refers to XPath, "XPath" is its Functions and Operators 3.1.
+//!
+//! This package never knows patterns, rows or documents. It is a part of `ldqlc`, and has no stable
+//! API of its own.
+
+mod aggregate;
+mod cast;
+mod compare;
+mod formula;
+mod functions;
+mod number;
+mod order;
+mod regex;
+mod strings;
+mod time;
+mod value;
+
+pub use aggregate::Accumulator;
+pub use cast::is_cast;
+pub use compare::Side;
+pub use formula::{Blame, Formula, Session};
+pub use order::SortKey;
+pub use regex::check_regex;
+pub use value::{Fault, Value};

@@ -1,0 +1,234 @@
+//! The value of an expression.
+
+use std::borrow::Cow;
+
+use oxrdf::vocab::{rdf, xsd};
+use oxrdf::{BlankNodeRef, LiteralRef, NamedNodeRef, Term, TermRef};
+
+use crate::number::Number;
+use crate::time::Temporal;
+
+pub(crate) const XSD: &str = "http://www.w3.org/2001/XMLSchema#";
+
+/// Why an expression has no value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fault {
+    /// SPARQL's error: a filter drops the solution, and a `BIND` leaves its variable unbound.
+    Undefined,
+    /// It has a value, but one past a limit of ours, so the answer would be wrong without it.
+    PastLimit(&'static str),
+}
+
+pub(crate) type Outcome<T> = Result<T, Fault>;
+
+/// A term. One that is only passed on keeps its spelling, and one that is computed has the canonical one.
+#[derive(Clone, Debug)]
+pub struct Value<'a>(pub(crate) Kind<'a>);
+
+#[derive(Clone, Debug)]
+pub(crate) enum Kind<'a> {
+    Iri(Cow<'a, str>),
+    Blank(Cow<'a, str>),
+    Text(Text<'a>),
+    /// A literal that is no string, as its text and its datatype. It is parsed when it is read.
+    Typed(Cow<'a, str>, Cow<'a, str>),
+    Boolean(bool),
+    Number(Number),
+}
+
+/// A string, perhaps in a language.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Text<'a> {
+    pub(crate) content: Cow<'a, str>,
+    pub(crate) language: Option<Cow<'a, str>>,
+}
+
+/// What a term stands for, which is what operators compare.
+pub(crate) enum Meaning<'v> {
+    Iri(&'v str),
+    Blank(&'v str),
+    Text(&'v Text<'v>),
+    Boolean(bool),
+    Number(Cow<'v, Number>),
+    Temporal(Temporal),
+    /// A literal whose datatype is not known, or whose text is not one of that datatype.
+    Opaque(&'v str, &'v str),
+}
+
+impl<'a> Value<'a> {
+    /// Shows the value as a term.
+    pub fn with_term<T>(&self, read: impl FnOnce(TermRef<'_>) -> T) -> T {
+        let typed = |text, datatype| {
+            LiteralRef::new_typed_literal(text, NamedNodeRef::new_unchecked(datatype)).into()
+        };
+        let text = self.spelling();
+        read(match &self.0 {
+            Kind::Iri(iri) => NamedNodeRef::new_unchecked(iri).into(),
+            Kind::Blank(label) => BlankNodeRef::new_unchecked(label).into(),
+            Kind::Text(Text { language: Some(language), .. }) => {
+                LiteralRef::new_language_tagged_literal_unchecked(&text, language).into()
+            }
+            _ => typed(&text, self.datatype().unwrap_or_default()),
+        })
+    }
+
+    /// The effective boolean value (SPARQL 1.1, section 17.2.2).
+    pub fn truth(&self) -> Result<bool, Fault> {
+        match self.meaning() {
+            Meaning::Boolean(truth) => Ok(truth),
+            Meaning::Text(text) => Ok(!text.content.is_empty()),
+            Meaning::Number(number) => Ok(number.is_true()),
+            Meaning::Opaque(_, datatype)
+                if datatype == xsd::BOOLEAN.as_str() || Number::has_datatype(datatype) =>
+            {
+                Ok(false)
+            }
+            _ => Err(Fault::Undefined),
+        }
+    }
+
+    pub(crate) fn to_term(&self) -> Term {
+        self.with_term(|term| term.into_owned())
+    }
+
+    pub(crate) fn string(content: impl Into<Cow<'a, str>>) -> Self {
+        Text { content: content.into(), language: None }.into()
+    }
+
+    pub(crate) fn meaning(&self) -> Meaning<'_> {
+        match &self.0 {
+            Kind::Iri(iri) => Meaning::Iri(iri),
+            Kind::Blank(label) => Meaning::Blank(label),
+            Kind::Text(text) => Meaning::Text(text),
+            Kind::Boolean(truth) => Meaning::Boolean(*truth),
+            Kind::Number(number) => Meaning::Number(Cow::Borrowed(number)),
+            Kind::Typed(text, datatype) => datatype
+                .strip_prefix(XSD)
+                .and_then(|name| Meaning::parse(text, name))
+                .unwrap_or(Meaning::Opaque(text, datatype)),
+        }
+    }
+
+    pub(crate) fn number(&self) -> Outcome<Cow<'_, Number>> {
+        if let Meaning::Number(number) = self.meaning() { Ok(number) } else { Err(Fault::Undefined) }
+    }
+
+    pub(crate) fn temporal(&self) -> Outcome<Temporal> {
+        if let Meaning::Temporal(temporal) = self.meaning() { Ok(temporal) } else { Err(Fault::Undefined) }
+    }
+
+    pub(crate) fn text(&self) -> Outcome<&Text<'a>> {
+        if let Kind::Text(text) = &self.0 { Ok(text) } else { Err(Fault::Undefined) }
+    }
+
+    /// The content of a string without a language.
+    pub(crate) fn simple(&self) -> Outcome<&str> {
+        self.text()
+            .ok()
+            .filter(|text| text.language.is_none())
+            .map(|text| &*text.content)
+            .ok_or(Fault::Undefined)
+    }
+
+    /// The text of an IRI or a literal, or the label of a blank node.
+    pub(crate) fn spelling(&self) -> Cow<'_, str> {
+        match &self.0 {
+            Kind::Iri(text)
+            | Kind::Blank(text)
+            | Kind::Typed(text, _)
+            | Kind::Text(Text { content: text, .. }) => Cow::Borrowed(text),
+            Kind::Boolean(truth) => Cow::Borrowed(if *truth { "true" } else { "false" }),
+            Kind::Number(number) => number.to_string().into(),
+        }
+    }
+
+    pub(crate) fn datatype(&self) -> Option<&str> {
+        Some(match &self.0 {
+            Kind::Iri(_) | Kind::Blank(_) => return None,
+            Kind::Text(text) => if text.language.is_some() { rdf::LANG_STRING } else { xsd::STRING }.as_str(),
+            Kind::Typed(_, datatype) => datatype,
+            Kind::Boolean(_) => xsd::BOOLEAN.as_str(),
+            Kind::Number(number) => number.datatype().as_str(),
+        })
+    }
+
+    pub(crate) fn borrowed(&self) -> Value<'_> {
+        Value(self.0.map_texts(Cow::Borrowed))
+    }
+
+    pub(crate) fn to_static(&self) -> Value<'static> {
+        Value(self.0.map_texts(|text| Cow::Owned(text.to_owned())))
+    }
+}
+
+impl Kind<'_> {
+    fn map_texts<'s, 't>(&'s self, map: impl Fn(&'s str) -> Cow<'t, str>) -> Kind<'t> {
+        match self {
+            Self::Iri(iri) => Kind::Iri(map(iri)),
+            Self::Blank(label) => Kind::Blank(map(label)),
+            Self::Text(text) => {
+                Kind::Text(Text { content: map(&text.content), language: text.language.as_deref().map(&map) })
+            }
+            Self::Typed(text, datatype) => Kind::Typed(map(text), map(datatype)),
+            Self::Boolean(truth) => Kind::Boolean(*truth),
+            Self::Number(number) => Kind::Number(number.clone()),
+        }
+    }
+}
+
+impl Meaning<'_> {
+    /// `name` is that of a datatype within XSD's namespace.
+    pub(crate) fn parse(text: &str, name: &str) -> Option<Self> {
+        match (name, text) {
+            ("boolean", "true" | "1") => Some(Self::Boolean(true)),
+            ("boolean", "false" | "0") => Some(Self::Boolean(false)),
+            _ => Number::parse(text, name)
+                .map(|number| Self::Number(Cow::Owned(number)))
+                .or_else(|| Temporal::parse(text, name).map(Self::Temporal)),
+        }
+    }
+}
+
+impl<'a> From<TermRef<'a>> for Value<'a> {
+    fn from(term: TermRef<'a>) -> Self {
+        Self(match term {
+            TermRef::NamedNode(iri) => Kind::Iri(iri.as_str().into()),
+            TermRef::BlankNode(node) => Kind::Blank(node.as_str().into()),
+            TermRef::Literal(literal)
+                if literal.language().is_some() || literal.datatype() == xsd::STRING =>
+            {
+                Kind::Text(Text {
+                    content: literal.value().into(),
+                    language: literal.language().map(Into::into),
+                })
+            }
+            TermRef::Literal(literal) => {
+                Kind::Typed(literal.value().into(), literal.datatype().as_str().into())
+            }
+        })
+    }
+}
+
+impl From<bool> for Value<'_> {
+    fn from(truth: bool) -> Self {
+        Self(Kind::Boolean(truth))
+    }
+}
+
+impl From<Number> for Value<'_> {
+    fn from(number: Number) -> Self {
+        Self(Kind::Number(number))
+    }
+}
+
+impl From<Temporal> for Value<'_> {
+    fn from(temporal: Temporal) -> Self {
+        Self(Kind::Typed(temporal.to_string().into(), [XSD, temporal.name()].concat().into()))
+    }
+}
+
+impl<'a> From<Text<'a>> for Value<'a> {
+    fn from(text: Text<'a>) -> Self {
+        Self(Kind::Text(text))
+    }
+}
