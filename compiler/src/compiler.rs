@@ -172,7 +172,7 @@ impl Checked {
 
     pub(crate) fn planned(&self, explains: bool) -> Planned {
         if self.optimizes {
-            self.proof.optimize(self.lowered.read().as_deref(), explains)
+            self.proof.optimize(self.lowered.form.read(&self.lowered.select).as_deref(), explains)
         } else {
             self.proof.plan_as_written()
         }

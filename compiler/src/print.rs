@@ -29,7 +29,7 @@ pub(crate) fn document(lowered: &Lowered, query: &Query, is_bare: bool) -> Strin
     }
     let select = &lowered.select;
     // No clause can list no columns, so `*` has to find none.
-    if lowered.form == Form::Select
+    if (lowered.form == Form::Select || lowered.form == Form::Describe(Vec::new()))
         && select.projection.is_empty()
         && select.grouping.is_none()
         && !query.in_scope().is_empty()
@@ -47,6 +47,14 @@ pub(crate) fn head(form: &Form, select: &ldql_sparql::Modifiers, printer: Printe
         Form::Select => format!("SELECT {}", printer.columns(select)),
         Form::Ask => "ASK".to_owned(),
         Form::Construct(template) => format!("CONSTRUCT {}", printer.template(template)),
+        Form::Describe(iris) if iris.is_empty() && select.projection.is_empty() => "DESCRIBE *".to_owned(),
+        Form::Describe(iris) => {
+            let listed = iris
+                .iter()
+                .map(|iri| printer.iri(iri))
+                .chain(select.projection.iter().map(ToString::to_string));
+            format!("DESCRIBE {}", listed.collect::<Vec<_>>().join(" "))
+        }
     }
 }
 

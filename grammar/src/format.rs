@@ -8,9 +8,9 @@ use crate::token::{KEYWORDS, MODIFIERS};
 
 const CONNECTIVES: [&str; 5] = ["AND", "UNION", "OPTIONAL", "FILTER", "BIND"];
 /// Keywords, beyond LDQL's own, that are written in capitals. Names of functions stay as they are.
-const SPARQL_KEYWORDS: [&str; 17] = [
-    "AS", "ASC", "BASE", "BIND", "BY", "DESC", "DISTINCT", "EXISTS", "FILTER", "GRAPH", "MINUS", "NOT",
-    "PREFIX", "REDUCED", "SELECT", "UNDEF", "VALUES",
+const SPARQL_KEYWORDS: [&str; 18] = [
+    "AS", "ASC", "BASE", "BIND", "BY", "DESC", "DESCRIBE", "DISTINCT", "EXISTS", "FILTER", "GRAPH", "MINUS",
+    "NOT", "PREFIX", "REDUCED", "SELECT", "UNDEF", "VALUES",
 ];
 
 /// Formats an LDQL text. Formatting the result again changes nothing.
@@ -88,7 +88,7 @@ impl Layout<'_> {
             self.open.push(Bracket { indent: self.indent, holds_sparql });
         } else if lexeme.is_any(text, &[")", "]", "}"]) {
             self.open.pop();
-        } else if is_outermost && lexeme.is_any(text, &["SELECT", "WHERE"]) {
+        } else if is_outermost && lexeme.is_any(text, &["SELECT", "DESCRIBE", "WHERE"]) {
             self.in_where = lexeme.is(text, "WHERE");
             self.in_select_clause = !self.in_where;
         }

@@ -16,7 +16,7 @@ pub struct Document {
 /// The kind of answer.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Form {
-    /// The `SELECT` clause, as SPARQL text.
+    /// The `SELECT` or `DESCRIBE` clause, as SPARQL text.
     Select(Span),
     /// `ASK`
     Ask,

@@ -71,7 +71,7 @@ impl<'a> Tokens<'a> {
             Kind::Number | Kind::String => (Token::Literal, 1),
             Kind::Word if spelling == "a" => (Token::Fixed("a"), 1),
             Kind::Word if first.is_any(text, &["true", "false"]) => (Token::Literal, 1),
-            Kind::Word if first.is(text, "SELECT") => (
+            Kind::Word if first.is_any(text, &["SELECT", "DESCRIBE"]) => (
                 Token::SelectClause,
                 self.outside_brackets(0, |next| next.is_any(text, &KEYWORDS) || next.is(text, "{")),
             ),

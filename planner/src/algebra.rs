@@ -136,6 +136,19 @@ impl Query {
         scope
     }
 
+    /// Whether two evaluations can differ, as with `RAND()`.
+    pub fn is_volatile(&self) -> bool {
+        let mut is_volatile = false;
+        self.walk(&mut |query| match query {
+            Self::Match(_, pattern, _) => is_volatile |= pattern.is_volatile(),
+            Self::Filter(_, expression) | Self::Bind(_, expression, ..) => {
+                is_volatile |= expression.is_volatile()
+            }
+            _ => {}
+        });
+        is_volatile
+    }
+
     /// How many operators and path steps it is written with.
     pub fn size(&self) -> usize {
         let mut size = 0;

@@ -26,11 +26,13 @@ mod graph;
 mod lookup;
 mod options;
 mod pattern;
+mod relation;
 mod report;
 mod run;
 mod sparql;
 mod table;
 mod term;
+mod vocabulary;
 
 pub use ldql_plan::{Answer, Plan, PlanError};
 pub use ldql_web::{Document, RecordedWeb, Request, Response, Web, WebFileError};
@@ -38,5 +40,5 @@ pub use options::Options;
 pub use oxrdf;
 pub use report::{Event, Lookup, Outcome, RunError, Stats};
 #[doc(hidden)]
-pub use report::{Measured, Profile};
+pub use report::{Hint, Measured, Profile};
 pub use run::{Run, Solution, run};

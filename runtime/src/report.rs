@@ -1,10 +1,13 @@
 //! What a run tells about itself: events, counts and errors.
 
 use std::collections::HashMap;
+use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use ldql_plan::tree::{LinkPattern, OperatorId};
+use ldql_sparql::Expression;
+use ldql_values::Blame;
 use ldql_web::{Budget, SetupError, locked};
 
 /// Why a run could not start, or why its answer is not complete. In a stream, it is the last item.
@@ -134,6 +137,22 @@ pub struct Profile {
     pub operators: HashMap<OperatorId, Measured>,
     /// Link patterns that were tried on so many contexts, and matched no link.
     pub barren_links: Vec<(LinkPattern, u64)>,
+    /// Likely reasons why the query has no solution, if it has none.
+    pub hints: Vec<Hint>,
+}
+
+/// A likely reason why a query has no solution.
+#[derive(Clone, Debug)]
+pub enum Hint {
+    /// No row passed this condition, and it was an error for some.
+    FailedFilter(Expression, Blame),
+    /// Documents have a predicate or a class only under the other of `http` and `https`.
+    Twin {
+        /// The IRI in the query.
+        written: String,
+        /// The IRI in the documents.
+        used: String,
+    },
 }
 
 /// What one operator did, all its evaluations together.
@@ -154,7 +173,7 @@ pub(crate) struct Progress {
     pub(crate) budget: Arc<Budget>,
     pub(crate) stats: Mutex<Stats>,
     pub(crate) profile: Mutex<Option<Profile>>,
-    pub(crate) cancellation: spareval::CancellationToken,
+    pub(crate) is_cancelled: AtomicBool,
 }
 
 impl Progress {
@@ -163,7 +182,7 @@ impl Progress {
             budget: Arc::new(Budget::new(max_requests)),
             stats: Mutex::default(),
             profile: Mutex::default(),
-            cancellation: Default::default(),
+            is_cancelled: AtomicBool::new(false),
         }
     }
 

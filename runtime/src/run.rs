@@ -2,6 +2,7 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::Pin;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, mpsc};
 use std::task::{Context, Poll, ready};
 use std::time::{Duration, Instant};
@@ -70,7 +71,7 @@ pub fn run(plan: &Plan, options: Options) -> Result<Run, RunError> {
     };
     let deadline = options.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
     let setup = Setup { plan: plan.clone(), seeds, written, source, inbox, rows: rows.clone(), deadline };
-    // `spareval` is synchronous and its iterators stay on one thread, so the engine has its own.
+    // Evaluation can take long between two waits, so it has a thread of its own.
     let work = move || {
         let outcome =
             catch_unwind(AssertUnwindSafe(|| ldql_sparql::with_deep_stack(|| engine::execute(setup))));
@@ -87,7 +88,9 @@ pub fn run(plan: &Plan, options: Options) -> Result<Run, RunError> {
     let variables = match program.form {
         Form::Select => program.select.projection.iter().cloned().collect(),
         Form::Ask => Arc::default(),
-        Form::Construct(_) => ["subject", "predicate", "object"].map(Variable::new_unchecked).into(),
+        Form::Construct(_) | Form::Describe(_) => {
+            ["subject", "predicate", "object"].map(Variable::new_unchecked).into()
+        }
     };
     Ok(Run {
         answer: plan.answer(),
@@ -107,7 +110,7 @@ pub fn run(plan: &Plan, options: Options) -> Result<Run, RunError> {
 
 /// A stream of distinct solutions, each as soon as it is certain.
 ///
-/// An `ASK` gives one empty solution or none, and a `CONSTRUCT` its triples as solutions for
+/// An `ASK` gives one empty solution or none, and a `CONSTRUCT` or a `DESCRIBE` its triples as solutions for
 /// `?subject`, `?predicate` and `?object`; [`Run::boolean`] and [`Run::triples`] read those.
 #[must_use = "a run ends when it is dropped"]
 pub struct Run {
@@ -144,7 +147,7 @@ impl Run {
         Ok(is_true)
     }
 
-    /// The triples of a `CONSTRUCT`. Other forms have none.
+    /// The triples of a `CONSTRUCT` or a `DESCRIBE`. Other forms have none.
     pub fn triples(&mut self) -> impl Stream<Item = Result<Triple, RunError>> + Unpin + '_ {
         let has_triples = self.answer == Answer::Triples;
         self.filter_map(move |item| {
@@ -168,7 +171,7 @@ impl Run {
     }
 
     fn cancel(&self) {
-        self.progress.cancellation.cancel();
+        self.progress.is_cancelled.store(true, Relaxed);
         let _ = self.messages.send(Message::Cancel);
     }
 

@@ -1,5 +1,6 @@
 //! Rows, and hash tables of them.
 
+use std::cell::Cell;
 use std::hash::Hasher;
 use std::ops::{Index, IndexMut};
 use std::rc::Rc;
@@ -17,12 +18,32 @@ pub(crate) struct Stop;
 
 pub(crate) type Flow = Result<(), Stop>;
 
+/// Lets a sink end the evaluation that feeds it, once it has seen enough.
+#[derive(Default)]
+pub(crate) struct Enough(Cell<bool>);
+
+impl Enough {
+    pub(crate) fn stop(&self) -> Flow {
+        self.0.set(true);
+        Err(Stop)
+    }
+
+    pub(crate) fn has_stopped(&self) -> bool {
+        self.0.get()
+    }
+
+    /// The outcome of that evaluation. A stop that came from further downstream is passed on.
+    pub(crate) fn settle(&self, flow: Flow) -> Flow {
+        if self.0.get() { Ok(()) } else { flow }
+    }
+}
+
 /// Where an operator puts its rows. The call does all the work that the row causes downstream.
 pub(crate) type Sink<'a> = &'a dyn Fn(&Row) -> Flow;
 
 /// A solution, with a place for every variable.
 #[derive(Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Row(SmallVec<[Option<TermId>; 8]>);
+pub(crate) struct Row(SmallVec<[Option<TermId>; 12]>);
 
 impl Row {
     pub(crate) fn unbound(width: usize) -> Self {
@@ -47,6 +68,13 @@ impl Row {
     /// Binds a variable, or says that it has a different value.
     pub(crate) fn bind(&mut self, variable: Var, value: TermId) -> bool {
         *self[variable].get_or_insert(value) == value
+    }
+
+    /// This row with the values of `cells` for `columns`, unless it has different ones.
+    pub(crate) fn merged(&self, columns: &[Var], cells: &[Option<TermId>]) -> Option<Self> {
+        let mut merged = self.clone();
+        let mut cells = columns.iter().zip(cells);
+        cells.all(|(&variable, cell)| cell.is_none_or(|value| merged.bind(variable, value))).then_some(merged)
     }
 
     pub(crate) fn agrees_with(&self, other: &Self) -> bool {
@@ -89,6 +117,10 @@ impl Layout {
     /// For a set of rows.
     pub(crate) fn set(all: &VarSet) -> Self {
         Self::new(all, all)
+    }
+
+    pub(crate) fn columns(&self) -> &[Var] {
+        &self.columns
     }
 
     pub(crate) fn key(&self) -> &[Var] {
@@ -167,9 +199,7 @@ impl Table {
 
     /// A stored row merged with `row`, if the two agree.
     pub(crate) fn merged(&self, number: usize, row: &Row) -> Option<Row> {
-        let mut merged = row.clone();
-        let mut cells = self.layout.columns.iter().zip(self.cells_of(number));
-        cells.all(|(&variable, cell)| cell.is_none_or(|value| merged.bind(variable, value))).then_some(merged)
+        row.merged(&self.layout.columns, self.cells_of(number))
     }
 
     /// The join of `row` with the table: the number of each row that agrees, and the two merged.

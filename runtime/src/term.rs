@@ -76,11 +76,6 @@ impl Dictionary {
         self.terms.iri(id.index() as u32)
     }
 
-    /// The text of a term, if it is a string without a language.
-    pub(crate) fn string(&self, id: TermId) -> Option<&str> {
-        self.terms.string(id.index() as u32)
-    }
-
     pub(crate) fn len(&self) -> usize {
         self.terms.count()
     }

@@ -6,8 +6,9 @@ use std::time::Instant;
 
 use indicatif::{ProgressBar, ProgressStyle};
 use ldql_plan::tree::Operator;
-use ldql_runtime::Profile;
+use ldql_runtime::{Hint, Profile};
 use ldql_sparql::Printer;
+use ldql_values::Blame;
 
 use super::arguments::Running;
 use super::terminal::{self, Tone, counted};
@@ -147,8 +148,9 @@ impl Reporter {
         let patterns = patterns
             .iter()
             .map(|pattern| format!("nothing that was read matched {:.200}", printer.group(pattern.tree())));
+        let hints = profile.hints.iter().map(|hint| spell(hint, printer)).take(MAX_REASONS);
         let mut reasons: Vec<String> =
-            links.chain(patterns.filter(|_| stats.documents > 0)).take(MAX_REASONS).collect();
+            hints.chain(links.chain(patterns.filter(|_| stats.documents > 0)).take(MAX_REASONS)).collect();
         if program.root == Operator::Empty {
             reasons.push("the query has no solutions on any Web".to_owned());
         }
@@ -163,6 +165,28 @@ impl Reporter {
         }
         for reason in &reasons {
             self.say(Tone::Note, &format!("the answer is empty: {reason}"));
+        }
+    }
+}
+
+fn spell(hint: &Hint, printer: Printer<'_>) -> String {
+    match hint {
+        Hint::Twin { written, used } => format!("no document has <{written}>, but some have <{used}>"),
+        Hint::FailedFilter(condition, blame) => {
+            let why = match blame {
+                Blame::Unbound(variable) => format!("{variable} is not bound"),
+                Blame::Operands(operator, operands) => {
+                    let operands: Vec<_> = operands
+                        .iter()
+                        .map(|term| format!("{:.120}", printer.term(&term.clone().into())))
+                        .collect();
+                    format!("{operator} is not defined for {}", operands.join(" and "))
+                }
+            };
+            format!(
+                "no row passed FILTER({:.200}), which is an error where {why}",
+                printer.expression(condition.tree())
+            )
         }
     }
 }

@@ -22,7 +22,14 @@ pub(super) fn lower(text: &Text<'_>) -> Result<Lowered, Fault> {
     let Some(form) = document.form else {
         return Ok(Lowered { warnings, ..Lowered::new(query, Form::Select, Modifiers::projecting(columns)) });
     };
+    let described = sparql::Described::read(text)?;
     let (keyword, head) = match form {
+        syntax::Form::Select(clause) if let Some(described) = &described => {
+            if let Some(extra) = text.parser.lexemes(clause).get(described.length) {
+                return Err(SyntaxError::unexpected(text.source, extra.span, &["`WHERE`"]).into());
+            }
+            (described.clause.as_str(), None)
+        }
         syntax::Form::Select(clause) => ("", Some(clause)),
         syntax::Form::Ask => ("ASK", None),
         syntax::Form::Construct(template) => ("CONSTRUCT", Some(template)),
@@ -40,7 +47,8 @@ pub(super) fn lower(text: &Text<'_>) -> Result<Lowered, Fault> {
     pieces.extend(head.map(Piece::Written));
     pieces.push(Piece::Added(&table));
     pieces.extend(document.modifiers.map(Piece::Written));
-    let (form, select, rest) = sparql::take_apart(text.parser.query(&pieces)?, text);
+    let (form, mut select, rest) = sparql::take_apart(text.parser.query(&pieces)?, text);
+    let form = described.map_or(form, |described| described.form(&mut select));
 
     let assigned = assigned_by(&select);
     if let Some(taken) = assigned.intersection(&scope).next() {

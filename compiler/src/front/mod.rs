@@ -5,6 +5,7 @@ mod context;
 mod ldql;
 mod nautilod;
 mod reachability;
+mod regexes;
 mod sparql;
 mod text;
 
@@ -12,8 +13,7 @@ use indexmap::IndexSet;
 use ldql_plan::tree::Form;
 use ldql_planner::{Query, Refusal, TooLarge};
 use ldql_sparql::{Kind, Modifiers, Prefixes, Prologue, SyntaxError, lex};
-use oxrdf::{NamedNode, Variable};
-use spargebra::term::TermPattern;
+use oxrdf::NamedNode;
 
 use self::text::Text;
 use crate::compiler::Language;
@@ -54,6 +54,7 @@ pub(crate) fn lower(source: &Source, language: Language, location: Option<&str>)
                 reachability::lower(&text, language)?
             }
         };
+        lowered.warnings.extend(regexes::warnings(&text));
         lowered.prefixes = prologue.prefixes();
         lowered.base =
             prologue.declared_base().filter(|_| text.keyword(&["IRI", "URI"]).is_some()).map(str::to_owned);
@@ -90,26 +91,7 @@ impl Lowered {
         self.form == Form::Select && self.select.only_project()
     }
 
-    /// The variables whose distinct values are all that the answer depends on, if there are such.
-    pub(crate) fn read(&self) -> Option<Vec<Variable>> {
-        let select = &self.select;
-        let Form::Construct(template) = &self.form else {
-            return select.ignore_duplicates().then(|| select.mentioned().into_iter().collect());
-        };
-        let terms = || {
-            template.iter().flat_map(|triple| {
-                [triple.subject.clone(), triple.predicate.clone().into(), triple.object.clone()]
-            })
-        };
-        let counts = !select.only_project() || terms().any(|term| matches!(term, TermPattern::BlankNode(_)));
-        (!counts).then(|| {
-            terms()
-                .filter_map(|term| if let TermPattern::Variable(name) = term { Some(name) } else { None })
-                .collect()
-        })
-    }
-
-    /// The constants after `SEED`, before any rewrite: a rewrite must not grant anything.
+    /// The constants after `SEED` and `DESCRIBE`, before any rewrite: a rewrite must not grant anything.
     pub(crate) fn written_seeds(&self) -> Vec<NamedNode> {
         let mut seeds = IndexSet::new();
         self.query.walk(&mut |query| {
@@ -117,6 +99,9 @@ impl Lowered {
                 seeds.extend(iris.iter().cloned());
             }
         });
+        if let Form::Describe(iris) = &self.form {
+            seeds.extend(iris.iter().cloned());
+        }
         seeds.into_iter().collect()
     }
 }

@@ -14,7 +14,7 @@ use super::{Fault, Lowered, Text, sparql};
 use crate::compiler::Language;
 
 pub(super) fn lower(text: &Text<'_>, language: Language) -> Result<Lowered, Fault> {
-    let (form, select, body) = sparql::parse(text)?;
+    let sparql::Parsed { form, select, body, from } = sparql::parse(text)?;
     let warnings = sparql::unbound_columns(&select, &body, text);
     let (triples, default_seeds) = triple_patterns(&select.clone().apply(body.clone()));
     let path = match language {
@@ -26,6 +26,11 @@ pub(super) fn lower(text: &Text<'_>, language: Language) -> Result<Lowered, Faul
     };
     let (select, body) = keep_duplicates_inside(select, body, text);
     let query = Query::Match(path, Pattern::new(body), text.span());
+    let (query, default_seeds) = if from.is_empty() {
+        (query, default_seeds)
+    } else {
+        (Query::Seed(from, Box::new(query)), Vec::new())
+    };
     Ok(Lowered { default_seeds, warnings, ..Lowered::new(query, form, select) })
 }
 

@@ -96,11 +96,11 @@ impl<'a> Text<'a> {
         variables
     }
 
-    /// Whether the text starts with `SELECT *`.
+    /// Whether the text starts with `SELECT *` or `DESCRIBE *`.
     pub(super) fn selects_all(&self) -> bool {
         self.lexemes
             .iter()
-            .find(|lexeme| !lexeme.is_any(self.source, &["SELECT", "DISTINCT", "REDUCED"]))
+            .find(|lexeme| !lexeme.is_any(self.source, &["SELECT", "DISTINCT", "REDUCED", "DESCRIBE"]))
             .is_some_and(|next| next.is(self.source, "*"))
     }
 

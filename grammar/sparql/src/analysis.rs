@@ -1,11 +1,11 @@
 //! What can be known about a pattern or an expression without any data.
 
 use indexmap::IndexSet;
-use oxrdf::{Dataset, Variable};
-use spareval::{QueryEvaluator, QueryResults};
-use spargebra::Query;
+use ldql_values::{Fault, Formula, Session};
+use oxrdf::Variable;
+use oxrdf::vocab::xsd;
 use spargebra::algebra::{Expression, Function, GraphPattern};
-use spargebra::term::NamedNodePattern;
+use spargebra::term::{GroundTerm, NamedNodePattern};
 
 use crate::visit;
 
@@ -78,6 +78,55 @@ pub fn conjuncts(expression: &Expression) -> Vec<&Expression> {
     found
 }
 
+/// The variable and the terms of a condition that only asks whether it is one of them.
+pub fn listed_terms(condition: &Expression) -> Option<(&Variable, IndexSet<GroundTerm>)> {
+    // Of the literals, only strings equal nothing but themselves.
+    let term = |value: &Expression| match value {
+        Expression::NamedNode(iri) => Some(GroundTerm::from(iri.clone())),
+        Expression::Literal(literal) => {
+            let is_string = literal.datatype() == xsd::STRING || literal.language().is_some();
+            (is_string || matches!(condition, Expression::SameTerm(..))).then(|| literal.clone().into())
+        }
+        _ => None,
+    };
+    match condition {
+        Expression::Equal(a, b) | Expression::SameTerm(a, b) => match (&**a, &**b) {
+            (Expression::Variable(variable), other) | (other, Expression::Variable(variable)) => {
+                Some((variable, [term(other)?].into()))
+            }
+            _ => None,
+        },
+        Expression::In(tested, items) => {
+            let Expression::Variable(variable) = &**tested else { return None };
+            Some((variable, items.iter().map(term).collect::<Option<_>>()?))
+        }
+        Expression::Or(a, b) => {
+            let (variable, mut terms) = listed_terms(a)?;
+            terms.extend(listed_terms(b).filter(|(other, _)| *other == variable)?.1);
+            Some((variable, terms))
+        }
+        _ => None,
+    }
+}
+
+/// Whether the solutions of a pattern over any documents are those over each of them, together.
+pub(crate) fn is_distributive(pattern: &GraphPattern) -> bool {
+    use GraphPattern::*;
+    match pattern {
+        Bgp { patterns } => patterns.len() == 1,
+        Graph { inner, .. } => {
+            let mut is_nested = false;
+            visit::patterns(inner, &mut |part| is_nested |= matches!(part, Graph { .. }));
+            !is_nested
+        }
+        Union { .. } | Filter { .. } | Extend { .. } | Project { .. } | Distinct { .. } => {
+            !visit::own_expressions(pattern).into_iter().any(visit::has_exists)
+                && visit::children(pattern).into_iter().all(is_distributive)
+        }
+        _ => false,
+    }
+}
+
 pub(crate) fn is_constant(expression: &Expression) -> bool {
     matches!(expression, Expression::NamedNode(_) | Expression::Literal(_))
 }
@@ -111,20 +160,16 @@ pub(crate) fn truth(condition: &Expression) -> Option<bool> {
                 Expression::Variable(_)
                     | Expression::Bound(_)
                     | Expression::Exists(_)
-                    | Expression::FunctionCall(
-                        Function::Now | Function::Iri | Function::Str | Function::Datatype,
-                        _
-                    )
+                    | Expression::FunctionCall(Function::Now | Function::Iri, _)
             );
     });
     if !is_fixed {
         return None;
     }
-    let pattern = GraphPattern::Filter { expr: condition.clone(), inner: Box::default() };
-    let query = Query::Ask { dataset: None, pattern, base_iri: None };
-    match QueryEvaluator::new().prepare(&query).execute(&Dataset::new()) {
-        Ok(QueryResults::Boolean(passes)) => Some(passes),
-        _ => None,
+    match Formula::new(condition).evaluate(&|_| None, &Session::new(None)).and_then(|value| value.truth()) {
+        Ok(passes) => Some(passes),
+        Err(Fault::Undefined) => Some(false),
+        Err(Fault::PastLimit(_)) => None,
     }
 }
 

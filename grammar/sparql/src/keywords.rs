@@ -1,7 +1,5 @@
 //! The words that SPARQL 1.1 queries are made of.
 
-use oxrdf::NamedNodeRef;
-
 const KEYWORDS: &str = "\
     ABS AS ASC ASK AVG BIND BNODE BOUND BY CEIL COALESCE CONCAT CONSTRUCT CONTAINS COUNT DATATYPE DAY \
     DESC DISTINCT ENCODE_FOR_URI EXISTS FALSE FILTER FLOOR GRAPH GROUP GROUP_CONCAT HAVING HOURS IF IN \
@@ -9,10 +7,6 @@ const KEYWORDS: &str = "\
     MONTH NOT NOW OFFSET OPTIONAL ORDER RAND REDUCED REGEX REPLACE ROUND SAMETERM SAMPLE SECONDS SELECT \
     SEPARATOR SHA1 SHA256 SHA384 SHA512 STR STRAFTER STRBEFORE STRDT STRENDS STRLANG STRLEN STRSTARTS \
     STRUUID SUBSTR SUM TIMEZONE TRUE TZ UCASE UNDEF UNION URI UUID VALUES WHERE YEAR";
-
-const CASTS: &str = "\
-    string boolean double float integer decimal date time dateTime duration yearMonthDuration \
-    dayTimeDuration gYear gYearMonth gMonth gMonthDay gDay";
 
 /// Why a word cannot stand in SPARQL text, with a hint; nothing if it can.
 pub(crate) fn refusal(word: &str) -> Option<(String, Option<&'static str>)> {
@@ -23,18 +17,15 @@ pub(crate) fn refusal(word: &str) -> Option<(String, Option<&'static str>)> {
     let unsupported = |help| (format!("{word_in_capitals} is not supported"), Some(help));
     Some(match word_in_capitals.as_str() {
         "SERVICE" => unsupported("a query reads documents, not endpoints: name them with SEED or FOLLOW"),
-        "FROM" => unsupported("name the documents to start from with SEED or --seed"),
-        "DESCRIBE" => unsupported("use CONSTRUCT"),
+        "FROM" => (
+            "FROM cannot stand here".to_owned(),
+            Some("name the documents to start from with SEED or --seed"),
+        ),
+        "DESCRIBE" => ("DESCRIBE must stand at the start of the query".to_owned(), None),
         "PREFIX" | "BASE" => (format!("{word_in_capitals} must stand at the start of the query"), None),
         "FOLLOW" | "MATCH" | "SEED" | "PROJECT" => {
             (format!("{word_in_capitals} is LDQL, and cannot stand inside SPARQL text"), None)
         }
         _ => (format!("`{word}` is not a keyword of SPARQL 1.1 queries"), None),
     })
-}
-
-/// Whether `spareval` can call the function of this name: it knows the XSD casts and no others.
-pub(crate) fn is_cast(function: NamedNodeRef<'_>) -> bool {
-    let name = function.as_str().strip_prefix("http://www.w3.org/2001/XMLSchema#");
-    name.is_some_and(|name| CASTS.split(' ').any(|cast| cast == name))
 }

@@ -21,7 +21,7 @@ mod values;
 mod variables;
 pub mod visit;
 
-pub use analysis::{Graphs, conjuncts, in_scope, strongly_bound};
+pub use analysis::{Graphs, conjuncts, in_scope, listed_terms, strongly_bound};
 pub use error::{Span, SyntaxError};
 pub use lexeme::{Kind, Lexeme, lex};
 pub use limits::{MAX_FILE_SIZE, MAX_NESTING, MAX_OPERANDS, with_deep_stack};

@@ -1,8 +1,6 @@
-//! The limits on input, and the measurement that keeps `spargebra` and `spareval` within theirs.
+//! The limits on input, and the measurement that keeps `spargebra` within its own.
 
-use spargebra::algebra::Expression;
-
-use crate::{Kind, Lexeme, SyntaxError, visit};
+use crate::{Kind, Lexeme, SyntaxError};
 
 /// The largest query or plan, in bytes.
 pub const MAX_FILE_SIZE: usize = 16 << 20;
@@ -13,7 +11,7 @@ pub const MAX_OPERANDS: usize = 10_000;
 
 /// Each takes about a microsecond and a hundred bytes to parse.
 pub(crate) const MAX_TERMINALS: usize = 1_000_000;
-/// Both libraries turn a chain into a tree as deep as the chain is long.
+/// `spargebra` turns a chain into a tree as deep as the chain is long.
 pub(crate) const MAX_CHAIN: usize = 1_000;
 /// `spargebra` keeps lists of variables, and searches them once for each mention.
 const MAX_MENTIONS: usize = 20_000;
@@ -29,7 +27,7 @@ pub fn with_deep_stack<T>(work: impl FnOnce() -> T) -> T {
     stacker::maybe_grow(384 << 20, 512 << 20, work)
 }
 
-/// Refuses SPARQL text that would take the libraries too long, or too deep.
+/// Refuses SPARQL text that would take `spargebra` too long, or too deep.
 ///
 /// `slack` multiplies the limits, for text that our printer wrote from a query within them.
 pub(crate) fn measure(text: &str, lexemes: &[Lexeme], slack: usize) -> Result<(), SyntaxError> {
@@ -85,26 +83,6 @@ pub(crate) fn measure(text: &str, lexemes: &[Lexeme], slack: usize) -> Result<()
         }
     }
     Ok(())
-}
-
-/// `spareval` copies the left side of an `IN` for each item of its list.
-pub(crate) fn written_out_size(expression: &Expression) -> usize {
-    let mut sizes: Vec<usize> = match expression {
-        Expression::Exists(pattern) => {
-            let mut inner = Vec::new();
-            let mut rest = vec![&**pattern];
-            while let Some(part) = rest.pop() {
-                inner.extend(visit::own_expressions(part).into_iter().map(written_out_size).chain([1]));
-                rest.extend(visit::children(part));
-            }
-            inner
-        }
-        other => visit::operands(other).into_iter().map(written_out_size).collect(),
-    };
-    if let Expression::In(_, items) = expression {
-        sizes[0] = sizes[0].saturating_mul(items.len());
-    }
-    sizes.into_iter().fold(1, usize::saturating_add)
 }
 
 /// What is known about one pair of brackets.

@@ -7,7 +7,7 @@ use spargebra::algebra::{Expression as Tree, GraphPattern};
 use spargebra::term::GroundTerm;
 use spargebra::{Query, SparqlParser};
 
-use crate::limits::{MAX_CHAIN, MAX_TERMINALS, measure, written_out_size};
+use crate::limits::{MAX_CHAIN, measure};
 use crate::{Expression, Kind, Lexeme, Pattern, Prologue, Span, SyntaxError, keywords, names, visit};
 
 /// `spargebra` reports a failed keyword at the place where the keyword would have ended. With
@@ -124,20 +124,11 @@ impl<'a> Parser<'a> {
         });
         visit::expressions(pattern, &mut |expression| {
             if let Tree::FunctionCall(spargebra::algebra::Function::Custom(name), arguments) = expression
-                && !(keywords::is_cast(name.as_ref()) && arguments.len() == 1)
+                && !(ldql_values::is_cast(name.as_ref()) && arguments.len() == 1)
             {
                 unknown = Some((name, arguments.len()));
             }
         });
-        let mut largest = 0;
-        visit::patterns(pattern, &mut |part| {
-            largest =
-                visit::own_expressions(part).into_iter().map(written_out_size).fold(largest, usize::max);
-        });
-        if largest > 2 * MAX_TERMINALS {
-            let message = "with each IN written out as comparisons, an expression passes the limit on size";
-            return Err(SyntaxError::new(whole, message));
-        }
         if triples > MAX_CHAIN {
             let message = format!("this pattern has more triple patterns than the limit of {MAX_CHAIN}");
             return Err(SyntaxError::new(whole, message));

@@ -76,6 +76,11 @@ impl Pattern {
         self.0.is_volatile
     }
 
+    /// Whether its solutions over any documents are those over each of them, together.
+    pub fn is_distributive(&self) -> bool {
+        !self.is_volatile() && analysis::is_distributive(self.tree())
+    }
+
     /// Whether it has no solutions on any dataset.
     pub fn is_unsatisfiable(&self) -> bool {
         self.0.is_unsatisfiable

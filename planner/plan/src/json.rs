@@ -7,13 +7,13 @@ use serde_json::Value;
 use crate::plan::{PlanError, Program};
 
 pub(crate) const FORMAT: &str = "ldql-plan";
-pub(crate) const VERSION: u64 = 1;
+pub(crate) const VERSION: u64 = 2;
 
 const MAX_JSON_DEPTH: usize = 4_096;
 const LINE_WIDTH: usize = 110;
 const MAX_INDENT: usize = 40;
 
-/// The JSON Schema of the current version.
+/// The JSON Schema of all versions.
 pub fn schema() -> String {
     layout(schemars::schema_for!(Program).as_value())
 }
@@ -35,7 +35,7 @@ pub(crate) fn read(text: &str) -> Result<Program, PlanError> {
     // The header comes first, so that a later version is named whatever else it has changed.
     let header: Header = parse(text)?;
     match (header.format.as_deref(), header.version) {
-        (Some(FORMAT), Some(VERSION)) => parse(text),
+        (Some(FORMAT), Some(1..=VERSION)) => parse(text),
         (Some(FORMAT), Some(other)) => Err(PlanError::UnknownVersion(other)),
         _ => invalid(&format!(r#"it does not start with "format": "{FORMAT}" and a version"#)),
     }

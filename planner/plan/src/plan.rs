@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use ldql_sparql::{Modifiers, Prefixes, with_deep_stack};
-use oxrdf::NamedNode;
+use oxrdf::{NamedNode, Variable};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use spargebra::term::TriplePattern;
+use spargebra::term::{TermPattern, TriplePattern};
 
 use crate::json::{self, FORMAT, VERSION};
 use crate::operator::Operator;
@@ -24,7 +24,7 @@ pub enum Answer {
     Solutions,
     /// `ASK`
     Boolean,
-    /// `CONSTRUCT`
+    /// `CONSTRUCT` or `DESCRIBE`
     Triples,
 }
 
@@ -33,7 +33,7 @@ pub enum Answer {
 #[non_exhaustive]
 pub enum PlanError {
     /// It is in a version of the format that this release does not know.
-    #[error("this plan has version {0} of the format, and this release reads version {VERSION}")]
+    #[error("this plan has version {0} of the format, and this release reads versions up to {VERSION}")]
     UnknownVersion(u64),
     /// It is damaged, past a limit, or no plan at all.
     #[error("this is not a valid plan: {0}")]
@@ -56,7 +56,7 @@ impl Plan {
         match self.0.form {
             Form::Select => Answer::Solutions,
             Form::Ask => Answer::Boolean,
-            Form::Construct(_) => Answer::Triples,
+            Form::Construct(_) | Form::Describe(_) => Answer::Triples,
         }
     }
 
@@ -85,9 +85,9 @@ pub struct Program {
     /// Always `ldql-plan`.
     #[schemars(extend("const" = FORMAT))]
     format: String,
-    /// The version of the format.
-    #[schemars(extend("const" = VERSION))]
-    version: u64,
+    /// The version of the format: the first that has all that the plan uses.
+    #[schemars(range(min = 1, max = VERSION))]
+    pub(crate) version: u64,
     /// The query's prefixes. They only serve to show IRIs.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub prefixes: BTreeMap<String, String>,
@@ -124,14 +124,37 @@ pub enum Form {
         #[schemars(with = "Vec<[String; 3]>")]
         Vec<TriplePattern>,
     ),
+    /// The triples of these IRIs, and of each value in the solutions, in their own documents. Since version 2.
+    Describe(
+        #[serde(with = "text")]
+        #[schemars(with = "Vec<String>")]
+        Vec<NamedNode>,
+    ),
+}
+
+impl Form {
+    /// The variables whose distinct values are all that the answer depends on, if there are such.
+    pub fn read(&self, select: &Modifiers) -> Option<Vec<Variable>> {
+        let Self::Construct(template) = self else {
+            return select.ignore_duplicates().then(|| select.mentioned().into_iter().collect());
+        };
+        let terms = || {
+            template.iter().flat_map(|triple| {
+                [triple.subject.clone(), triple.predicate.clone().into(), triple.object.clone()]
+            })
+        };
+        let counts = !select.only_project() || terms().any(|term| matches!(term, TermPattern::BlankNode(_)));
+        let variable = |term| if let TermPattern::Variable(name) = term { Some(name) } else { None };
+        (!counts).then(|| terms().filter_map(variable).collect())
+    }
 }
 
 impl Program {
-    /// A program in the current version of the format, with no prefixes, base or seeds.
+    /// A program with no prefixes, base or seeds.
     pub fn new(form: Form, select: Modifiers, root: Operator) -> Self {
         Self {
             format: FORMAT.to_owned(),
-            version: VERSION,
+            version: verify::version_needed(&form, &root),
             prefixes: BTreeMap::new(),
             base: None,
             written_seeds: Vec::new(),

@@ -7,7 +7,7 @@ use spargebra::term::NamedNodePattern;
 
 use crate::operator::{Operator, Step};
 use crate::path::Path;
-use crate::plan::Program;
+use crate::plan::{Form, Program};
 use crate::shape::Shape;
 
 /// Operators, and steps of paths with their repeats written out.
@@ -24,7 +24,19 @@ pub(crate) fn verify(program: &Program) -> Result<(), String> {
     }
     let mut verifier = Verifier::default();
     verifier.measure(&program.root, 0)?;
+    let needed = version_needed(&program.form, &program.root);
+    if program.version < needed {
+        return Err(format!(
+            "it has version {} of the format, and uses what came with version {needed}",
+            program.version
+        ));
+    }
     verifier.operator(&program.root, &VarSet::default())
+}
+
+/// The first version of the format that has all that a plan uses, so that older runtimes run what they can.
+pub(crate) fn version_needed(form: &Form, _root: &Operator) -> u64 {
+    if matches!(form, Form::Describe(_)) { 2 } else { 1 }
 }
 
 #[derive(Default)]

@@ -1,8 +1,8 @@
 //! Rules for the name of a `GRAPH ?g`. If a join supplies it, only the documents that it names are
 //! looked up; so a list of names becomes a query of its own.
 
-use ldql_sparql::{Graphs, Pattern, Variables, build, conjuncts, strongly_bound};
-use oxrdf::{NamedNode, Variable};
+use ldql_sparql::{Graphs, Pattern, Variables, build, conjuncts, listed_terms, strongly_bound};
+use oxrdf::Variable;
 use spargebra::algebra::{Expression as Value, GraphPattern};
 
 use super::Rule;
@@ -79,37 +79,12 @@ fn take_names(pattern: &GraphPattern, graphs: &Graphs) -> Option<(GraphPattern, 
 
 /// The `VALUES` that a condition on the solutions of `pattern` amounts to, if they name graphs.
 fn as_values(condition: &Value, pattern: &GraphPattern, graphs: &Graphs) -> Option<GraphPattern> {
-    let (variable, iris) = listed(condition)?;
-    names_a_graph(variable, pattern, graphs).then(|| build::values(variable, iris.into_iter().cloned()))
+    let (variable, terms) = listed_terms(condition)?;
+    names_a_graph(variable, pattern, graphs).then(|| build::values(variable, terms))
 }
 
 fn names_a_graph(variable: &Variable, pattern: &GraphPattern, graphs: &Graphs) -> bool {
     let name = spargebra::term::NamedNodePattern::from(variable.clone());
     matches!(graphs, Graphs::Named(names) if names.contains(&name))
         && strongly_bound(pattern).contains(variable)
-}
-
-/// The variable and the IRIs of a condition that only asks whether it is one of them.
-fn listed(condition: &Value) -> Option<(&Variable, Vec<&NamedNode>)> {
-    fn iri(value: &Value) -> Option<&NamedNode> {
-        if let Value::NamedNode(iri) = value { Some(iri) } else { None }
-    }
-    match condition {
-        Value::Equal(a, b) | Value::SameTerm(a, b) => match (&**a, &**b) {
-            (Value::Variable(variable), other) | (other, Value::Variable(variable)) => {
-                Some((variable, vec![iri(other)?]))
-            }
-            _ => None,
-        },
-        Value::In(tested, items) => {
-            let Value::Variable(variable) = &**tested else { return None };
-            Some((variable, items.iter().map(iri).collect::<Option<_>>()?))
-        }
-        Value::Or(a, b) => {
-            let (variable, mut iris) = listed(a)?;
-            iris.extend(listed(b).filter(|(other, _)| *other == variable)?.1);
-            Some((variable, iris))
-        }
-        _ => None,
-    }
 }

@@ -1,19 +1,20 @@
 //! A link path as an automaton whose edges are steps from one IRI to others.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
 use ldql_plan::tree::{LinkPattern, Operator, Path, Place, Shape};
 use ldql_sparql::{Var, VarSet};
 use oxrdf::Term;
-use rustc_hash::FxHashMap;
+use oxrdf::vocab::rdf;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::node::{Gauge, Node};
 use super::prepare::Preparer;
 use super::setting::Setting;
+use super::trails::Trails;
 use crate::graph::Probe;
-use crate::pattern::{Matcher, add_predicates};
-use crate::table::Stop;
+use crate::pattern::{Matcher, Use};
 use crate::term::TermId;
 
 /// It starts in state 0.
@@ -21,6 +22,10 @@ pub(super) struct Automaton {
     pub(super) states: Vec<State>,
     pub(super) accepting: u32,
     pub(super) lane: usize,
+    /// Present if all its walks count as one: where any of them has been.
+    pub(super) pool: Option<RefCell<FxHashSet<(u32, TermId)>>>,
+    /// Present for a test whose walks can run into each other.
+    pub(super) trails: Option<Trails>,
 }
 
 #[derive(Default)]
@@ -87,11 +92,20 @@ pub(super) fn build(
     lane: usize,
     is_test: bool,
     setting: &Setting,
-) -> Result<Automaton, Stop> {
+) -> Automaton {
     let mut builder =
         Builder { preparer, states: vec![State::default()], steps: FxHashMap::default(), lane, is_test };
-    let accepting = builder.follow(path, 0, setting.is_repeated())?;
-    Ok(Automaton { states: builder.states, accepting, lane })
+    let accepting = builder.follow(path, 0, setting.is_repeated());
+    let loops =
+        builder.states.iter().zip(0..).any(|(state, number)| state.also.iter().any(|next| *next <= number));
+    let trails = (is_test && loops).then(Trails::default);
+    Automaton {
+        states: builder.states,
+        accepting,
+        lane,
+        pool: setting.is_pooled.then(RefCell::default),
+        trails,
+    }
 }
 
 struct Builder<'p, 'a> {
@@ -106,49 +120,46 @@ struct Builder<'p, 'a> {
 impl Builder<'_, '_> {
     /// Adds `path` after `from`, and returns the state of its results. It adds no edge into `from`.
     /// `again` says that a step in it can be taken from one context more than once.
-    fn follow(&mut self, path: &Path<Operator>, from: u32, again: bool) -> Result<u32, Stop> {
-        Ok(match path {
+    fn follow(&mut self, path: &Path<Operator>, from: u32, again: bool) -> u32 {
+        match path {
             Path::Stay => self.live(from),
             Path::Link(_) => {
-                let reached = self.step(path, from, again)?;
+                let reached = self.step(path, from, again);
                 self.live(reached)
             }
-            Path::Test(_) | Path::Subquery { .. } => self.step(path, from, again)?,
-            Path::Sequence(paths) => {
-                paths.iter().try_fold(from, |state, path| self.follow(path, state, again))?
-            }
+            Path::Test(_) | Path::Subquery { .. } => self.step(path, from, again),
+            Path::Sequence(paths) => paths.iter().fold(from, |state, path| self.follow(path, state, again)),
             Path::Alternative(paths) => {
-                let ends =
-                    paths.iter().map(|path| self.follow(path, from, again)).collect::<Result<Vec<_>, _>>()?;
+                let ends = paths.iter().map(|path| self.follow(path, from, again)).collect::<Vec<_>>();
                 self.merged(&ends)
             }
-            Path::Star(path) => self.closure(path, from, again)?,
+            Path::Star(path) => self.closure(path, from, again),
             Path::Repeat { path, least, most: Some(most) } => {
                 let mut ends = if *least == 0 { vec![self.live(from)] } else { Vec::new() };
                 let mut state = from;
                 for copies in 1..=*most {
-                    state = self.follow(path, state, again || *most > 1)?;
+                    state = self.follow(path, state, again || *most > 1);
                     ends.extend((copies >= *least).then_some(state));
                 }
                 self.merged(&ends)
             }
-            Path::Repeat { path, least: 0, most: None } => self.closure(path, from, again)?,
+            Path::Repeat { path, least: 0, most: None } => self.closure(path, from, again),
             Path::Repeat { path, least, most: None } => {
-                let before = (1..*least).try_fold(from, |state, _| self.follow(path, state, true))?;
+                let before = (1..*least).fold(from, |state, _| self.follow(path, state, true));
                 let start = self.merged(&[before]);
-                let end = self.follow(path, start, again || *least > 1)?;
+                let end = self.follow(path, start, again || *least > 1);
                 self.states[end as usize].also.push(start);
                 self.merged(&[end])
             }
-        })
+        }
     }
 
-    fn closure(&mut self, path: &Path<Operator>, from: u32, again: bool) -> Result<u32, Stop> {
+    fn closure(&mut self, path: &Path<Operator>, from: u32, again: bool) -> u32 {
         let live = self.live(from);
         let start = self.merged(&[live]);
-        let end = self.follow(path, start, again)?;
+        let end = self.follow(path, start, again);
         self.states[end as usize].also.push(start);
-        Ok(start)
+        start
     }
 
     /// A new state for all IRIs that are in any of `states`.
@@ -171,19 +182,19 @@ impl Builder<'_, '_> {
         to
     }
 
-    fn step(&mut self, path: &Path<Operator>, from: u32, again: bool) -> Result<u32, Stop> {
+    fn step(&mut self, path: &Path<Operator>, from: u32, again: bool) -> u32 {
         let step = match self.steps.get(&std::ptr::from_ref(path)) {
             Some(step) => Rc::clone(step),
-            None => Rc::new(self.new_step(path, &Setting::of_step(again))?),
+            None => Rc::new(self.new_step(path, &Setting::of_step(again))),
         };
         self.steps.insert(path, Rc::clone(&step));
-        Ok(self.edge(from, step))
+        self.edge(from, step)
     }
 
-    fn new_step(&mut self, path: &Path<Operator>, setting: &Setting) -> Result<Step, Stop> {
+    fn new_step(&mut self, path: &Path<Operator>, setting: &Setting) -> Step {
         let preparer = &mut *self.preparer;
         let lane = self.lane;
-        Ok(match path {
+        match path {
             Path::Link(written) => {
                 let constant = |place: &Place| {
                     if let Place::Term(term) = place {
@@ -194,11 +205,18 @@ impl Builder<'_, '_> {
                 };
                 let constants = written.each_ref().map(constant);
                 if written.contains(&Place::Wildcard) {
-                    preparer.predicates.add(if let Place::Term(Term::NamedNode(iri)) = &written[1] {
-                        Some(iri.as_str())
-                    } else {
-                        None
-                    });
+                    preparer.vocabulary.add_predicate(
+                        if let Place::Term(Term::NamedNode(iri)) = &written[1] {
+                            Some(iri.as_str())
+                        } else {
+                            None
+                        },
+                    );
+                }
+                if let [_, Place::Term(predicate), Place::Term(Term::NamedNode(class))] = written
+                    && predicate.as_ref() == rdf::TYPE.into()
+                {
+                    preparer.vocabulary.add_class(class.as_str());
                 }
                 let link = Rc::new(Link {
                     written: written.clone(),
@@ -209,28 +227,26 @@ impl Builder<'_, '_> {
                 preparer.links.push(Rc::clone(&link));
                 Step::Link(link)
             }
-            Path::Subquery { variable, query } => match &**query {
-                Operator::Match { path: Path::Stay, pattern, .. } => {
-                    add_predicates(pattern.tree(), &mut preparer.predicates);
-                    let matcher = Matcher::new(pattern, &mut preparer.names, preparer.context)?;
-                    Step::Pattern(
-                        preparer.names.number(variable),
-                        Box::new(matcher),
-                        preparer.gauge(query.id()).1,
-                    )
+            Path::Subquery { variable, query } => {
+                let variable = preparer.names.number(variable);
+                let unread = Shape::of(query, &mut preparer.names).scope.without(variable);
+                if let Operator::Match { path: Path::Stay, pattern, .. } = &**query {
+                    let matcher =
+                        preparer.matcher(pattern, &Use { supplied: &VarSet::default(), unread: &unread });
+                    return Step::Pattern(variable, Box::new(matcher), preparer.gauge(query.id()).1);
                 }
-                _ => Step::Node(Some(preparer.names.number(variable)), preparer.node(query, setting)?),
-            },
+                Step::Node(Some(variable), preparer.node(query, &Setting { unread, ..setting.clone() }))
+            }
             Path::Test(tested) => {
                 let test = |preparer: &mut Preparer<'_>, setting: &Setting| {
-                    Ok(Node::Test(Box::new(build(preparer, tested, lane, true, setting)?)))
+                    Node::Test(Box::new(build(preparer, tested, lane, true, setting)))
                 };
                 Step::Node(
                     None,
-                    preparer.shared_if_repeated(&Shape::default(), VarSet::default(), true, setting, test)?,
+                    preparer.shared_if_repeated(&Shape::default(), VarSet::default(), true, setting, test),
                 )
             }
             _ => Step::Stay,
-        })
+        }
     }
 }

@@ -7,16 +7,17 @@ use std::task::Poll;
 use futures_util::StreamExt;
 use futures_util::future::try_join;
 use futures_util::stream::FuturesUnordered;
+use ldql_values::Side;
 use rustc_hash::FxHashMap;
 
 use super::Engine;
 use super::node::{DependentJoin, Env, HashJoin};
-use super::operators::Enough;
-use crate::table::{Flow, Row, Sink, Table};
+use crate::relation::{Order, Relation};
+use crate::table::{Enough, Flow, Row, Sink, Table};
 
 impl Engine {
     pub(super) async fn hash_join(&self, join: &HashJoin, env: &Env, out: Sink<'_>) -> Flow {
-        let tables = join.layouts.each_ref().map(|layout| RefCell::new(Table::new(layout)));
+        let tables = join.layouts.each_ref().map(|layout| RefCell::new(Relation::new(layout)));
         let is_done = [Cell::new(false), Cell::new(false)];
         let is_empty = Enough::default();
         let side = async |own: usize| {
@@ -25,10 +26,11 @@ impl Engine {
             let sink = |row: &Row| {
                 self.context.check()?;
                 has_rows.set(true);
+                let tags = join.keys.tags([Side::Left, Side::Right][own], row, 0, &self.context)?;
                 if !is_done[other].get() {
-                    tables[own].borrow_mut().push(row);
+                    tables[own].borrow_mut().push(row, &tags);
                 }
-                tables[other].borrow().join(row).try_for_each(|(_, joined)| out(&joined))
+                tables[other].borrow().join(row, &tags, Order::Arrival, &mut |_, joined| out(&joined))
             };
             self.run(&join.sides[own], env, &sink).await?;
             is_done[own].set(true);

@@ -5,17 +5,22 @@
 //! last document made needless is never sent, and a reader that blocks the rows blocks the crawl.
 
 mod automaton;
+mod describe;
+mod hints;
 mod join;
 mod node;
 mod operators;
+mod outlet;
 mod output;
 mod pace;
+mod pipeline;
 mod prepare;
 mod setting;
 mod shared;
+mod trails;
 mod traverse;
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::pin::pin;
 use std::rc::Rc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -29,10 +34,10 @@ use ldql_plan::Plan;
 use ldql_web::locked;
 use oxrdf::NamedNode;
 
-pub(crate) use output::Output;
+pub(crate) use outlet::Output;
 
 use self::node::{Env, Seeds};
-use self::output::Outlet;
+use self::outlet::Outlet;
 use self::prepare::Prepared;
 use self::shared::Sharing;
 use crate::lookup::{Lookups, Message, Source};
@@ -56,16 +61,14 @@ pub(crate) fn execute(setup: Setup) {
     let Setup { plan, seeds, written, source, inbox, rows, deadline } = setup;
     let progress = Arc::clone(&source.progress);
     let start = Instant::now();
-    let context = Rc::new(Context::new(plan.program().base.as_deref(), progress.cancellation.clone()));
+    let context = Rc::new(Context::new(plan.program().base.as_deref(), Arc::clone(&progress)));
     context.terms.borrow_mut().hide_passwords(&written);
     let outlet = Outlet::new(rows);
     let cancelled =
         || context.fault.take().unwrap_or_else(|| RunError::Evaluation("the run was cancelled".to_owned()));
-    let Ok((prepared, predicates, names)) = prepare::prepare(plan.program(), &seeds, &context) else {
-        return outlet.end(Err(cancelled()));
-    };
+    let (prepared, names) = prepare::prepare(plan.program(), &seeds, &context);
     let written = written.iter().map(|seed| context.terms.borrow_mut().intern(seed)).collect();
-    let lookups = Lookups::new(source, predicates, names, written).into();
+    let lookups = Lookups::new(source, prepared.vocabulary.kept(), names, written).into();
     let engine = Engine {
         prepared,
         lookups,
@@ -73,6 +76,7 @@ pub(crate) fn execute(setup: Setup) {
         context: Rc::clone(&context),
         outlet,
         start,
+        has_solutions: Cell::new(false),
     };
 
     let flow = engine.drive(&inbox, deadline);
@@ -93,6 +97,7 @@ struct Engine {
     context: Rc<Context>,
     outlet: Outlet,
     start: Instant,
+    has_solutions: Cell<bool>,
 }
 
 impl Engine {
@@ -159,6 +164,7 @@ impl Engine {
         Profile {
             operators: operators.collect(),
             barren_links: barren.map(|link| (link.written.clone(), link.tried.get())).collect(),
+            hints: if self.has_solutions.get() { Vec::new() } else { self.hints() },
         }
     }
 }

@@ -10,7 +10,7 @@ use super::automaton::Automaton;
 use crate::lookup::Asker;
 use crate::pattern::Matcher;
 use crate::report::Measured;
-use crate::sparql::Evaluator;
+use crate::sparql::{Bindings, Condition, Keys};
 use crate::table::{Layout, Row};
 use crate::term::TermId;
 
@@ -53,8 +53,8 @@ pub(super) enum Node {
     Project(Box<Project>),
     HashJoin(Box<HashJoin>),
     DependentJoin(Box<DependentJoin>),
-    Filter(Box<Node>, Evaluator),
-    Bind(Box<Node>, Var, Evaluator),
+    Filter(Box<Node>, Condition),
+    Bind(Box<Node>, Bindings),
     Distinct(Box<Node>, Layout),
     /// The number of a node whose evaluations are shared.
     Shared(usize),
@@ -96,6 +96,7 @@ pub(super) struct Project {
 pub(super) struct HashJoin {
     pub(super) sides: [Node; 2],
     pub(super) layouts: [Layout; 2],
+    pub(super) keys: Keys,
 }
 
 pub(super) struct DependentJoin {

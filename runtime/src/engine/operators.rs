@@ -13,24 +13,8 @@ use super::node::{Documents, Env, Gauge, Match, Name, Node, Project, Seeds};
 use super::traverse::Wanted;
 use crate::graph::Graph;
 use crate::lookup::Asker;
-use crate::table::{Flow, Row, Sink, Stop, Table};
+use crate::table::{Enough, Flow, Row, Sink, Stop, Table};
 use crate::term::TermId;
-
-/// Lets a sink end the evaluation that feeds it, once it has seen enough.
-#[derive(Default)]
-pub(super) struct Enough(Cell<bool>);
-
-impl Enough {
-    pub(super) fn stop(&self) -> Flow {
-        self.0.set(true);
-        Err(Stop)
-    }
-
-    /// The outcome of that evaluation. A stop that came from further downstream is passed on.
-    pub(super) fn settle(&self, flow: Flow) -> Flow {
-        if self.0.get() { Ok(()) } else { flow }
-    }
-}
 
 impl Engine {
     /// Each arm is a future of its own, so that an evaluation takes only the room that its kind needs.
@@ -67,8 +51,8 @@ impl Engine {
                     move |row| if condition.passes(row, context)? { out(row) } else { Ok(()) },
                 )
             }
-            Node::Bind(input, variable, value) => {
-                self.through(input, env, move |row| value.extend(row, *variable, context, out))
+            Node::Bind(input, bindings) => {
+                self.through(input, env, move |row| bindings.extend(row, context, out))
             }
             Node::Distinct(input, layout) => {
                 let seen = RefCell::new(Table::new(layout));
@@ -138,12 +122,16 @@ impl Engine {
         }
         async move {
             let state = matcher.start(&env.given, out)?;
-            let add = |name, graph: &Rc<Graph>| state.add(name, graph);
-            match documents {
-                Documents::None => {}
-                Documents::Seeds => self.look_up(self.seeds(&env.seeds), asker, &add).await?,
+            let enough = Enough::default();
+            let add = |name, graph: &Rc<Graph>| {
+                state.add(name, graph)?;
+                if state.is_done() { enough.stop() } else { Ok(()) }
+            };
+            let flow = match documents {
+                Documents::None => Ok(()),
+                Documents::Seeds => self.look_up(self.seeds(&env.seeds), asker, &add).await,
                 Documents::Selected(automaton) => {
-                    self.traverse(automaton, env.seeds, Wanted::Documents(&add)).await?
+                    self.traverse(automaton, env.seeds, Wanted::Documents(&add)).await
                 }
                 Documents::Named { names, reach, end } => {
                     let select = async |(iri, variable)| {
@@ -152,9 +140,10 @@ impl Engine {
                         }
                         Ok(())
                     };
-                    all(self.graph_names(names, env).into_iter().map(|name| select(name))).await?;
+                    all(self.graph_names(names, env).into_iter().map(|name| select(name))).await
                 }
-            }
+            };
+            enough.settle(flow)?;
             state.finish()
         }
         .boxed_local()
@@ -180,7 +169,7 @@ impl Engine {
         env.given[end] = Some(iri);
         let flow =
             self.run(reach, &env, &|row| if row[end] == Some(iri) { enough.stop() } else { Ok(()) }).await;
-        enough.settle(flow).map(|()| enough.0.get())
+        enough.settle(flow).map(|()| enough.has_stopped())
     }
 }
 

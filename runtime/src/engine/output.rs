@@ -1,46 +1,46 @@
-//! The end of the dataflow: solution modifiers, the form of the answer, and the way to the reader.
+//! The end of the dataflow: the solution modifiers, and the form of the answer.
 
 use std::cell::{Cell, RefCell};
-use std::rc::Rc;
-use std::time::{Duration, Instant};
 
 use ldql_plan::tree::{Form, Program, Shape};
-use ldql_sparql::{Expression, Var, Variables};
+use ldql_sparql::{Expression, Modifiers, Var, VarSet, Variables};
 use oxrdf::{BlankNode, Term, TermRef};
 use rustc_hash::{FxHashMap, FxHashSet};
 use spargebra::term::{TermPattern, TriplePattern};
 
 use super::Engine;
+use super::describe::Descriptions;
 use super::node::Env;
-use super::operators::Enough;
-use crate::report::RunError;
-use crate::sparql::{Context, Evaluator, Modified};
-use crate::table::{Flow, Layout, Row, Sink, Stop, Table};
+use crate::sparql::{Bindings, Condition, Context, Grouping, Groups, SortOrder, Sorter};
+use crate::table::{Enough, Flow, Layout, Row, Sink, Table};
 use crate::term::{TermId, Triple};
-
-/// Rows go to the reader in batches: at once after a pause, else when a batch is full or this old.
-const MAX_DELAY: Duration = Duration::from_millis(10);
-const BATCH_SIZE: usize = 1_024;
-
-pub(crate) enum Output {
-    Rows(Vec<Vec<Option<Term>>>),
-    End(Result<(), RunError>),
-}
 
 /// All that happens to the root's solutions.
 pub(super) struct Answering {
-    modifiers: Modifiers,
+    grouped: Option<Grouped>,
+    bindings: Bindings,
+    order: SortOrder,
     columns: Vec<Var>,
     /// Present unless the rows are distinct as they are.
     distinct: Option<Layout>,
     offset: usize,
     limit: Option<usize>,
-    template: Option<Vec<[Slot; 3]>>,
+    form: Shown,
 }
 
-enum Modifiers {
-    RowByRow(Vec<(Var, Evaluator)>),
-    AtTheEnd(Box<Modified>),
+struct Grouped {
+    /// The keys that are computed.
+    keys: Bindings,
+    grouping: Grouping,
+    having: Option<Condition>,
+}
+
+/// What is shown of a solution.
+enum Shown {
+    Columns,
+    Template(Vec<[Slot; 3]>),
+    /// The descriptions of its values, beside those of these IRIs.
+    Descriptions(Vec<TermId>),
 }
 
 /// A place in a `CONSTRUCT` template.
@@ -53,41 +53,50 @@ enum Slot {
 }
 
 impl Answering {
-    pub(super) fn new(
-        program: &Program,
-        root: &Shape,
-        names: &mut Variables,
-        context: &Rc<Context>,
-    ) -> Result<Self, Stop> {
+    pub(super) fn new(program: &Program, root: &Shape, names: &mut Variables, context: &Context) -> Self {
         let select = &program.select;
-        let modifiers = if select.grouping.is_some() || !select.order.is_empty() {
-            let inputs = names.names(&root.scope);
-            Modifiers::AtTheEnd(Box::new(Modified::new(select, |name| inputs.contains(name), names, context)))
-        } else {
-            let binding = |(name, value): &(_, spargebra::algebra::Expression)| {
-                Ok((names.number(name), Evaluator::new(&Expression::new(value.clone()), names, context)?))
-            };
-            Modifiers::RowByRow(select.bindings.iter().map(binding).collect::<Result<_, _>>()?)
-        };
+        let mut bindings = Bindings::default();
+        for (name, value) in &select.bindings {
+            bindings.push(names.number(name), value, names);
+        }
         let projected = names.set(&select.projection);
         let is_ask = program.form == Form::Ask;
-        Ok(Self {
-            modifiers,
-            columns: if is_ask {
-                Vec::new()
-            } else {
-                select.projection.iter().map(|name| names.number(name)).collect()
-            },
+        let columns = select.projection.iter().filter(|_| !is_ask).map(|name| names.number(name)).collect();
+        Self {
+            grouped: Grouped::new(select, names, context),
+            bindings,
+            order: SortOrder::new(&select.order, names),
+            columns,
             distinct: (select.grouping.is_some() || !root.scope.is_subset(&projected))
                 .then(|| Layout::set(&projected)),
             offset: select.offset,
             limit: if is_ask { Some(select.limit.unwrap_or(1).min(1)) } else { select.limit },
-            template: if let Form::Construct(triples) = &program.form {
-                Some(template(triples, names, context))
-            } else {
-                None
+            form: match &program.form {
+                Form::Select | Form::Ask => Shown::Columns,
+                Form::Construct(triples) => Shown::Template(template(triples, names, context)),
+                Form::Describe(iris) => Shown::Descriptions(
+                    iris.iter().map(|iri| context.terms.borrow_mut().intern(iri)).collect(),
+                ),
             },
-        })
+        }
+    }
+}
+
+impl Grouped {
+    fn new(select: &Modifiers, names: &mut Variables, context: &Context) -> Option<Self> {
+        let grouping = select.grouping.as_ref()?;
+        let (mut keys, mut variables) = (Bindings::default(), VarSet::default());
+        for (name, value) in &grouping.keys {
+            variables.insert(names.number(name));
+            if let Some(value) = value {
+                keys.push(names.number(name), value, names);
+            }
+        }
+        let aggregates: Vec<_> =
+            grouping.aggregates.iter().map(|(name, own)| (names.number(name), own)).collect();
+        let having =
+            grouping.having.clone().map(|having| Condition::new(&Expression::new(having), names, context));
+        Some(Self { keys, grouping: Grouping::new(&variables, aggregates.into_iter(), None, names), having })
     }
 }
 
@@ -112,12 +121,39 @@ fn template(triples: &[TriplePattern], names: &mut Variables, context: &Context)
 
 impl Engine {
     pub(super) async fn answer(&self, env: Env) -> Flow {
-        let Answering { modifiers, columns, distinct, offset, limit, template } = &self.prepared.answering;
+        let Answering { columns, form, .. } = &self.prepared.answering;
+        match form {
+            Shown::Columns => {
+                self.window(&env, &|row| self.send(columns.iter().map(|column| row[*column]))).await
+            }
+            Shown::Template(template) => {
+                let written = RefCell::default();
+                self.window(&env, &|row| self.construct(template, row, &written)).await
+            }
+            Shown::Descriptions(iris) => {
+                let descriptions = Descriptions::new(self);
+                iris.iter().for_each(|iri| descriptions.add(*iri));
+                let add = |row: &Row| {
+                    columns
+                        .iter()
+                        .filter_map(|column| row[*column])
+                        .for_each(|value| descriptions.add(value));
+                    Ok(())
+                };
+                let finding =
+                    async { if columns.is_empty() { Ok(()) } else { self.window(&env, &add).await } };
+                descriptions.run(finding, &|triple| self.send(triple.map(Some).into_iter())).await
+            }
+        }
+    }
+
+    /// The distinct solutions within `OFFSET` and `LIMIT`.
+    async fn window(&self, env: &Env, out: Sink<'_>) -> Flow {
+        let Answering { distinct, offset, limit, .. } = &self.prepared.answering;
         if *limit == Some(0) {
             return Ok(());
         }
         let seen = distinct.as_ref().map(|layout| RefCell::new(Table::new(layout)));
-        let written = RefCell::default();
         let count = Cell::new(0_usize);
         let enough = Enough::default();
         let give = |row: &Row| {
@@ -125,36 +161,46 @@ impl Engine {
                 return Ok(());
             }
             count.update(|count| count + 1);
-            match template {
-                _ if count.get() <= *offset => return Ok(()),
-                Some(template) => self.construct(template, row, &written)?,
-                None => self.send(columns.iter().map(|column| row[*column]))?,
+            if count.get() <= *offset {
+                return Ok(());
             }
+            out(row)?;
             if Some(count.get() - offset) == *limit { enough.stop() } else { Ok(()) }
         };
-        let root = &self.prepared.root;
-        enough.settle(match modifiers {
-            Modifiers::RowByRow(bindings) => {
-                self.run(root, &env, &|row| self.bind_all(bindings, row, &give)).await
-            }
-            Modifiers::AtTheEnd(modified) => {
-                let keep = |row: &Row| {
-                    modified.push(row);
-                    Ok(())
-                };
-                self.run(root, &env, &keep).await?;
-                modified.finish(&self.blank(), &self.context, &give)
-            }
+        enough.settle(self.sorted(env, &give).await)
+    }
+
+    async fn sorted(&self, env: &Env, out: Sink<'_>) -> Flow {
+        let (Answering { bindings, order, .. }, context) = (&self.prepared.answering, &self.context);
+        if order.is_empty() {
+            return self.grouped(env, &|row| bindings.extend(row, context, out)).await;
+        }
+        let sorter = RefCell::new(Sorter::default());
+        let keep = |row: &Row| sorter.borrow_mut().add(row, order, context);
+        self.grouped(env, &|row| bindings.extend(row, context, &keep)).await?;
+        sorter.take().finish().try_for_each(|row| out(&row))
+    }
+
+    async fn grouped(&self, env: &Env, out: Sink<'_>) -> Flow {
+        let context = &self.context;
+        let Some(Grouped { keys, grouping, having }) = &self.prepared.answering.grouped else {
+            return self.solutions(env, out).await;
+        };
+        let groups = RefCell::new(Groups::new(grouping));
+        self.solutions(env, &|row| keys.extend(row, context, &|row| groups.borrow_mut().add(row, context)))
+            .await?;
+        groups.into_inner().finish(&self.blank(), context, &|row| match having {
+            Some(having) if !having.passes(row, context)? => Ok(()),
+            _ => out(row),
         })
     }
 
-    fn bind_all(&self, bindings: &[(Var, Evaluator)], row: &Row, out: Sink<'_>) -> Flow {
-        match bindings {
-            [] => out(row),
-            [(variable, value), rest @ ..] => {
-                value.extend(row, *variable, &self.context, &|row| self.bind_all(rest, row, out))
-            }
-        }
+    async fn solutions(&self, env: &Env, out: Sink<'_>) -> Flow {
+        let note = |row: &Row| {
+            self.has_solutions.set(true);
+            out(row)
+        };
+        self.run(&self.prepared.root, env, &note).await
     }
 
     /// Leaves out what is not a triple, and what was written before.
@@ -182,39 +228,5 @@ impl Engine {
     fn send(&self, cells: impl Iterator<Item = Option<TermId>>) -> Flow {
         let terms = self.context.terms.borrow();
         self.outlet.push(cells.map(|cell| cell.map(|id| terms.term(id).into_owned())).collect())
-    }
-}
-
-pub(super) struct Outlet {
-    reader: tokio::sync::mpsc::Sender<Output>,
-    batch: RefCell<Vec<Vec<Option<Term>>>>,
-    /// When the batch has to go, however small it is.
-    due: Cell<Instant>,
-}
-
-impl Outlet {
-    pub(super) fn new(reader: tokio::sync::mpsc::Sender<Output>) -> Self {
-        Self { reader, batch: RefCell::default(), due: Instant::now().into() }
-    }
-
-    /// Sends the batch if it is due; else says when it will be, if it holds anything.
-    pub(super) fn flush_if_due(&self) -> Result<Option<Instant>, Stop> {
-        let size = self.batch.borrow().len();
-        if size == 0 || (size < BATCH_SIZE && Instant::now() < self.due.get()) {
-            return Ok((size > 0).then(|| self.due.get()));
-        }
-        self.reader.blocking_send(Output::Rows(self.batch.take())).map_err(|_| Stop)?;
-        self.due.set(Instant::now() + MAX_DELAY);
-        Ok(None)
-    }
-
-    pub(super) fn end(&self, outcome: Result<(), RunError>) {
-        let _ = self.reader.blocking_send(Output::Rows(self.batch.take()));
-        let _ = self.reader.blocking_send(Output::End(outcome));
-    }
-
-    fn push(&self, row: Vec<Option<Term>>) -> Flow {
-        self.batch.borrow_mut().push(row);
-        self.flush_if_due().map(drop)
     }
 }

@@ -13,6 +13,12 @@ pub(super) struct Setting {
     pub(super) repeats: bool,
     /// The variable whose value is the seed.
     pub(super) seed: Option<Var>,
+    /// The variables whose values nobody reads. Rows may leave them out.
+    pub(super) unread: VarSet,
+    /// Whether an evaluation can be cancelled and started anew.
+    pub(super) may_restart: bool,
+    /// Whether it is enough that one of the evaluations reads a document that several reach.
+    pub(super) is_pooled: bool,
 }
 
 impl Setting {
@@ -29,11 +35,15 @@ impl Setting {
     /// For the right side of an `OPTIONAL`, which is supplied `on` and nothing else.
     pub(super) fn of_optional(&self, on: &VarSet) -> Self {
         let repeats = !self.varying.is_empty();
-        Self { supplied: on.clone(), varying: on.clone(), seeds_vary: self.seeds_vary, repeats, seed: None }
+        Self { supplied: on.clone(), varying: on.clone(), repeats, seed: None, ..self.clone() }
     }
 
     pub(super) fn is_repeated(&self) -> bool {
         self.seeds_vary || !self.varying.is_empty()
+    }
+
+    pub(super) fn runs_once(&self) -> bool {
+        !self.is_repeated() && !self.repeats && !self.may_restart
     }
 
     /// Whether a node that depends on so little would be evaluated twice alike.
@@ -44,6 +54,27 @@ impl Setting {
     /// The supplied variables that change what an operator looks up.
     pub(super) fn uses(&self, operator: &Operator, names: &mut Variables) -> VarSet {
         uses(operator, &self.supplied, names)
+    }
+}
+
+/// Whether the right side of a dependent join takes nothing from `left` but a seed, and has the same
+/// solutions from all seeds together as from each in turn.
+pub(super) fn can_pool(right: &Operator, left: &Shape, names: &mut Variables) -> bool {
+    fn reads_one_by_one(body: &Operator, left: &Shape, names: &mut Variables) -> bool {
+        match body {
+            Operator::Match { pattern, graphs: None, .. } => {
+                pattern.is_distributive() && !names.set(pattern.in_scope()).meets(&left.scope)
+            }
+            Operator::Project { .. } | Operator::Union(_) => {
+                body.children().into_iter().all(|own| reads_one_by_one(own, left, names))
+            }
+            _ => false,
+        }
+    }
+    match right {
+        Operator::SeedVariable { body, .. } => reads_one_by_one(body, left, names),
+        Operator::Project { body, .. } => can_pool(body, left, names),
+        _ => false,
     }
 }
 

@@ -16,9 +16,10 @@ use super::Engine;
 use super::automaton::{Automaton, Step};
 use super::node::{Env, Node, Seeds};
 use super::pace::Pace;
+use super::trails::{Trail, Turn};
 use crate::graph::{Graph, SMALL};
 use crate::lookup::{Asker, Inbox, Status, Visit};
-use crate::table::{Flow, Row};
+use crate::table::{Flow, Row, Stop};
 use crate::term::TermId;
 
 /// What is wanted of the results of a path.
@@ -42,6 +43,7 @@ impl Engine {
             inbox,
             visited: RefCell::default(),
             scanned: RefCell::default(),
+            trail: automaton.trails.as_ref().map(Trail::new),
         };
         self.seeds(&seeds).iter().try_for_each(|seed| walk.arrive(Visit::of_seed(0, *seed)))?;
         let mut pace = matches!(wanted, Wanted::Witness(_)).then(Pace::default);
@@ -50,7 +52,9 @@ impl Engine {
             loop {
                 while let Some(visit) = walk.inbox.pop().or_else(|| pace.as_mut()?.resume()) {
                     self.context.check()?;
-                    if let Some(graph) = walk.document(visit, pace.as_mut()) {
+                    if walk.is_due(visit, pace.as_mut())?
+                        && let Some(graph) = walk.document(visit, pace.as_mut())
+                    {
                         walk.expand(visit, &graph, &mut |step, next| {
                             subqueries.push(walk.subquery(step, next))
                         })?;
@@ -60,7 +64,10 @@ impl Engine {
                     Poll::Ready(Some(flow)) => flow?,
                     _ if walk.inbox.has_ready() => {}
                     _ if walk.inbox.awaits(task.waker()) || !subqueries.is_empty() => return Poll::Pending,
-                    _ => return Poll::Ready(Ok(())),
+                    _ => {
+                        walk.trail.iter().for_each(Trail::fail);
+                        return Poll::Ready(Ok(()));
+                    }
                 }
             }
         })
@@ -103,7 +110,7 @@ impl Engine {
         }
     }
 
-    fn status(&self, iri: TermId) -> Status {
+    pub(super) fn status(&self, iri: TermId) -> Status {
         self.lookups.borrow_mut().status(iri, &self.context.terms.borrow())
     }
 }
@@ -116,6 +123,7 @@ struct Walk<'a> {
     visited: RefCell<FxHashSet<(u32, TermId)>>,
     /// The large documents that a step has been taken in, by the state that the step leads to.
     scanned: RefCell<FxHashSet<(u32, *const Graph)>>,
+    trail: Option<Trail<'a>>,
 }
 
 impl Walk<'_> {
@@ -124,23 +132,44 @@ impl Walk<'_> {
         if self.engine.context.terms.borrow().iri(visit.iri).is_none() {
             return Ok(());
         }
+        let visited = self.automaton.pool.as_ref().unwrap_or(&self.visited);
         let mut numbers: SmallVec<[u32; 8]> = smallvec![visit.state];
         while let Some(number) = numbers.pop() {
             let state = &self.automaton.states[number as usize];
             let is_accepting = number == self.automaton.accepting;
-            if !self.automaton.is_passage(number) && !self.visited.borrow_mut().insert((number, visit.iri)) {
+            if !self.automaton.is_passage(number) && !visited.borrow_mut().insert((number, visit.iri)) {
                 continue;
             }
             numbers.extend_from_slice(&state.also);
-            match self.wanted {
-                Wanted::Iris(out) | Wanted::Witness(out) if is_accepting => out(visit.iri)?,
-                _ => {}
+            if is_accepting {
+                self.accept(visit)?;
             }
             if !state.steps.is_empty() || (is_accepting && matches!(self.wanted, Wanted::Documents(_))) {
                 self.inbox.push(Visit { state: number, ..visit });
             }
         }
         Ok(())
+    }
+
+    fn accept(&self, visit: Visit) -> Flow {
+        self.trail.iter().for_each(|trail| trail.prove(visit));
+        match self.wanted {
+            Wanted::Iris(out) | Wanted::Witness(out) => out(visit.iri),
+            Wanted::Documents(_) => Ok(()),
+        }
+    }
+
+    /// Whether this walk has to take the steps of a visit itself.
+    fn is_due(&self, visit: Visit, pace: Option<&mut Pace>) -> Result<bool, Stop> {
+        match self.trail.as_ref().map_or(Turn::Go, |trail| trail.meet(visit, &self.inbox)) {
+            Turn::Go => return Ok(true),
+            Turn::Witness => self.accept(visit)?,
+            Turn::Skip => {}
+        }
+        if let Some(held) = pace.filter(|_| visit.is_admitted).and_then(|pace| pace.release(visit)) {
+            self.inbox.push(held);
+        }
+        Ok(false)
     }
 
     /// The document of a visit. If that is not known yet, the visit comes back to the inbox when it is.
@@ -188,7 +217,8 @@ impl Walk<'_> {
             {
                 continue;
             }
-            let next = Visit { from: Some(context), ..Visit::of_seed(*state, context) };
+            let next =
+                Visit { from: Some(context), from_state: visit.state, ..Visit::of_seed(*state, context) };
             match &**step {
                 Step::Stay => self.arrive(next)?,
                 Step::Link(link) => {

@@ -2,7 +2,7 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
-use std::rc::Weak;
+use std::rc::{Rc, Weak};
 use std::task::Waker;
 
 use ldql_sparql::Var;
@@ -14,8 +14,9 @@ use crate::term::TermId;
 pub(crate) struct Visit {
     pub(crate) state: u32,
     pub(crate) iri: TermId,
-    /// The context and the predicate that led here.
+    /// The context that led here, the state that it was in, and the predicate.
     pub(crate) from: Option<TermId>,
+    pub(crate) from_state: u32,
     pub(crate) predicate: Option<TermId>,
     /// Whether a test has spent one of its lookups on it.
     pub(crate) is_admitted: bool,
@@ -23,7 +24,12 @@ pub(crate) struct Visit {
 
 impl Visit {
     pub(crate) fn of_seed(state: u32, iri: TermId) -> Self {
-        Self { state, iri, from: None, predicate: None, is_admitted: false }
+        Self { state, iri, from: None, from_state: 0, predicate: None, is_admitted: false }
+    }
+
+    /// The state and the IRI of the visit that led here.
+    pub(crate) fn parent(self) -> Option<(u32, TermId)> {
+        Some((self.from_state, self.from?))
     }
 }
 
@@ -53,6 +59,14 @@ impl Inbox {
         self.ready.borrow_mut().push_back(visit);
     }
 
+    /// For a push from outside the task that reads the inbox.
+    pub(crate) fn push_and_wake(&self, visit: Visit) {
+        self.push(visit);
+        if let Some(waker) = self.waker.take() {
+            waker.wake();
+        }
+    }
+
     pub(crate) fn pop(&self) -> Option<Visit> {
         self.ready.borrow_mut().pop_front()
     }
@@ -61,25 +75,22 @@ impl Inbox {
         !self.ready.borrow().is_empty()
     }
 
-    /// Whether visits are still to come back. If so, `waker` is woken when one does.
+    /// Whether visits are still to come back. `waker` is woken when one does.
     pub(crate) fn awaits(&self, waker: &Waker) -> bool {
-        if self.awaited.get() > 0 {
-            self.waker.borrow_mut().get_or_insert_with(|| waker.clone());
-        }
+        self.waker.borrow_mut().get_or_insert_with(|| waker.clone());
         self.awaited.get() > 0
     }
 
-    pub(super) fn expect(&self) {
-        self.awaited.update(|count| count + 1);
+    /// Hands a visit to somebody who has to give it back.
+    pub(crate) fn lend(inbox: &Rc<Self>, visit: Visit) -> (Weak<Self>, Visit) {
+        inbox.awaited.update(|count| count + 1);
+        (Rc::downgrade(inbox), visit)
     }
 
-    pub(super) fn give_back((inbox, visit): (Weak<Self>, Visit)) {
+    pub(crate) fn give_back((inbox, visit): (Weak<Self>, Visit)) {
         if let Some(inbox) = inbox.upgrade() {
             inbox.awaited.update(|count| count - 1);
-            inbox.push(visit);
-            if let Some(waker) = inbox.waker.take() {
-                waker.wake();
-            }
+            inbox.push_and_wake(visit);
         }
     }
 }

@@ -39,6 +39,8 @@ pub(crate) struct Lookups {
     predicates: Arc<Predicates>,
     names: Variables,
     urls: Urls,
+    /// Each document that was read, with the number of terms that there were after it.
+    documents: Vec<(usize, Rc<Graph>)>,
     whole_pages: FxHashMap<UrlId, Rc<Graph>>,
     /// Each document with a `Link: rel="next"`, and where that leads.
     next_pages: Vec<[UrlId; 2]>,
@@ -83,6 +85,7 @@ impl Lookups {
             source,
             names,
             urls: Urls::default(),
+            documents: Vec::new(),
             whole_pages: FxHashMap::default(),
             next_pages: Vec::new(),
             waiting: FxHashMap::default(),
@@ -108,6 +111,19 @@ impl Lookups {
             }
             _ => self.own_status(url),
         }
+    }
+
+    pub(crate) fn documents(&self) -> impl Iterator<Item = &Graph> {
+        self.documents.iter().map(|(_, graph)| &**graph)
+    }
+
+    /// The document that a blank node belongs to.
+    pub(crate) fn home_of(&self, node: TermId, terms: &Dictionary) -> Option<Rc<Graph>> {
+        let first = self.documents.partition_point(|(known, _)| *known <= node.index());
+        self.documents
+            .get(first)
+            .filter(|_| terms.term(node).is_blank_node())
+            .map(|(_, graph)| Rc::clone(graph))
     }
 
     /// What a URL that is no redirect gives by itself.
@@ -165,8 +181,7 @@ impl Lookups {
         let waiters = self.waiting.entry(url).or_default();
         let latest = waiters.last().and_then(|(other, _)| other.upgrade());
         let is_queued = latest.is_some_and(|other| other.asker.lane == lane);
-        waiters.push((Rc::downgrade(inbox), visit));
-        inbox.expect();
+        waiters.push(Inbox::lend(inbox, visit));
         if !is_queued && !self.sent.contains_key(&url) {
             let origin = self.origin(url);
             self.schedule.push(origin, lane, url);
@@ -256,6 +271,7 @@ impl Lookups {
             Response::Document(document) => {
                 warning = document.warning();
                 let graph = Rc::new(Graph::new(terms.import(document, &self.predicates)));
+                self.documents.push((terms.len(), Rc::clone(&graph)));
                 let next = document.links().iter().find(|(relation, _)| relation == "next");
                 self.next_pages.extend(next.and_then(|(_, target)| Some([url, self.urls.of_iri(target)?])));
                 (

@@ -1,84 +1,154 @@
 //! Matches a SPARQL pattern while its documents arrive.
 //!
-//! What is monotone is matched incrementally: each document yields exactly the solutions that it
-//! completes. The other parts wait for the whole dataset, and feed the same operators then.
+//! A pattern is lowered to groups (`lower`), whose parts are ordered (`order`) and become a pipeline
+//! of stages (`compile`). Each document then yields exactly the solutions that it makes certain.
 
-mod body;
 mod compile;
 mod dataset;
-mod reads;
-mod triples;
+mod fold;
+mod lateral;
+mod lower;
+mod order;
+mod path;
+mod stage;
+mod tree;
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
-use ldql_sparql::{Pattern, Var, Variables};
+use ldql_sparql::{Pattern, Var, VarSet, Variables};
+use rustc_hash::FxHashSet;
 
-pub(crate) use dataset::Dataset;
-pub(crate) use reads::add_predicates;
-
-use self::body::{Body, Evaluation};
+use self::compile::{Compiler, Input, Wanted};
+use self::dataset::{DefaultGraph, NamedGraphs};
+use self::stage::{Pipeline, Running, Scene};
 use crate::graph::Graph;
 use crate::sparql::Context;
 use crate::table::{Flow, Layout, Row, Sink, Stop, Table};
 use crate::term::TermId;
+use crate::vocabulary::Vocabulary;
 
 /// A compiled pattern. Inside, it numbers its variables and blank nodes on its own.
 pub(crate) struct Matcher {
-    body: Body,
+    pipeline: Pipeline,
     width: usize,
-    /// For each variable in scope: its number inside, and in the plan.
-    columns: Vec<(Var, Var)>,
+    /// The variables whose supplied values it starts from.
+    inputs: Vec<Column>,
+    /// The variables that somebody reads.
+    outputs: Vec<Column>,
     /// Present if the same solution can be found twice.
     distinct: Option<Layout>,
+    /// The predicates that it reads in the default graph; nothing for all.
+    predicates: Option<FxHashSet<TermId>>,
+    reads_names: bool,
+    reads_data: bool,
     context: Rc<Context>,
 }
 
+/// The number of a variable in the pattern, and in the plan.
+#[derive(Clone, Copy)]
+struct Column {
+    inner: Var,
+    outer: Var,
+}
+
+/// What the plan does with the variables of a pattern.
+pub(crate) struct Use<'a> {
+    pub(crate) supplied: &'a VarSet,
+    /// Solutions may leave these out, and need not differ in them.
+    pub(crate) unread: &'a VarSet,
+}
+
 impl Matcher {
-    pub(crate) fn new(pattern: &Pattern, outer: &mut Variables, context: &Rc<Context>) -> Result<Self, Stop> {
+    pub(crate) fn new(
+        pattern: &Pattern,
+        usage: &Use<'_>,
+        outer: &mut Variables,
+        vocabulary: &mut Vocabulary,
+        context: &Rc<Context>,
+    ) -> Self {
         let mut names = Variables::default();
-        let body = compile::body(pattern.tree(), &mut names, context)?;
-        let columns =
-            pattern.in_scope().iter().map(|name| (names.number(name), outer.number(name))).collect();
-        let distinct =
-            (!compile::gives_a_set(pattern.tree())).then(|| Layout::set(&names.set(pattern.in_scope())));
-        Ok(Self { body, width: names.count(), columns, distinct, context: Rc::clone(context) })
+        let group = lower::group(pattern.tree(), &mut names, vocabulary, context);
+        let column = |name| Column { inner: names.number(name), outer: outer.number(name) };
+        let mut outputs: Vec<Column> = pattern.in_scope().iter().map(column).collect();
+        let (outline, exposed) = (&group.outline, &group.exposed);
+        let mut inputs = outputs.clone();
+        inputs.retain(|own| {
+            usage.supplied.contains(own.outer)
+                && outline.strong.contains(own.inner)
+                && !exposed.contains(own.inner)
+        });
+        outputs.retain(|own| !usage.unread.contains(own.outer));
+        let live: VarSet = outputs.iter().map(|own| own.inner).collect();
+        let distinct = (!group.gives_a_set() || !outline.scope.is_subset(&live)).then(|| Layout::set(&live));
+        let input = Input { scope: inputs.iter().map(|own| own.inner).collect(), ..Input::default() };
+        let mut compiler = Compiler::new(&mut names, vocabulary, context);
+        let pipeline = compiler.group(&group, &input, &Wanted { live, is_set: true });
+        Self {
+            pipeline,
+            predicates: compiler.predicates,
+            width: names.count(),
+            inputs,
+            outputs,
+            distinct,
+            reads_names: outline.reads_names,
+            reads_data: pattern.reads_data(),
+            context: Rc::clone(context),
+        }
     }
 
     /// Whether its solutions depend on the names of documents, and not only on their triples.
     pub(crate) fn reads_names(&self) -> bool {
-        self.body.reads_names
+        self.reads_names
     }
 
     /// Starts on a dataset that is still empty. Solutions that disagree with `given` may be left out.
     pub(crate) fn start<'a>(&'a self, given: &Row, out: Sink<'a>) -> Result<Matching<'a>, Stop> {
         let matching = Matching {
-            evaluation: Evaluation::new(&self.body, self.inside(given), &self.context),
+            running: self.pipeline.start(),
+            default: RefCell::default(),
+            named: RefCell::default(),
             exit: self.exit(given, out),
         };
-        matching.evaluation.start(&|row| matching.exit.pass(row))?;
+        matching.tell(|running, scene, out| running.push(&self.inside(given), scene, out))?;
         Ok(matching)
     }
 
     /// The solutions over a dataset of one document.
     pub(crate) fn match_one(&self, name: TermId, graph: &Rc<Graph>, given: &Row, out: Sink<'_>) -> Flow {
         let exit = self.exit(given, out);
-        self.body.match_one(name, graph, self.inside(given), &self.context, &|row| exit.pass(row))
+        let mut named = NamedGraphs::default();
+        if self.reads_names {
+            named.add(name, graph);
+        }
+        let scene = Scene {
+            default: &DefaultGraph::of(graph),
+            named: &named,
+            is_complete: true,
+            is_one_document: true,
+            context: &self.context,
+        };
+        self.pipeline.start().push(&self.inside(given), &scene, &|row| exit.pass(row))
     }
 
     fn inside(&self, given: &Row) -> Row {
         let mut row = Row::unbound(self.width);
-        for &(inner, outer) in &self.columns {
-            row[inner] = given[outer];
+        for column in &self.inputs {
+            row[column.inner] = given[column.outer];
         }
         row
     }
 
     fn exit<'a>(&'a self, given: &Row, out: Sink<'a>) -> Exit<'a> {
+        let is_given = |own: &Column| {
+            given[own.outer].is_some() && self.inputs.iter().any(|input| input.inner == own.inner)
+        };
         Exit {
             matcher: self,
             blank: given.only(&[]),
-            seen: self.distinct.as_ref().map(|layout| Box::new(Table::new(layout).into())),
+            seen: self.distinct.as_ref().map(|layout| Table::new(layout).into()),
+            needs_one: self.outputs.iter().all(is_given),
+            has_passed: Cell::new(false),
             out,
         }
     }
@@ -86,18 +156,50 @@ impl Matcher {
 
 /// A pattern on its way through one dataset.
 pub(crate) struct Matching<'a> {
-    evaluation: Evaluation<'a>,
+    running: Box<dyn Running + 'a>,
+    default: RefCell<DefaultGraph>,
+    named: RefCell<NamedGraphs>,
     exit: Exit<'a>,
 }
 
 impl Matching<'_> {
     /// Adds a named graph. No name comes twice; a document can, under several names.
     pub(crate) fn add(&self, name: TermId, graph: &Rc<Graph>) -> Flow {
-        self.evaluation.add(name, graph, &|row| self.exit.pass(row))
+        let Matcher { predicates, reads_names, .. } = self.exit.matcher;
+        if *reads_names {
+            self.named.borrow_mut().add(name, graph);
+        }
+        if predicates.as_ref().is_none_or(|read| !read.is_empty()) {
+            self.default.borrow_mut().announce(graph);
+        }
+        self.tell(|running, scene, out| running.arrive(scene, out))?;
+        self.default
+            .borrow_mut()
+            .absorb(|triple| predicates.as_ref().is_none_or(|read| read.contains(&triple[1])));
+        Ok(())
     }
 
+    /// Whether all solutions are out although documents may still come, so that none need be read.
+    pub(crate) fn is_done(&self) -> bool {
+        let exit = &self.exit;
+        exit.matcher.reads_data && ((exit.needs_one && exit.has_passed.get()) || self.running.is_done())
+    }
+
+    /// No more documents come.
     pub(crate) fn finish(&self) -> Flow {
-        self.evaluation.finish(&|row| self.exit.pass(row))
+        self.tell(|running, scene, out| running.end(scene, out))
+    }
+
+    fn tell(&self, event: impl FnOnce(&dyn Running, &Scene<'_>, Sink<'_>) -> Flow) -> Flow {
+        let (default, named) = (&self.default.borrow(), &self.named.borrow());
+        let scene = Scene {
+            default,
+            named,
+            is_complete: false,
+            is_one_document: false,
+            context: &self.exit.matcher.context,
+        };
+        event(&*self.running, &scene, &|row| self.exit.pass(row))
     }
 }
 
@@ -105,7 +207,10 @@ impl Matching<'_> {
 struct Exit<'a> {
     matcher: &'a Matcher,
     blank: Row,
-    seen: Option<Box<RefCell<Table>>>,
+    seen: Option<RefCell<Table>>,
+    /// Whether all that is read is given, so that there is one solution at most.
+    needs_one: bool,
+    has_passed: Cell<bool>,
     out: Sink<'a>,
 }
 
@@ -114,9 +219,10 @@ impl Exit<'_> {
         if self.seen.as_ref().is_some_and(|seen| !seen.borrow_mut().insert(inner)) {
             return Ok(());
         }
+        self.has_passed.set(true);
         let mut row = self.blank.clone();
-        for &(from, to) in &self.matcher.columns {
-            row[to] = inner[from];
+        for column in &self.matcher.outputs {
+            row[column.outer] = inner[column.inner];
         }
         (self.out)(&row)
     }

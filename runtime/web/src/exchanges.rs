@@ -130,7 +130,7 @@ impl Exchanges {
                         .await
                 };
                 if let Some(robots) = &self.robots
-                    && let Err(refusal) = Box::pin(robots.check(ask.url, |url| robots_txt(url))).await
+                    && let Err(refusal) = Box::pin(robots.check(ask.url, robots_txt)).await
                 {
                     return Fetched::Failed(refusal);
                 }

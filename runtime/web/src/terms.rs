@@ -49,12 +49,6 @@ impl Terms {
         self.0.get(number).strip_prefix('I')
     }
 
-    /// The text of a term, if it is a string without a language.
-    #[inline]
-    pub fn string(&self, number: u32) -> Option<&str> {
-        self.0.get(number).strip_prefix('S')
-    }
-
     /// How many terms there are.
     pub fn count(&self) -> usize {
         self.0.count()

@@ -69,6 +69,7 @@ fn top(form: &Form, select: &Modifiers, printer: Printer<'_>, root: Item) -> Ite
         Form::Select => "select",
         Form::Ask => "ask",
         Form::Construct(_) => "construct",
+        Form::Describe(_) => "describe",
     };
     Item::new(
         operator,

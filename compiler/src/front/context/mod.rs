@@ -16,10 +16,17 @@ use spargebra::term::TermPattern;
 use self::flatten::{check_constructs, conjuncts, flatten, needs, place_of, unsupplied};
 use super::{Fault, Lowered, Text, closure, sparql};
 
+/// The most operators in a query that is written twice to make a path cheaper.
+const MAX_COPIED: usize = 8;
+
 type Names = IndexSet<Variable>;
 
 pub(super) fn lower(text: &Text<'_>) -> Result<Lowered, Fault> {
-    let (form, select, mut body) = sparql::parse(text)?;
+    let sparql::Parsed { form, select, mut body, .. } = sparql::parse(text)?;
+    if let Some(span) = text.keyword(&["FROM"]) {
+        let error = SyntaxError::new(span, "FROM has no meaning under context-based semantics");
+        return Err(error.with_help("each triple is read in its subject's document; to start from seeds, pass --from sparql-match").into());
+    }
     check_constructs(text)?;
     if select.values.is_some() {
         return Err(SyntaxError::new(
@@ -157,6 +164,15 @@ impl Translator<'_> {
         let mut columns = left.in_scope();
         // A `left` without solutions can bind the subject and still not have it in scope. The `SEED` does.
         columns.insert(subject.clone());
+        // Apart from the empty path, the steps are a plain `SEED`, whose walks the runtime can share.
+        if let TermPattern::Variable(end) = object
+            && !columns.contains(end)
+            && left.size() <= MAX_COPIED
+            && !left.is_volatile()
+        {
+            let steps = self.seeded(&subject.clone().into(), closure::steps(path, object, &self.context)?);
+            return Ok(left.clone().and(steps).or(bind(left, subject.clone().into(), end)));
+        }
         let reached = self.text.fresh("reached");
         let steps = self
             .seeded(&subject.clone().into(), closure::steps(path, &reached.clone().into(), &self.context)?);

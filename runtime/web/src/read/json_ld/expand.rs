@@ -144,7 +144,7 @@ impl Expander<'_, '_> {
         members: &'j [Member<'j>],
     ) -> Result<Expanded, Unread> {
         let has = |wanted: &str| members.iter().any(|(key, _)| keyword_of(outer, key) == Some(wanted));
-        let is_node = || !place.is_in_map && !has("@value") && !(members.len() == 1 && has("@id"));
+        let is_node = || !(place.is_in_map || has("@value") || (members.len() == 1 && has("@id")));
         let mut active = Arc::clone(outer.previous.as_ref().filter(|_| is_node()).unwrap_or(outer));
         if let Some(scoped) = place.property.and_then(|property| outer.term(property)?.scoped.as_ref()) {
             active = self.processor.scoped(&active, scoped, Role::Property)?;

@@ -1,0 +1,110 @@
+//! What the evaluations of one test with a closure know together, so that `[l* / x]` walks a chain once
+//! and not once from each of its nodes.
+//!
+//! A walk claims each place that it takes steps from. Another that comes there waits for the outcome, if
+//! it is younger, and else takes the claim over; so no walks wait for each other in a circle.
+
+use std::cell::{Cell, RefCell};
+use std::rc::{Rc, Weak};
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::lookup::{Inbox, Visit};
+use crate::term::TermId;
+
+/// An IRI in a state of the test's automaton.
+type Place = (u32, TermId);
+
+#[derive(Default)]
+pub(super) struct Trails {
+    claims: RefCell<FxHashMap<Place, Rc<Owner>>>,
+    /// The places from which a witness is reached.
+    proven: RefCell<FxHashSet<Place>>,
+    walks: Cell<u64>,
+}
+
+struct Owner {
+    age: u64,
+    outcome: Cell<Outcome>,
+    waiters: RefCell<Vec<(Weak<Inbox>, Visit)>>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Outcome {
+    Walking,
+    /// It has been everywhere, and has found no witness.
+    Failed,
+    /// It has a witness, or was cancelled, and so says nothing about its other places.
+    Left,
+}
+
+/// What a walk does at a place.
+pub(super) enum Turn {
+    Go,
+    /// Nothing is to be found from there, or the visit comes back when that is known.
+    Skip,
+    Witness,
+}
+
+/// One walk's part in the trails.
+pub(super) struct Trail<'a> {
+    trails: &'a Trails,
+    owner: Rc<Owner>,
+    /// Where it came to each of its places from.
+    parents: RefCell<FxHashMap<Place, Option<Place>>>,
+}
+
+impl<'a> Trail<'a> {
+    pub(super) fn new(trails: &'a Trails) -> Self {
+        trails.walks.update(|count| count + 1);
+        let owner = Owner {
+            age: trails.walks.get(),
+            outcome: Cell::new(Outcome::Walking),
+            waiters: RefCell::default(),
+        };
+        Self { trails, owner: Rc::new(owner), parents: RefCell::default() }
+    }
+
+    pub(super) fn meet(&self, visit: Visit, inbox: &Rc<Inbox>) -> Turn {
+        let place = (visit.state, visit.iri);
+        if self.trails.proven.borrow().contains(&place) {
+            return Turn::Witness;
+        }
+        if let Some(other) = self.trails.claims.borrow().get(&place) {
+            match other.outcome.get() {
+                Outcome::Failed => return Turn::Skip,
+                Outcome::Walking if other.age < self.owner.age => {
+                    other
+                        .waiters
+                        .borrow_mut()
+                        .push(Inbox::lend(inbox, Visit { is_admitted: false, ..visit }));
+                    return Turn::Skip;
+                }
+                Outcome::Walking | Outcome::Left => {}
+            }
+        }
+        self.trails.claims.borrow_mut().insert(place, Rc::clone(&self.owner));
+        self.parents.borrow_mut().entry(place).or_insert(visit.parent());
+        Turn::Go
+    }
+
+    /// A visit leads to a witness, and so do all that led to it.
+    pub(super) fn prove(&self, visit: Visit) {
+        let parents = self.parents.borrow();
+        let way = std::iter::successors(visit.parent(), |place| *parents.get(place)?);
+        self.trails.proven.borrow_mut().extend(way);
+    }
+
+    pub(super) fn fail(&self) {
+        self.owner.outcome.set(Outcome::Failed);
+    }
+}
+
+impl Drop for Trail<'_> {
+    fn drop(&mut self) {
+        if self.owner.outcome.get() == Outcome::Walking {
+            self.owner.outcome.set(Outcome::Left);
+        }
+        self.owner.waiters.take().into_iter().for_each(Inbox::give_back);
+    }
+}

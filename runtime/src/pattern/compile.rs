@@ -1,0 +1,434 @@
+//! From groups to pipelines of stages.
+
+use indexmap::IndexMap;
+use ldql_sparql::{Var, VarSet, Variables, build};
+use rustc_hash::FxHashSet;
+use spargebra::algebra::PropertyPathExpression;
+
+use super::fold::{Conjunction, walks_to};
+use super::order;
+use super::path::{Automaton, Direction, stays_anywhere};
+use super::stage::{self, Anchor, Pipeline};
+use super::tree::{After, Computed, Group, Item, Kind, Mode, Outline, Place};
+use crate::graph::Probe;
+use crate::relation::{Relation, Tag};
+use crate::sparql::{Bindings, Condition, Context, Equality};
+use crate::table::{Layout, Row};
+use crate::term::TermId;
+use crate::vocabulary::Vocabulary;
+
+/// What is known about the rows that come into a stage.
+#[derive(Clone, Default)]
+pub(super) struct Input {
+    /// The variables that they may bind, and those that they all do.
+    pub(super) scope: VarSet,
+    pub(super) strong: VarSet,
+    /// Those that an `EXISTS` has made constants of. Every part sees them.
+    pub(super) substituted: VarSet,
+    /// Those whose values are subjects or objects in the active graph.
+    pub(super) nodes: VarSet,
+}
+
+/// What is needed of the rows that leave a stage.
+#[derive(Clone)]
+pub(super) struct Wanted {
+    /// The variables that are read later.
+    pub(super) live: VarSet,
+    /// Whether it makes no difference how often a row comes.
+    pub(super) is_set: bool,
+}
+
+pub(super) struct Compiler<'a> {
+    pub(super) names: &'a mut Variables,
+    pub(super) context: &'a Context,
+    vocabulary: &'a mut Vocabulary,
+    /// The predicates that are read in the default graph; nothing for all.
+    pub(super) predicates: Option<FxHashSet<TermId>>,
+    is_in_graph: bool,
+    /// The variable that tells the rows in a lateral's body which left rows they are for.
+    pub(super) seed: Var,
+}
+
+impl<'a> Compiler<'a> {
+    pub(super) fn new(
+        names: &'a mut Variables,
+        vocabulary: &'a mut Vocabulary,
+        context: &'a Context,
+    ) -> Self {
+        let seed = names.number(&build::variable("the seed"));
+        Self { names, context, vocabulary, predicates: Some(FxHashSet::default()), is_in_graph: false, seed }
+    }
+
+    /// Joins each row with a group, whose `after` sees that row.
+    pub(super) fn group(&mut self, group: &Group, input: &Input, wanted: &Wanted) -> Pipeline {
+        let strong = &group.joined_strongly() | &input.strong;
+        let mut conjunction = Conjunction { items: group.items.clone(), conditions: Vec::new() };
+        // From the last to the first, since each decides what is wanted of those before it.
+        let (mut wanted, mut late) = (wanted.clone(), Vec::new());
+        for after in group.after.iter().rev() {
+            let outline = after.outline();
+            let is_unread = !(&outline.scope - &strong).meets(&wanted.live);
+            match after {
+                After::Filter(own) if own.read.is_subset(&strong) && !outline.is_volatile => {
+                    conjunction.conditions.insert(0, own.clone());
+                }
+                After::Bind(variable, _) if is_unread && !input.scope.contains(*variable) => {}
+                After::Lateral(own) if is_unread && own.mode == Mode::Optional && wanted.is_set => {}
+                _ => {
+                    late.push((after, wanted.clone()));
+                    wanted = Wanted {
+                        live: &wanted.live | &outline.mentioned,
+                        is_set: wanted.is_set && !outline.is_volatile,
+                    };
+                }
+            }
+        }
+        if wanted.is_set {
+            conjunction.fold(&wanted.live, &input.scope);
+        }
+        let equalities = self.equalities(&group.after);
+        let mut input = input.clone();
+        let mut pipeline = self.conjunction(conjunction, &equalities, &mut input, &wanted);
+        let mut late = late.into_iter().rev().peekable();
+        while let Some((after, wanted)) = late.next() {
+            match after {
+                After::Filter(own) => pipeline.add(stage::Filter(self.condition(own))),
+                After::Lateral(own) => pipeline.add(self.lateral(own, &[], &input, &wanted)),
+                After::Bind(..) => {
+                    let mut bindings = Bindings::default();
+                    let more =
+                        std::iter::from_fn(|| late.next_if(|(next, _)| matches!(next, After::Bind(..))));
+                    for after in [after].into_iter().chain(more.map(|(next, _)| next)) {
+                        if let After::Bind(variable, value) = after {
+                            bindings.push(*variable, value.expression.tree(), self.names);
+                            input.scope.insert(*variable);
+                        }
+                    }
+                    pipeline.add(stage::Bind(bindings));
+                }
+            }
+            input.scope = &input.scope | &after.outline().scope;
+        }
+        pipeline
+    }
+
+    /// Joins each row with a group that does not see it.
+    pub(super) fn joined(&mut self, group: &Group, input: &Input, wanted: &Wanted) -> Pipeline {
+        if group.exposed.meets(&(&input.scope - &input.substituted)) {
+            Pipeline::of(self.apart(group.clone(), &[], input, wanted))
+        } else {
+            self.group(group, input, wanted)
+        }
+    }
+
+    /// What the filters of a group say about the variables of its items.
+    fn equalities(&mut self, after: &[After]) -> Vec<Equality> {
+        let (mut computed, mut equalities) = (IndexMap::new(), Vec::new());
+        for after in after {
+            match after {
+                After::Bind(variable, value) => {
+                    drop(computed.insert(self.names.name(*variable).clone(), value.expression.clone()))
+                }
+                After::Filter(own) => {
+                    equalities.extend(Equality::all_in(&own.expression, &computed, self.names))
+                }
+                After::Lateral(_) => {}
+            }
+        }
+        equalities
+    }
+
+    fn conjunction(
+        &mut self,
+        mut rest: Conjunction,
+        equalities: &[Equality],
+        input: &mut Input,
+        wanted: &Wanted,
+    ) -> Pipeline {
+        let mut pipeline = Pipeline::default();
+        // The items that make up the next `Join` stage, and what comes into it.
+        let (mut batch, mut before) = (Vec::new(), input.clone());
+        loop {
+            let next = order::next(&rest.items, &input.scope);
+            let linked = next.and_then(|next| linked_by_equality(&rest.items, next, equalities, input));
+            let is_goal = |next: &usize| matches!(*rest.items[*next].kind, Kind::Triple(_) | Kind::Values(_));
+            if let Some(next) = next.filter(|next| linked.is_none() && is_goal(next)) {
+                let item = rest.items.remove(next);
+                input.add(&item);
+                batch.push(item);
+                continue;
+            }
+            let ready: Vec<_> =
+                rest.conditions.extract_if(.., |own| own.read.is_subset(&input.strong)).collect();
+            pipeline.extend(self.join(&std::mem::take(&mut batch), &ready, &before, &rest.wants(wanted)));
+            let Some(next) = next else { return pipeline };
+            let item = if let Some(variables) = linked {
+                let mut body: Group =
+                    rest.items.extract_if(.., |own| own.outline.scope.meets(&variables)).collect();
+                let strong = body.outline.strong.clone();
+                body = rest
+                    .conditions
+                    .extract_if(.., |own| own.read.is_subset(&strong))
+                    .map(After::Filter)
+                    .fold(body, Group::then);
+                pipeline.add(self.apart(body.clone(), equalities, input, &rest.wants(wanted)));
+                Item::new(body.outline.clone(), Kind::Group(body))
+            } else {
+                let item = rest.items.remove(next);
+                pipeline.extend(self.item(&item, input, &rest.wants(wanted)));
+                item
+            };
+            input.add(&item);
+            before = input.clone();
+        }
+    }
+
+    fn join(&mut self, items: &[Item], conditions: &[Computed], input: &Input, wanted: &Wanted) -> Pipeline {
+        let mut pipeline = Pipeline::default();
+        let compiled: Vec<_> = conditions.iter().map(|own| self.condition(own)).collect();
+        if items.is_empty() {
+            compiled.into_iter().for_each(|own| pipeline.add(stage::Filter(own)));
+            return pipeline;
+        }
+        let (mut triples, mut values, mut scope) = (Vec::new(), Vec::new(), VarSet::default());
+        for item in items {
+            scope = &scope | &item.outline.scope;
+            match &*item.kind {
+                Kind::Triple(places) => {
+                    self.reads(if let Place::Term(predicate) = places[1] { Some(predicate) } else { None });
+                    triples.push(*places);
+                }
+                Kind::Values(rows) => values.push(self.relation(rows, &item.outline.scope)),
+                _ => {}
+            }
+        }
+        let read = conditions.iter().fold(&wanted.live | &scope, |read, own| &read | &own.read);
+        let stops_early = wanted.is_set && !scope.is_subset(&wanted.live);
+        pipeline.add(stage::Join {
+            triples,
+            values,
+            conditions: compiled,
+            input: Layout::new(&(&input.scope & &scope), &(&input.scope & &read)),
+            enough: stops_early.then(|| (&wanted.live & &(&input.scope | &scope)).iter().collect()),
+        });
+        pipeline
+    }
+
+    fn relation(&self, rows: &[Vec<(Var, TermId)>], columns: &VarSet) -> Relation {
+        let mut relation = Relation::new(&Layout::set(columns));
+        let blank = Row::unbound(self.names.count());
+        for cells in rows {
+            let mut row = blank.clone();
+            cells.iter().for_each(|(variable, term)| row[*variable] = Some(*term));
+            relation.push(&row, &[Tag::NONE]);
+        }
+        relation
+    }
+
+    /// Joins each row with an item that is not a goal of a `Join` stage.
+    fn item(&mut self, item: &Item, input: &Input, wanted: &Wanted) -> Pipeline {
+        match &*item.kind {
+            Kind::Triple(_) | Kind::Values(_) => self.join(std::slice::from_ref(item), &[], input, wanted),
+            Kind::Closure(ends, path) => self.closure(item, *ends, path, input, wanted),
+            Kind::Union(branches) => Pipeline::of(stage::Union(
+                branches.iter().map(|own| self.joined(own, input, wanted)).collect(),
+            )),
+            Kind::Graph(name, body) => Pipeline::of(self.graph(*name, body, input, wanted)),
+            Kind::Group(body) => self.joined(body, input, wanted),
+            Kind::Distinct(body) => {
+                let strong = &item.outline.strong - &body.exposed;
+                let passed = if walks_to(body, &item.outline.scope) { VarSet::default() } else { strong };
+                Pipeline::of(self.distinct(item, body, &passed, input, wanted))
+            }
+            Kind::Slice(slice) => Pipeline::of(self.slice(item, slice, input, wanted)),
+            Kind::Aggregate(aggregate) => Pipeline::of(self.aggregate(item, aggregate, input, wanted)),
+        }
+    }
+
+    fn closure(
+        &mut self,
+        item: &Item,
+        ends: [Place; 2],
+        path: &PropertyPathExpression,
+        input: &Input,
+        wanted: &Wanted,
+    ) -> Pipeline {
+        // A constant makes one walk for all rows, and so does a start that nobody reads.
+        let rank = |place: Place| {
+            place.variable().map(|own| [&input.strong, &input.scope].map(|set| !set.contains(own)))
+        };
+        let is_live = |place: Place| place.variable().is_some_and(|own| wanted.live.contains(own));
+        let is_forward = (rank(ends[0]), is_live(ends[0])) <= (rank(ends[1]), is_live(ends[1]));
+        let (direction, [start, end]) =
+            if is_forward { (Direction::Forward, ends) } else { (Direction::Backward, [ends[1], ends[0]]) };
+        let automaton = Automaton::new(path, direction, &mut self.context.terms.borrow_mut());
+        automaton.states.iter().flat_map(|state| &state.moves).for_each(|own| self.reads(own.predicate));
+
+        let is_in = |place: &Place, set: &VarSet| place.variable().is_some_and(|own| set.contains(own));
+        let is_fixed =
+            |place: &Place| place.variable().is_none() || is_in(place, &(&input.substituted & &input.strong));
+        let stays = automaton.states[0].accepts;
+        let may_stay =
+            ends.iter().any(|end| is_in(end, &input.nodes) || (is_fixed(end) && stays_anywhere(path)));
+        let is_bound = start.variable().is_none_or(|own| input.strong.contains(own));
+        let (mut pipeline, mut input) = (Pipeline::default(), input.clone());
+        if !is_bound || (stays && !may_stay) {
+            let first = automaton.states[0].moves.iter().map(|own| (own.from, own.predicate));
+            let starts =
+                if stays { self.having(start, [(0, None), (2, None)]) } else { self.having(start, first) };
+            pipeline =
+                self.item(&starts, &input, &Wanted { live: &wanted.live | &item.outline.scope, ..*wanted });
+            input.add(&starts);
+        }
+        let walks = |input: &Input, wanted: &Wanted| {
+            let carried = &input.scope & &(&wanted.live | &end.variable().into_iter().collect());
+            let walkers =
+                Layout::new(&if wanted.is_set { carried.clone() } else { VarSet::default() }, &carried);
+            stage::Closure { automaton, start, end, walkers, merges: wanted.is_set }
+        };
+        if end != start && is_in(&end, &input.scope) {
+            // Rows with the same start then share a walk, and find their end among its results.
+            let passed = start.variable().into_iter().collect();
+            let body = |_: &mut Self, input: &Input, wanted: &Wanted| Pipeline::of(walks(input, wanted));
+            let outline = Outline { mentioned: passed, ..item.outline.clone() };
+            pipeline.add(self.custom(&outline, &outline.mentioned, &input, wanted, body));
+        } else {
+            pipeline.add(walks(&input, wanted));
+        }
+        pipeline
+    }
+
+    /// The nodes that stand at one of some places in a triple, with one predicate or with any.
+    fn having(&mut self, node: Place, places: impl IntoIterator<Item = (usize, Option<TermId>)>) -> Item {
+        let mut unread = || {
+            Place::Variable(self.names.number(&build::variable(&format!("unread {}", self.names.count()))))
+        };
+        let [any_predicate, other] = [unread(), unread()];
+        let branch = |(place, predicate): (usize, Option<TermId>)| {
+            let mut places = [other, predicate.map_or(any_predicate, Place::Term), other];
+            places[place] = node;
+            Group::from(Item::triple(places))
+        };
+        Item::distinct(
+            Item::union(places.into_iter().map(branch).collect()).into(),
+            &node.variable().into_iter().collect(),
+        )
+    }
+
+    fn graph(&mut self, name: Place, body: &Group, input: &Input, wanted: &Wanted) -> stage::InGraph {
+        let named: VarSet = name.variable().into_iter().collect();
+        let inner = Input {
+            scope: &input.scope | &named,
+            strong: &input.strong | &named,
+            nodes: VarSet::default(),
+            ..input.clone()
+        };
+        let was_in_graph = std::mem::replace(&mut self.is_in_graph, true);
+        let pipeline = self.joined(body, &inner, wanted);
+        self.is_in_graph = was_in_graph;
+        let shared = &(&input.scope & &body.outline.strong) - &named;
+        let anchors = shared.iter().filter_map(|variable| {
+            Some(Anchor { variable, places: places_of(variable, body, &input.substituted)? })
+        });
+        let stored = &input.scope & &(&wanted.live | &body.outline.mentioned);
+        stage::InGraph {
+            name,
+            body: pipeline,
+            anchors: anchors.collect(),
+            input: Layout::new(&shared, &stored),
+            is_deferred: body.outline.reads_names,
+        }
+    }
+
+    pub(super) fn condition(&mut self, condition: &Computed) -> Condition {
+        Condition::new(&condition.expression, self.names, self.context)
+    }
+
+    /// Notes that triples with a predicate, or with any, can change the solutions.
+    fn reads(&mut self, predicate: Option<TermId>) {
+        let terms = self.context.terms.borrow();
+        self.vocabulary.add_predicate(predicate.and_then(|own| terms.iri(own)));
+        match (&mut self.predicates, predicate) {
+            _ if self.is_in_graph => {}
+            (Some(read), Some(predicate)) => drop(read.insert(predicate)),
+            (all, _) => *all = None,
+        }
+    }
+}
+
+impl Input {
+    fn add(&mut self, item: &Item) {
+        self.scope = &self.scope | &item.outline.scope;
+        self.strong = &self.strong | &item.outline.strong;
+        let is_node = |variable: &Var| {
+            places_in(*variable, item, &self.substituted)
+                .is_some_and(|places| places.iter().all(|(place, _)| *place != 1))
+        };
+        self.nodes = &self.nodes | &item.outline.strong.iter().filter(is_node).collect();
+    }
+}
+
+impl Conjunction {
+    /// What is wanted of the rows that are yet to be joined with it.
+    fn wants(&self, wanted: &Wanted) -> Wanted {
+        let read = self
+            .items
+            .iter()
+            .map(|own| &own.outline.mentioned)
+            .chain(self.conditions.iter().map(|own| &own.read));
+        Wanted {
+            live: read.fold(wanted.live.clone(), |live, more| &live | more),
+            is_set: wanted.is_set && !self.items.iter().any(|own| own.outline.is_volatile),
+        }
+    }
+}
+
+/// If the next item would make a cross product: the variables of items that an equality joins instead.
+fn linked_by_equality(items: &[Item], next: usize, equalities: &[Equality], input: &Input) -> Option<VarSet> {
+    if equalities.is_empty() || items.iter().any(|item| item.outline.scope.meets(&input.scope)) {
+        return None;
+    }
+    let mut seen = VarSet::default();
+    std::iter::once(&items[next]).chain(items).find_map(|start| {
+        if start.outline.scope.is_subset(&seen) {
+            return None;
+        }
+        let variables = order::component(items, start);
+        seen = &seen | &variables;
+        let members = items.iter().filter(|own| own.outline.scope.meets(&variables));
+        let strong = members.fold(VarSet::default(), |all, own| &all | &own.outline.strong);
+        equalities.iter().any(|own| own.between([&input.strong, &strong]).is_some()).then_some(variables)
+    })
+}
+
+/// Places in the triples of the active graph, one of which has the value of a variable in each solution.
+fn places_of(variable: Var, group: &Group, substituted: &VarSet) -> Option<Vec<(usize, Probe)>> {
+    group
+        .items
+        .iter()
+        .filter(|item| item.outline.strong.contains(variable))
+        .find_map(|item| places_in(variable, item, substituted))
+}
+
+fn places_in(variable: Var, item: &Item, substituted: &VarSet) -> Option<Vec<(usize, Probe)>> {
+    let within = |group| places_of(variable, group, substituted);
+    match &*item.kind {
+        Kind::Triple(places) => {
+            let probe = places.map(|place| if let Place::Term(term) = place { Some(term) } else { None });
+            Some(vec![(places.iter().position(|place| *place == Place::Variable(variable))?, probe)])
+        }
+        Kind::Closure(ends, path)
+            if !stays_anywhere(path)
+                || ends.iter().all(|end| end.variable().is_some_and(|own| !substituted.contains(own))) =>
+        {
+            Some(vec![(0, [None; 3]), (2, [None; 3])])
+        }
+        Kind::Union(branches) => {
+            branches.iter().map(within).collect::<Option<Vec<_>>>().map(|all| all.concat())
+        }
+        Kind::Group(body) | Kind::Distinct(body) => within(body),
+        Kind::Slice(slice) => within(&slice.body),
+        Kind::Aggregate(aggregate) => within(&aggregate.body),
+        _ => None,
+    }
+}

@@ -1,0 +1,72 @@
+//! Stops variables that nobody reads at one witness.
+//!
+//! If the items around such a variable meet the rest of their group in one variable at most, they
+//! only say which values that one can have. They are folded into one item that gives each value once.
+//! This is Yannakakis's reduction, and makes a tree of joins take time in proportion to its data.
+
+use ldql_sparql::{Var, VarSet};
+
+use super::tree::{After, Computed, Group, Item, Kind, Place};
+
+/// Items, and conditions on variables that they always bind.
+pub(super) struct Conjunction {
+    pub(super) items: Vec<Item>,
+    pub(super) conditions: Vec<Computed>,
+}
+
+impl Conjunction {
+    /// `needed` holds the variables that are read later, and `bound` those that rows come with.
+    pub(super) fn fold(&mut self, needed: &VarSet, bound: &VarSet) {
+        let needed = needed | bound;
+        let all = self.items.iter().fold(VarSet::default(), |all, item| &all | &item.outline.scope);
+        let mut unread: Vec<Var> = (&all - &needed).iter().collect();
+        while let Some(variable) = unread.pop() {
+            if let Some(boundary) = self.fold_around(variable, &needed, bound) {
+                unread.extend((&boundary - &needed).iter());
+            }
+        }
+    }
+
+    /// Returns the variables of the new item, if there is one.
+    fn fold_around(&mut self, variable: Var, needed: &VarSet, bound: &VarSet) -> Option<VarSet> {
+        let is_member = |item: &Item| item.outline.mentioned.contains(variable);
+        let mut body: Group = self.items.iter().filter(|item| is_member(item)).cloned().collect();
+        let (mut inside, mut outside) = (body.outline.mentioned.clone(), needed.clone());
+        for item in self.items.iter().filter(|item| !is_member(item)) {
+            outside = &outside | &item.outline.mentioned;
+        }
+        for condition in &self.conditions {
+            match condition.read.contains(variable) {
+                true if !condition.read.is_subset(&body.outline.strong) => return None,
+                true => inside = &inside | &condition.read,
+                false => outside = &outside | &condition.read,
+            }
+        }
+        let boundary = &inside & &outside;
+        let is_idle =
+            body.items.len() == self.items.len() && !(boundary.meets(bound) && walks_to(&body, &boundary));
+        if body.items.is_empty()
+            || is_idle
+            || body.outline.is_volatile
+            || boundary.iter().count() > 1
+            || !boundary.is_subset(&body.outline.strong)
+        {
+            return None;
+        }
+        for condition in self.conditions.extract_if(.., |condition| condition.read.contains(variable)) {
+            body = body.then(After::Filter(condition));
+        }
+        let position = self.items.iter().position(is_member)?;
+        self.items.retain(|item| !is_member(item));
+        self.items.insert(position, Item::distinct(body, &boundary));
+        Some(boundary)
+    }
+}
+
+/// Whether a closure leads from a variable that is not `kept` to one that is. One walk from all values
+/// of the first then does the work of a walk from each value of the second.
+pub(super) fn walks_to(group: &Group, kept: &VarSet) -> bool {
+    group.items.iter().any(|item| {
+        matches!(*item.kind, Kind::Closure([Place::Variable(a), Place::Variable(b)], _) if kept.contains(a) != kept.contains(b))
+    })
+}

@@ -1,0 +1,231 @@
+//! Compiles the parts that are evaluated apart from the rows that they meet: `OPTIONAL`, `EXISTS`,
+//! `MINUS`, sub-selects, and groups that must not see a variable.
+
+use ldql_sparql::VarSet;
+use spargebra::algebra::{AggregateExpression, AggregateFunction};
+
+use super::compile::{Compiler, Input, Wanted};
+use super::stage::{self, Collect, Pipeline};
+use super::tree::{Aggregate, Computed, Group, Item, Lateral, Mode, Outline, Place, Reads, Sight, Slice};
+use crate::sparql::{Equality, Grouping, Keys, SortOrder};
+use crate::table::Layout;
+
+/// All that decides a lateral stage, but its body.
+struct Design<'a> {
+    mode: Mode,
+    right: &'a Outline,
+    /// The variables whose values the body may start from.
+    passable: VarSet,
+    conditions: &'a [Computed],
+    /// Equalities that are tested later, and that rows may be dropped for.
+    equalities: &'a [Equality],
+    sight: Sight,
+}
+
+impl Compiler<'_> {
+    pub(super) fn lateral(
+        &mut self,
+        lateral: &Lateral,
+        equalities: &[Equality],
+        input: &Input,
+        wanted: &Wanted,
+    ) -> stage::Lateral {
+        let Lateral { mode, right, conditions, sight } = lateral;
+        let passable = match (sight, mode) {
+            (Sight::Outermost | Sight::Everywhere, _) => right.outline.mentioned.clone(),
+            // A value that is passed in would look like one that the right side binds.
+            (Sight::Nothing, Mode::Minus) => &right.outline.strong - &right.exposed,
+            (Sight::Nothing, _) => &right.outline.scope - &right.exposed,
+        };
+        let design =
+            Design { mode: *mode, right: &right.outline, passable, conditions, equalities, sight: *sight };
+        self.designed(&design, input, wanted, |this, input, wanted| {
+            let mut body = this.group(right, input, wanted);
+            if wanted.is_set && !(right.gives_a_set() && right.outline.scope.is_subset(&wanted.live)) {
+                body.add(stage::Distinct(Layout::set(&wanted.live)));
+            }
+            body
+        })
+    }
+
+    /// Joins each row with a group that is evaluated apart.
+    pub(super) fn apart(
+        &mut self,
+        right: Group,
+        equalities: &[Equality],
+        input: &Input,
+        wanted: &Wanted,
+    ) -> stage::Lateral {
+        self.lateral(
+            &Lateral { mode: Mode::Inner, right, conditions: Vec::new(), sight: Sight::Nothing },
+            equalities,
+            input,
+            wanted,
+        )
+    }
+
+    /// Joins each row with what some other pipeline gives.
+    pub(super) fn custom(
+        &mut self,
+        right: &Outline,
+        passable: &VarSet,
+        input: &Input,
+        wanted: &Wanted,
+        body: impl FnOnce(&mut Self, &Input, &Wanted) -> Pipeline,
+    ) -> stage::Lateral {
+        let adds_nothing = wanted.is_set && (&right.scope & &wanted.live).is_subset(&input.strong);
+        let mode = if adds_nothing { Mode::Semi } else { Mode::Inner };
+        let design = Design {
+            mode,
+            right,
+            passable: passable.clone(),
+            conditions: &[],
+            equalities: &[],
+            sight: Sight::Nothing,
+        };
+        self.designed(&design, input, wanted, body)
+    }
+
+    pub(super) fn distinct(
+        &mut self,
+        item: &Item,
+        body: &Group,
+        passable: &VarSet,
+        input: &Input,
+        wanted: &Wanted,
+    ) -> stage::Lateral {
+        self.custom(&item.outline, passable, input, wanted, |this, input, wanted| {
+            let live = if wanted.is_set { wanted.live.clone() } else { &wanted.live | &item.outline.scope };
+            let wanted = Wanted { live, is_set: true };
+            let mut pipeline = this.group(body, input, &wanted);
+            pipeline.add(stage::Distinct(Layout::set(&wanted.live)));
+            pipeline
+        })
+    }
+
+    pub(super) fn slice(
+        &mut self,
+        item: &Item,
+        slice: &Slice,
+        input: &Input,
+        wanted: &Wanted,
+    ) -> stage::Lateral {
+        self.custom(&item.outline, &VarSet::default(), input, wanted, |this, input, wanted| {
+            let live = &(&wanted.live | &item.outline.scope) | &slice.read;
+            let body = this.group(&slice.body, input, &Wanted { live, is_set: slice.is_distinct });
+            let window = stage::Window {
+                order: SortOrder::new(&slice.order, this.names),
+                distinct: slice.is_distinct.then(|| Layout::set(&item.outline.scope)),
+                offset: slice.offset,
+                limit: slice.limit,
+            };
+            Pipeline::of(stage::Select { body, seed: this.seed, collect: Collect::Window(window) })
+        })
+    }
+
+    pub(super) fn aggregate(
+        &mut self,
+        item: &Item,
+        aggregate: &Aggregate,
+        input: &Input,
+        wanted: &Wanted,
+    ) -> stage::Lateral {
+        let Aggregate { body, keys, aggregates, read } = aggregate;
+        let ignores_duplicates = aggregates.iter().all(|(_, own)| match own {
+            AggregateExpression::CountSolutions { distinct } => *distinct,
+            AggregateExpression::FunctionCall { name, distinct, .. } => {
+                *distinct
+                    || matches!(
+                        name,
+                        AggregateFunction::Min | AggregateFunction::Max | AggregateFunction::Sample
+                    )
+            }
+        });
+        self.custom(
+            &item.outline,
+            &(&item.outline.strong - &body.exposed),
+            input,
+            wanted,
+            |this, input, _| {
+                let wanted = Wanted {
+                    live: (keys | read).with(this.seed),
+                    is_set: ignores_duplicates && !item.outline.is_volatile,
+                };
+                let body = this.group(body, input, &wanted);
+                let aggregates = aggregates.iter().map(|(variable, own)| (*variable, own));
+                let grouping = Grouping::new(keys, aggregates, Some(read), this.names);
+                Pipeline::of(stage::Select { body, seed: this.seed, collect: Collect::Groups(grouping) })
+            },
+        )
+    }
+
+    fn designed(
+        &mut self,
+        design: &Design<'_>,
+        input: &Input,
+        wanted: &Wanted,
+        body: impl FnOnce(&mut Self, &Input, &Wanted) -> Pipeline,
+    ) -> stage::Lateral {
+        let Design { mode, right, conditions, sight, .. } = *design;
+        let passed = &input.scope & &(&design.passable | &(&input.substituted & &right.mentioned));
+        let shared = &input.scope & &right.scope;
+        let overlap =
+            (mode == Mode::Minus && !input.strong.meets(&right.strong)).then(|| shared.iter().collect());
+        let joined = &shared - &passed;
+        let compared = conditions
+            .iter()
+            .fold(if overlap.is_some() { shared } else { joined.clone() }, |all, own| &all | &own.read);
+        let extends = matches!(mode, Mode::Inner | Mode::Optional);
+        let read = if extends { (&wanted.live | &compared).without(self.seed) } else { compared.clone() };
+        let kept = &right.scope & &read;
+
+        let mut equalities = design.equalities.to_vec();
+        for condition in conditions {
+            equalities.extend(Equality::all_in(&condition.expression, &Default::default(), self.names));
+        }
+        let sides =
+            [&input.strong | &(&input.scope - &right.scope), &right.strong | &(&right.scope - &input.scope)];
+        let sides = if conditions.is_empty() { [&input.strong, &right.strong] } else { sides.each_ref() };
+        let keys = Keys::new(&equalities, sides, self.names);
+
+        let inner = Input {
+            scope: passed.with(self.seed),
+            strong: (&input.strong & &passed).with(self.seed),
+            substituted: if sight == Sight::Everywhere {
+                passed.clone()
+            } else {
+                &input.substituted & &passed
+            },
+            nodes: &input.nodes & &passed,
+        };
+        let is_volatile = conditions.iter().any(|own| own.expression.is_volatile());
+        let body = body(
+            self,
+            &inner,
+            &Wanted { live: kept.with(self.seed), is_set: (wanted.is_set || !extends) && !is_volatile },
+        );
+        let is_cheap = conditions.len() <= keys.len();
+        stage::Lateral {
+            mode,
+            body,
+            seed: self.seed,
+            layouts: [
+                Layout::new(&joined, &(&input.scope & &(&wanted.live | &compared))),
+                Layout::new(&joined, &kept),
+            ],
+            conditions: conditions.iter().map(|own| self.condition(own)).collect(),
+            keys,
+            overlap,
+            is_eager: extends || (is_cheap && !matches!(mode, Mode::Anti | Mode::Minus)),
+            needs_one: !extends && compared.is_empty() && conditions.is_empty(),
+            reads: match right.reads {
+                Reads::Graph(Place::Variable(name)) if !passed.contains(name) => Reads::More,
+                reads => reads,
+            },
+            truths: [false, true]
+                .map(|truth| self.context.terms.borrow_mut().intern(&oxrdf::Literal::from(truth))),
+            memo: (passed.is_empty() && !right.reads_names && !right.is_volatile).then(Default::default),
+            passed: Layout::set(&passed),
+        }
+    }
+}

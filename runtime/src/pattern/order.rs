@@ -1,0 +1,100 @@
+//! Which item of a group is joined next.
+//!
+//! This decides only between stages. Triple patterns that follow each other are one stage, which
+//! orders them anew for each row, by their counts.
+
+use ldql_sparql::VarSet;
+
+use super::tree::{Group, Item, Kind, Place};
+
+/// How many rows an item is expected to give for one row, from few to many.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Growth {
+    /// All its variables are bound, or it has one solution at most.
+    None,
+    FromSubject,
+    FromObject,
+    /// A walk from a bound end.
+    Walk,
+    /// It shares no variable with the row, as do all below, and starts from a constant.
+    FromConstant,
+    Scan,
+    /// A walk from every node.
+    AllWalks,
+}
+
+impl Growth {
+    pub(super) fn of(item: &Item, bound: &VarSet) -> Self {
+        let is_bound = |place: &Place| place.variable().is_some_and(|variable| bound.contains(variable));
+        let is_constant = |place: &Place| matches!(place, Place::Term(_));
+        let is_connected = item.outline.scope.meets(bound);
+        match &*item.kind {
+            Kind::Triple(_) | Kind::Values(_) if item.outline.scope.is_subset(bound) => Self::None,
+            Kind::Triple([subject, ..]) if is_bound(subject) => Self::FromSubject,
+            Kind::Triple([_, _, object]) if is_bound(object) => Self::FromObject,
+            Kind::Triple(_) if is_connected => Self::Walk,
+            Kind::Triple([subject, _, object]) if is_constant(subject) || is_constant(object) => {
+                Self::FromConstant
+            }
+            Kind::Triple(_) => Self::Scan,
+            Kind::Closure(..) if is_connected => Self::Walk,
+            Kind::Closure(ends, _) if ends.iter().any(is_constant) => Self::FromConstant,
+            Kind::Closure(..) => Self::AllWalks,
+            Kind::Values(rows) if rows.len() <= 1 => Self::None,
+            Kind::Values(_) if is_connected => Self::FromSubject,
+            Kind::Values(_) => Self::FromConstant,
+            Kind::Union(branches) => {
+                branches.iter().map(|branch| Self::of_group(branch, bound)).max().unwrap_or(Self::None)
+            }
+            Kind::Graph(name, _) if is_bound(name) => Self::FromSubject,
+            Kind::Graph(name, body) if is_constant(name) => {
+                Self::of_group(body, bound).min(Self::FromConstant)
+            }
+            Kind::Graph(_, body) if is_connected => {
+                Self::of_group(body, bound).clamp(Self::FromObject, Self::Walk)
+            }
+            Kind::Graph(_, body) => Self::of_group(body, bound).max(Self::Scan),
+            Kind::Distinct(_) if item.outline.scope.is_subset(bound) => Self::None,
+            Kind::Group(body) | Kind::Distinct(body) if is_connected => {
+                Self::of_group(body, bound).min(Self::Walk)
+            }
+            Kind::Group(body) | Kind::Distinct(body) => Self::of_group(body, bound),
+            Kind::Slice(_) | Kind::Aggregate(_) if is_connected => Self::FromObject,
+            Kind::Slice(_) => Self::FromConstant,
+            Kind::Aggregate(aggregate) if aggregate.keys.is_empty() => Self::FromConstant,
+            Kind::Aggregate(_) => Self::Scan,
+        }
+    }
+
+    /// A group starts with its best item.
+    fn of_group(group: &Group, bound: &VarSet) -> Self {
+        group.items.iter().map(|item| Self::of(item, bound)).min().unwrap_or(Self::None)
+    }
+}
+
+/// The position of the item to join next. A cross product waits until nothing else is left.
+pub(super) fn next(items: &[Item], bound: &VarSet) -> Option<usize> {
+    let rank = |item: &Item| match Growth::of(item, bound) {
+        // A branch that shares nothing must not make the whole union wait.
+        growth if item.outline.scope.meets(bound) => growth.min(Growth::Walk),
+        Growth::None
+            if matches!(*item.kind, Kind::Group(_) | Kind::Distinct(_) | Kind::Union(_))
+                && !item.outline.scope.is_empty() =>
+        {
+            Growth::FromConstant
+        }
+        growth => growth,
+    };
+    (0..items.len()).min_by_key(|position| rank(&items[*position]))
+}
+
+/// The variables of the items that are connected with `start`, directly or through others.
+pub(super) fn component(items: &[Item], start: &Item) -> VarSet {
+    let mut reached = start.outline.scope.clone();
+    while let Some(item) =
+        items.iter().find(|own| own.outline.scope.meets(&reached) && !own.outline.scope.is_subset(&reached))
+    {
+        reached = &reached | &item.outline.scope;
+    }
+    reached
+}

@@ -1,0 +1,192 @@
+//! `GRAPH`. A document is complete when it arrives, so any body can be matched in it at once.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use ldql_sparql::Var;
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use super::{Pipeline, Running, Scene, Stage};
+use crate::graph::{Graph, Probe};
+use crate::pattern::dataset::DefaultGraph;
+use crate::pattern::tree::Place;
+use crate::relation::{Order, Relation, Tag};
+use crate::table::{Flow, Layout, Row, Sink, Stop};
+use crate::term::TermId;
+
+/// Up to so many documents, or rows, are all tried.
+const MAX_TRIED: usize = 2;
+
+pub(in crate::pattern) struct InGraph {
+    pub(in crate::pattern) name: Place,
+    pub(in crate::pattern) body: Pipeline,
+    pub(in crate::pattern) anchors: Vec<Anchor>,
+    /// How rows that name no graph are kept for later documents.
+    pub(in crate::pattern) input: Layout,
+    /// Whether the body reads other graphs too, and so has to wait for all.
+    pub(in crate::pattern) is_deferred: bool,
+}
+
+/// A variable that rows come with, and where a document must have its value to match the body. It
+/// spares trying each row in each document.
+pub(in crate::pattern) struct Anchor {
+    pub(in crate::pattern) variable: Var,
+    /// Each is a place in the triples that fit a probe.
+    pub(in crate::pattern) places: Vec<(usize, Probe)>,
+}
+
+struct State<'a> {
+    stage: &'a InGraph,
+    /// The rows whose graph has not arrived. Under no name are those that wait for the end.
+    waiting: RefCell<FxHashMap<Option<TermId>, Vec<Row>>>,
+    /// The rows that name no graph, and a row that binds nothing.
+    open: RefCell<Option<(Relation, Row)>>,
+    directory: RefCell<Directory>,
+}
+
+/// The numbers of the documents that have a term at the places of an anchor.
+#[derive(Default)]
+struct Directory {
+    documents: FxHashMap<(Var, TermId), SmallVec<[u32; 2]>>,
+    length: usize,
+}
+
+impl Stage for InGraph {
+    fn start(&self) -> Box<dyn Running + '_> {
+        Box::new(State {
+            stage: self,
+            waiting: RefCell::default(),
+            open: RefCell::default(),
+            directory: RefCell::default(),
+        })
+    }
+}
+
+impl Running for State<'_> {
+    fn push(&self, row: &Row, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+        let wait = |name| {
+            if !scene.is_complete {
+                self.waiting.borrow_mut().entry(name).or_default().push(row.clone());
+            }
+            Ok(())
+        };
+        if self.stage.is_deferred && !scene.is_complete {
+            return wait(None);
+        }
+        if let Some(name) = self.stage.name.value(row) {
+            return scene
+                .named
+                .get(name)
+                .map_or_else(|| wait(Some(name)), |graph| self.evaluate(row, name, graph, scene, out));
+        }
+        if !scene.is_complete {
+            let mut open = self.open.borrow_mut();
+            open.get_or_insert_with(|| (Relation::new(&self.stage.input), row.only(&[])))
+                .0
+                .push(row, &[Tag::NONE]);
+        }
+        for document in
+            self.documents_for(row, scene).into_iter().map(|number| scene.named.document(number as usize))
+        {
+            document
+                .names
+                .iter()
+                .try_for_each(|name| self.evaluate(row, *name, &document.graph, scene, out))?;
+        }
+        Ok(())
+    }
+
+    fn arrive(&self, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+        let Some((name, graph)) = scene.named.latest().and_then(|name| Some((name, scene.named.get(name)?)))
+        else {
+            return Ok(());
+        };
+        let named = self.waiting.borrow_mut().remove(&Some(name));
+        named.iter().flatten().try_for_each(|row| self.evaluate(row, name, graph, scene, out))?;
+        let Some((open, blank)) = &*self.open.borrow() else { return Ok(()) };
+        let mut rows =
+            self.rows_for(graph, open, blank)?.into_iter().filter_map(|number| open.merged(number, blank));
+        rows.try_for_each(|row| self.evaluate(&row, name, graph, scene, out))
+    }
+
+    fn end(&self, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+        let deferred = self.waiting.borrow_mut().remove(&None);
+        deferred
+            .iter()
+            .flatten()
+            .try_for_each(|row| self.push(row, &Scene { is_complete: true, ..*scene }, out))
+    }
+
+    fn is_done(&self) -> bool {
+        self.waiting.borrow().is_empty() && self.open.borrow().is_none()
+    }
+}
+
+impl State<'_> {
+    fn evaluate(&self, row: &Row, name: TermId, graph: &Rc<Graph>, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+        scene.context.check()?;
+        let mut row = row.clone();
+        if let Some(variable) = self.stage.name.variable() {
+            row[variable] = Some(name);
+        }
+        let scene =
+            Scene { default: &DefaultGraph::of(graph), is_complete: true, is_one_document: true, ..*scene };
+        self.stage.body.start().push(&row, &scene, out)
+    }
+
+    /// The numbers of the documents so far in which a row can match.
+    fn documents_for(&self, row: &Row, scene: &Scene<'_>) -> SmallVec<[u32; 2]> {
+        let (anchors, count) = (&self.stage.anchors, scene.named.count());
+        let keys = || anchors.iter().filter_map(|anchor| Some((anchor.variable, row[anchor.variable]?)));
+        if count <= MAX_TRIED || keys().next().is_none() {
+            return (0..count as u32).collect();
+        }
+        let Directory { documents, length } = &mut *self.directory.borrow_mut();
+        for number in std::mem::replace(length, count)..count {
+            for anchor in anchors {
+                for term in anchor.terms(&scene.named.document(number).graph) {
+                    documents.entry((anchor.variable, term)).or_default().push(number as u32);
+                }
+            }
+        }
+        let fewest =
+            keys().map(|key| documents.get(&key)).min_by_key(|found| found.map_or(0, |found| found.len()));
+        fewest.flatten().cloned().unwrap_or_default()
+    }
+
+    /// The numbers of the open rows that can match in a document.
+    fn rows_for(&self, graph: &Graph, open: &Relation, blank: &Row) -> Result<Vec<usize>, Stop> {
+        let probes = |anchor: &Anchor| -> Vec<Row> {
+            anchor.terms(graph).into_iter().filter_map(|term| blank.with(anchor.variable, term)).collect()
+        };
+        let count =
+            |probes: &Vec<Row>| probes.iter().map(|probe| open.count(probe, Tag::NONE)).sum::<usize>();
+        let anchors = self.stage.anchors.iter().filter(|_| open.len() > MAX_TRIED);
+        let Some(probes) = anchors.map(probes).min_by_key(count).filter(|probes| count(probes) < open.len())
+        else {
+            return Ok((0..open.len()).collect());
+        };
+        let mut numbers = Vec::new();
+        for probe in &probes {
+            open.join(probe, &[Tag::NONE], Order::Arrival, &mut |number, _| {
+                numbers.push(number);
+                Ok::<(), Stop>(())
+            })?;
+        }
+        numbers.sort_unstable();
+        numbers.dedup();
+        Ok(numbers)
+    }
+}
+
+impl Anchor {
+    /// The distinct terms at its places.
+    fn terms(&self, graph: &Graph) -> Vec<TermId> {
+        let at = |&(place, probe): &(usize, Probe)| graph.matching(probe).map(move |triple| triple[place]);
+        let mut terms: Vec<TermId> = self.places.iter().flat_map(at).collect();
+        terms.sort_unstable();
+        terms.dedup();
+        terms
+    }
+}

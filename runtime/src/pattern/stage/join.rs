@@ -1,0 +1,185 @@
+//! Triple patterns, `VALUES` and conditions, joined in the order that suits each row.
+//!
+//! A new document is met semi-naively: it gives just the solutions that it completes.
+
+use std::cell::RefCell;
+use std::cmp::Ordering;
+
+use ldql_sparql::Var;
+use smallvec::SmallVec;
+
+use super::{Running, Scene, Stage};
+use crate::graph::Probe;
+use crate::pattern::dataset::Range;
+use crate::pattern::tree::Place;
+use crate::relation::{Order, Relation, Tag};
+use crate::sparql::Condition;
+use crate::table::{Flow, Layout, Row, Sink, Stop};
+use crate::term::Triple;
+
+pub(in crate::pattern) struct Join {
+    pub(in crate::pattern) triples: Vec<[Place; 3]>,
+    pub(in crate::pattern) values: Vec<Relation>,
+    /// They read only variables that every solution binds.
+    pub(in crate::pattern) conditions: Vec<Condition>,
+    /// How the rows that came are kept for later documents.
+    pub(in crate::pattern) input: Layout,
+    /// If present: once these variables are bound, one solution is enough.
+    pub(in crate::pattern) enough: Option<Vec<Var>>,
+}
+
+struct State<'a> {
+    join: &'a Join,
+    rows: RefCell<Relation>,
+    /// The first of them.
+    first: RefCell<Option<Row>>,
+}
+
+#[derive(Clone, Copy)]
+enum Goal<'a> {
+    Triple(&'a [Place; 3], Range),
+    Rows(&'a Relation),
+    Condition(&'a Condition),
+}
+
+impl Stage for Join {
+    fn start(&self) -> Box<dyn Running + '_> {
+        Box::new(State { join: self, rows: Relation::new(&self.input).into(), first: RefCell::default() })
+    }
+}
+
+impl Join {
+    fn goals(&self, range: impl Fn(usize) -> Range) -> SmallVec<[Goal<'_>; 8]> {
+        let triples = self.triples.iter().enumerate().map(|(n, pattern)| Goal::Triple(pattern, range(n)));
+        triples
+            .chain(self.values.iter().map(Goal::Rows))
+            .chain(self.conditions.iter().map(Goal::Condition))
+            .collect()
+    }
+}
+
+impl Running for State<'_> {
+    fn push(&self, row: &Row, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+        if !scene.is_complete && !self.join.triples.is_empty() {
+            self.rows.borrow_mut().push(row, &[Tag::NONE]);
+            self.first.borrow_mut().get_or_insert_with(|| row.clone());
+        }
+        Search { join: self.join, scene, out }.run(&mut self.join.goals(|_| Range::Both), row)
+    }
+
+    /// Gives each solution that uses a new triple once: by the first pattern that does.
+    fn arrive(&self, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+        let (rows, first) = (self.rows.borrow(), self.first.borrow());
+        let (Some(first), Some(document)) = (&*first, scene.default.arriving()) else { return Ok(()) };
+        let start = if rows.len() == 1 { first.clone() } else { first.only(&[]) };
+        for (first_new, pattern) in self.join.triples.iter().enumerate() {
+            if document.count(probe(pattern, &start)) == 0 {
+                continue;
+            }
+            let mut goals = self.join.goals(|n| match n.cmp(&first_new) {
+                Ordering::Less => Range::Old,
+                Ordering::Equal => Range::New,
+                Ordering::Greater => Range::Both,
+            });
+            goals.swap(0, first_new);
+            goals.extend((rows.len() > 1).then_some(Goal::Rows(&rows)));
+            Search { join: self.join, scene, out }.run(&mut goals, &start)?;
+        }
+        Ok(())
+    }
+
+    fn is_done(&self) -> bool {
+        self.rows.borrow().len() == 0
+    }
+}
+
+struct Search<'a> {
+    join: &'a Join,
+    scene: &'a Scene<'a>,
+    out: Sink<'a>,
+}
+
+/// Why a search goes no further.
+enum Halt {
+    Stop,
+    Witness,
+}
+
+/// How many solutions a search is for.
+#[derive(Clone, Copy, PartialEq)]
+enum Sought {
+    All,
+    One,
+}
+
+impl Search<'_> {
+    fn run(&self, goals: &mut [Goal<'_>], row: &Row) -> Flow {
+        self.solve(goals, row, Sought::All).map_err(|_| Stop)
+    }
+
+    fn solve(&self, goals: &mut [Goal<'_>], row: &Row, sought: Sought) -> Result<(), Halt> {
+        if goals.is_empty() {
+            (self.out)(row)?;
+            return if sought == Sought::One { Err(Halt::Witness) } else { Ok(()) };
+        }
+        let is_decided = |read: &Vec<Var>| read.iter().all(|variable| row[*variable].is_some());
+        if sought == Sought::All && self.join.enough.as_ref().is_some_and(is_decided) {
+            return match self.solve(goals, row, Sought::One) {
+                Err(Halt::Witness) => Ok(()),
+                other => other,
+            };
+        }
+        self.scene.context.check()?;
+        goals.swap(0, self.narrowest(goals, row));
+        let (goal, rest) = (goals[0], &mut goals[1..]);
+        match goal {
+            Goal::Triple(pattern, range) => self.scene.default.each(probe(pattern, row), range, |triple| {
+                extended(pattern, triple, row).map_or(Ok(()), |row| self.solve(rest, &row, sought))
+            }),
+            Goal::Rows(rows) => {
+                rows.join(row, &[Tag::NONE], Order::Arrival, &mut |_, row| self.solve(rest, &row, sought))
+            }
+            Goal::Condition(condition) if condition.passes(row, self.scene.context)? => {
+                self.solve(rest, row, sought)
+            }
+            Goal::Condition(_) => Ok(()),
+        }
+    }
+
+    /// The position of the goal that has the fewest matches, given `row`.
+    fn narrowest(&self, goals: &[Goal<'_>], row: &Row) -> usize {
+        let (mut best, mut fewest) = (0, usize::MAX);
+        for (n, goal) in goals.iter().enumerate().filter(|_| goals.len() > 1) {
+            let count = match *goal {
+                Goal::Triple(pattern, range) => self.scene.default.count(probe(pattern, row), range),
+                Goal::Rows(rows) => rows.count(row, Tag::NONE),
+                Goal::Condition(own) if own.variables().iter().all(|variable| row[*variable].is_some()) => 0,
+                Goal::Condition(_) => usize::MAX,
+            };
+            if count < fewest {
+                (best, fewest) = (n, count);
+            }
+            if count <= 1 {
+                break;
+            }
+        }
+        best
+    }
+}
+
+impl From<Stop> for Halt {
+    fn from(_: Stop) -> Self {
+        Self::Stop
+    }
+}
+
+fn probe(pattern: &[Place; 3], row: &Row) -> Probe {
+    pattern.map(|place| place.value(row))
+}
+
+/// Nothing if a repeated variable would take two terms.
+fn extended(pattern: &[Place; 3], triple: Triple, row: &Row) -> Option<Row> {
+    let mut row = row.clone();
+    let binds = |(place, term): (&Place, _)| place.variable().is_none_or(|variable| row.bind(variable, term));
+    pattern.iter().zip(triple).all(binds).then_some(row)
+}

@@ -1,0 +1,188 @@
+//! The stages of a pattern's pipeline. Each joins the rows that are pushed into it with its part of
+//! the pattern, over a dataset that may still grow.
+//!
+//! A row that is pushed meets all documents so far, the arriving one included. So a new document is
+//! told to the last stage first: each stage then meets it with the rows that it had before.
+
+mod closure;
+mod graph;
+mod join;
+mod lateral;
+mod select;
+
+use std::cell::RefCell;
+
+pub(super) use closure::Closure;
+pub(super) use graph::{Anchor, InGraph};
+pub(super) use join::Join;
+pub(super) use lateral::Lateral;
+pub(super) use select::{Collect, Select, Window};
+
+use super::dataset::{DefaultGraph, NamedGraphs};
+use crate::sparql::{Bindings, Condition, Context};
+use crate::table::{Flow, Layout, Row, Sink, Table};
+
+/// What a stage is evaluated over.
+#[derive(Clone, Copy)]
+pub(super) struct Scene<'a> {
+    pub(super) default: &'a DefaultGraph,
+    pub(super) named: &'a NamedGraphs,
+    /// Whether no document can follow that the stage reads. A push then gives all its rows at once.
+    pub(super) is_complete: bool,
+    /// Whether the active graph is a single document.
+    pub(super) is_one_document: bool,
+    pub(super) context: &'a Context,
+}
+
+pub(super) trait Stage {
+    fn start(&self) -> Box<dyn Running + '_>;
+}
+
+/// One evaluation of a stage.
+pub(super) trait Running {
+    fn push(&self, row: &Row, scene: &Scene<'_>, out: Sink<'_>) -> Flow;
+
+    /// A document has been added to the scene.
+    fn arrive(&self, _: &Scene<'_>, _: Sink<'_>) -> Flow {
+        Ok(())
+    }
+
+    /// No more rows and no more documents come.
+    fn end(&self, _: &Scene<'_>, _: Sink<'_>) -> Flow {
+        Ok(())
+    }
+
+    /// Whether only another push could make it give a row.
+    fn is_done(&self) -> bool {
+        true
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Pipeline(Vec<Box<dyn Stage>>);
+
+impl Pipeline {
+    pub(super) fn of(stage: impl Stage + 'static) -> Self {
+        Self(vec![Box::new(stage)])
+    }
+
+    pub(super) fn add(&mut self, stage: impl Stage + 'static) {
+        self.0.push(Box::new(stage));
+    }
+
+    pub(super) fn extend(&mut self, more: Self) {
+        self.0.extend(more.0);
+    }
+
+    pub(super) fn start(&self) -> Box<dyn Running + '_> {
+        match self.0.as_slice() {
+            [only] => only.start(),
+            stages => Box::new(Chain(stages.iter().map(|stage| stage.start()).collect())),
+        }
+    }
+}
+
+struct Chain<'a>(Vec<Box<dyn Running + 'a>>);
+
+impl Chain<'_> {
+    fn push_from(&self, first: usize, row: &Row, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+        match self.0.get(first) {
+            Some(stage) => stage.push(row, scene, &|row| self.push_from(first + 1, row, scene, out)),
+            None => out(row),
+        }
+    }
+}
+
+impl Running for Chain<'_> {
+    fn push(&self, row: &Row, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+        self.push_from(0, row, scene, out)
+    }
+
+    fn arrive(&self, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+        let mut stages = self.0.iter().enumerate().rev();
+        stages.try_for_each(|(n, stage)| stage.arrive(scene, &|row| self.push_from(n + 1, row, scene, out)))
+    }
+
+    fn end(&self, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+        let mut stages = self.0.iter().enumerate();
+        stages.try_for_each(|(n, stage)| stage.end(scene, &|row| self.push_from(n + 1, row, scene, out)))
+    }
+
+    fn is_done(&self) -> bool {
+        self.0.iter().all(|stage| stage.is_done())
+    }
+}
+
+pub(super) struct Union(pub(super) Vec<Pipeline>);
+
+struct Branches<'a>(Vec<Box<dyn Running + 'a>>);
+
+impl Stage for Union {
+    fn start(&self) -> Box<dyn Running + '_> {
+        Box::new(Branches(self.0.iter().map(Pipeline::start).collect()))
+    }
+}
+
+impl Running for Branches<'_> {
+    fn push(&self, row: &Row, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+        self.0.iter().try_for_each(|branch| branch.push(row, scene, out))
+    }
+
+    fn arrive(&self, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+        self.0.iter().try_for_each(|branch| branch.arrive(scene, out))
+    }
+
+    fn end(&self, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+        self.0.iter().try_for_each(|branch| branch.end(scene, out))
+    }
+
+    fn is_done(&self) -> bool {
+        self.0.iter().all(|branch| branch.is_done())
+    }
+}
+
+pub(super) struct Filter(pub(super) Condition);
+
+impl Stage for Filter {
+    fn start(&self) -> Box<dyn Running + '_> {
+        Box::new(self)
+    }
+}
+
+impl Running for &Filter {
+    fn push(&self, row: &Row, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+        if self.0.passes(row, scene.context)? { out(row) } else { Ok(()) }
+    }
+}
+
+pub(super) struct Bind(pub(super) Bindings);
+
+impl Stage for Bind {
+    fn start(&self) -> Box<dyn Running + '_> {
+        Box::new(self)
+    }
+}
+
+impl Running for &Bind {
+    fn push(&self, row: &Row, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+        self.0.extend(row, scene.context, out)
+    }
+}
+
+/// Passes one row for each value of some variables.
+pub(super) struct Distinct(pub(super) Layout);
+
+struct Seen(RefCell<Table>);
+
+impl Stage for Distinct {
+    fn start(&self) -> Box<dyn Running + '_> {
+        Box::new(Seen(Table::new(&self.0).into()))
+    }
+}
+
+impl Running for Seen {
+    fn push(&self, row: &Row, _: &Scene<'_>, out: Sink<'_>) -> Flow {
+        let is_new = self.0.borrow_mut().insert(row);
+        if is_new { out(row) } else { Ok(()) }
+    }
+}

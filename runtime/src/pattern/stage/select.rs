@@ -1,0 +1,142 @@
+//! The modifiers of a sub-select. The stage stands alone in a lateral, so each row that is pushed into
+//! it is a seed, and has groups or a window of its own.
+
+use std::cell::{Cell, RefCell};
+
+use indexmap::IndexMap;
+use ldql_sparql::Var;
+use rustc_hash::FxBuildHasher;
+
+use super::{Pipeline, Running, Scene, Stage};
+use crate::sparql::{Context, Grouping, Groups, SortOrder, Sorter};
+use crate::table::{Enough, Flow, Layout, Row, Sink, Table};
+use crate::term::TermId;
+
+pub(in crate::pattern) struct Select {
+    pub(in crate::pattern) body: Pipeline,
+    pub(in crate::pattern) seed: Var,
+    pub(in crate::pattern) collect: Collect,
+}
+
+pub(in crate::pattern) enum Collect {
+    Groups(Grouping),
+    Window(Window),
+}
+
+pub(in crate::pattern) struct Window {
+    pub(in crate::pattern) order: SortOrder,
+    pub(in crate::pattern) distinct: Option<Layout>,
+    pub(in crate::pattern) offset: usize,
+    pub(in crate::pattern) limit: Option<usize>,
+}
+
+struct State<'a> {
+    select: &'a Select,
+    body: Box<dyn Running + 'a>,
+    collectors: RefCell<IndexMap<Option<TermId>, Collector<'a>, FxBuildHasher>>,
+    /// How many of them can still give a row.
+    open: Cell<usize>,
+}
+
+enum Collector<'a> {
+    /// With the seed.
+    Groups(Groups<'a>, Row),
+    Window(Counter<'a>, Sorter),
+}
+
+/// Passes the rows that fall into a window.
+struct Counter<'a> {
+    window: &'a Window,
+    seen: Option<Table>,
+    count: usize,
+}
+
+impl Stage for Select {
+    fn start(&self) -> Box<dyn Running + '_> {
+        Box::new(State {
+            select: self,
+            body: self.body.start(),
+            collectors: RefCell::default(),
+            open: Cell::new(0),
+        })
+    }
+}
+
+impl Running for State<'_> {
+    fn push(&self, row: &Row, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+        let collector = match &self.select.collect {
+            Collect::Groups(grouping) => Collector::Groups(Groups::new(grouping), row.clone()),
+            Collect::Window(window) if window.limit == Some(0) => return Ok(()),
+            Collect::Window(window) => Collector::Window(
+                Counter { window, seen: window.distinct.as_ref().map(Table::new), count: 0 },
+                Sorter::default(),
+            ),
+        };
+        self.collectors.borrow_mut().insert(row[self.select.seed], collector);
+        self.open.update(|count| count + 1);
+        if !scene.is_complete {
+            return self.body.push(row, scene, &|row| self.take(row, scene.context, out));
+        }
+        let enough = Enough::default();
+        enough.settle(self.body.push(row, scene, &|row| {
+            self.take(row, scene.context, out)?;
+            if self.is_done() { enough.stop() } else { Ok(()) }
+        }))?;
+        self.finish(scene.context, out)
+    }
+
+    fn arrive(&self, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+        self.body.arrive(scene, &|row| self.take(row, scene.context, out))?;
+        if self.body.is_done() { self.finish(scene.context, out) } else { Ok(()) }
+    }
+
+    fn end(&self, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+        self.body.end(scene, &|row| self.take(row, scene.context, out))?;
+        self.finish(scene.context, out)
+    }
+
+    fn is_done(&self) -> bool {
+        self.open.get() == 0
+    }
+}
+
+impl State<'_> {
+    fn take(&self, row: &Row, context: &Context, out: Sink<'_>) -> Flow {
+        match self.collectors.borrow_mut().get_mut(&row[self.select.seed]) {
+            Some(Collector::Groups(groups, _)) => groups.add(row, context),
+            Some(Collector::Window(counter, sorter)) if !counter.window.order.is_empty() => {
+                sorter.add(row, &counter.window.order, context)
+            }
+            Some(Collector::Window(counter, _)) if !counter.is_full() => {
+                counter.pass(row, out)?;
+                self.open.update(|count| count - usize::from(counter.is_full()));
+                Ok(())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn finish(&self, context: &Context, out: Sink<'_>) -> Flow {
+        self.open.set(0);
+        self.collectors.take().into_values().try_for_each(|collector| match collector {
+            Collector::Groups(groups, seed) => groups.finish(&seed, context, out),
+            Collector::Window(mut counter, sorter) => {
+                sorter.finish().try_for_each(|row| counter.pass(&row, out))
+            }
+        })
+    }
+}
+
+impl Counter<'_> {
+    fn pass(&mut self, row: &Row, out: Sink<'_>) -> Flow {
+        if self.is_full() || self.seen.as_mut().is_some_and(|seen| !seen.insert(row)) {
+            return Ok(());
+        }
+        self.count += 1;
+        if self.count > self.window.offset { out(row) } else { Ok(()) }
+    }
+
+    fn is_full(&self) -> bool {
+        self.window.limit.is_some_and(|limit| self.count.saturating_sub(self.window.offset) >= limit)
+    }
+}

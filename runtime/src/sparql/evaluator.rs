@@ -1,0 +1,138 @@
+//! Expressions that read rows.
+
+use std::cell::{Cell, OnceCell};
+use std::rc::Rc;
+
+use ldql_sparql::{Expression, Var, Variables};
+use ldql_values::{Blame, Fault, Formula, Value};
+use spargebra::algebra::Expression as Tree;
+
+use super::Context;
+use crate::report::{Hint, RunError};
+use crate::table::{Flow, Row, Sink, Stop};
+use crate::term::TermId;
+
+/// An expression without `EXISTS`.
+pub(crate) struct Evaluator {
+    formula: Formula,
+    /// The place in a row of each of the formula's variables.
+    places: Vec<Var>,
+    is_variable: bool,
+}
+
+impl Evaluator {
+    pub(crate) fn new(expression: &Tree, names: &mut Variables) -> Self {
+        let formula = Formula::new(expression);
+        let places = formula.variables().iter().map(|name| names.number(name)).collect();
+        Self { formula, places, is_variable: matches!(expression, Tree::Variable(_)) }
+    }
+
+    /// Reads its value for a row, or nothing if that is an error.
+    pub(crate) fn with_value<T>(
+        &self,
+        row: &Row,
+        context: &Context,
+        read: impl FnOnce(Option<&Value<'_>>) -> T,
+    ) -> Result<T, Stop> {
+        let terms = context.terms.borrow();
+        let solution = |place: usize| row[self.places[place]].map(|id| terms.term(id));
+        let value = context.defined(self.formula.evaluate(&solution, &context.session))?;
+        Ok(read(value.as_ref()))
+    }
+
+    /// Its value for a row, as a term of the run.
+    pub(crate) fn term(&self, row: &Row, context: &Context) -> Result<Option<TermId>, Stop> {
+        if self.is_variable {
+            return Ok(row[self.places[0]]);
+        }
+        let term = self.with_value(row, context, |value| Some(value?.with_term(|term| term.into_owned())))?;
+        Ok(term.map(|term| context.terms.borrow_mut().intern(&term)))
+    }
+}
+
+impl Context {
+    /// Nothing for SPARQL's error. A value that is past a limit ends the run.
+    pub(super) fn defined<T>(&self, outcome: Result<T, Fault>) -> Result<Option<T>, Stop> {
+        match outcome {
+            Ok(value) => self.check().map(|()| Some(value)),
+            Err(Fault::Undefined) => self.check().map(|()| None),
+            Err(Fault::PastLimit(limit)) => Err(self.fail(RunError::Evaluation(limit.to_owned()))),
+        }
+    }
+}
+
+/// The expression of a `FILTER`.
+pub(crate) struct Condition {
+    evaluator: Evaluator,
+    record: Rc<Record>,
+}
+
+/// What a condition has done so far, for the note on an empty answer.
+pub(super) struct Record {
+    expression: Expression,
+    has_passed: Cell<bool>,
+    first_error: OnceCell<Option<Blame>>,
+}
+
+impl Condition {
+    pub(crate) fn new(expression: &Expression, names: &mut Variables, context: &Context) -> Self {
+        let record = Rc::new(Record {
+            expression: expression.clone(),
+            has_passed: Cell::new(false),
+            first_error: OnceCell::new(),
+        });
+        context.records.borrow_mut().push(Rc::clone(&record));
+        Self { evaluator: Evaluator::new(expression.tree(), names), record }
+    }
+
+    /// The variables that it reads.
+    pub(crate) fn variables(&self) -> &[Var] {
+        &self.evaluator.places
+    }
+
+    pub(crate) fn passes(&self, row: &Row, context: &Context) -> Result<bool, Stop> {
+        let truth = self.evaluator.with_value(row, context, |value| value?.truth().ok())?;
+        match truth {
+            Some(true) => self.record.has_passed.set(true),
+            Some(false) => {}
+            None => drop(self.record.first_error.get_or_init(|| {
+                let Evaluator { formula, places, .. } = &self.evaluator;
+                let terms = context.terms.borrow();
+                formula.blame(&|place| row[places[place]].map(|id| terms.term(id)), &context.session)
+            })),
+        }
+        Ok(truth == Some(true))
+    }
+}
+
+impl Record {
+    pub(super) fn failure(&self) -> Option<Hint> {
+        let blame = self.first_error.get()?.clone().filter(|_| !self.has_passed.get())?;
+        Some(Hint::FailedFilter(self.expression.clone(), blame))
+    }
+}
+
+/// `BIND`s in a row. They belong to one solution, so `BNODE("a")` is the same node in all of them.
+#[derive(Default)]
+pub(crate) struct Bindings(Vec<(Var, Evaluator)>);
+
+impl Bindings {
+    pub(crate) fn push(&mut self, variable: Var, value: &Tree, names: &mut Variables) {
+        self.0.push((variable, Evaluator::new(value, names)));
+    }
+
+    /// Gives `row` with each value in the place of its variable, where there is a value.
+    pub(crate) fn extend(&self, row: &Row, context: &Context, out: Sink<'_>) -> Flow {
+        if self.0.is_empty() {
+            return out(row);
+        }
+        context.session.start_solution();
+        let mut row = row.clone();
+        for (variable, value) in &self.0 {
+            if value.term(&row, context)?.is_some_and(|value| !row.bind(*variable, value)) {
+                return Ok(());
+            }
+        }
+        out(&row)
+    }
+}

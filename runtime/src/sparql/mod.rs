@@ -1,0 +1,63 @@
+//! SPARQL's expressions, grouping and sorting, over rows. `ldql-values` says what the values are.
+
+mod evaluator;
+mod groups;
+mod keys;
+mod sorter;
+
+use std::cell::RefCell;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use ldql_values::Session;
+
+pub(crate) use evaluator::{Bindings, Condition, Evaluator};
+pub(crate) use groups::{Grouping, Groups};
+pub(crate) use keys::{Equality, Keys};
+pub(crate) use sorter::{SortOrder, Sorter};
+
+use self::evaluator::Record;
+use crate::report::{Hint, Progress, RunError};
+use crate::table::{Flow, Stop};
+use crate::term::Dictionary;
+
+/// What all evaluation in one run shares.
+pub(crate) struct Context {
+    pub(crate) terms: RefCell<Dictionary>,
+    /// Why evaluation had to stop, if it had to.
+    pub(crate) fault: RefCell<Option<RunError>>,
+    progress: Arc<Progress>,
+    session: Session,
+    records: RefCell<Vec<Rc<Record>>>,
+}
+
+impl Context {
+    pub(crate) fn new(base: Option<&str>, progress: Arc<Progress>) -> Self {
+        Self {
+            terms: RefCell::default(),
+            fault: RefCell::default(),
+            progress,
+            session: Session::new(base),
+            records: RefCell::default(),
+        }
+    }
+
+    /// Stops if the run is cancelled. Every loop that can run long calls it.
+    pub(crate) fn check(&self) -> Flow {
+        if self.progress.is_cancelled.load(Relaxed) { Err(Stop) } else { Ok(()) }
+    }
+
+    /// Ends the run with an error.
+    pub(crate) fn fail(&self, error: RunError) -> Stop {
+        if !self.progress.is_cancelled.swap(true, Relaxed) {
+            self.fault.replace(Some(error));
+        }
+        Stop
+    }
+
+    /// The conditions that no row passed, and that were an error for some.
+    pub(crate) fn failed_filters(&self) -> Vec<Hint> {
+        self.records.borrow().iter().filter_map(|record| record.failure()).collect()
+    }
+}

@@ -1,0 +1,66 @@
+//! `ORDER BY`.
+
+use std::cmp::Reverse;
+
+use ldql_sparql::Variables;
+use ldql_values::SortKey;
+use spargebra::algebra::OrderExpression;
+
+use super::{Context, Evaluator};
+use crate::table::{Flow, Row, Stop};
+
+/// What rows are sorted by.
+#[derive(Default)]
+pub(crate) struct SortOrder(Vec<(Evaluator, Direction)>);
+
+type Direction = fn(Option<SortKey>) -> Place;
+
+/// A row's place by one key. A key without a value comes before all others.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Place {
+    Ascending(Option<SortKey>),
+    Descending(Reverse<Option<SortKey>>),
+}
+
+impl SortOrder {
+    pub(crate) fn new(keys: &[OrderExpression], names: &mut Variables) -> Self {
+        let key = |key: &OrderExpression| -> (Evaluator, Direction) {
+            match key {
+                OrderExpression::Asc(value) => (Evaluator::new(value, names), Place::Ascending),
+                OrderExpression::Desc(value) => {
+                    (Evaluator::new(value, names), |key| Place::Descending(Reverse(key)))
+                }
+            }
+        };
+        Self(keys.iter().map(key).collect())
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// Rows sort as their places do.
+    pub(crate) fn places(&self, row: &Row, context: &Context) -> Result<Vec<Place>, Stop> {
+        let place = |(key, direction): &(Evaluator, Direction)| {
+            key.with_value(row, context, |value| direction(value.map(|value| value.sort_key())))
+        };
+        self.0.iter().map(place).collect()
+    }
+}
+
+/// Rows that wait to be sorted.
+#[derive(Default)]
+pub(crate) struct Sorter(Vec<(Vec<Place>, Row)>);
+
+impl Sorter {
+    pub(crate) fn add(&mut self, row: &Row, order: &SortOrder, context: &Context) -> Flow {
+        self.0.push((order.places(row, context)?, row.clone()));
+        Ok(())
+    }
+
+    /// Rows with equal keys stay in the order that they came.
+    pub(crate) fn finish(mut self) -> impl Iterator<Item = Row> {
+        self.0.sort_by(|(a, _), (b, _)| a.cmp(b));
+        self.0.into_iter().map(|(_, row)| row)
+    }
+}
