@@ -5,7 +5,7 @@ use ldql_sparql::{Var, VarSet, Variables, build};
 use rustc_hash::FxHashSet;
 use spargebra::algebra::PropertyPathExpression;
 
-use super::fold::{Conjunction, walks_to};
+use super::fold::Conjunction;
 use super::order;
 use super::path::{Automaton, Direction, stays_anywhere};
 use super::stage::{self, Anchor, Pipeline};
@@ -84,7 +84,7 @@ impl<'a> Compiler<'a> {
             }
         }
         if wanted.is_set {
-            conjunction.fold(&wanted.live, &input.scope);
+            conjunction.fold(&wanted.live, input);
         }
         let equalities = self.equalities(&group.after);
         let mut input = input.clone();
@@ -235,11 +235,7 @@ impl<'a> Compiler<'a> {
             )),
             Kind::Graph(name, body) => Pipeline::of(self.graph(*name, body, input, wanted)),
             Kind::Group(body) => self.joined(body, input, wanted),
-            Kind::Distinct(body) => {
-                let strong = &item.outline.strong - &body.exposed;
-                let passed = if walks_to(body, &item.outline.scope) { VarSet::default() } else { strong };
-                Pipeline::of(self.distinct(item, body, &passed, input, wanted))
-            }
+            Kind::Distinct(body) => Pipeline::of(self.distinct(item, body, input, wanted)),
             Kind::Slice(slice) => Pipeline::of(self.slice(item, slice, input, wanted)),
             Kind::Aggregate(aggregate) => Pipeline::of(self.aggregate(item, aggregate, input, wanted)),
         }

@@ -6,6 +6,7 @@
 
 use ldql_sparql::{Var, VarSet};
 
+use super::compile::Input;
 use super::tree::{After, Computed, Group, Item, Kind, Place};
 
 /// Items, and conditions on variables that they always bind.
@@ -15,20 +16,20 @@ pub(super) struct Conjunction {
 }
 
 impl Conjunction {
-    /// `needed` holds the variables that are read later, and `bound` those that rows come with.
-    pub(super) fn fold(&mut self, needed: &VarSet, bound: &VarSet) {
-        let needed = needed | bound;
+    /// `needed` holds the variables that are read later.
+    pub(super) fn fold(&mut self, needed: &VarSet, input: &Input) {
+        let needed = needed | &input.scope;
         let all = self.items.iter().fold(VarSet::default(), |all, item| &all | &item.outline.scope);
         let mut unread: Vec<Var> = (&all - &needed).iter().collect();
         while let Some(variable) = unread.pop() {
-            if let Some(boundary) = self.fold_around(variable, &needed, bound) {
+            if let Some(boundary) = self.fold_around(variable, &needed, input) {
                 unread.extend((&boundary - &needed).iter());
             }
         }
     }
 
     /// Returns the variables of the new item, if there is one.
-    fn fold_around(&mut self, variable: Var, needed: &VarSet, bound: &VarSet) -> Option<VarSet> {
+    fn fold_around(&mut self, variable: Var, needed: &VarSet, input: &Input) -> Option<VarSet> {
         let is_member = |item: &Item| item.outline.mentioned.contains(variable);
         let mut body: Group = self.items.iter().filter(|item| is_member(item)).cloned().collect();
         let (mut inside, mut outside) = (body.outline.mentioned.clone(), needed.clone());
@@ -43,8 +44,8 @@ impl Conjunction {
             }
         }
         let boundary = &inside & &outside;
-        let is_idle =
-            body.items.len() == self.items.len() && !(boundary.meets(bound) && walks_to(&body, &boundary));
+        let is_idle = body.items.len() == self.items.len()
+            && !(boundary.meets(&input.scope) && walks_to(&body, &boundary, input));
         if body.items.is_empty()
             || is_idle
             || body.outline.is_volatile
@@ -64,9 +65,25 @@ impl Conjunction {
 }
 
 /// Whether a closure leads from a variable that is not `kept` to one that is. One walk from all values
-/// of the first then does the work of a walk from each value of the second.
-pub(super) fn walks_to(group: &Group, kept: &VarSet) -> bool {
-    group.items.iter().any(|item| {
-        matches!(*item.kind, Kind::Closure([Place::Variable(a), Place::Variable(b)], _) if kept.contains(a) != kept.contains(b))
-    })
+/// of the first then does the work of a walk from each value of the second, so the group is evaluated
+/// without the values that rows come with.
+pub(super) fn walks_to(group: &Group, kept: &VarSet, input: &Input) -> bool {
+    let start = |item: &Item| match *item.kind {
+        Kind::Closure([Place::Variable(a), Place::Variable(b)], _)
+            if kept.contains(a) != kept.contains(b) =>
+        {
+            Some(if kept.contains(a) { b } else { a })
+        }
+        _ => None,
+    };
+    let is_triple = |item: &Item| matches!(*item.kind, Kind::Triple(_));
+    let is_node =
+        |start: Var| group.items.iter().any(|own| is_triple(own) && own.outline.scope.contains(start));
+    // A constant reaches itself even if it is not in the graph, where a variable does not.
+    let constants = &input.substituted & &group.outline.mentioned;
+    let needs_constants = constants.meets(&(&group.exposed | &(&constants - kept)))
+        || group.items.iter().any(|item| {
+            item.outline.mentioned.meets(&constants) && !is_triple(item) && !start(item).is_some_and(is_node)
+        });
+    group.items.iter().any(|item| start(item).is_some()) && !needs_constants
 }

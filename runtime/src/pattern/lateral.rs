@@ -5,6 +5,7 @@ use ldql_sparql::VarSet;
 use spargebra::algebra::{AggregateExpression, AggregateFunction};
 
 use super::compile::{Compiler, Input, Wanted};
+use super::fold::walks_to;
 use super::stage::{self, Collect, Pipeline};
 use super::tree::{Aggregate, Computed, Group, Item, Lateral, Mode, Outline, Place, Reads, Sight, Slice};
 use crate::sparql::{Equality, Grouping, Keys, SortOrder};
@@ -90,11 +91,14 @@ impl Compiler<'_> {
         &mut self,
         item: &Item,
         body: &Group,
-        passable: &VarSet,
         input: &Input,
         wanted: &Wanted,
     ) -> stage::Lateral {
-        self.custom(&item.outline, passable, input, wanted, |this, input, wanted| {
+        let (mut outline, mut passable) = (item.outline.clone(), &item.outline.strong - &body.exposed);
+        if walks_to(body, &outline.scope, input) {
+            (outline.mentioned, passable) = Default::default();
+        }
+        self.custom(&outline, &passable, input, wanted, |this, input, wanted| {
             let live = if wanted.is_set { wanted.live.clone() } else { &wanted.live | &item.outline.scope };
             let wanted = Wanted { live, is_set: true };
             let mut pipeline = this.group(body, input, &wanted);
