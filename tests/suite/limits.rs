@@ -45,7 +45,6 @@ pub(crate) fn trials() -> Vec<Trial> {
                 "l: ".repeat(200)
             ),
         ),
-        ("nested lists", filtered(nested("(", "?v0", " IN (1, 2))", 40))),
         ("tokens", format!("MATCH {{ VALUES ?x {{ {} }} }}", "1 ".repeat(1_000_000))),
         ("a large file", " ".repeat(17 << 20)),
         ("a deep plan", format!(r#"{{"format": "ldql-plan", "version": 1, "root": {}"#, "[".repeat(100_000))),

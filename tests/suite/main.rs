@@ -27,6 +27,7 @@ mod stored;
 mod streaming;
 mod support;
 mod translations;
+mod values;
 
 use std::process::ExitCode;
 
@@ -53,6 +54,7 @@ fn main() -> ExitCode {
         snapshots::trials,
         stored::trials,
         streaming::trials,
+        values::trials,
     ];
     libtest_mimic::run(&Arguments::from_args(), trials.into_iter().flat_map(|trials| trials()).collect())
         .exit_code()

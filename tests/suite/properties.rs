@@ -16,6 +16,7 @@ pub(crate) fn trials() -> Vec<Trial> {
     trials![
         every_road_gives_the_reference_answer,
         patterns_under_graph_give_the_reference_answer,
+        patterns_give_the_reference_answer_in_any_order_of_arrival,
         each_rule_alone_keeps_the_answer,
         a_query_is_safe_if_its_normal_form_is
     ]
@@ -61,7 +62,6 @@ fn every_road_gives_the_reference_answer() {
     assert!(answered > 40, "only {answered} queries had an answer");
 }
 
-/// Under an `OPTIONAL`, a `GRAPH` is left to `spareval`, which gets it wrong unless it is rewritten.
 fn patterns_under_graph_give_the_reference_answer() {
     let seeds = Iris::from_iter(["a", "b", "c#x", "dead"].map(iri));
     let mut answered = 0;
@@ -82,6 +82,38 @@ fn patterns_under_graph_give_the_reference_answer() {
         assert_eq!(answer(&plan, &web, &seeds), expected, "seed {seed}: {}", pattern.replace(BASE, ""));
     }
     assert!(answered > 100, "only {answered} patterns had an answer");
+}
+
+fn patterns_give_the_reference_answer_in_any_order_of_arrival() {
+    let mut answered = 0;
+    for seed in crate::seeds(600) {
+        let mut generator = Generator::new(seed);
+        let web = generator.web();
+        let mut names = ["a", "b", "c#x", "c#y", "dead"].map(iri)[generator.one_of(&[0, 0, 1, 3])..].to_vec();
+        let depth = generator.one_of(&[0, 1, 1, 2]);
+        let group = generator.group(depth);
+        let pattern = match generator.below(4) {
+            0 => format!("{{ SELECT {} {group} }}", generator.wide_variable()),
+            1 => format!("{{ SELECT (COUNT(*) AS ?all) {group} }}"),
+            _ => group,
+        };
+        let tree = pattern.parse::<Pattern>().unwrap();
+        let solutions = web.dataset(&names.iter().cloned().collect()).evaluate(tree.tree());
+        answered += usize::from(solutions.len() > 1);
+        let expected = masked(solutions, BASE);
+        let plan = Compiler::new().optimize(false).compile(&format!("MATCH {pattern}")).unwrap();
+        for _ in 0..2 {
+            // With one request at a time, the documents come in the order of the seeds.
+            let options = Options::new().web(web.clone()).concurrency(1);
+            let (rows, _) =
+                run(&plan, names.iter().fold(options, |options, name| options.seed(name.as_str()))).unwrap();
+            assert_eq!(masked(rows, BASE), expected, "seed {seed}, {names:?}: {}", pattern.replace(BASE, ""));
+            names.reverse();
+            let first = generator.below(names.len());
+            names.swap(0, first);
+        }
+    }
+    assert!(answered > 100, "only {answered} patterns had several solutions");
 }
 
 fn each_rule_alone_keeps_the_answer() {

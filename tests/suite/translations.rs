@@ -161,8 +161,12 @@ fn context_based_semantics() {
                 .collect::<Vec<_>>()
         };
         let more_nodes = web.universe.iter().cloned().map(Term::from).collect();
-        let authoritative =
-            Dataset { default: web.universe.iter().flat_map(own).collect(), named: Vec::new(), more_nodes };
+        let authoritative = Dataset {
+            default: web.universe.iter().flat_map(own).collect(),
+            named: Vec::new(),
+            more_nodes,
+            given: Default::default(),
+        };
         let expected = authoritative.evaluate(pattern.parse::<Pattern>().unwrap().tree());
         agrees(seed, Language::SparqlContext, &format!("SELECT * {pattern}"), web, &Iris::new(), expected)
     });

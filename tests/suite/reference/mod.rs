@@ -41,7 +41,7 @@ impl Model {
         Dataset {
             default: named.iter().flat_map(|(_, triples)| triples.iter().cloned()).collect(),
             named,
-            more_nodes: Vec::new(),
+            ..Dataset::default()
         }
     }
 

@@ -1,9 +1,11 @@
-//! SPARQL 1.1, section 18, for the operators that the generator uses. None of them counts, so sets will do.
+//! SPARQL 1.1, section 18, for the operators that the generator uses.
 
 use std::collections::HashSet;
 
-use oxrdf::{Literal, NamedNode, Term, Variable};
-use spargebra::algebra::{Expression, Function, GraphPattern, PropertyPathExpression as Path};
+use oxrdf::{BlankNode, Literal, NamedNode, Term, Variable};
+use spargebra::algebra::{
+    AggregateExpression, Expression, Function, GraphPattern, OrderExpression, PropertyPathExpression as Path,
+};
 use spargebra::term::{NamedNodePattern, TermPattern};
 
 use super::closure;
@@ -11,6 +13,7 @@ use crate::support::library::Row;
 
 pub(crate) type Triple = [Term; 3];
 pub(crate) type Solutions = HashSet<Row>;
+type Bag = Vec<Row>;
 
 #[derive(Clone, Default)]
 pub(crate) struct Dataset {
@@ -18,6 +21,8 @@ pub(crate) struct Dataset {
     pub(crate) named: Vec<(NamedNode, HashSet<Triple>)>,
     /// Terms that a zero-length path matches although no triple has them.
     pub(crate) more_nodes: Vec<Term>,
+    /// The values that an `EXISTS` has put in the place of variables.
+    pub(crate) given: Row,
 }
 
 fn merged(a: &Row, b: &Row) -> Option<Row> {
@@ -26,22 +31,34 @@ fn merged(a: &Row, b: &Row) -> Option<Row> {
         .then(|| a.clone().into_iter().chain(b.clone()).collect())
 }
 
-pub(super) fn join(left: &Solutions, right: &Solutions) -> Solutions {
-    left.iter().flat_map(|a| right.iter().filter_map(|b| merged(a, b))).collect()
+pub(super) fn join<C: FromIterator<Row>>(left: &C, right: &C) -> C
+where
+    for<'a> &'a C: IntoIterator<Item = &'a Row>,
+{
+    left.into_iter().flat_map(|a| right.into_iter().filter_map(|b| merged(a, b))).collect()
 }
 
-pub(super) fn left_join(left: &Solutions, right: &Solutions, passes: &dyn Fn(&Row) -> bool) -> Solutions {
+pub(super) fn left_join<C: FromIterator<Row>>(left: &C, right: &C, passes: &dyn Fn(&Row) -> bool) -> C
+where
+    for<'a> &'a C: IntoIterator<Item = &'a Row>,
+{
     let extensions = |a: &Row| {
-        Some(right.iter().filter_map(|b| merged(a, b)).filter(passes).collect::<Vec<_>>())
+        Some(right.into_iter().filter_map(|b| merged(a, b)).filter(passes).collect::<Bag>())
             .filter(|rows| !rows.is_empty())
     };
-    left.iter().flat_map(|a| extensions(a).unwrap_or_else(|| vec![a.clone()])).collect()
+    left.into_iter().flat_map(|a| extensions(a).unwrap_or_else(|| vec![a.clone()])).collect()
 }
 
-pub(super) fn project(rows: Solutions, kept: &[Variable]) -> Solutions {
+pub(super) fn project<C: FromIterator<Row> + IntoIterator<Item = Row>>(rows: C, kept: &[Variable]) -> C {
     rows.into_iter()
         .map(|row| row.into_iter().filter(|(name, _)| kept.iter().any(|own| own.as_str() == name)).collect())
         .collect()
+}
+
+fn distinct(mut rows: Bag) -> Bag {
+    let mut seen = HashSet::new();
+    rows.retain(|row| seen.insert(row.clone()));
+    rows
 }
 
 /// The solution that maps `places` to `terms`. Blank nodes are bound under their labels.
@@ -61,19 +78,20 @@ impl Dataset {
             .collect()
     }
 
-    fn rows(&self, pattern: &GraphPattern) -> Solutions {
+    fn rows(&self, pattern: &GraphPattern) -> Bag {
         match pattern {
-            GraphPattern::Bgp { patterns } => patterns.iter().fold([Row::new()].into(), |rows, triple| {
-                let places = [triple.subject.clone(), triple.predicate.clone().into(), triple.object.clone()];
-                join(&rows, &self.default.iter().filter_map(|terms| binding(&places, terms)).collect())
-            }),
-            GraphPattern::Path { subject, path, object } => self
-                .pairs(path)
-                .into_iter()
-                .filter_map(|pair| binding(&[subject.clone(), object.clone()], &pair))
-                .collect(),
+            GraphPattern::Bgp { patterns } => {
+                patterns.iter().fold(vec![self.given.clone()], |rows, triple| {
+                    let places =
+                        [triple.subject.clone(), triple.predicate.clone().into(), triple.object.clone()];
+                    join(&rows, &self.default.iter().filter_map(|terms| binding(&places, terms)).collect())
+                })
+            }
+            GraphPattern::Path { subject, path, object } => {
+                join(&vec![self.given.clone()], &self.path([subject, object], path))
+            }
             GraphPattern::Join { left, right } => join(&self.rows(left), &self.rows(right)),
-            GraphPattern::Union { left, right } => &self.rows(left) | &self.rows(right),
+            GraphPattern::Union { left, right } => [self.rows(left), self.rows(right)].concat(),
             GraphPattern::LeftJoin { left, right, expression } => {
                 left_join(&self.rows(left), &self.rows(right), &|row| {
                     expression.as_ref().is_none_or(|condition| self.passes(condition, row))
@@ -95,10 +113,7 @@ impl Dataset {
             GraphPattern::Graph { name, inner } => {
                 let within = |(iri, triples): &(NamedNode, HashSet<Triple>)| {
                     let named = binding(&[NamedNodePattern::clone(name).into()], &[iri.clone().into()])?;
-                    Some(join(
-                        &Self { default: triples.clone(), ..self.clone() }.rows(inner),
-                        &[named].into(),
-                    ))
+                    Some(join(&Self { default: triples.clone(), ..self.clone() }.rows(inner), &vec![named]))
                 };
                 self.named.iter().filter_map(within).flatten().collect()
             }
@@ -112,7 +127,69 @@ impl Dataset {
                 bindings.iter().map(|cells| variables.iter().zip(cells).filter_map(cell).collect()).collect()
             }
             GraphPattern::Project { inner, variables } => project(self.rows(inner), variables),
+            GraphPattern::Distinct { inner } => distinct(self.rows(inner)),
+            GraphPattern::Slice { inner, start, length } => {
+                self.rows(inner).into_iter().skip(*start).take(length.unwrap_or(usize::MAX)).collect()
+            }
+            // The generator sorts by one variable whose values are IRIs.
+            GraphPattern::OrderBy { inner, expression } => {
+                let [OrderExpression::Asc(key)] = expression.as_slice() else {
+                    panic!("the reference does not know {pattern}")
+                };
+                let mut rows = self.rows(inner);
+                rows.sort_by_key(|row| super::as_iri(&self.value(key, row).unwrap()).unwrap());
+                rows
+            }
+            GraphPattern::Group { inner, variables, aggregates } => {
+                let rows = self.rows(inner);
+                let keys = project(rows.clone(), variables);
+                let groups = if variables.is_empty() { vec![Row::new()] } else { distinct(keys.clone()) };
+                let group = |key: Row| {
+                    let members =
+                        || rows.iter().zip(&keys).filter(|(_, own)| **own == key).map(|(row, _)| row);
+                    let counts = aggregates.iter().map(|(name, own)| {
+                        (name.as_str().to_owned(), Literal::from(self.count(own, members()) as i64).into())
+                    });
+                    counts.chain(key.clone()).collect()
+                };
+                groups.into_iter().map(group).collect()
+            }
             other => panic!("the reference does not know {other}"),
+        }
+    }
+
+    fn count<'a>(&self, aggregate: &AggregateExpression, rows: impl Iterator<Item = &'a Row>) -> usize {
+        let AggregateExpression::FunctionCall { expr, distinct, .. } = aggregate else { return rows.count() };
+        let values = rows.filter_map(|row| self.value(expr, row));
+        if *distinct { values.collect::<HashSet<_>>().len() } else { values.count() }
+    }
+
+    fn path(&self, ends: [&TermPattern; 2], path: &Path) -> Bag {
+        match path {
+            Path::Reverse(inner) => self.path([ends[1], ends[0]], inner),
+            Path::Alternative(a, b) => [self.path(ends, a), self.path(ends, b)].concat(),
+            Path::Sequence(a, b) => {
+                let between = BlankNode::default().into();
+                join(&self.path([ends[0], &between], a), &self.path([&between, ends[1]], b))
+            }
+            Path::NegatedPropertySet(iris) => {
+                let triples =
+                    self.default.iter().filter(|[_, p, _]| iris.iter().all(|iri| *p != iri.clone().into()));
+                triples
+                    .filter_map(|[s, _, o]| binding(&ends.map(Clone::clone), &[s.clone(), o.clone()]))
+                    .collect()
+            }
+            _ => {
+                let mut graph = self.clone();
+                graph.more_nodes.extend(ends.iter().filter_map(|end| {
+                    if let TermPattern::NamedNode(iri) = end { Some(Term::from(iri.clone())) } else { None }
+                }));
+                graph
+                    .pairs(path)
+                    .into_iter()
+                    .filter_map(|pair| binding(&ends.map(Clone::clone), &pair))
+                    .collect()
+            }
         }
     }
 
@@ -156,7 +233,12 @@ impl Dataset {
         }
     }
 
-    pub(super) fn extend(&self, rows: Solutions, variable: &Variable, value: &Expression) -> Solutions {
+    pub(super) fn extend<C: FromIterator<Row> + IntoIterator<Item = Row>>(
+        &self,
+        rows: C,
+        variable: &Variable,
+        value: &Expression,
+    ) -> C {
         let bound = |row: &Row| self.value(value, row).map(|term| (variable.as_str().to_owned(), term));
         rows.into_iter().map(|row| bound(&row).into_iter().chain(row).collect()).collect()
     }
@@ -183,7 +265,7 @@ impl Dataset {
             Expression::Not(inner) => !self.truth(inner, row)?,
             Expression::And(a, b) => connect(a, b, false)?,
             Expression::Or(a, b) => connect(a, b, true)?,
-            // The generator compares only with IRIs, which equal themselves alone.
+            // The generator has no two terms that are equal.
             Expression::SameTerm(a, b) | Expression::Equal(a, b) => {
                 self.value(a, row)? == self.value(b, row)?
             }
@@ -194,8 +276,7 @@ impl Dataset {
             Expression::FunctionCall(Function::IsIri, arguments) => {
                 self.value(&arguments[0], row)?.is_named_node()
             }
-            // For a body of triple patterns, substitution is a join.
-            Expression::Exists(body) => self.evaluate(body).iter().any(|other| merged(row, other).is_some()),
+            Expression::Exists(body) => !Self { given: row.clone(), ..self.clone() }.rows(body).is_empty(),
             other => panic!("the reference does not know {other}"),
         };
         Some(Literal::from(truth).into())

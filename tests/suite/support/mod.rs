@@ -3,6 +3,7 @@
 pub(crate) mod command;
 pub(crate) mod generate;
 pub(crate) mod library;
+mod patterns;
 pub(crate) mod server;
 pub(crate) mod spell;
 
