@@ -1,0 +1,91 @@
+//! Queries over a Web file of some size and of ten times that. Time and memory should grow tenfold at most.
+
+use std::fmt::Write;
+
+use crate::checked_median;
+use crate::process::measure;
+
+const BASE: &str = "http://example.org/";
+const SIZES: [usize; 2] = [2_000, 20_000];
+const SHELVES: usize = 20;
+
+/// A catalogue in which each book has a document, and cites the one before it.
+fn catalogue(books: usize) -> String {
+    let mut web = format!("PREFIX : <{BASE}> :all {{");
+    (0..books).for_each(|n| write!(web, " :all :lists :b{n} .").unwrap());
+    web.push('}');
+    for n in 0..books {
+        let cites =
+            n.checked_sub(1).map_or(":isFirst true".to_owned(), |earlier| format!(":cites :b{earlier}"));
+        let loan = if n % 2 == 0 { format!("; :isbn 'i{n}' . :loan{n} :of 'I{n}'") } else { String::new() };
+        writeln!(
+            web,
+            ":b{n} {{ :b{n} :title 'T{n}' ; :pages {n} ; :shelf :s{} ; {cites} {loan} }}",
+            n % SHELVES
+        )
+        .unwrap();
+    }
+    web
+}
+
+pub(crate) fn run(runs: usize) {
+    type Rows = fn(usize) -> usize;
+    let workloads: [(&str, &str, &str, Rows); 10] = [
+        ("scan", "*", "MATCH { ?b :title ?t }", |n| n),
+        ("`OPTIONAL`", "*", "MATCH { ?b :title ?t OPTIONAL { ?b :isbn ?i } }", |n| n),
+        ("`MINUS`", "*", "MATCH { ?b :title ?t MINUS { ?b :isbn [] } }", |n| n / 2),
+        ("a path after a step", "*", "MATCH { :b0 ^:cites/^:cites* ?b }", |n| n - 1),
+        (
+            "`EXISTS` along a chain",
+            "*",
+            "MATCH { ?b :title ?t FILTER EXISTS { ?b :cites*/:isFirst [] } }",
+            |n| n,
+        ),
+        (
+            "a test along a chain",
+            "*",
+            "/ [:cites* / (+, :pages, 1) | :cites* / (_, :isFirst, true)] MATCH { ?b :title ?t }",
+            |n| n,
+        ),
+        (
+            "equality of computed keys",
+            "*",
+            "MATCH { ?b :isbn ?i . ?loan :of ?of FILTER(UCASE(?i) = ?of) }",
+            |n| n / 2,
+        ),
+        ("an unread neighbour", "?b", "MATCH { ?b :shelf ?s . ?other :shelf ?s ; :isbn ?i }", |n| n / 2),
+        (
+            "the greatest, by negation",
+            "*",
+            "MATCH { ?b :pages ?p FILTER NOT EXISTS { [] :pages ?q FILTER(?q > ?p) } }",
+            |_| 1,
+        ),
+        (
+            "a join on `<`, which is quadratic",
+            "?b",
+            "MATCH { ?b :pages ?p . ?other :shelf :s0 ; :pages ?q FILTER(?q < ?p - 1e9) }",
+            |_| 0,
+        ),
+    ];
+    let folder = tempfile::tempdir().unwrap();
+    let web = |size: usize| folder.path().join(format!("{size}.trig"));
+    SIZES.iter().for_each(|size| std::fs::write(web(*size), catalogue(*size)).unwrap());
+    println!(
+        "\n| query | seconds at 2,000 | at 20,000 | memory at 2,000, MB | at 20,000 |\n|---|--:|--:|--:|--:|"
+    );
+    for (name, columns, query, rows) in workloads {
+        let query = format!("PREFIX : <{BASE}> SELECT {columns} WHERE SEED :all FOLLOW :lists {query}");
+        let [small, large] = SIZES.map(|size| {
+            let arguments = format!("run - -q --web {}", web(size).display());
+            checked_median(
+                name,
+                (0..runs).map(|_| measure("ldqlc", &arguments, &query)).collect(),
+                rows(size),
+            )
+        });
+        println!(
+            "| {name} | {:.2} | {:.2} | {} | {} |",
+            small.seconds, large.seconds, small.megabytes, large.megabytes
+        );
+    }
+}
