@@ -8,6 +8,7 @@ use ldql_sparql::with_deep_stack;
 
 use crate::diagnostic::Error;
 use crate::front::{self, Lowered};
+use crate::language::Language;
 use crate::source::Source;
 use crate::{print, refusal};
 
@@ -17,26 +18,6 @@ const MAX_WARNINGS: usize = 10;
 /// Compiles an LDQL query with the default settings of [`Compiler`].
 pub fn compile(query: &str) -> Result<Plan, Error> {
     Compiler::new().compile(query)
-}
-
-/// The language that a query is written in. Each is translated to LDQL.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
-#[non_exhaustive]
-pub enum Language {
-    /// LDQL
-    #[default]
-    Ldql,
-    /// SPARQL over the seeds' documents
-    SparqlNone,
-    /// SPARQL over the documents reached through triples that match a triple pattern of the query
-    SparqlMatch,
-    /// SPARQL over all documents that any chain of links reaches
-    SparqlAll,
-    /// SPARQL in which a triple counts only in its subject's own document
-    SparqlContext,
-    /// A NautiLOD expression
-    Nautilod,
 }
 
 /// The form that a query is translated to. Each is LDQL that gives the same answer.

@@ -67,12 +67,14 @@ pub mod cli;
 mod compiler;
 mod diagnostic;
 mod front;
+mod language;
 mod print;
 mod refusal;
 mod source;
 
-pub use compiler::{Compiler, Language, Target, compile};
+pub use compiler::{Compiler, Target, compile};
 pub use diagnostic::{Error, ErrorKind};
+pub use language::Language;
 pub use ldql_runtime::{
     Answer, Document, Event, Lookup, Options, Outcome, Plan, PlanError, RecordedWeb, Request, Response, Run,
     RunError, Solution, Stats, Web, WebFileError, oxrdf, run,

@@ -2,8 +2,8 @@
 
 use ldql_planner::{Cause, Refusal, Stuck};
 
-use crate::compiler::Language;
 use crate::diagnostic::{Error, ErrorKind, Report};
+use crate::language::Language;
 use crate::source::Source;
 
 pub(crate) fn error(refusal: Refusal, source: &Source, language: Language) -> Error {

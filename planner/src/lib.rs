@@ -7,29 +7,17 @@
 //! its own.
 
 mod algebra;
-mod cardinality;
-mod convert;
-mod core_form;
 mod cost;
-mod estimate;
-mod extract;
-mod facts;
-mod greedy;
-mod language;
-mod links;
-mod normal_form;
-mod optimize;
+mod egraph;
 mod physical;
 mod proof;
 mod rules;
 mod safeness;
-mod search;
 
-pub use algebra::{LinkPath, Query, TooLarge};
-pub use core_form::core_form;
-pub use estimate::{Estimate, estimate};
-pub use normal_form::normal_form;
-pub use optimize::{Search, Stop};
+pub use algebra::{LinkPath, Query, TooLarge, core_form, normal_form};
+pub use cost::estimate::{Estimate, estimate};
+pub use egraph::optimize::Search;
+pub use egraph::search::Stop;
 pub use proof::{Planned, Proof, prove};
 pub use rules::{Rule, rules};
 pub use safeness::{Cause, Refusal, Stuck, Supply};

@@ -3,9 +3,9 @@
 use ldql_plan::tree::{Operator, Step};
 use ldql_sparql::Variables;
 
-use crate::convert::Term;
-use crate::extract::Choice;
-use crate::language::Node;
+use crate::egraph::convert::Term;
+use crate::egraph::extract::Choice;
+use crate::egraph::language::Node;
 
 pub(crate) fn operator(choice: &Choice, names: &Variables) -> Operator {
     let children = &choice.children;

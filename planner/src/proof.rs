@@ -8,10 +8,10 @@ use ldql_sparql::{MAX_OPERANDS, VarSet, Variables};
 use oxrdf::Variable;
 
 use crate::algebra::{Query, TooLarge};
-use crate::convert::{Builder, Term};
-use crate::extract::{Bindings, Choice, Extractor};
-use crate::language::{Node, Operand, Terms};
-use crate::optimize::{Search, optimize};
+use crate::egraph::convert::{Builder, Term};
+use crate::egraph::extract::{Bindings, Choice, Extractor};
+use crate::egraph::language::{Node, Operand, Terms};
+use crate::egraph::optimize::{Search, optimize};
 use crate::physical;
 use crate::safeness::{Orderer, Refusal, Supply, blame, supplies};
 

@@ -16,8 +16,8 @@ use ldql_sparql::{Kind, Modifiers, Prefixes, Prologue, SyntaxError, lex};
 use oxrdf::NamedNode;
 
 use self::text::Text;
-use crate::compiler::Language;
 use crate::diagnostic::{Error, Report};
+use crate::language::Language;
 use crate::refusal;
 use crate::source::Source;
 

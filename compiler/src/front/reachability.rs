@@ -11,7 +11,7 @@ use spargebra::algebra::{Expression, GraphPattern, OrderExpression, PropertyPath
 use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 
 use super::{Fault, Lowered, Text, sparql};
-use crate::compiler::Language;
+use crate::language::Language;
 
 pub(super) fn lower(text: &Text<'_>, language: Language) -> Result<Lowered, Fault> {
     let sparql::Parsed { form, select, body, from } = sparql::parse(text)?;

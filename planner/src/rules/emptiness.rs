@@ -3,7 +3,7 @@
 use spargebra::algebra::GraphPattern;
 
 use super::Rule;
-use crate::facts::Facts;
+use crate::egraph::facts::Facts;
 
 pub(super) fn rules() -> Vec<Rule> {
     vec![

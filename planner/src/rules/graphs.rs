@@ -6,8 +6,8 @@ use oxrdf::Variable;
 use spargebra::algebra::{Expression as Value, GraphPattern};
 
 use super::Rule;
-use crate::facts::Facts;
-use crate::language::Operand;
+use crate::egraph::facts::Facts;
+use crate::egraph::language::Operand;
 
 pub(super) fn rules() -> Vec<Rule> {
     vec![

@@ -2,7 +2,7 @@
 //! distributing opens a better order.
 
 use super::{Rule, is_repeatable};
-use crate::facts::Facts;
+use crate::egraph::facts::Facts;
 
 pub(super) fn rules() -> Vec<Rule> {
     vec![

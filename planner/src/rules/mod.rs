@@ -14,9 +14,9 @@ use std::sync::LazyLock;
 use egg::{Id, Pattern, Searcher, Subst};
 
 use crate::algebra::Query;
-use crate::convert::{Builder, Term};
-use crate::facts::Facts;
-use crate::language::{EGraph, Node, Operand, Operands};
+use crate::egraph::convert::{Builder, Term};
+use crate::egraph::facts::Facts;
+use crate::egraph::language::{EGraph, Node, Operand, Operands};
 
 macro_rules! rule {
     ($family:ident, $name:literal; $from:literal => $to:literal

@@ -6,9 +6,9 @@
 use ldql_sparql::{Variables, build};
 
 use super::{Rule, is_repeatable};
-use crate::facts::Facts;
-use crate::language::Operand;
-use crate::links;
+use crate::algebra::links;
+use crate::egraph::facts::Facts;
+use crate::egraph::language::Operand;
 
 pub(super) fn rules() -> Vec<Rule> {
     vec![

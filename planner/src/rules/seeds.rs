@@ -3,8 +3,8 @@
 use ldql_sparql::Variables;
 
 use super::Rule;
-use crate::facts::Facts;
-use crate::language::Operand;
+use crate::egraph::facts::Facts;
+use crate::egraph::language::Operand;
 
 pub(super) fn rules() -> Vec<Rule> {
     vec![

@@ -10,10 +10,10 @@ use ldql_sparql::{Graphs, VarSet, Variables};
 use rustc_hash::FxHashMap;
 use spargebra::term::NamedNodePattern;
 
-use crate::cardinality::agreeing;
-use crate::cost::{Cost, Join, PathCost, Rank};
-use crate::facts::{Facts, supplied_to};
-use crate::language::{Node, Terms};
+use super::facts::{Facts, supplied_to};
+use super::language::{Node, Terms};
+use crate::cost::assumptions::agreeing;
+use crate::cost::model::{Cost, Join, PathCost, Rank};
 
 /// One form of a query, path or operand, with a form chosen for each child.
 #[derive(Debug)]

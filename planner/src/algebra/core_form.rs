@@ -8,8 +8,8 @@ use ldql_sparql::{Expression, Span, build};
 use oxrdf::Variable;
 use spargebra::algebra::Function;
 
-use crate::algebra::{LinkPath, Query, TooLarge};
-use crate::links;
+use super::links;
+use super::{LinkPath, Query, TooLarge};
 
 /// An equivalent query whose paths hold only `SELF`, `(?v IN q)` and `*`.
 pub fn core_form(query: &Query) -> Result<Query, TooLarge> {

@@ -8,11 +8,11 @@ use std::rc::Rc;
 use egg::Id;
 use ldql_sparql::VarSet;
 
-use crate::cost::Rank;
-use crate::extract::{Choice, Extractor};
-use crate::facts::supplied_to;
-use crate::language::Node;
-use crate::search::{Adder, Saturation};
+use super::extract::{Choice, Extractor};
+use super::facts::supplied_to;
+use super::language::Node;
+use super::search::{Adder, Saturation};
+use crate::cost::model::Rank;
 
 /// The name under which `explain` lists this step.
 pub(crate) const NAME: &str = "order-conjuncts";

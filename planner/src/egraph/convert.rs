@@ -5,9 +5,9 @@ use ldql_plan::tree::{Path, Place};
 use ldql_sparql::{Span, Variables};
 use oxrdf::Variable;
 
+use super::extract::Choice;
+use super::language::{Node, Operand, Operands, Tree};
 use crate::algebra::Query;
-use crate::extract::Choice;
-use crate::language::{Node, Operand, Operands, Tree};
 
 /// A tree, with the numbering of its operands.
 #[derive(Clone, Debug, Default)]
@@ -102,7 +102,7 @@ impl Builder {
 pub(crate) trait Term: Sized {
     fn node(&self) -> &Node;
     fn child(&self, position: usize) -> Self;
-    fn facts(&self) -> &crate::facts::Facts;
+    fn facts(&self) -> &super::facts::Facts;
 
     fn to_query(&self, names: &Variables) -> Query {
         let query = |n| Box::new(self.child(n).to_query(names));
@@ -176,7 +176,7 @@ impl Term for &Choice {
         &self.children[position]
     }
 
-    fn facts(&self) -> &crate::facts::Facts {
+    fn facts(&self) -> &super::facts::Facts {
         &self.facts
     }
 }
@@ -190,7 +190,7 @@ impl Term for (&Tree, Id) {
         (self.0, egg::Language::children(self.node())[position])
     }
 
-    fn facts(&self) -> &crate::facts::Facts {
-        crate::language::Terms::facts(self.0, self.1)
+    fn facts(&self) -> &super::facts::Facts {
+        super::language::Terms::facts(self.0, self.1)
     }
 }

@@ -6,11 +6,11 @@ use egg::Id;
 use indexmap::IndexSet;
 use ldql_sparql::VarSet;
 
-use crate::extract::{Bindings, Choice, Extractor};
-use crate::greedy;
-use crate::language::{EGraph, Operands};
+use super::extract::{Bindings, Choice, Extractor};
+use super::greedy;
+use super::language::{EGraph, Operands};
+use super::search::{Adder, Budget, Saturation, Stop, rules_between};
 use crate::rules::Family;
-use crate::search::{Adder, Budget, Saturation, rules_between};
 
 /// A query of more nodes than this only gets the physical choices.
 const MAX_QUERY_NODES: usize = 6_000;
@@ -34,23 +34,6 @@ pub struct Search {
     pub nodes: usize,
     /// Why the search ended.
     pub stop: Stop,
-}
-
-/// Why a search ended. Whatever the reason, the plan is correct.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Stop {
-    /// No rule had anything to add.
-    Saturated,
-    /// A stage used all its rounds.
-    IterationLimit,
-    /// A stage used all its nodes or matches.
-    NodeLimit,
-    /// The e-graph held too many forms to compare them all.
-    ExtractionLimit,
-    /// The query was too large to search.
-    TooLarge,
-    /// No search was asked for.
-    NotRun,
 }
 
 impl Search {

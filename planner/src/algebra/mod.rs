@@ -1,10 +1,17 @@
 //! The algebra: what a query means, whatever language it was written in.
 
+mod core_form;
+pub(crate) mod links;
+mod normal_form;
+
 use indexmap::IndexSet;
 use ldql_plan::tree::Path;
 use ldql_sparql::{Expression, Pattern, Span};
 use oxrdf::{NamedNode, Variable};
 use spargebra::algebra::GraphPattern;
+
+pub use self::core_form::core_form;
+pub use self::normal_form::normal_form;
 
 /// A link path whose subqueries are in the algebra.
 pub type LinkPath = Path<Query>;

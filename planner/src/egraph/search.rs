@@ -9,9 +9,8 @@ use egg::{Id, Language, Searcher, TreeTerm};
 use indexmap::IndexSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::extract::Choice;
-use crate::language::{EGraph, Node, Operands};
-use crate::optimize::Stop;
+use super::extract::Choice;
+use super::language::{EGraph, Node, Operands};
 use crate::rules::{Family, Outcome, rules};
 
 /// Above this many nodes, the shortest chain of rewrites takes too long to find. Any chain will do.
@@ -19,6 +18,23 @@ const MAX_NODES_FOR_SHORTEST_EXPLANATION: usize = 800;
 
 /// The most matches of one rule in one round.
 const MAX_MATCHES: usize = 20_000;
+
+/// Why a search ended. Whatever the reason, the plan is correct.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Stop {
+    /// No rule had anything to add.
+    Saturated,
+    /// A stage used all its rounds.
+    IterationLimit,
+    /// A stage used all its nodes or matches.
+    NodeLimit,
+    /// The e-graph held too many forms to compare them all.
+    ExtractionLimit,
+    /// The query was too large to search.
+    TooLarge,
+    /// No search was asked for.
+    NotRun,
+}
 
 /// What one stage may add.
 #[derive(Clone, Copy)]

@@ -2,7 +2,7 @@
 
 use ldql_sparql::MAX_OPERANDS;
 
-use crate::algebra::{Query, TooLarge};
+use super::{Query, TooLarge};
 
 /// A union of queries without `UNION`, except in paths and on the right of `OPTIONAL`, where no law
 /// can lift it.

@@ -9,8 +9,8 @@ use oxrdf::NamedNode;
 use spargebra::algebra::{Expression as Value, GraphPattern};
 use spargebra::term::GroundTerm;
 
-use crate::cardinality;
-use crate::language::{EGraph, Node, Operand};
+use super::language::{EGraph, Node, Operand};
+use crate::cost::assumptions;
 
 /// What is known about a query, a path or an operand. Each fact errs on the safe side.
 #[derive(Clone, Debug, Default)]
@@ -95,7 +95,7 @@ impl Facts {
             _ => Self::of_path(node, &child),
         };
         facts.is_volatile = children.iter().any(|id| child(*id).is_volatile);
-        facts.rows = cardinality::of(node, &facts, &child);
+        facts.rows = assumptions::of(node, &facts, &child);
         facts
     }
 
@@ -140,7 +140,7 @@ impl Facts {
                 reads_seeds: pattern.reads_data(),
                 is_volatile: pattern.is_volatile(),
                 is_empty: pattern.is_unsatisfiable(),
-                rows: cardinality::of_pattern(pattern.tree()),
+                rows: assumptions::of_pattern(pattern.tree()),
                 ..Self::default()
             }
             .requiring(&names.set(pattern.strongly_bound())),

@@ -10,7 +10,7 @@ use ldql_sparql::{Expression, Pattern, Span, Var, VarSet, Variables};
 use oxrdf::NamedNode;
 use rustc_hash::FxHashMap;
 
-use crate::facts::{Analysis, Facts};
+use super::facts::{Analysis, Facts};
 
 define_language! {
     /// Queries and paths are two sorts: no rule ever makes one equal to the other.

@@ -7,10 +7,10 @@ use ldql_plan::tree::{Operator, OperatorId, Step};
 use ldql_sparql::{VarSet, Variables};
 use rustc_hash::FxHashMap;
 
-use crate::cardinality::{agreeing, bounded};
-use crate::convert::Builder;
-use crate::extract::{Bindings, Choice, Extractor};
-use crate::language::{Node, Operand};
+use super::assumptions::{agreeing, bounded};
+use crate::egraph::convert::Builder;
+use crate::egraph::extract::{Bindings, Choice, Extractor};
+use crate::egraph::language::{Node, Operand};
 
 /// What an operator is expected to do in a run from one seed, all its evaluations together.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

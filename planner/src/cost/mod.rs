@@ -1,0 +1,5 @@
+//! What a form of a query is expected to cost.
+
+pub(crate) mod assumptions;
+pub(crate) mod estimate;
+pub(crate) mod model;
