@@ -3,14 +3,15 @@
 use annotate_snippets::Level;
 use ldql_plan::Plan;
 use ldql_plan::tree::Program;
-use ldql_planner::{Planned, Proof, Query, core_form, normal_form, prove};
+use ldql_planner::{Goal, Planned, Proof, Query, Sampler, core_form, normal_form, prove};
 use ldql_sparql::with_deep_stack;
 
 use crate::diagnostic::Error;
 use crate::front::{self, Lowered};
 use crate::language::Language;
+use crate::learn::Teacher;
 use crate::source::Source;
-use crate::{print, refusal};
+use crate::{RecordedWeb, print, refusal};
 
 /// More warnings than this about one query are only counted.
 const MAX_WARNINGS: usize = 10;
@@ -51,6 +52,7 @@ pub enum Target {
 pub struct Compiler {
     language: Language,
     optimizes: bool,
+    recording: Option<RecordedWeb>,
     base_iri: Option<String>,
     name: String,
 }
@@ -58,7 +60,13 @@ pub struct Compiler {
 impl Compiler {
     /// A compiler for LDQL that optimizes.
     pub fn new() -> Self {
-        Self { language: Language::Ldql, optimizes: true, base_iri: None, name: "query".to_owned() }
+        Self {
+            language: Language::Ldql,
+            optimizes: true,
+            recording: None,
+            base_iri: None,
+            name: "query".to_owned(),
+        }
     }
 
     /// Reads another language.
@@ -69,6 +77,12 @@ impl Compiler {
     /// Whether to search for a cheaper plan. Without, conjuncts are only ordered as safeness needs.
     pub fn optimize(self, optimizes: bool) -> Self {
         Self { optimizes, ..self }
+    }
+
+    /// Orders conjuncts by the figures of a recorded Web. That never changes an answer, even if the
+    /// recording is partial, stale or of another site.
+    pub fn learn_from(self, recording: RecordedWeb) -> Self {
+        Self { recording: Some(recording), ..self }
     }
 
     /// What relative IRIs resolve against where the query has no `BASE`. Without either, they are errors.
@@ -85,7 +99,7 @@ impl Compiler {
     pub fn compile(&self, query: &str) -> Result<Plan, Error> {
         with_deep_stack(|| {
             let checked = self.checked(query)?;
-            checked.plan(&checked.planned(false))
+            checked.plan(&checked.planned(Rewrites::Unlisted))
         })
     }
 
@@ -110,7 +124,7 @@ impl Compiler {
                 Target::Ldql => checked.print(written),
                 Target::Normal => checked.print(&normal_form(written).map_err(too_large)?),
                 Target::Core => checked.print(&core_form(written).map_err(too_large)?),
-                Target::Optimized => checked.print(&checked.planned(false).query),
+                Target::Optimized => checked.print(&checked.planned(Rewrites::Unlisted).query),
             }
         })
     }
@@ -121,7 +135,7 @@ impl Compiler {
         let lowered = front::lower(&source, self.language, self.base_iri.as_deref())?;
         let proof =
             prove(&lowered.query).map_err(|refusal| refusal::error(refusal, &source, self.language))?;
-        Ok(Checked { source, lowered, proof, optimizes: self.optimizes })
+        Ok(Checked { source, lowered, proof, optimizes: self.optimizes, recording: self.recording.clone() })
     }
 }
 
@@ -137,6 +151,14 @@ pub(crate) struct Checked {
     pub(crate) lowered: Lowered,
     pub(crate) proof: Proof,
     optimizes: bool,
+    pub(crate) recording: Option<RecordedWeb>,
+}
+
+/// Whether to find out which rewrites led to a plan.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Rewrites {
+    Listed,
+    Unlisted,
 }
 
 impl Checked {
@@ -151,12 +173,18 @@ impl Checked {
         reports
     }
 
-    pub(crate) fn planned(&self, explains: bool) -> Planned {
-        if self.optimizes {
-            self.proof.optimize(self.lowered.form.read(&self.lowered.select).as_deref(), explains)
-        } else {
-            self.proof.plan_as_written()
+    pub(crate) fn planned(&self, rewrites: Rewrites) -> Planned {
+        if !self.optimizes {
+            return self.proof.plan_as_written();
         }
+        let select = &self.lowered.select;
+        let teacher = self.recording.as_ref().map(Teacher);
+        self.proof.optimize(&Goal {
+            select,
+            read: self.lowered.form.read(select).as_deref(),
+            sampler: teacher.as_ref().map(|teacher| teacher as &dyn Sampler),
+            explains: rewrites == Rewrites::Listed,
+        })
     }
 
     pub(crate) fn plan(&self, planned: &Planned) -> Result<Plan, Error> {

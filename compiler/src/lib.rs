@@ -68,6 +68,7 @@ mod compiler;
 mod diagnostic;
 mod front;
 mod language;
+mod learn;
 mod print;
 mod refusal;
 mod source;

@@ -7,6 +7,7 @@
 //! its own.
 
 mod algebra;
+mod arrange;
 mod cost;
 mod egraph;
 mod physical;
@@ -15,8 +16,10 @@ mod rules;
 mod safeness;
 
 pub use algebra::{LinkPath, Query, TooLarge, core_form, normal_form};
+pub use arrange::STEPS;
 pub use cost::estimate::{Estimate, estimate};
-pub use egraph::optimize::Search;
+pub use cost::learned::{Sample, Sampler};
+pub use egraph::optimize::{Goal, Search};
 pub use egraph::search::Stop;
 pub use proof::{Planned, Proof, prove};
 pub use rules::{Rule, rules};

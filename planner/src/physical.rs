@@ -31,8 +31,9 @@ pub(crate) fn operator(choice: &Choice, names: &Variables) -> Operator {
             let mut first = choice;
             let mut steps = Vec::new();
             while let Some((input, step)) = last_step(first, names) {
-                first = input;
                 steps.push(step);
+                steps.extend(first.scout.iter().map(|scout| Step::Scout(Box::new(operator(scout, names)))));
+                first = input;
             }
             steps.reverse();
             Operator::Pipeline { first: Box::new(operator(first, names)), steps }
@@ -47,7 +48,7 @@ fn last_step<'c>(choice: &'c Choice, names: &Variables) -> Option<(&'c Choice, S
     let on = || names.names(&(&children[1].uses & &children[0].facts.strong));
     let right = || Box::new(operator(&children[1], names));
     Some(match choice.node {
-        Node::And(_) if children[1].uses.is_empty() => (&children[0], Step::HashJoin(right())),
+        Node::And(_) if !choice.is_dependent => (&children[0], Step::HashJoin(right())),
         Node::And(_) => (&children[0], Step::DependentJoin { on: on(), right: right() }),
         Node::Optional(_) => (&children[0], Step::Optional { on: on(), right: right() }),
         Node::Filter(_) => (&children[1], Step::Filter(children[0].facts.expression().clone())),

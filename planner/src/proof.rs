@@ -8,10 +8,11 @@ use ldql_sparql::{MAX_OPERANDS, VarSet, Variables};
 use oxrdf::Variable;
 
 use crate::algebra::{Query, TooLarge};
+use crate::arrange::RANK;
 use crate::egraph::convert::{Builder, Term};
 use crate::egraph::extract::{Bindings, Choice, Extractor};
 use crate::egraph::language::{Node, Operand, Terms};
-use crate::egraph::optimize::{Search, optimize};
+use crate::egraph::optimize::{Goal, Search, optimize};
 use crate::physical;
 use crate::safeness::{Orderer, Refusal, Supply, blame, supplies};
 
@@ -99,13 +100,10 @@ impl Proof {
     }
 
     /// The cheapest plan that the search finds.
-    ///
-    /// If only the distinct values of some variables matter, `read` names them. `explains` asks
-    /// for the rules that led to the plan, which takes longer and changes nothing in it.
-    pub fn optimize(&self, read: Option<&[Variable]>, explains: bool) -> Planned {
+    pub fn optimize(&self, goal: &Goal<'_>) -> Planned {
         let before = cost_of(&self.builder, self.root, Bindings::SeedOnly).cost.lookups(1.0, 1.0);
         let mut builder = self.builder.clone();
-        let read = read.map(|variables| {
+        let read = goal.read.map(|variables| {
             variables.iter().filter_map(|name| builder.operands.names.find(name)).collect::<VarSet>()
         });
         let scope = builder.tree.facts(self.root).scope.clone();
@@ -115,7 +113,7 @@ impl Proof {
             root = builder.add(Node::Project([kept, root]));
         }
         let start = cost_of(&builder, root, Bindings::Restrict);
-        let (mut choice, mut search) = optimize(start, &mut builder.operands, explains);
+        let (mut choice, mut search) = optimize(start, &mut builder.operands, goal);
         (search.lookups_before, search.lookups_after) = (before, choice.cost.lookups(1.0, 1.0));
         // Whatever reads the solutions projects them anyway.
         if root != self.root
@@ -124,7 +122,12 @@ impl Proof {
         {
             choice = Rc::clone(&choice.children[1]);
         }
-        self.planned(&choice, &builder.operands.names, search)
+        let mut planned = self.planned(&choice, &builder.operands.names, search);
+        if planned.root.rank(goal.select) {
+            planned.search.rewrites.push(RANK);
+            planned.search.fired.push(RANK);
+        }
+        planned
     }
 
     fn planned(&self, choice: &Choice, names: &Variables, mut search: Search) -> Planned {

@@ -60,6 +60,7 @@ pub(crate) fn trials() -> Vec<Trial> {
             format!("FOLLOW {} {FIRST}", nested("(?v0 IN FOLLOW ", ":p", &format!(" {FIRST})*"), 25)),
         ),
         ("repeats", format!("FOLLOW :p{{100}}{{1,100}} {FIRST}")),
+        ("nested lists", filtered(nested("(", "?v0", " NOT IN (false, 1))", 40))),
         ("a sum", filtered("1+".repeat(900) + "1")),
         (
             "joins before an optional",

@@ -88,7 +88,7 @@ fn the_reference_names_every_flag_and_rule() {
             assert!(flags.contains(flag.trim_end_matches([',', ';', '.'])), "{flag}");
         }
     }
-    for rule in ldql_planner::rules() {
-        assert!(optimizer.contains(&format!("`{}`", rule.name())), "{}", rule.name());
+    for name in ldql_planner::rules().iter().map(|rule| rule.name()).chain(ldql_planner::STEPS) {
+        assert!(optimizer.contains(&format!("`{name}`")), "{name}");
     }
 }

@@ -79,6 +79,9 @@ fn every_rule_fires_and_every_guard_blocks() {
     let needed = ldql_planner::rules().iter().flat_map(|rule| {
         rule.guards().map(|guard| format!("{}/{guard}", rule.name())).chain([rule.name().to_owned()])
     });
-    let missing: Vec<String> = needed.filter(|claim| !claimed.contains(claim)).collect();
+    // The order that a recording teaches is tested with one, in `thrift.rs`.
+    let steps =
+        ldql_planner::STEPS.into_iter().filter(|step| *step != "order-by-statistics").map(str::to_owned);
+    let missing: Vec<String> = needed.chain(steps).filter(|claim| !claimed.contains(claim)).collect();
     assert_eq!(missing, [""; 0]);
 }

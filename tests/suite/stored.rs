@@ -10,6 +10,8 @@ use crate::support::{prologue, repository};
 pub(crate) fn trials() -> Vec<Trial> {
     trials![
         the_frozen_plan_runs_on_the_frozen_web,
+        the_frozen_plans_of_version_2_run,
+        a_rank_out_of_place_is_refused,
         the_frozen_cache_is_read,
         a_recording_replays,
         the_cache_follows_http,
@@ -33,6 +35,27 @@ fn the_frozen_plan_runs_on_the_frozen_web() {
     assert_eq!(rows, ["<b>\t\"BO\"\t1", "<moved>\t\t1"]);
     let triples = with_samples().run("run plan-v1-construct.json --web web-v1.trig --format nt").exits(0).out;
     assert_eq!(triples.replace("http://example.org/", ""), "<b> <called> \"Bo\"@en .\n");
+}
+
+fn the_frozen_plans_of_version_2_run() {
+    let run = |plan: &str| with_samples().run(&format!("run {plan} --web web-v1.trig")).exits(0);
+    for plan in ["plan-v2-rank.json", "plan-v2-scout.json"] {
+        assert_eq!(run(plan).rows("http://example.org/"), ["<b>\t\"Bo\"@en"], "{plan}");
+    }
+    assert!(run("plan-v2-describe.json").out.contains("\"Bo\"@en"));
+}
+
+/// A `rank` that knows more keys than the steps before it bind would cut the answer short.
+fn a_rank_out_of_place_is_refused() {
+    let folder = with_samples();
+    let plan = folder.read("plan-v2-rank.json");
+    for (own, other) in
+        [("ORDER BY ?f", "ORDER BY ?n"), ("\"keys\": 1", "\"keys\": 2"), ("\"version\": 2", "\"version\": 1")]
+    {
+        assert!(plan.contains(own), "{own}");
+        folder.write("changed.json", plan.replace(own, other));
+        folder.run("run changed.json --web web-v1.trig").exits(3);
+    }
 }
 
 /// With no request allowed, only the cache can answer.

@@ -60,6 +60,9 @@ pub(super) struct Compiling {
     #[arg(short = 'O', value_name = "LEVEL", default_value_t = 1)]
     #[arg(value_parser = value_parser!(u8).range(0..=1))]
     pub(super) level: u8,
+    /// Plan by the figures of a Web file, as --record writes it; the answer stays the same
+    #[arg(long, value_name = "WEB")]
+    pub(super) learn_from: Option<PathBuf>,
 }
 
 #[derive(Args)]

@@ -8,9 +8,9 @@ use ldql_sparql::{MAX_FILE_SIZE, Span, with_deep_stack};
 use super::arguments::Compiling;
 use super::failure::Failure;
 use super::terminal;
-use crate::compiler::Checked;
+use crate::compiler::{Checked, Rewrites};
 use crate::source::Source;
-use crate::{Compiler, Plan};
+use crate::{Compiler, Plan, RecordedWeb, WebFileError};
 
 pub(super) struct Input {
     pub(super) name: String,
@@ -52,6 +52,8 @@ impl Input {
             )));
         }
         let compiler = Compiler::new().language(flags.from).optimize(flags.level > 0).name(&self.name);
+        let recording = flags.learn_from.as_deref().map(open_web).transpose()?;
+        let compiler = recording.into_iter().fold(compiler, Compiler::learn_from);
         Ok(self.location.iter().fold(compiler, Compiler::base_iri))
     }
 
@@ -63,7 +65,7 @@ impl Input {
         }
         with_deep_stack(|| {
             let checked = self.check(flags, is_quiet)?;
-            Ok(checked.plan(&checked.planned(false))?)
+            Ok(checked.plan(&checked.planned(Rewrites::Unlisted))?)
         })
     }
 
@@ -77,6 +79,21 @@ impl Input {
         }
         Ok(checked)
     }
+}
+
+/// Reads a Web file, or standard input for `-`.
+pub(super) fn open_web(path: &Path) -> Result<RecordedWeb, Failure> {
+    let web = if path == Path::new("-") {
+        let mut content = Vec::new();
+        std::io::stdin().read_to_end(&mut content).map_err(|error| Failure::reading(path, &error))?;
+        RecordedWeb::parse(content)
+    } else {
+        RecordedWeb::open(path)
+    };
+    web.map_err(|error| match error {
+        WebFileError::Io(error) => Failure::reading(path, &error),
+        other => Failure::Invalid(format!("{}: {other}", path.display())),
+    })
 }
 
 /// The `file:` IRI of a path.

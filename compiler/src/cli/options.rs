@@ -1,12 +1,11 @@
 //! From the flags of a run to its options.
 
-use std::io::Read;
 use std::path::Path;
 
 use super::arguments::Running;
 use super::failure::Failure;
-use super::input::file_url;
-use crate::{Options, RecordedWeb, WebFileError};
+use super::input::{file_url, open_web};
+use crate::Options;
 
 pub(super) fn options(flags: &Running) -> Result<Options, Failure> {
     fn with<T>(options: Options, value: Option<T>, set: fn(Options, T) -> Options) -> Options {
@@ -28,7 +27,7 @@ pub(super) fn options(flags: &Running) -> Result<Options, Failure> {
             parts.ok_or_else(|| Failure::Usage("--header takes \"ORIGIN Name: value\"".to_owned()))?;
         options = options.header(origin, name.trim(), value.trim());
     }
-    options = with(options, flags.web.as_deref().map(web).transpose()?, Options::web);
+    options = with(options, flags.web.as_deref().map(open_web).transpose()?, Options::web);
     options = with(options, flags.proxy.as_ref(), Options::proxy);
     options = with(options, flags.cache.as_ref(), Options::cache);
     options = with(options, flags.max_cache_size, Options::max_cache_size);
@@ -40,22 +39,8 @@ pub(super) fn options(flags: &Running) -> Result<Options, Failure> {
     Ok(with(options, flags.max_document_size, Options::max_document_size))
 }
 
-fn web(path: &Path) -> Result<RecordedWeb, Failure> {
-    let web = if path == Path::new("-") {
-        let mut content = Vec::new();
-        std::io::stdin().read_to_end(&mut content).map_err(|error| Failure::reading(path, &error))?;
-        RecordedWeb::parse(content)
-    } else {
-        RecordedWeb::open(path)
-    };
-    web.map_err(|error| match error {
-        WebFileError::Io(error) => Failure::reading(path, &error),
-        other => Failure::Invalid(format!("{}: {other}", path.display())),
-    })
-}
-
 /// The IRI of a seed, which is an IRI or the path of a file, either perhaps with a fragment.
-fn seed(text: &str) -> Result<String, Failure> {
+pub(super) fn seed(text: &str) -> Result<String, Failure> {
     let text = text.strip_prefix('<').and_then(|inner| inner.strip_suffix('>')).unwrap_or(text);
     // One letter before the colon is a drive.
     let has_scheme = text

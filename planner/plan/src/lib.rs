@@ -10,6 +10,7 @@ mod json;
 mod operator;
 mod path;
 mod plan;
+mod rank;
 mod shape;
 mod text;
 mod verify;

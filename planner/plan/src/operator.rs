@@ -100,6 +100,15 @@ pub enum Step {
         /// The expression.
         expression: Expression,
     },
+    /// Runs an operator beside the left side, until that ends or the operator has a solution. If it ends
+    /// without one, so does the left side. A later join must then have none either. Since version 2.
+    Scout(Box<Operator>),
+    /// Sorts the solutions so far by the first keys of `ORDER BY`, and passes them on in that order until
+    /// `LIMIT` is certain. It stands only in the outermost pipeline. Since version 2.
+    Rank {
+        /// How many keys.
+        keys: usize,
+    },
 }
 
 /// Names an operator or a step of one plan, and of its clones, by its place in memory.
@@ -135,21 +144,38 @@ impl Operator {
             other => other.children().into_iter().any(Self::reads_seeds),
         }
     }
+
+    /// Whether two evaluations can differ, as with `RAND()`.
+    pub fn is_volatile(&self) -> bool {
+        match self {
+            Self::Match { pattern, .. } if pattern.is_volatile() => true,
+            Self::Pipeline { first, steps } => first.is_volatile() || steps.iter().any(Step::is_volatile),
+            other => other.children().into_iter().any(Self::is_volatile),
+        }
+    }
 }
 
 impl Step {
+    pub(crate) fn is_volatile(&self) -> bool {
+        match self {
+            Self::Filter(expression) | Self::Bind { expression, .. } => expression.is_volatile(),
+            other => other.right().is_some_and(Operator::is_volatile),
+        }
+    }
+
     /// Its name within its plan.
     pub fn id(&self) -> OperatorId {
         OperatorId(std::ptr::from_ref(self).addr())
     }
 
-    /// The right side of a join.
+    /// The right side of a join, or a scout.
     pub fn right(&self) -> Option<&Operator> {
         match self {
-            Self::HashJoin(right) | Self::DependentJoin { right, .. } | Self::Optional { right, .. } => {
-                Some(right)
-            }
-            Self::Filter(_) | Self::Bind { .. } => None,
+            Self::HashJoin(right)
+            | Self::Scout(right)
+            | Self::DependentJoin { right, .. }
+            | Self::Optional { right, .. } => Some(right),
+            Self::Filter(_) | Self::Bind { .. } | Self::Rank { .. } => None,
         }
     }
 }

@@ -43,11 +43,12 @@ impl Shape {
 
     /// The shape of these solutions after a step.
     pub fn after(&self, step: &Step, names: &mut Variables) -> Self {
-        let right = step.right().map(|right| Self::of(right, names)).unwrap_or_default();
+        let joined = step.right().filter(|_| !matches!(step, Step::Scout(_)));
+        let right = joined.map(|right| Self::of(right, names)).unwrap_or_default();
         let mut shape = Self { scope: &self.scope | &right.scope, strong: self.strong.clone() };
         match step {
             Step::HashJoin(_) | Step::DependentJoin { .. } => shape.with(&right.strong),
-            Step::Optional { .. } => shape,
+            Step::Optional { .. } | Step::Scout(_) | Step::Rank { .. } => shape,
             Step::Filter(condition) => shape.with(&names.set(&condition.required())),
             Step::Bind { variable, expression } => {
                 let variable = names.number(variable);

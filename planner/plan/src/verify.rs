@@ -8,6 +8,7 @@ use spargebra::term::NamedNodePattern;
 use crate::operator::{Operator, Step};
 use crate::path::Path;
 use crate::plan::{Form, Program};
+use crate::rank;
 use crate::shape::Shape;
 
 /// Operators, and steps of paths with their repeats written out.
@@ -24,6 +25,9 @@ pub(crate) fn verify(program: &Program) -> Result<(), String> {
     }
     let mut verifier = Verifier::default();
     verifier.measure(&program.root, 0)?;
+    if verifier.ranks != usize::from(rank::is_valid(&program.root, &program.select)) {
+        return Err("a `rank` stands where the order of the answer is not known".to_owned());
+    }
     let needed = version_needed(&program.form, &program.root);
     if program.version < needed {
         return Err(format!(
@@ -35,14 +39,20 @@ pub(crate) fn verify(program: &Program) -> Result<(), String> {
 }
 
 /// The first version of the format that has all that a plan uses, so that older runtimes run what they can.
-pub(crate) fn version_needed(form: &Form, _root: &Operator) -> u64 {
-    if matches!(form, Form::Describe(_)) { 2 } else { 1 }
+pub(crate) fn version_needed(form: &Form, root: &Operator) -> u64 {
+    fn has_new_step(operator: &Operator) -> bool {
+        let is_new = |step: &Step| matches!(step, Step::Scout(_) | Step::Rank { .. });
+        matches!(operator, Operator::Pipeline { steps, .. } if steps.iter().any(is_new))
+            || operator.children().into_iter().any(has_new_step)
+    }
+    if matches!(form, Form::Describe(_)) || has_new_step(root) { 2 } else { 1 }
 }
 
 #[derive(Default)]
 struct Verifier {
     names: Variables,
     size: usize,
+    ranks: usize,
 }
 
 impl Verifier {
@@ -68,7 +78,8 @@ impl Verifier {
                     match step {
                         Step::DependentJoin { on, .. } | Step::Optional { on, .. } => mentioned.extend(on),
                         Step::Bind { variable, .. } => mentioned.push(variable),
-                        Step::HashJoin(_) | Step::Filter(_) => {}
+                        Step::HashJoin(_) | Step::Scout(_) | Step::Filter(_) => {}
+                        Step::Rank { .. } => self.ranks += 1,
                     }
                     if let Step::Filter(expression) | Step::Bind { expression, .. } = step {
                         if visit::has_exists(expression.tree()) {
@@ -136,14 +147,14 @@ impl Verifier {
         let mut left = Shape::of(first, &mut self.names);
         for step in steps {
             match step {
-                Step::HashJoin(right) => self.operator(right, supplied)?,
+                Step::HashJoin(right) | Step::Scout(right) => self.operator(right, supplied)?,
                 Step::DependentJoin { on, right } | Step::Optional { on, right } => {
                     on.iter().try_for_each(|variable| self.require(variable, &left.strong))?;
                     let on = self.names.set(on);
                     let given = if matches!(step, Step::Optional { .. }) { on } else { &on | supplied };
                     self.operator(right, &given)?;
                 }
-                Step::Filter(_) | Step::Bind { .. } => {}
+                Step::Filter(_) | Step::Bind { .. } | Step::Rank { .. } => {}
             }
             left = left.after(step, &mut self.names);
         }

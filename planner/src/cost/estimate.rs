@@ -131,6 +131,11 @@ impl Reader {
             Operator::Pipeline { steps, .. } => steps.iter().fold(next(), |left, step| {
                 let node = match step {
                     Step::HashJoin(_) | Step::DependentJoin { .. } => Node::And([left, next()]),
+                    Step::Rank { .. } => return left,
+                    Step::Scout(_) => {
+                        next();
+                        return left;
+                    }
                     Step::Optional { .. } => Node::Optional([left, next()]),
                     Step::Filter(condition) => {
                         Node::Filter([builder.operand(Operand::Expression(condition.clone())), left])

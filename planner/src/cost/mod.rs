@@ -2,4 +2,5 @@
 
 pub(crate) mod assumptions;
 pub(crate) mod estimate;
+pub(crate) mod learned;
 pub(crate) mod model;

@@ -164,6 +164,15 @@ impl Cost {
         self
     }
 
+    /// A condition on supplied values is tested before anything is looked up for them.
+    pub(crate) fn guarded(mut self) -> Self {
+        for demand in &mut self.demands {
+            demand.own *= FILTER_SHARE;
+            demand.beyond *= FILTER_SHARE;
+        }
+        self
+    }
+
     /// `UNION`
     pub(crate) fn or(&self, other: &Self) -> Self {
         let mut cost =
@@ -219,7 +228,7 @@ impl Cost {
     }
 
     pub(crate) fn rank(&self) -> Rank {
-        Rank([self.lookups(1.0, SUPPLIED_VALUES), self.rounds, self.work])
+        Rank { lookups: self.lookups(1.0, SUPPLIED_VALUES), rounds: self.rounds, work: self.work }
     }
 
     fn add(&mut self, demand: Demand) {
@@ -294,17 +303,24 @@ impl PathCost {
     }
 
     pub(crate) fn rank(self) -> Rank {
-        Rank([self.lookups + self.unread, self.rounds, self.work])
+        Rank { lookups: self.lookups + self.unread, rounds: self.rounds, work: self.work }
     }
 }
 
 /// Figures that are compared in turn. Differences that rounding could cause do not count.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Rank(pub(crate) [f64; 3]);
+pub(crate) struct Rank {
+    lookups: f64,
+    rounds: f64,
+    work: f64,
+}
 
 impl Rank {
     pub(crate) fn is_below(self, other: Self) -> bool {
         let differ = |(a, b): &(f64, f64)| (a - b).abs() > 1e-9 * a.max(*b);
-        self.0.into_iter().zip(other.0).find(differ).is_some_and(|(a, b)| a.total_cmp(&b) == Ordering::Less)
+        [(self.lookups, other.lookups), (self.rounds, other.rounds), (self.work, other.work)]
+            .into_iter()
+            .find(differ)
+            .is_some_and(|(a, b)| a.total_cmp(&b) == Ordering::Less)
     }
 }

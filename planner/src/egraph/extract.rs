@@ -1,6 +1,6 @@
 //! Chooses the cheapest form of a query, top-down, with a memo on (class, supplied variables).
 //!
-//! `AND` runs from left to right. A `SEED ?v` that is not supplied its variable has no cost at all,
+//! `AND` runs from left to right. A `SEED ?v` that is not supplied its variable cannot be extracted,
 //! so an order that is not Web-safe cannot be chosen.
 
 use std::rc::Rc;
@@ -10,7 +10,7 @@ use ldql_sparql::{Graphs, VarSet, Variables};
 use rustc_hash::FxHashMap;
 use spargebra::term::NamedNodePattern;
 
-use super::facts::{Facts, supplied_to};
+use super::facts::{Extent, Facts, supplied_to};
 use super::language::{Node, Terms};
 use crate::cost::assumptions::agreeing;
 use crate::cost::model::{Cost, Join, PathCost, Rank};
@@ -25,11 +25,47 @@ pub(crate) struct Choice {
     pub(crate) facts: Facts,
     /// The supplied variables that save it lookups, or that it cannot run without.
     pub(crate) uses: VarSet,
+    /// Those that it cannot run without.
+    required: VarSet,
+    /// For an `AND`: whether the right side waits for the left.
+    pub(crate) is_dependent: bool,
+    /// For an `AND` whose right side waits only to save lookups: that side as it would run by itself.
+    pub(crate) scout: Option<Rc<Choice>>,
+    has_scout: bool,
+    crawl: Crawl,
     /// For a `MATCH`: the only selected IRIs that it needs.
     pub(crate) graphs: Option<Vec<NamedNodePattern>>,
     pub(crate) cost: Cost,
     path: PathCost,
     rank: Rank,
+}
+
+/// The paths that a query follows from its seeds, beyond their own documents.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Crawl {
+    Nothing,
+    Along(Id),
+    Other,
+}
+
+impl Crawl {
+    fn of(node: &Node, facts: &Facts, children: &[Rc<Choice>]) -> Self {
+        match node {
+            _ if facts.extent == Extent::Near => Self::Nothing,
+            Node::Match(_) => Self::Along(children[0].class),
+            Node::Seed(_) | Node::SeedVariable(_) => Self::Other,
+            _ => children.iter().fold(Self::Nothing, |all, child| match (all, child.crawl) {
+                (Self::Nothing, only) | (only, Self::Nothing) => only,
+                (a, b) if a == b => a,
+                _ => Self::Other,
+            }),
+        }
+    }
+
+    /// Whether it could be cancelled, with any gain, by `other` ending without a solution.
+    fn outlasts(self, other: Self) -> bool {
+        self == Self::Other || (self != Self::Nothing && self != other)
+    }
 }
 
 /// Whether supplied variables are used for more than `SEED ?v`.
@@ -118,29 +154,47 @@ impl<'a> Extractor<'a> {
         if matches!(node, Node::Bind(_)) && children[0].facts.scope.meets(&children[2].facts.scope) {
             return None;
         }
-        Some(self.combine(class, node, children, supplied, Some(self.terms.facts(class).rows)))
+        let mut scout = None;
+        if let (Node::And([_, class]), [left, right]) = (node, children.as_mut_slice())
+            && right.required.is_empty()
+            && right.uses.meets(&(&left.facts.strong - supplied))
+            && left.crawl.outlasts(right.crawl)
+        {
+            // As written, this side cancels the left one if it is empty, which a scout can do too; or once
+            // its rows are answered, which may be the only end of a closure. Scouts in scouts would multiply.
+            let alone = self.choose(*class, supplied)?;
+            if left.facts.extent == Extent::Open
+                || right.has_scout
+                || alone.has_scout
+                || right.facts.is_volatile
+            {
+                *right = alone;
+            } else {
+                scout = Some(alone);
+            }
+        }
+        let choice = self.combine(class, node, children, supplied);
+        Some(Choice { has_scout: choice.has_scout || scout.is_some(), scout, ..choice })
     }
 
-    /// Costs `node` over forms of its children. `rows` is its class's estimate, if it has a class.
-    pub(crate) fn combine(
-        &self,
-        class: Id,
-        node: &Node,
-        children: Vec<Rc<Choice>>,
-        supplied: &VarSet,
-        rows: Option<f64>,
-    ) -> Choice {
+    /// Costs `node` over forms of its children.
+    fn combine(&self, class: Id, node: &Node, children: Vec<Rc<Choice>>, supplied: &VarSet) -> Choice {
         // Two children can be one class in two forms, so they go by position.
         let mut by_position = node.clone();
         for (n, child) in by_position.children_mut().iter_mut().enumerate() {
             *child = n.into();
         }
         let mut facts = Facts::of(&by_position, |child| &children[usize::from(child)].facts);
-        facts.rows = rows.unwrap_or(facts.rows);
+        facts.rows = self.terms.facts(class).rows;
         let uses = children.iter().fold(VarSet::default(), |uses, child| &uses | &child.uses);
         let mut choice = Choice {
             class,
             node: node.clone(),
+            required: children.iter().fold(VarSet::default(), |all, child| &all | &child.required),
+            is_dependent: false,
+            scout: None,
+            has_scout: children.iter().any(|child| child.has_scout),
+            crawl: Crawl::of(node, &facts, &children),
             children,
             facts,
             uses,
@@ -179,12 +233,17 @@ impl<'a> Extractor<'a> {
             Node::Seed(_) => body().seeded(children[0].facts.iris().len()),
             Node::SeedVariable(_) => {
                 choice.uses.insert(children[0].facts.variable());
+                choice.required.insert(children[0].facts.variable());
                 body().seeded_by(children[0].facts.variable())
             }
             Node::And(_) | Node::Optional(_) => {
                 let (left, right) = (&children[0], &children[1]);
                 let is_optional = matches!(choice.node, Node::Optional(_));
-                let is_dependent = is_optional || !right.uses.is_empty();
+                let is_dependent = is_optional
+                    || !right.required.is_empty()
+                    || right.uses.meets(&(&left.facts.strong - supplied));
+                choice.is_dependent = is_dependent;
+                choice.required = &left.required | &(&right.required - &left.facts.strong);
                 let from_outside =
                     if is_optional { VarSet::default() } else { &right.uses - &left.facts.strong };
                 choice.uses = &left.uses | &from_outside;
@@ -204,9 +263,18 @@ impl<'a> Extractor<'a> {
             Node::Project(_) => {
                 let stops_early = facts.scope.is_subset(supplied) && facts.scope.is_subset(&facts.strong);
                 rows = if stops_early { rows.min(1.0) } else { rows };
+                // The runtime can only stop early if it is given all of them.
+                if stops_early && !choice.uses.is_empty() && self.bindings == Bindings::Restrict {
+                    choice.uses = &choice.uses | &facts.scope;
+                }
                 body().projected(&facts.scope, stops_early)
             }
-            Node::Filter(_) => body().filtered(),
+            Node::Filter(_) => {
+                let read = &children[0].facts.scope;
+                let goes_first =
+                    !read.is_empty() && read.is_subset(&(&choice.uses & &children[1].facts.strong));
+                if goes_first { body().guarded().filtered() } else { body().filtered() }
+            }
             Node::Bind(_) => {
                 fresh = children[0].facts.scope.clone();
                 body()

@@ -4,10 +4,9 @@ use std::sync::Arc;
 
 use egg::{DidMerge, Id, Language};
 use ldql_plan::tree::{LinkPattern, Place};
-use ldql_sparql::{Expression, Pattern, Var, VarSet, Variables};
+use ldql_sparql::{Expression, Graphs, Pattern, Var, VarSet, Variables};
 use oxrdf::NamedNode;
-use spargebra::algebra::{Expression as Value, GraphPattern};
-use spargebra::term::GroundTerm;
+use spargebra::term::NamedNodePattern;
 
 use super::language::{EGraph, Node, Operand};
 use crate::cost::assumptions;
@@ -23,8 +22,8 @@ pub(crate) struct Facts {
     pub(crate) needs: VarSet,
     /// The variables of its `SEED ?v`s that can be seen from outside.
     pub(crate) seeded: VarSet,
-    /// Variables that have one IRI as their value in every solution.
-    pub(crate) constants: Vec<(Var, NamedNode)>,
+    /// How far its lookups can go.
+    pub(crate) extent: Extent,
     /// Its solutions can depend on the seeds that it is given.
     pub(crate) reads_seeds: bool,
     /// Two evaluations can differ, so it must not be copied or merged with its like.
@@ -42,6 +41,44 @@ pub(crate) struct Facts {
     /// Expected solutions from one seed; expected results from one context.
     pub(crate) rows: f64,
     operand: Option<Arc<Operand>>,
+}
+
+/// How far from its seeds a query can look, or a path before it knows its results.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Extent {
+    /// To their own documents, and to those that the query names.
+    #[default]
+    Near,
+    /// A fixed number of links, so it ends on every Web.
+    Finite,
+    /// Along a closure.
+    Open,
+}
+
+impl Extent {
+    fn of<'a>(node: &Node, child: &impl Fn(Id) -> &'a Facts) -> Self {
+        let widest = node.children().iter().map(|id| child(*id).extent).max().unwrap_or_default();
+        let is_self = |path| child(path).is_in_place && child(path).extent == Self::Near;
+        let names_constants = |pattern| {
+            let is_constant = |name: &NamedNodePattern| matches!(name, NamedNodePattern::NamedNode(_));
+            matches!(child(pattern).pattern().graphs(), Graphs::Named(names) if names.iter().all(is_constant))
+        };
+        match *node {
+            Node::Match([_, pattern]) if !child(pattern).reads_seeds => Self::Near,
+            Node::Match([path, pattern]) if is_self(path) || names_constants(pattern) => widest,
+            Node::Sequence([a, b]) if is_self(a) || is_self(b) => widest,
+            Node::Repeat([bounds, _]) => match child(bounds).bounds().1 {
+                Some(0 | 1) => widest,
+                Some(_) => widest.max(Self::Finite),
+                None => Self::Open,
+            },
+            Node::Star(_) => Self::Open,
+            Node::Match(_) | Node::Sequence(_) | Node::Test(_) | Node::SeedVariable(_) => {
+                widest.max(Self::Finite)
+            }
+            _ => widest,
+        }
+    }
 }
 
 impl Facts {
@@ -76,8 +113,7 @@ impl Facts {
             }
             Node::Project([kept, _]) => {
                 let kept = &child(kept).scope;
-                let mut facts = body().clone();
-                facts.constants.retain(|(variable, _)| kept.contains(*variable));
+                let facts = body().clone();
                 Self {
                     scope: &facts.scope & kept,
                     strong: &facts.strong & kept,
@@ -95,6 +131,7 @@ impl Facts {
             _ => Self::of_path(node, &child),
         };
         facts.is_volatile = children.iter().any(|id| child(*id).is_volatile);
+        facts.extent = Extent::of(node, &child);
         facts.rows = assumptions::of(node, &facts, &child);
         facts
     }
@@ -133,10 +170,6 @@ impl Facts {
             Operand::Variables(set) => Self { scope: set.clone(), ..Self::default() },
             Operand::Pattern(pattern) => Self {
                 scope: names.set(pattern.in_scope()),
-                constants: constants(pattern.tree())
-                    .into_iter()
-                    .map(|(name, iri)| (names.number(name), iri.clone()))
-                    .collect(),
                 reads_seeds: pattern.reads_data(),
                 is_volatile: pattern.is_volatile(),
                 is_empty: pattern.is_unsatisfiable(),
@@ -168,7 +201,6 @@ impl Facts {
         Self {
             strong: &a.strong | &b.strong,
             needs: &unmet(a, b) | &unmet(b, a),
-            constants: a.constants.iter().chain(&b.constants).take(MAX_CONSTANTS).cloned().collect(),
             is_empty: a.is_empty || b.is_empty,
             ..Self::either(a, b)
         }
@@ -178,11 +210,6 @@ impl Facts {
         let mut facts = Self { scope: body.scope.with(variable), ..body.clone() };
         if value.expression().always_binds(|_| value.scope.is_subset(&body.strong)) {
             facts.strong.insert(variable);
-        }
-        if let Value::NamedNode(iri) = value.expression().tree()
-            && facts.constants.len() < MAX_CONSTANTS
-        {
-            facts.constants.push((variable, iri.clone()));
         }
         facts
     }
@@ -204,10 +231,6 @@ impl Facts {
     pub(crate) fn is_operand(&self) -> bool {
         self.operand.is_some()
     }
-
-    pub(crate) fn constant(&self, variable: Var) -> Option<&NamedNode> {
-        self.constants.iter().find(|(name, _)| *name == variable).map(|(_, iri)| iri)
-    }
 }
 
 /// What a node that is given `supplied` supplies to its child at `position`: the table of
@@ -220,29 +243,6 @@ pub(crate) fn supplied_to(node: &Node, position: usize, first: &Facts, supplied:
         (Node::Project(_), 1) => supplied & &first.scope,
         (Node::Bind(_), 2) => supplied - &first.scope,
         _ => supplied.clone(),
-    }
-}
-
-/// Keeps the facts of a long conjunction small.
-const MAX_CONSTANTS: usize = 16;
-
-/// The variables that a `VALUES` or a `BIND` at the top of a pattern fixes to one IRI.
-fn constants(pattern: &GraphPattern) -> Vec<(&oxrdf::Variable, &NamedNode)> {
-    match pattern {
-        GraphPattern::Values { variables, bindings } if bindings.len() == 1 => {
-            let cells = variables.iter().zip(&bindings[0]);
-            cells
-                .filter_map(|(name, cell)| {
-                    if let Some(GroundTerm::NamedNode(iri)) = cell { Some((name, iri)) } else { None }
-                })
-                .collect()
-        }
-        GraphPattern::Extend { inner, variable, expression: Value::NamedNode(iri) } => {
-            [constants(inner), vec![(variable, iri)]].concat()
-        }
-        GraphPattern::Join { left, right } => [constants(left), constants(right)].concat(),
-        GraphPattern::Filter { inner, .. } | GraphPattern::Extend { inner, .. } => constants(inner),
-        _ => Vec::new(),
     }
 }
 
@@ -290,9 +290,8 @@ impl egg::Analysis<Node> for Analysis {
         }
         // An estimate is not passed on: around a cycle it would shrink without end.
         ours.rows = ours.rows.min(theirs.rows);
-        if ours.constants.is_empty() {
-            ours.constants = theirs.constants;
-        }
+        // Every form must stay within it.
+        ours.extent = ours.extent.max(theirs.extent);
         ours.seeded = &ours.seeded | &theirs.seeded;
         sharpen(&mut ours.scope, theirs.scope, |a, b| a & b)
             | sharpen(&mut ours.strong, theirs.strong, |a, b| a | b)

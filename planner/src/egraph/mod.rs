@@ -3,7 +3,6 @@
 pub(crate) mod convert;
 pub(crate) mod extract;
 pub(crate) mod facts;
-mod greedy;
 pub(crate) mod language;
 pub(crate) mod optimize;
 pub(crate) mod search;

@@ -4,18 +4,33 @@ use std::rc::Rc;
 
 use egg::Id;
 use indexmap::IndexSet;
-use ldql_sparql::VarSet;
+use ldql_sparql::{Modifiers, VarSet};
+use oxrdf::Variable;
 
 use super::extract::{Bindings, Choice, Extractor};
-use super::greedy;
 use super::language::{EGraph, Operands};
 use super::search::{Adder, Budget, Saturation, Stop, rules_between};
+use crate::arrange::{Order, arrange};
+use crate::cost::learned::Sampler;
 use crate::rules::Family;
 
 /// A query of more nodes than this only gets the physical choices.
 const MAX_QUERY_NODES: usize = 6_000;
 /// How many nodes one extraction may cost.
 const EXTRACTION_BUDGET: usize = 150_000;
+
+/// What a plan is wanted for.
+#[derive(Clone, Copy)]
+pub struct Goal<'a> {
+    /// What is done with its solutions.
+    pub select: &'a Modifiers,
+    /// If only the distinct values of some variables matter, those.
+    pub read: Option<&'a [Variable]>,
+    /// A recorded Web whose figures decide the order of conjuncts.
+    pub sampler: Option<&'a dyn Sampler>,
+    /// Whether to find the rules that led to the plan, which takes longer and changes nothing in it.
+    pub explains: bool,
+}
 
 /// How a plan was found.
 #[derive(Clone, Debug, PartialEq)]
@@ -51,56 +66,68 @@ impl Search {
 }
 
 /// Searches for a cheaper form of `start`, which is Web-safe.
-pub(crate) fn optimize(start: Rc<Choice>, operands: &mut Operands, explains: bool) -> (Rc<Choice>, Search) {
+pub(crate) fn optimize(start: Rc<Choice>, operands: &mut Operands, goal: &Goal<'_>) -> (Rc<Choice>, Search) {
     // Always recorded, so that `explain` searches exactly as `compile` does. Only reading them is slow.
-    let mut egraph = EGraph::default().with_explanations_enabled();
-    let Some(root) = Adder::new(MAX_QUERY_NODES).add(&mut egraph, &start) else {
-        return (start, Search { stop: Stop::TooLarge, ..Search::none(0.0) });
-    };
-    egraph.rebuild();
-    let size = egraph.total_number_of_nodes();
-    let mut search = Saturation::new(egraph, operands);
-
-    // Rules that only tidy up run to the end before anything multiplies the forms.
-    search.run(&[Family::Simplify], Budget { nodes: 200 + 2 * size, rounds: 24 });
-    // However soon the laws run out of nodes, the e-graph holds one good order.
-    let orders = greedy::orders(&mut extractor(&search), search.egraph.find(root));
-    greedy::add_orders(&mut search, orders);
-    let ordered = best_form(&mut search, root);
-    search.run(&[Family::Reorder], Budget { nodes: 150, rounds: 8 });
-    search.run(&[Family::Distribute, Family::Simplify], Budget { nodes: 120, rounds: 5 });
-    let explored = best_form(&mut search, root);
-
-    let forms = [ordered, explored].into_iter().flatten();
-    let best =
-        forms.reduce(|best, next| if best.cost.rank().is_below(next.cost.rank()) { best } else { next });
-    let mut rewrites = IndexSet::new();
-    let nodes = search.egraph.total_number_of_nodes();
-    if let Some(best) = best.as_ref().filter(|_| explains)
-        && let Some(chosen) = Adder::new(usize::MAX).add(&mut search.egraph, best)
-    {
+    let mut search = Saturation::new(EGraph::default().with_explanations_enabled(), operands);
+    let (mut best, mut legs) = (start, Vec::new());
+    // Arranging brings parts together that rules can then simplify, and the other way round.
+    for may_distribute in [false, true] {
+        let Some(root) = Adder::new(MAX_QUERY_NODES).add(&mut search.egraph, &best) else {
+            search.stop = Stop::TooLarge;
+            break;
+        };
         search.egraph.rebuild();
-        rewrites = rules_between(search.egraph, root, chosen);
+        let size = search.egraph.total_number_of_nodes();
+        // Rules that only tidy up run to the end before anything multiplies the forms.
+        search.run(&[Family::Simplify], Budget { nodes: 200 + 2 * size, rounds: 24 });
+        let mut chosen = best_form(&mut search, root).unwrap_or(best);
+        if may_distribute {
+            search.run(&[Family::Distribute, Family::Simplify], Budget { nodes: 120, rounds: 5 });
+            let explored = best_form(&mut search, root);
+            chosen = explored.filter(|form| !chosen.cost.rank().is_below(form.cost.rank())).unwrap_or(chosen);
+        }
+        // The second time would learn the same order again.
+        let order = match goal.sampler {
+            Some(_) if legs.iter().any(|leg: &Leg| leg.is_learned) => Order::Kept,
+            Some(sampler) => Order::Learned(sampler),
+            None => Order::Written,
+        };
+        let arranged = arrange(&chosen, search.operands, order);
+        search.fired.extend(&arranged.steps);
+        best = arranged.form;
+        legs.push(Leg { root, chosen, steps: arranged.steps, is_learned: arranged.is_learned });
     }
-    let fired = search.fired.into_iter().collect();
-    let blocked = search.blocked.into_iter().collect();
+    let nodes = search.egraph.total_number_of_nodes();
+    let mut rewrites = IndexSet::new();
+    for Leg { root, chosen, steps, .. } in legs.iter().filter(|_| goal.explains) {
+        if let Some(chosen) = Adder::new(usize::MAX).add(&mut search.egraph, chosen) {
+            search.egraph.rebuild();
+            rewrites.extend(rules_between(&mut search.egraph, *root, chosen));
+        }
+        rewrites.extend(steps);
+    }
     let search = Search {
         rewrites: rewrites.into_iter().collect(),
-        fired,
-        blocked,
+        fired: search.fired.into_iter().collect(),
+        blocked: search.blocked.into_iter().collect(),
         nodes,
         stop: search.stop,
         ..Search::none(0.0)
     };
-    (best.unwrap_or(start), search)
+    (best, search)
 }
 
-fn extractor<'a>(search: &'a Saturation<'_>) -> Extractor<'a> {
-    Extractor::new(&search.egraph, &search.operands.names, Bindings::Restrict, EXTRACTION_BUDGET)
+/// Rules led from `root` to `chosen`, and `steps` on from there.
+struct Leg {
+    root: Id,
+    chosen: Rc<Choice>,
+    steps: IndexSet<&'static str>,
+    is_learned: bool,
 }
 
 fn best_form(search: &mut Saturation<'_>, root: Id) -> Option<Rc<Choice>> {
-    let mut extractor = extractor(search);
+    let mut extractor =
+        Extractor::new(&search.egraph, &search.operands.names, Bindings::Restrict, EXTRACTION_BUDGET);
     let choice = extractor.choose(search.egraph.find(root), &VarSet::default());
     if extractor.is_spent() {
         search.stop = search.stop.max(Stop::ExtractionLimit);

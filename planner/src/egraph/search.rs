@@ -139,7 +139,7 @@ impl Adder {
 }
 
 /// The names of the rules that lead from one form to another of its class.
-pub(crate) fn rules_between(mut egraph: EGraph, from: Id, to: Id) -> IndexSet<&'static str> {
+pub(crate) fn rules_between(egraph: &mut EGraph, from: Id, to: Id) -> IndexSet<&'static str> {
     fn collect(
         step: &Rc<TreeTerm<Node>>,
         seen: &mut FxHashSet<*const TreeTerm<Node>>,
@@ -154,7 +154,7 @@ pub(crate) fn rules_between(mut egraph: EGraph, from: Id, to: Id) -> IndexSet<&'
     }
 
     if egraph.total_size() > MAX_NODES_FOR_SHORTEST_EXPLANATION {
-        egraph = egraph.without_explanation_length_optimization();
+        *egraph = std::mem::take(egraph).without_explanation_length_optimization();
     }
     let mut seen = FxHashSet::default();
     let mut names = IndexSet::new();

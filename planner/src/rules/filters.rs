@@ -44,18 +44,14 @@ pub(super) fn rules() -> Vec<Rule> {
         rule!(Simplify, "push-filter-into-bind";
             "(filter ?e (bind ?v ?value ?q))" => "(bind ?v ?value (filter ?e ?q))",
             if is_not_read_by("?v", "?e")),
-        // A condition on the seed alone need not wait for its document, so the next three rules take it
-        // to the query that supplies the seed. Not if the body may leave the variable unbound.
+        // A condition on the seed alone need not wait for its document, so the next two rules take it
+        // out, to be tested first. Not if the body may leave the variable unbound.
         rule!(Simplify, "lift-filter-out-of-seed-variable";
             "(seed-var ?v (filter ?e ?q))" => "(filter ?e (seed-var ?v ?q))",
             if reads_just("?e", "?v"), if always_binds("?q", "?v")),
         rule!(Simplify, "lift-filter-out-of-seeded-pattern";
             "(seed-var ?v (match ?path ?pattern))" => "(filter ?e (seed-var ?v (match ?path ?rest)))",
             let "?e" = condition_on("?v", "?pattern"), let "?rest" = without_condition_on("?v", "?pattern")),
-        // Rows that join agree on what both sides always bind, so either side can be tested for it.
-        rule!(Simplify, "move-filter-left";
-            "(and ?a (filter ?e ?b))" => "(and (filter ?e ?a) ?b)",
-            if both_always_bind("?a", "?b", "?e"), if is_repeatable("?e")),
         // The filter on its result can then follow. The other side must not fill in an input.
         rule!(Simplify, "push-bind-left";
             "(filter ?f (bind ?v ?e (and ?a ?b)))" => "(filter ?f (and (bind ?v ?e ?a) ?b))",
@@ -79,10 +75,6 @@ fn reads_just([condition, variable]: [&Facts; 2]) -> bool {
 
 fn always_binds([query, read]: [&Facts; 2]) -> bool {
     read.scope.is_subset(&query.strong)
-}
-
-fn both_always_bind([a, b, read]: [&Facts; 3]) -> bool {
-    always_binds([a, read]) && always_binds([b, read])
 }
 
 fn condition_on([variable, pattern]: [&Facts; 2], names: &Variables) -> Option<Operand> {

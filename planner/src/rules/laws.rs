@@ -1,21 +1,12 @@
-//! The paper's laws (Lemmas 1 and 2), in both directions: factoring saves work as often as
-//! distributing opens a better order.
+//! Those of the paper's laws (Lemmas 1 and 2) that add no lookup. The order of conjuncts is left to
+//! `arrange`, since commuting them can.
 
 use super::{Rule, is_repeatable};
 use crate::egraph::facts::Facts;
 
 pub(super) fn rules() -> Vec<Rule> {
     vec![
-        // A join of sets does not depend on order. A plan does: its left side supplies its right.
-        rule!(Reorder, "commute-and"; "(and ?a ?b)" => "(and ?b ?a)"),
-        // Grouping two queries that share nothing only makes a cross product, and multiplies the forms.
-        rule!(Reorder, "associate-and-right";
-            "(and (and ?a ?b) ?c)" => "(and ?a (and ?b ?c))",
-            if share_variables("?b", "?c")),
-        rule!(Reorder, "associate-and-left";
-            "(and ?a (and ?b ?c))" => "(and (and ?a ?b) ?c)",
-            if share_variables("?a", "?b")),
-        // Factoring undoes distribution; it is listed first because the budget of a stage can run out.
+        // The common part runs once. Not the other way: a branch would no longer wait for its first row.
         rule!(Distribute, "factor-and-out-of-union";
             "(union (and ?a ?b) (and ?a ?c))" => "(and ?a (union ?b ?c))",
             if is_repeatable("?a")),
@@ -26,9 +17,6 @@ pub(super) fn rules() -> Vec<Rule> {
         rule!(Distribute, "factor-seed-variable-out-of-union";
             "(union (seed-var ?v ?a) (seed-var ?v ?b))" => "(seed-var ?v (union ?a ?b))"),
         // Each of these operators maps solutions one by one, whichever branch they come from.
-        rule!(Distribute, "distribute-and-over-union";
-            "(and ?a (union ?b ?c))" => "(union (and ?a ?b) (and ?a ?c))",
-            if is_repeatable("?a")),
         rule!(Distribute, "distribute-project-over-union";
             "(project ?v (union ?a ?b))" => "(union (project ?v ?a) (project ?v ?b))"),
         rule!(Distribute, "distribute-seed-over-union";
@@ -51,10 +39,6 @@ pub(super) fn rules() -> Vec<Rule> {
             "(and (bind ?v ?e ?a) ?c)" => "(bind ?v ?e (and ?a ?c))",
             if is_not_read_by("?v", "?c"), if meet_only_in("?e", "?c", "?a"), if is_repeatable("?e")),
     ]
-}
-
-fn share_variables([a, b]: [&Facts; 2]) -> bool {
-    a.scope.meets(&b.scope)
 }
 
 /// Whatever `a` and `b` both mention, `base` always binds.

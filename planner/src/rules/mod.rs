@@ -84,8 +84,6 @@ pub struct Rule {
 pub(crate) enum Family {
     /// Adds few forms, and mostly smaller ones.
     Simplify,
-    /// Changes the order of conjuncts.
-    Reorder,
     /// Copies parts of a query, or merges copies.
     Distribute,
 }

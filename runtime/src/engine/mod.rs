@@ -5,9 +5,11 @@
 //! last document made needless is never sent, and a reader that blocks the rows blocks the crawl.
 
 mod automaton;
+mod dependent;
 mod describe;
 mod hints;
 mod join;
+mod narrow;
 mod node;
 mod operators;
 mod outlet;
@@ -15,6 +17,7 @@ mod output;
 mod pace;
 mod pipeline;
 mod prepare;
+mod rank;
 mod setting;
 mod shared;
 mod trails;
@@ -77,6 +80,7 @@ pub(crate) fn execute(setup: Setup) {
         outlet,
         start,
         has_solutions: Cell::new(false),
+        is_window_full: Cell::new(false),
     };
 
     let flow = engine.drive(&inbox, deadline);
@@ -98,6 +102,8 @@ struct Engine {
     outlet: Outlet,
     start: Instant,
     has_solutions: Cell<bool>,
+    /// Whether a ranked plan has found as many rows as `OFFSET` and `LIMIT` ask for.
+    is_window_full: Cell<bool>,
 }
 
 impl Engine {

@@ -1,12 +1,14 @@
 //! Operators as the engine runs them: with numbered variables, interned terms and table layouts.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 use std::time::Duration;
 
 use ldql_sparql::Var;
 
 use super::automaton::Automaton;
+use super::narrow::{Quiz, Sieve};
+use super::rank::Ranked;
 use crate::lookup::Asker;
 use crate::pattern::Matcher;
 use crate::report::Measured;
@@ -53,7 +55,15 @@ pub(super) enum Node {
     Project(Box<Project>),
     HashJoin(Box<HashJoin>),
     DependentJoin(Box<DependentJoin>),
-    Filter(Box<Node>, Condition),
+    Filter(Box<Filter>),
+    /// A node, and a scout that ends it by ending without a row.
+    Scouted(Box<[Node; 2]>),
+    /// The source and the pipeline of a quiz.
+    Asking(Box<Node>, Rc<Quiz>),
+    Answering(Box<Node>, Rc<Quiz>),
+    Ranked(Box<Ranked>),
+    /// The rows that a `Ranked` has put there.
+    Batch(Rc<RefCell<Vec<Row>>>),
     Bind(Box<Node>, Bindings),
     Distinct(Box<Node>, Layout),
     /// The number of a node whose evaluations are shared.
@@ -93,10 +103,21 @@ pub(super) struct Project {
     pub(super) uniform: Option<Vec<Var>>,
 }
 
+pub(super) struct Filter {
+    pub(super) input: Node,
+    pub(super) condition: Condition,
+    /// Whether it reads only supplied values, and so is tested before the input looks anything up.
+    pub(super) goes_first: bool,
+}
+
 pub(super) struct HashJoin {
     pub(super) sides: [Node; 2],
     pub(super) layouts: [Layout; 2],
     pub(super) keys: Keys,
+    /// For each side that has all the variables that are read later: those.
+    pub(super) answered: [Option<Layout>; 2],
+    /// The sieves that its right side fills.
+    pub(super) sieves: Vec<Rc<Sieve>>,
 }
 
 pub(super) struct DependentJoin {
@@ -105,6 +126,17 @@ pub(super) struct DependentJoin {
     /// The variables that the right side runs once for.
     pub(super) on: Layout,
     pub(super) is_optional: bool,
+    /// Present if one match is enough for all left rows that agree on these variables.
+    pub(super) answered: Option<Layout>,
+    /// The sieves that its left rows must pass.
+    pub(super) sieves: Vec<Rc<Sieve>>,
+}
+
+impl DependentJoin {
+    /// Whether a right side can become needless while it runs.
+    pub(super) fn can_cancel(&self) -> bool {
+        self.answered.is_some() || !self.sieves.is_empty()
+    }
 }
 
 /// A node that several evaluations would repeat. It runs once for each value of what it depends on.

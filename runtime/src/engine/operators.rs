@@ -3,13 +3,13 @@
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
-use futures_util::future::LocalBoxFuture;
+use futures_util::future::{Either, LocalBoxFuture, select};
 use futures_util::stream::FuturesUnordered;
 use futures_util::{FutureExt, TryStreamExt};
 use ldql_sparql::Var;
 
 use super::Engine;
-use super::node::{Documents, Env, Gauge, Match, Name, Node, Project, Seeds};
+use super::node::{Documents, Env, Filter, Gauge, Match, Name, Node, Project, Seeds};
 use super::traverse::Wanted;
 use crate::graph::Graph;
 use crate::lookup::Asker;
@@ -44,13 +44,12 @@ impl Engine {
             Node::Project(project) => self.project(project, env, out).boxed_local(),
             Node::HashJoin(join) => self.hash_join(join, env, out).boxed_local(),
             Node::DependentJoin(join) => self.dependent_join(join, env, out).boxed_local(),
-            Node::Filter(input, condition) => {
-                self.through(
-                    input,
-                    env,
-                    move |row| if condition.passes(row, context)? { out(row) } else { Ok(()) },
-                )
-            }
+            Node::Filter(filter) => self.filter(filter, env, out).boxed_local(),
+            Node::Scouted(sides) => self.scouted(sides, env, out).boxed_local(),
+            Node::Asking(source, quiz) => self.ask(source, quiz, env, out).boxed_local(),
+            Node::Answering(pipeline, quiz) => self.answer_all(pipeline, quiz, env, out).boxed_local(),
+            Node::Ranked(ranked) => self.ranked(ranked, env, out).boxed_local(),
+            Node::Batch(rows) => async move { rows.take().iter().try_for_each(out) }.boxed_local(),
             Node::Bind(input, bindings) => {
                 self.through(input, env, move |row| bindings.extend(row, context, out))
             }
@@ -80,6 +79,28 @@ impl Engine {
         sink: impl Fn(&Row) -> Flow + 'a,
     ) -> LocalBoxFuture<'a, Flow> {
         async move { self.run(input, env, &sink).await }.boxed_local()
+    }
+
+    async fn filter(
+        &self,
+        Filter { input, condition, goes_first }: &Filter,
+        env: &Env,
+        out: Sink<'_>,
+    ) -> Flow {
+        if *goes_first && !condition.passes(&env.given, &self.context)? {
+            return Ok(());
+        }
+        self.run(input, env, &|row| if condition.passes(row, &self.context)? { out(row) } else { Ok(()) })
+            .await
+    }
+
+    async fn scouted(&self, [input, scout]: &[Node; 2], env: &Env, out: Sink<'_>) -> Flow {
+        let enough = Enough::default();
+        let witness = |_: &Row| enough.stop();
+        match select(self.run(input, env, out), self.run(scout, env, &witness)).await {
+            Either::Right((_, input)) if enough.has_stopped() => input.await,
+            Either::Left((flow, _)) | Either::Right((flow, _)) => flow,
+        }
     }
 
     async fn seed_variable(&self, variable: Var, body: &Node, env: &Env, out: Sink<'_>) -> Flow {
@@ -134,13 +155,13 @@ impl Engine {
                     self.traverse(automaton, env.seeds, Wanted::Documents(&add)).await
                 }
                 Documents::Named { names, reach, end } => {
-                    let select = async |(iri, variable)| {
+                    let read = async |(iri, variable)| {
                         if self.reaches(reach, env.seeds, *end, iri).await? {
                             self.look_up(&[iri], Asker { variable, ..asker }, &add).await?;
                         }
                         Ok(())
                     };
-                    all(self.graph_names(names, env).into_iter().map(|name| select(name))).await
+                    all(self.graph_names(names, env).into_iter().map(|name| read(name))).await
                 }
             };
             enough.settle(flow)?;

@@ -11,8 +11,8 @@ use spargebra::term::{TermPattern, TriplePattern};
 use super::Engine;
 use super::describe::Descriptions;
 use super::node::Env;
-use crate::sparql::{Bindings, Condition, Context, Grouping, Groups, SortOrder, Sorter};
-use crate::table::{Enough, Flow, Layout, Row, Sink, Table};
+use crate::sparql::{Bindings, Condition, Context, Grouping, Groups, Place, SortOrder, Sorter};
+use crate::table::{Enough, Flow, Layout, Row, Sink, Stop, Table};
 use crate::term::{TermId, Triple};
 
 /// All that happens to the root's solutions.
@@ -21,11 +21,13 @@ pub(super) struct Answering {
     bindings: Bindings,
     order: SortOrder,
     columns: Vec<Var>,
-    /// Present unless the rows are distinct as they are.
-    distinct: Option<Layout>,
+    projected: Layout,
+    /// Whether two solutions can give the same row.
+    has_duplicates: bool,
     offset: usize,
     limit: Option<usize>,
     form: Shown,
+    is_ranked: bool,
 }
 
 struct Grouped {
@@ -61,16 +63,18 @@ impl Answering {
         }
         let projected = names.set(&select.projection);
         let is_ask = program.form == Form::Ask;
+        let has_one_row = is_ask || select.projection.is_empty();
         let columns = select.projection.iter().filter(|_| !is_ask).map(|name| names.number(name)).collect();
         Self {
             grouped: Grouped::new(select, names, context),
             bindings,
             order: SortOrder::new(&select.order, names),
             columns,
-            distinct: (select.grouping.is_some() || !root.scope.is_subset(&projected))
-                .then(|| Layout::set(&projected)),
+            projected: Layout::set(&projected),
+            has_duplicates: select.grouping.is_some() || !root.scope.is_subset(&projected),
             offset: select.offset,
-            limit: if is_ask { Some(select.limit.unwrap_or(1).min(1)) } else { select.limit },
+            limit: if has_one_row { Some(select.limit.unwrap_or(1).min(1)) } else { select.limit },
+            is_ranked: program.root.is_ranked(),
             form: match &program.form {
                 Form::Select | Form::Ask => Shown::Columns,
                 Form::Construct(triples) => Shown::Template(template(triples, names, context)),
@@ -79,6 +83,25 @@ impl Answering {
                 ),
             },
         }
+    }
+
+    /// The place in the answer, by so many keys, of all solutions that extend `row`.
+    pub(super) fn places(&self, row: &Row, keys: usize, context: &Context) -> Result<Vec<Place>, Stop> {
+        let places = RefCell::new(Vec::new());
+        self.bindings.extend(row, context, &|row| {
+            self.order.places(row, context).map(|all| drop(places.replace(all)))
+        })?;
+        places.borrow_mut().truncate(keys);
+        Ok(places.take())
+    }
+
+    pub(super) fn key_count(&self) -> usize {
+        self.order.len()
+    }
+
+    /// How many rows the answer reaches to.
+    pub(super) fn window_size(&self) -> usize {
+        self.limit.map_or(usize::MAX, |limit| limit.saturating_add(self.offset))
     }
 }
 
@@ -149,11 +172,11 @@ impl Engine {
 
     /// The distinct solutions within `OFFSET` and `LIMIT`.
     async fn window(&self, env: &Env, out: Sink<'_>) -> Flow {
-        let Answering { distinct, offset, limit, .. } = &self.prepared.answering;
+        let Answering { projected, has_duplicates, offset, limit, .. } = &self.prepared.answering;
         if *limit == Some(0) {
             return Ok(());
         }
-        let seen = distinct.as_ref().map(|layout| RefCell::new(Table::new(layout)));
+        let seen = has_duplicates.then(|| RefCell::new(Table::new(projected)));
         let count = Cell::new(0_usize);
         let enough = Enough::default();
         let give = |row: &Row| {
@@ -171,12 +194,20 @@ impl Engine {
     }
 
     async fn sorted(&self, env: &Env, out: Sink<'_>) -> Flow {
-        let (Answering { bindings, order, .. }, context) = (&self.prepared.answering, &self.context);
+        let (answering, context) = (&self.prepared.answering, &self.context);
+        let Answering { bindings, order, .. } = answering;
         if order.is_empty() {
             return self.grouped(env, &|row| bindings.extend(row, context, out)).await;
         }
         let sorter = RefCell::new(Sorter::default());
-        let keep = |row: &Row| sorter.borrow_mut().add(row, order, context);
+        let seen = answering.is_ranked.then(|| RefCell::new(Table::new(&answering.projected)));
+        let keep = |row: &Row| {
+            if let Some(mut seen) = seen.as_ref().map(RefCell::borrow_mut) {
+                seen.insert(row);
+                self.is_window_full.set(seen.len() >= answering.window_size());
+            }
+            sorter.borrow_mut().add(row, order, context)
+        };
         self.grouped(env, &|row| bindings.extend(row, context, &keep)).await?;
         sorter.take().finish().try_for_each(|row| out(&row))
     }

@@ -1,16 +1,21 @@
 //! From the steps of a pipeline to nodes.
 
-use indexmap::IndexMap;
-use ldql_plan::tree::{Operator, Shape, Step};
-use ldql_sparql::VarSet;
+use std::rc::Rc;
 
-use super::node::{DependentJoin, HashJoin, Node};
+use indexmap::IndexMap;
+use ldql_plan::tree::{Operator, Path, Shape, Step};
+use ldql_sparql::{VarSet, conjuncts};
+use spargebra::algebra::Expression;
+
+use super::narrow::{Quiz, Sieve};
+use super::node::{DependentJoin, Filter, HashJoin, Node};
 use super::prepare::Preparer;
+use super::rank::Ranked;
 use super::setting::{Setting, can_pool};
 use crate::sparql::{Bindings, Condition, Equality, Keys};
 use crate::table::Layout;
 
-/// How many later steps a join searches for an equality between its sides.
+/// How many later steps a join searches for an equality between its sides, or for a sieve.
 const MAX_LOOKAHEAD: usize = 64;
 
 impl Preparer<'_> {
@@ -22,17 +27,51 @@ impl Preparer<'_> {
             unread.push(self.mentioned(step).map_or_else(VarSet::default, |mentioned| after - &mentioned));
         }
         unread.reverse();
+        let quizzes = self.quizzes(first, steps, setting);
         let mut node = self.node(first, &Setting { unread: unread[0].clone(), ..setting.clone() });
         let mut left = Shape::of(first, &mut self.names);
+        let mut setting = setting.clone();
+        let mut ranked = None;
         for (n, unread) in unread.into_iter().skip(1).enumerate() {
-            let gauge = self.gauge(steps[n].id()).1;
-            node = Node::Measured(
-                Box::new(self.step(node, &left, &steps[n..], &Setting { unread, ..setting.clone() })),
-                gauge,
-            );
+            setting.unread = unread;
+            node = if let Step::Rank { keys } = steps[n] {
+                let batch = Rc::default();
+                ranked = Some(Ranked { left: node, rest: Node::Empty, batch: Rc::clone(&batch), keys });
+                setting.may_restart = true;
+                Node::Batch(batch)
+            } else {
+                self.step(node, &left, &steps[n..], &setting)
+            };
+            node = Node::Measured(Box::new(node), self.gauge(steps[n].id()).1);
             left = left.after(&steps[n], &mut self.names);
         }
-        node
+        let Some(ranked) = ranked else {
+            return quizzes.into_iter().fold(node, |node, quiz| Node::Answering(Box::new(node), quiz));
+        };
+        // Rows of two batches can merge into the same row.
+        Node::Distinct(
+            Box::new(Node::Ranked(Box::new(Ranked { rest: node, ..ranked }))),
+            Layout::set(&left.scope),
+        )
+    }
+
+    /// A quiz for each source of a pipeline that can end the others, unless its own hash join does that.
+    fn quizzes(&mut self, first: &Operator, steps: &[Step], setting: &Setting) -> Vec<Rc<Quiz>> {
+        let rights = steps.iter().filter(|step| matches!(step, Step::HashJoin(_))).filter_map(Step::right);
+        if !setting.runs_once() || steps.len() < 2 || rights.clone().next().is_none() {
+            return Vec::new();
+        }
+        let whole = steps
+            .iter()
+            .fold(Shape::of(first, &mut self.names), |left, step| left.after(step, &mut self.names));
+        let read = &whole.scope - &setting.unread;
+        let quiz = |source: &Operator| {
+            let has_all = read.is_subset(&Shape::of(source, &mut self.names).strong);
+            let quiz = has_all.then(|| Rc::new(Quiz::new(&Layout::set(&read))))?;
+            self.quizzes.insert(source.id(), Rc::clone(&quiz));
+            Some(quiz)
+        };
+        std::iter::once(first).chain(rights).filter_map(quiz).take(MAX_LOOKAHEAD).collect()
     }
 
     /// Nothing if the step draws a value anew for each row, which makes all variables count.
@@ -43,6 +82,7 @@ impl Preparer<'_> {
             Step::Bind { variable, expression } => {
                 Some(self.names.set(expression.variables().iter().chain([variable])))
             }
+            Step::Scout(_) | Step::Rank { .. } => Some(VarSet::default()),
             Step::HashJoin(right) => Some(Shape::of(right, &mut self.names).scope),
             Step::DependentJoin { on, right } | Step::Optional { on, right } => {
                 Some(&Shape::of(right, &mut self.names).scope | &self.names.set(on))
@@ -55,33 +95,48 @@ impl Preparer<'_> {
         let step = &steps[0];
         let (operator, on) = match step {
             Step::Filter(condition) => {
-                return Node::Filter(
-                    Box::new(input),
-                    Condition::new(condition, &mut self.names, self.context),
-                );
+                let read = self.names.set(&condition.variables());
+                let is_given = read.is_subset(&(&setting.supplied & &left.strong));
+                return Node::Filter(Box::new(Filter {
+                    input,
+                    condition: Condition::new(condition, &mut self.names, self.context),
+                    goes_first: is_given && !read.is_empty() && !condition.is_volatile(),
+                }));
             }
             Step::Bind { variable, expression } => {
                 let mut bindings = Bindings::default();
                 bindings.push(self.names.number(variable), expression.tree(), &mut self.names);
                 return Node::Bind(Box::new(input), bindings);
             }
+            Step::Rank { .. } => return input,
+            Step::Scout(scout) => {
+                let unread = &Shape::of(scout, &mut self.names).scope - &setting.supplied;
+                let setting = Setting { unread, may_restart: true, ..setting.clone() };
+                return Node::Scouted(Box::new([input, self.node(scout, &setting)]));
+            }
             Step::DependentJoin { on, right } | Step::Optional { on, right } => {
                 (right, Some(self.names.set(on)))
             }
             Step::HashJoin(right) => (right, None),
         };
+        let right = Shape::of(operator, &mut self.names);
+        let scope = &left.scope | &right.scope;
+        let read = &scope - &(&setting.unread - &setting.supplied);
         let is_left_unread = left.scope.is_subset(&setting.unread);
         let setting = &Setting { unread: &setting.unread - &left.scope, ..setting.clone() };
-        let right = Shape::of(operator, &mut self.names);
         let uses = setting.uses(operator, &mut self.names);
         // Each evaluation would read all of a shared right side. It is cheaper to ask its index.
         let probes = setting.would_repeat(&uses, operator.reads_seeds()) && left.strong.meets(&right.strong);
+        // Rows that bind different variables can merge into the same row.
+        let mut may_repeat = !(left.is_uniform() && right.is_uniform());
         let node = match on.or_else(|| probes.then(|| &left.strong & &right.strong)) {
             None => {
                 let shared = &left.scope & &right.scope;
                 Node::HashJoin(Box::new(HashJoin {
                     layouts: [left, &right].map(|side| Layout::new(&shared, &side.scope)),
                     keys: self.keys(left, &right, &steps[1..]),
+                    answered: [answered(&read, left, &right), answered(&read, &right, left)],
+                    sieves: self.sieves.remove(&step.id()).unwrap_or_default(),
                     sides: [input, self.node(operator, setting)],
                 }))
             }
@@ -89,26 +144,60 @@ impl Preparer<'_> {
                 let stored = right.with(&on);
                 let key = &left.strong & &stored.strong;
                 let is_optional = matches!(step, Step::Optional { .. });
+                let answered = if is_optional {
+                    self.is_negated(&(&right.strong - &left.scope), &steps[1..])
+                        .then(|| Layout::set(&left.scope))
+                } else {
+                    answered(&read, left, &right)
+                };
+                // One document is one request, which no row of its own can withdraw.
+                let is_futile = reads_one_document(operator) && (is_optional || on.is_subset(&read));
+                let may_sieve = setting.runs_once() && !operator.is_volatile();
+                let sieves = self.sieves_for(left, if may_sieve { &steps[1..] } else { &[] });
+                // Such a sieve can cancel a group that a later row starts again.
+                may_repeat |= sieves.iter().any(|(key, _)| !key.is_subset(&on));
                 let mut inner =
                     if is_optional { setting.of_optional(&on) } else { setting.of_dependent(&on) };
                 inner.is_pooled = !is_optional
                     && is_left_unread
                     && setting.runs_once()
                     && can_pool(operator, left, &mut self.names);
+                inner.may_restart = true;
                 Node::DependentJoin(Box::new(DependentJoin {
                     sides: [input, self.node(operator, &inner)],
                     layouts: [Layout::new(&key, &left.scope), Layout::new(&key, &stored.scope)],
                     on: Layout::set(&on),
                     is_optional,
+                    answered: answered.filter(|_| !is_futile),
+                    sieves: sieves.into_iter().map(|(_, sieve)| sieve).collect(),
                 }))
             }
         };
-        // Rows that bind different variables can merge into the same row.
-        if left.is_uniform() && right.is_uniform() {
-            node
-        } else {
-            Node::Distinct(Box::new(node), Layout::set(&(&left.scope | &right.scope)))
-        }
+        if may_repeat { Node::Distinct(Box::new(node), Layout::set(&scope)) } else { node }
+    }
+
+    /// Whether the filters that come next drop every row that binds one of `variables`.
+    fn is_negated(&self, variables: &VarSet, later: &[Step]) -> bool {
+        let conditions = later.iter().take(MAX_LOOKAHEAD).map_while(|step| match step {
+            Step::Filter(condition) => Some(conjuncts(condition.tree())),
+            _ => None,
+        });
+        conditions.flatten().any(|condition| {
+            matches!(condition, Expression::Not(inner)
+                if matches!(&**inner, Expression::Bound(name) if self.names.is_in(name, variables)))
+        })
+    }
+
+    /// A sieve, with its variables, for each later hash join that can drop rows of `left`.
+    fn sieves_for(&mut self, left: &Shape, later: &[Step]) -> Vec<(VarSet, Rc<Sieve>)> {
+        let sieve = |step: &Step| {
+            let Step::HashJoin(right) = step else { return None };
+            let key = &left.strong & &Shape::of(right, &mut self.names).strong;
+            let sieve = (!key.is_empty()).then(|| Rc::new(Sieve::new(&Layout::set(&key))))?;
+            self.sieves.entry(step.id()).or_default().push(Rc::clone(&sieve));
+            Some((key, sieve))
+        };
+        later.iter().take(MAX_LOOKAHEAD).filter_map(sieve).collect()
     }
 
     /// What the conditions among `later` let a join of `left` and `right` hash on.
@@ -136,5 +225,18 @@ impl Preparer<'_> {
         }
         let sides = [left, right].map(|side| &side.strong | &(&side.scope - &open));
         Keys::new(&equalities, sides.each_ref(), &mut self.names)
+    }
+}
+
+/// The key of the questions that `side` asks of a join, if its rows decide all that is `read` afterwards.
+fn answered(read: &VarSet, side: &Shape, other: &Shape) -> Option<Layout> {
+    read.is_subset(&(&side.strong | &(&side.scope - &other.scope))).then(|| Layout::set(read))
+}
+
+fn reads_one_document(operator: &Operator) -> bool {
+    match operator {
+        Operator::Match { path, .. } => *path == Path::Stay,
+        Operator::SeedVariable { body, .. } | Operator::Project { body, .. } => reads_one_document(body),
+        _ => false,
     }
 }

@@ -5,9 +5,11 @@ use std::rc::Rc;
 use ldql_plan::tree::{Form, Operator, OperatorId, Path, Program, Shape};
 use ldql_sparql::{Pattern, VarSet, Variables, build};
 use oxrdf::NamedNode;
+use rustc_hash::FxHashMap;
 use spargebra::term::NamedNodePattern;
 
 use super::automaton::{self, Link};
+use super::narrow::{Quiz, Sieve};
 use super::node::{Documents, Gauge, Match, Name, Node, Project, Shared};
 use super::output::Answering;
 use super::setting::Setting;
@@ -43,6 +45,8 @@ pub(super) fn prepare(
         shared: Vec::new(),
         seed_lists: Vec::new(),
         gauges: Vec::new(),
+        sieves: FxHashMap::default(),
+        quizzes: FxHashMap::default(),
     };
     preparer.seed_list(seeds);
     if let Form::Describe(_) = program.form {
@@ -65,6 +69,10 @@ pub(super) struct Preparer<'a> {
     shared: Vec<Shared>,
     seed_lists: Vec<Vec<TermId>>,
     gauges: Vec<(OperatorId, Rc<Gauge>)>,
+    /// The sieves that hash joins which are yet to be prepared have to fill.
+    pub(super) sieves: FxHashMap<OperatorId, Vec<Rc<Sieve>>>,
+    /// Likewise the quizzes that operators have to ask.
+    pub(super) quizzes: FxHashMap<OperatorId, Rc<Quiz>>,
 }
 
 impl Preparer<'_> {
@@ -72,10 +80,14 @@ impl Preparer<'_> {
         let shape = Shape::of(operator, &mut self.names);
         let reads_seeds = operator.reads_seeds();
         let uses = setting.uses(operator, &mut self.names);
-        self.shared_if_repeated(&shape, uses, reads_seeds, setting, |this, setting| {
+        let node = self.shared_if_repeated(&shape, uses, reads_seeds, setting, |this, setting| {
             let (lane, gauge) = this.gauge(operator.id());
             Node::Measured(Box::new(this.operator(operator, &shape, lane, setting)), gauge)
-        })
+        });
+        match self.quizzes.remove(&operator.id()) {
+            Some(quiz) => Node::Asking(Box::new(node), quiz),
+            None => node,
+        }
     }
 
     pub(super) fn shared_if_repeated(

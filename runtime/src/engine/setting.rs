@@ -100,7 +100,7 @@ fn uses(operator: &Operator, supplied: &VarSet, names: &mut Variables) -> VarSet
                 if let Step::DependentJoin { .. } | Step::Optional { .. } = step {
                     all = &all | &(supplied & &left.strong);
                 }
-                if let Step::HashJoin(right) | Step::DependentJoin { right, .. } = step {
+                if let Step::HashJoin(right) | Step::Scout(right) | Step::DependentJoin { right, .. } = step {
                     all = &all | &(supplied & &uses(right, supplied, names));
                 }
                 left = left.after(step, names);

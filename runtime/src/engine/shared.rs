@@ -15,7 +15,7 @@ use crate::table::{Flow, Layout, Row, Sink, Table};
 
 /// A producer is cancelled when its last subscriber leaves, to save its lookups, and starts over if
 /// another comes. After so many starts it is left to finish, which bounds the repeated work.
-const MAX_STARTS: u8 = 8;
+pub(super) const MAX_STARTS: u8 = 8;
 
 #[derive(Default)]
 pub(super) struct Sharing {

@@ -20,7 +20,7 @@ pub(crate) use schedule::OriginId;
 pub(crate) use source::{Message, Source};
 pub(crate) use urls::UrlId;
 
-use self::schedule::Schedule;
+use self::schedule::{Lane, Schedule};
 use self::urls::{Entry, Urls};
 use crate::graph::Graph;
 use crate::report::{Event, Lookup, Outcome, RunError};
@@ -177,10 +177,10 @@ impl Lookups {
     /// Gives `visit` back to `inbox` when `url` has been looked up. If the inbox is dropped before
     /// the request is sent, it is withdrawn.
     pub(crate) fn wait(&mut self, url: UrlId, inbox: &Rc<Inbox>, visit: Visit) {
-        let lane = inbox.asker.lane;
+        let lane = Lane { operator: inbox.asker.lane, state: visit.state };
         let waiters = self.waiting.entry(url).or_default();
-        let latest = waiters.last().and_then(|(other, _)| other.upgrade());
-        let is_queued = latest.is_some_and(|other| other.asker.lane == lane);
+        let latest = waiters.last().and_then(|(other, visit)| Some((other.upgrade()?.asker, visit.state)));
+        let is_queued = latest.is_some_and(|(asker, state)| Lane { operator: asker.lane, state } == lane);
         waiters.push(Inbox::lend(inbox, visit));
         if !is_queued && !self.sent.contains_key(&url) {
             let origin = self.origin(url);
@@ -209,7 +209,7 @@ impl Lookups {
                 Sent { task: self.source.send(url, request), origin, asker, visit, is_paused: false },
             );
             self.schedule.started(origin);
-            *self.requests_by_lane.entry(lane).or_default() += 1;
+            *self.requests_by_lane.entry(lane.operator).or_default() += 1;
         }
         locked(&self.source.progress.stats).pending = self.sent.len() as u64;
     }

@@ -1,4 +1,4 @@
-//! Which request is sent next. Origins take turns, and within an origin so do the operators that
+//! Which request is sent next. Origins take turns, and within an origin so do the lanes that
 //! want something from it, so that neither a slow server nor a wide traversal holds up the rest.
 
 use std::collections::VecDeque;
@@ -9,6 +9,13 @@ use super::UrlId;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct OriginId(u32);
+
+/// The queue of one step of one operator's path. A later step so never waits for all of an earlier one.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Lane {
+    pub(super) operator: usize,
+    pub(super) state: u32,
+}
 
 pub(super) struct Schedule {
     names: Strings,
@@ -23,7 +30,7 @@ pub(super) struct Schedule {
 #[derive(Default)]
 struct Origin {
     /// No lane here is empty.
-    lanes: VecDeque<(usize, VecDeque<UrlId>)>,
+    lanes: VecDeque<(Lane, VecDeque<UrlId>)>,
     under_way: usize,
     has_turn: bool,
 }
@@ -47,7 +54,7 @@ impl Schedule {
         id
     }
 
-    pub(super) fn push(&mut self, id: OriginId, lane: usize, url: UrlId) {
+    pub(super) fn push(&mut self, id: OriginId, lane: Lane, url: UrlId) {
         let lanes = &mut self.origins[id.0 as usize].lanes;
         match lanes.iter_mut().find(|(own, _)| *own == lane) {
             Some((_, urls)) => urls.push_back(url),
@@ -57,7 +64,7 @@ impl Schedule {
     }
 
     /// The next URL that may be sent, with its origin and its lane.
-    pub(super) fn next(&mut self) -> Option<(OriginId, usize, UrlId)> {
+    pub(super) fn next(&mut self) -> Option<(OriginId, Lane, UrlId)> {
         while self.under_way < self.concurrency {
             let id = self.turns.pop_front()?;
             let origin = &mut self.origins[id.0 as usize];

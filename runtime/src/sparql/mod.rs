@@ -15,7 +15,7 @@ use ldql_values::Session;
 pub(crate) use evaluator::{Bindings, Condition, Evaluator};
 pub(crate) use groups::{Grouping, Groups};
 pub(crate) use keys::{Equality, Keys};
-pub(crate) use sorter::{SortOrder, Sorter};
+pub(crate) use sorter::{Place, SortOrder, Sorter};
 
 use self::evaluator::Record;
 use crate::report::{Hint, Progress, RunError};

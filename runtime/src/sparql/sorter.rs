@@ -35,6 +35,10 @@ impl SortOrder {
         Self(keys.iter().map(key).collect())
     }
 
+    pub(crate) fn len(&self) -> usize {
+        self.0.len()
+    }
+
     pub(crate) fn is_empty(&self) -> bool {
         self.0.is_empty()
     }

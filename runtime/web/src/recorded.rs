@@ -1,10 +1,10 @@
 //! A Web in a TriG or N-Quads file.
 
-use std::collections::HashMap;
 use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
+use indexmap::{IndexMap, IndexSet};
 use oxrdf::{NamedOrBlankNodeRef, TermRef, TripleRef};
 
 use crate::document::DocumentBuilder;
@@ -22,7 +22,7 @@ const MAX_SIZE: usize = 1 << 30;
 /// Each named graph is the document at that URL. In the default graph,
 /// `<url> wdrs:describedby <document>` is a redirect, and an empty document names itself that way.
 #[derive(Clone, Debug)]
-pub struct RecordedWeb(Arc<HashMap<String, Response>>);
+pub struct RecordedWeb(Arc<IndexMap<String, Response>>);
 
 /// Why a Web file is refused.
 #[derive(Debug, thiserror::Error)]
@@ -55,6 +55,34 @@ impl RecordedWeb {
         Self::read(content.as_ref(), None).map_err(WebFileError::Invalid)
     }
 
+    /// Whether it has a document or a redirect for an IRI.
+    #[doc(hidden)]
+    pub fn knows(&self, iri: &str) -> bool {
+        url_of(iri).is_some_and(|url| self.0.contains_key(&url))
+    }
+
+    /// The IRIs that lead to so many of its first documents: their own subjects, or else their URLs.
+    #[doc(hidden)]
+    pub fn seeds(&self, documents: usize) -> Vec<String> {
+        let mut seeds = IndexSet::new();
+        for (url, response) in self.0.iter().take(documents) {
+            let Response::Document(document) = response else { break };
+            let leads_here = |iri: &str| {
+                url_of(iri).is_some_and(|own| {
+                    own == *url || matches!(self.0.get(&own), Some(Response::Redirect(to)) if to == url)
+                })
+            };
+            let subjects: IndexSet<_> = document.0.triples.iter().map(|triple| triple[0]).collect();
+            let before = seeds.len();
+            seeds.extend(subjects.into_iter().filter_map(|subject| match document.0.terms.term(subject) {
+                TermRef::NamedNode(iri) if leads_here(iri.as_str()) => Some(iri.as_str().to_owned()),
+                _ => None,
+            }));
+            seeds.extend((seeds.len() == before).then(|| url.clone()));
+        }
+        seeds.into_iter().collect()
+    }
+
     fn read(bytes: &[u8], base: Option<&str>) -> Result<Self, String> {
         let bytes = read::decompress(bytes, None, MAX_SIZE)
             .map_err(|error| error.replace("--max-document-size", "the limit"))?;
@@ -81,10 +109,10 @@ impl RecordedWeb {
 #[derive(Default)]
 struct WebFile {
     documents: Vec<DocumentBuilder>,
-    by_url: HashMap<String, usize>,
+    by_url: IndexMap<String, usize>,
     /// The triples of a graph mostly stand together, so its name is looked up once for all of them.
     latest: Option<(String, usize)>,
-    redirects: HashMap<String, String>,
+    redirects: IndexMap<String, String>,
     has_strays: bool,
 }
 
@@ -124,7 +152,7 @@ impl WebFile {
     }
 
     fn finish(self) -> Result<RecordedWeb, String> {
-        let Self { mut documents, by_url, redirects, has_strays, .. } = self;
+        let Self { mut documents, by_url, mut redirects, has_strays, .. } = self;
         if documents.is_empty() && has_strays {
             return Err(
                 "it has triples but no named graph; each document is a graph that is named by its URL"
@@ -132,11 +160,12 @@ impl WebFile {
             );
         }
         // A URL with a graph of its own is that document, whatever else describes it.
+        redirects.retain(|from, _| !by_url.contains_key(from));
         let redirects = redirects.into_iter().map(|(from, to)| (from, Response::Redirect(to)));
         let document = |(url, number)| {
             (url, Response::Document(std::mem::take::<DocumentBuilder>(&mut documents[number]).finish()))
         };
-        Ok(RecordedWeb(Arc::new(redirects.chain(by_url.into_iter().map(document)).collect())))
+        Ok(RecordedWeb(Arc::new(by_url.into_iter().map(document).chain(redirects).collect())))
     }
 }
 

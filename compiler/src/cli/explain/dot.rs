@@ -20,7 +20,8 @@ fn node(item: &Item, count: &mut usize, lines: &mut Vec<String>) -> usize {
     *count += 1;
     let mut label = wrapped(&one_line(&item.label()));
     label.extend(item.estimate.map(|estimate| {
-        format!("estimated: {} rows, {} lookups", rounded(estimate.rows), rounded(estimate.lookups))
+        let source = if item.is_learned { "learned" } else { "estimated" };
+        format!("{source}: {} rows, {} lookups", rounded(estimate.rows), rounded(estimate.lookups))
     }));
     label.extend(item.measured.map(|measured| {
         format!(

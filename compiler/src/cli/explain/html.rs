@@ -70,10 +70,11 @@ fn diagram(root: &Item) -> String {
 /// A box for an item, with a bar for its share of all lookups, and the boxes below it.
 fn draw(item: &Item, total: f64, out: &mut String) {
     let Item { operator, estimate, measured, .. } = item;
+    let source = if item.is_learned { "learned" } else { "est." };
     let figures = [
-        figure("rows", estimate.map(|e| e.rows), measured.map(|m| m.rows)),
-        figure("lookups", estimate.map(|e| e.lookups), measured.map(|m| m.lookups)),
-        figure("ms", None, measured.map(|m| m.time.as_millis() as u64)),
+        figure("rows", source, estimate.map(|e| e.rows), measured.map(|m| m.rows)),
+        figure("lookups", source, estimate.map(|e| e.lookups), measured.map(|m| m.lookups)),
+        figure("ms", source, None, measured.map(|m| m.time.as_millis() as u64)),
     ];
     let kind = operator.rsplit(' ').next().unwrap_or_default();
     let share = (lookups_of(item) / total).min(1.0) * 100.0;
@@ -96,12 +97,12 @@ fn lookups_of(item: &Item) -> f64 {
     measured.or(item.estimate.map(|estimate| estimate.lookups)).unwrap_or(0.0)
 }
 
-fn figure(noun: &str, estimate: Option<f64>, measured: Option<u64>) -> String {
+fn figure(noun: &str, source: &str, estimate: Option<f64>, measured: Option<u64>) -> String {
     match (estimate.map(|figure| escaped(&rounded(figure))), measured) {
         (Some(estimate), Some(measured)) => {
-            format!("<span>{noun} <b>{measured}</b> (est. {estimate})</span>")
+            format!("<span>{noun} <b>{measured}</b> ({source} {estimate})</span>")
         }
-        (Some(estimate), None) => format!("<span>est. {noun} <b>{estimate}</b></span>"),
+        (Some(estimate), None) => format!("<span>{source} {noun} <b>{estimate}</b></span>"),
         (None, Some(measured)) => format!("<span>{noun} <b>{measured}</b></span>"),
         (None, None) => String::new(),
     }

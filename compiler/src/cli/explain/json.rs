@@ -35,6 +35,7 @@ fn item(item: &Item) -> Value {
         "operator": item.operator,
         "detail": Some(&item.detail).filter(|detail| !detail.is_empty()),
         "estimate": item.estimate.map(estimate),
+        "learned": item.is_learned.then_some(true),
         "measured": item.measured.map(measured),
     }));
     // `json!` would copy all that is below, once for each level.

@@ -19,8 +19,10 @@ use super::arguments::{Explain, Layout, Stage};
 use super::destination::Destination;
 use super::failure::Failure;
 use super::input::Input;
+use super::options::seed;
 use crate::Plan;
-use crate::compiler::Checked;
+use crate::compiler::{Checked, Rewrites};
+use crate::learn::{Rehearsal, Teacher};
 
 struct Explanation {
     name: String,
@@ -38,6 +40,8 @@ struct OfQuery {
     /// Why each `SEED ?v` is safe.
     safeness: Vec<String>,
     search: Option<Search>,
+    /// With `--learn-from`: what the plan did on the recording, if anything there matched.
+    rehearsal: Option<Option<Rehearsal>>,
 }
 
 pub(super) fn explain(arguments: &Explain) -> Result<(), Failure> {
@@ -55,7 +59,13 @@ pub(super) fn explain(arguments: &Explain) -> Result<(), Failure> {
         };
     let by_extension = || Layout::from_str(path.extension()?.to_str()?, true).ok();
     let page = with_deep_stack(|| {
-        let tree = logical.unwrap_or_else(|| tree::of_plan(&plan, analysis.as_ref()));
+        let tree = logical.unwrap_or_else(|| {
+            tree::of_plan(
+                &plan,
+                query.as_ref().and_then(|own| own.rehearsal.as_ref()?.as_ref()),
+                analysis.as_ref(),
+            )
+        });
         let explanation = Explanation { name: input.name, stage: arguments.stage, tree, query, analysis };
         match arguments.format.or_else(by_extension).unwrap_or(Layout::Text) {
             Layout::Text => text::render(&explanation),
@@ -75,7 +85,8 @@ fn gather(input: &Input, arguments: &Explain) -> Result<(Plan, Option<OfQuery>, 
     }
     let checked = input.check(&arguments.compiling, arguments.running.quiet)?;
     let is_algebra = arguments.stage == Stage::Algebra;
-    let planned = if is_algebra { checked.proof.plan_as_written() } else { checked.planned(true) };
+    let planned =
+        if is_algebra { checked.proof.plan_as_written() } else { checked.planned(Rewrites::Listed) };
     let query = if is_algebra { &checked.lowered.query } else { &planned.query };
     let (ldql, logical) = match arguments.stage {
         Stage::Plan => (checked.print(query).ok(), None),
@@ -83,10 +94,27 @@ fn gather(input: &Input, arguments: &Explain) -> Result<(Plan, Option<OfQuery>, 
             (Some(checked.print(query)?), Some(tree::of_query(&checked.lowered, query)))
         }
     };
-    let search = Some(planned.search.clone()).filter(|_| !is_algebra);
-    let of_query =
-        OfQuery { source: checked.source.text.to_string(), ldql, safeness: safeness(&checked), search };
-    Ok((checked.plan(&planned)?, Some(of_query), logical))
+    let mut search = Some(planned.search.clone()).filter(|_| !is_algebra);
+    let plan = checked.plan(&planned)?;
+    let seeds: Vec<String> =
+        arguments.running.seed.iter().map(|text| seed(text)).collect::<Result<_, _>>()?;
+    let rehearse = |plan: &Plan| {
+        Teacher(checked.recording.as_ref()?).rehearse(plan, &seeds).filter(Rehearsal::is_telling)
+    };
+    let rehearsal = checked.recording.as_ref().map(|_| rehearse(&plan));
+    if let (Some(search), Some(Some(after))) = (&mut search, &rehearsal)
+        && let Some(before) = rehearse(&checked.plan(&checked.proof.plan_as_written())?)
+    {
+        (search.lookups_before, search.lookups_after) = (before.lookups as f64, after.lookups as f64);
+    }
+    let of_query = OfQuery {
+        source: checked.source.text.to_string(),
+        ldql,
+        safeness: safeness(&checked),
+        search,
+        rehearsal,
+    };
+    Ok((plan, Some(of_query), logical))
 }
 
 fn safeness(checked: &Checked) -> Vec<String> {
@@ -122,6 +150,15 @@ impl OfQuery {
             notes.push(("Estimated lookups", format!("{before} as written, {after} as planned.")));
             notes.push(("Search", stop_reason(search)));
         }
+        notes.extend(self.rehearsal.as_ref().map(|rehearsal| match rehearsal {
+            Some(_) => (
+                "Learned",
+                "estimates marked ≈ come from the recording, and those marked ~ are assumed.".to_owned(),
+            ),
+            None => {
+                ("Learned", "no estimate, as the recording has nothing that the plan matches.".to_owned())
+            }
+        }));
         notes
     }
 }

@@ -49,7 +49,11 @@ fn table(root: &Item) -> String {
 
 fn collect(item: &Item, branch: &str, indent: &str, lines: &mut Vec<(String, Vec<String>)>) {
     let estimate = |figure: f64| {
-        Some(rounded(figure)).map(|text| if text == "0" || text == "<1" { text } else { format!("~{text}") })
+        Some(rounded(figure)).map(|text| match text.as_str() {
+            _ if item.is_learned => format!("≈{text}"),
+            "0" | "<1" => text,
+            _ => format!("~{text}"),
+        })
     };
     let [rows, lookups] =
         [item.estimate.and_then(|e| estimate(e.rows)), item.estimate.and_then(|e| estimate(e.lookups))]

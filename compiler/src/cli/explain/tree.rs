@@ -10,6 +10,7 @@ use oxrdf::Variable;
 
 use super::analysis::Analysis;
 use crate::front::Lowered;
+use crate::learn::Rehearsal;
 use crate::print::{self, list};
 use crate::{Plan, Stats};
 
@@ -18,17 +19,24 @@ pub(super) struct Item {
     pub(super) detail: String,
     /// Its lookups include those of the items below it.
     pub(super) estimate: Option<Estimate>,
+    /// Whether the estimate comes from a recording, and not from fixed assumptions.
+    pub(super) is_learned: bool,
     pub(super) measured: Option<Measured>,
     pub(super) children: Vec<Item>,
 }
 
 impl Item {
     fn new(operator: &'static str, detail: impl Into<String>, children: Vec<Self>) -> Self {
-        Self { operator, detail: detail.into(), estimate: None, measured: None, children }
+        Self { operator, detail: detail.into(), estimate: None, is_learned: false, measured: None, children }
     }
 
     pub(super) fn label(&self) -> String {
         [self.operator, &self.detail].join(" ").trim_end().to_owned()
+    }
+
+    pub(super) fn estimated_lookups(&self) -> f64 {
+        self.estimate
+            .map_or_else(|| self.children.iter().map(Self::estimated_lookups).sum(), |own| own.lookups)
     }
 
     fn measured_lookups(&self) -> u64 {
@@ -39,12 +47,13 @@ impl Item {
     }
 }
 
-pub(super) fn of_plan(plan: &Plan, analysis: Option<&Analysis>) -> Item {
+pub(super) fn of_plan(plan: &Plan, rehearsal: Option<&Rehearsal>, analysis: Option<&Analysis>) -> Item {
     let program = plan.program();
     let prefixes = plan.program().prefixes();
     let builder = Builder {
         printer: Printer::new(&prefixes),
         estimates: ldql_planner::estimate(&program.root),
+        rehearsal,
         analysis,
     };
     let mut top = top(&program.form, &program.select, builder.printer, builder.operator(&program.root));
@@ -120,6 +129,7 @@ fn logical(query: &Query, printer: Printer<'_>) -> Item {
 struct Builder<'a> {
     printer: Printer<'a>,
     estimates: HashMap<OperatorId, Estimate>,
+    rehearsal: Option<&'a Rehearsal>,
     analysis: Option<&'a Analysis>,
 }
 
@@ -149,15 +159,15 @@ impl Builder<'_> {
             Operator::Project { variables, .. } => Item::new("project", list(variables), below()),
             Operator::Pipeline { first, steps } => {
                 let mut stages = vec![self.operator(first)];
-                let mut before = stages[0].estimate.map_or(0.0, |estimate| estimate.lookups);
+                let mut before = self.estimates.get(&first.id()).map_or(0.0, |estimate| estimate.lookups);
                 for step in steps {
                     // The planner counts a step together with all that comes before it.
                     let mut item = self.step(step);
-                    if let Some(estimate) = &mut item.estimate {
-                        let so_far = estimate.lookups;
+                    let so_far = self.estimates.get(&step.id()).map_or(before, |estimate| estimate.lookups);
+                    if let Some(estimate) = item.estimate.as_mut().filter(|_| !item.is_learned) {
                         estimate.lookups = (so_far - before).max(0.0);
-                        before = so_far;
                     }
+                    before = so_far;
                     stages.push(item);
                 }
                 Item::new("pipeline", "", stages)
@@ -174,6 +184,9 @@ impl Builder<'_> {
             Step::HashJoin(_) => ("hash join", String::new()),
             Step::DependentJoin { on: variables, .. } => ("dependent join", on(variables)),
             Step::Optional { on: variables, .. } => ("optional join", on(variables)),
+            Step::Scout(_) => ("scout", String::new()),
+            Step::Rank { keys: 1 } => ("rank", "by the first key".to_owned()),
+            Step::Rank { keys } => ("rank", format!("by the first {keys} keys")),
             Step::Filter(condition) => ("filter", self.printer.expression(condition.tree())),
             Step::Bind { variable, expression } => {
                 ("bind", format!("{} AS {variable}", self.printer.expression(expression.tree())))
@@ -189,6 +202,11 @@ impl Builder<'_> {
         let own =
             self.analysis.map(|analysis| analysis.profile.operators.get(&id).copied().unwrap_or_default());
         let measured = own.map(|own| Measured { lookups: own.lookups + item.measured_lookups(), ..own });
-        Item { estimate: self.estimates.get(&id).copied(), measured, ..item }
+        let learned = self.rehearsal.and_then(|rehearsal| rehearsal.of(id)).map(|own| Estimate {
+            rows: own.rows as f64,
+            lookups: own.lookups as f64 + item.estimated_lookups(),
+        });
+        let estimate = learned.or_else(|| self.estimates.get(&id).copied());
+        Item { estimate, is_learned: learned.is_some(), measured, ..item }
     }
 }

@@ -1,0 +1,44 @@
+//! Top-k: passes rows through the rest of a pipeline in the order of the answer, until that is full.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use super::Engine;
+use super::node::{Env, Node};
+use crate::table::{Flow, Row, Sink};
+
+pub(super) struct Ranked {
+    pub(super) left: Node,
+    /// The later steps. They start from `batch`.
+    pub(super) rest: Node,
+    pub(super) batch: Rc<RefCell<Vec<Row>>>,
+    /// How many keys of `ORDER BY` the left rows decide.
+    pub(super) keys: usize,
+}
+
+impl Engine {
+    pub(super) async fn ranked(&self, ranked: &Ranked, env: &Env, out: Sink<'_>) -> Flow {
+        let answering = &self.prepared.answering;
+        let rows = RefCell::new(Vec::new());
+        let keep = |row: &Row| {
+            rows.borrow_mut().push((answering.places(row, ranked.keys, &self.context)?, row.clone()));
+            Ok(())
+        };
+        self.run(&ranked.left, env, &keep).await?;
+        let mut rows = rows.take();
+        rows.sort_by(|(a, _), (b, _)| a.cmp(b));
+        let mut taken = 0;
+        while taken < rows.len() && !self.is_window_full.get() {
+            // Batches double, so rows that fail cost few rounds and at most as many lookups again.
+            let mut end = taken.saturating_add(answering.window_size().max(taken).max(1)).min(rows.len());
+            // A later key can put any row of a tie first.
+            if ranked.keys < answering.key_count() {
+                end += rows[end..].partition_point(|(places, _)| *places == rows[end - 1].0);
+            }
+            ranked.batch.replace(rows[taken..end].iter().map(|(_, row)| row.clone()).collect());
+            self.run(&ranked.rest, env, out).await?;
+            taken = end;
+        }
+        Ok(())
+    }
+}
