@@ -26,6 +26,7 @@ mod snapshots;
 mod stored;
 mod streaming;
 mod support;
+mod thrift;
 mod translations;
 mod values;
 
@@ -39,6 +40,7 @@ fn main() -> ExitCode {
     }
     let trials = [
         properties::trials,
+        thrift::trials,
         translations::trials,
         mutations::trials,
         limits::trials,

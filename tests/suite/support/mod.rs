@@ -4,6 +4,7 @@ pub(crate) mod command;
 pub(crate) mod generate;
 pub(crate) mod library;
 mod patterns;
+pub(crate) mod pipelines;
 pub(crate) mod server;
 pub(crate) mod spell;
 
