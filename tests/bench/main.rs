@@ -8,6 +8,7 @@ mod compile;
 mod floor;
 mod growth;
 mod process;
+mod requests;
 mod server;
 
 use std::process::ExitCode;
@@ -40,7 +41,7 @@ fn main() -> ExitCode {
     let runs = number("runs=").unwrap_or(7);
     let parts: [(&str, &dyn Fn()); 5] = [
         ("compile", &compile::times),
-        ("requests", &requests),
+        ("requests", &requests::run),
         ("crawl", &|| crawl(people, delay, runs, setting("only="))),
         ("shapes", &|| shapes(runs)),
         ("growth", &|| growth::run(runs)),
@@ -138,52 +139,5 @@ fn shapes(runs: usize) {
             let run = checked_median(name, ours, size);
             println!("| {name} | {size} | {:.2} | {} |", run.seconds, run.megabytes);
         }
-    }
-}
-
-/// Queries in the order that one thinks of them, from a hub that links to 200 people.
-fn requests() {
-    let server = Server::start(1_000, Duration::ZERO);
-    let all = "MATCH { ?hub :knows ?p }";
-    let name = "SEED ?p MATCH { ?p :name ?n }";
-    let queries = [
-        (
-            "Names of all, then only the hub's favourite",
-            format!("{all} AND {name} AND MATCH {{ ?hub :favourite ?p }}"),
-        ),
-        (
-            "Names of all, then a filter on their rank",
-            format!("MATCH {{ ?p :rank ?r }} AND {name} FILTER(?r < 10)"),
-        ),
-        (
-            "Optional names, then only the favourite",
-            format!("{all} OPTIONAL {name} AND MATCH {{ ?hub :favourite ?p }}"),
-        ),
-        ("An optional part that is not selected", format!("SELECT ?p WHERE {all} OPTIONAL {name}")),
-        (
-            "`GRAPH ?p` under a path, joined with the favourite",
-            "FOLLOW :knows MATCH { GRAPH ?p { ?p :name ?n } } AND MATCH { ?hub :favourite ?p }".to_owned(),
-        ),
-        (
-            "Friends of all, then only those aged 18",
-            format!(
-                "{all} AND SEED ?p FOLLOW :knows MATCH {{ ?f :name ?n }} AND SEED ?p MATCH {{ ?p :age 18 }}"
-            ),
-        ),
-        (
-            "A condition on the seed, written inside its pattern",
-            format!("{all} AND SEED ?p MATCH {{ ?p :name ?n FILTER(STRENDS(STR(?p), '7#me')) }}"),
-        ),
-        (
-            "A filter on a value that is computed last",
-            format!("MATCH {{ ?p :rank ?r }} AND {name} BIND(2 * ?r AS ?d) FILTER(?d < 10)"),
-        ),
-    ];
-    println!("\n| query | requests at -O0 | optimized |\n|---|--:|--:|");
-    for (description, query) in queries {
-        let [plain, optimized] = ["-O0", "-O1"]
-            .map(|level| (ldqlc(&server, "hub/200", level, &query).rows, server.take_requests()));
-        assert_eq!(plain.0, optimized.0);
-        println!("| {description} | {} | {} |", plain.1, optimized.1);
     }
 }
