@@ -18,4 +18,6 @@ pub enum Language {
     SparqlContext,
     /// A NautiLOD expression
     Nautilod,
+    /// SPARQL over the profiles and Solid pods that its own joins lead to
+    SparqlSolid,
 }

@@ -1,9 +1,9 @@
 //! Prints the algebra as LDQL. It chooses line breaks, and leaves indentation to the formatter.
 
-use ldql_plan::tree::{Form, LinkPattern, Path, Place};
+use ldql_plan::tree::{Call, Form, LinkPattern, Path, Place};
 use ldql_planner::Query;
 use ldql_sparql::{Printer, build};
-use oxrdf::{Term, Variable};
+use oxrdf::{NamedNode, Term, Variable};
 use spargebra::algebra::GraphPattern;
 
 use crate::front::Lowered;
@@ -22,6 +22,12 @@ pub(crate) fn document(lowered: &Lowered, query: &Query, is_bare: bool) -> Strin
         let comment = format!("# Given no seeds, the original starts from: {}", seeds.join(" "));
         lines.push(if lines.is_empty() { comment } else { format!("\n{comment}") });
     }
+    let mut has_names = false;
+    query.walk(&mut |part| {
+        has_names |=
+            matches!(part, Query::Match(path, ..) if path.any(&|own| matches!(own, Path::Named(..))));
+    });
+    lines.extend(lowered.declarations.iter().filter(|_| has_names).cloned());
     let mut body = parts(query, printer).join("\n");
     if is_bare {
         lines.push(body);
@@ -162,6 +168,11 @@ pub(crate) fn path<Q>(
     match whole {
         Path::Stay => "SELF".to_owned(),
         Path::Link(pattern) => link(pattern, printer),
+        Path::Header(relation) => match NamedNode::new(relation) {
+            Ok(iri) => format!("LINK({})", printer.iri(&iri)),
+            Err(_) => format!("LINK({})", printer.literal(&relation.as_str().into())),
+        },
+        Path::Named(own, _) => call(own, printer),
         Path::Sequence(paths) => paths.iter().map(operand).collect::<Vec<_>>().join(" / "),
         Path::Alternative(paths) => paths.iter().map(operand).collect::<Vec<_>>().join(" | "),
         Path::Star(inner) => operand(inner) + "*",
@@ -178,6 +189,11 @@ pub(crate) fn path<Q>(
         Path::Test(inner) => format!("[{}]", operand(inner)),
         Path::Subquery { variable, query } => subquery(variable, query),
     }
+}
+
+pub(crate) fn call(Call { name, arguments, .. }: &Call, printer: Printer<'_>) -> String {
+    let arguments: Vec<String> = arguments.iter().map(|term| printer.term(&term.clone().into())).collect();
+    if arguments.is_empty() { name.clone() } else { format!("{name}({})", arguments.join(", ")) }
 }
 
 pub(crate) fn link(pattern: &LinkPattern, printer: Printer<'_>) -> String {

@@ -4,14 +4,9 @@
 use ldql_sparql::{Kind, Lexeme, Prologue, SyntaxError, lex};
 
 use crate::parse_ldql;
-use crate::token::{KEYWORDS, MODIFIERS};
+use crate::token::{KEYWORDS, MODIFIERS, SPARQL_KEYWORDS};
 
 const CONNECTIVES: [&str; 5] = ["AND", "UNION", "OPTIONAL", "FILTER", "BIND"];
-/// Keywords, beyond LDQL's own, that are written in capitals. Names of functions stay as they are.
-const SPARQL_KEYWORDS: [&str; 18] = [
-    "AS", "ASC", "BASE", "BIND", "BY", "DESC", "DESCRIBE", "DISTINCT", "EXISTS", "FILTER", "GRAPH", "MINUS",
-    "NOT", "PREFIX", "REDUCED", "SELECT", "UNDEF", "VALUES",
-];
 
 /// Formats an LDQL text. Formatting the result again changes nothing.
 pub fn format(text: &str) -> Result<String, SyntaxError> {
@@ -19,9 +14,13 @@ pub fn format(text: &str) -> Result<String, SyntaxError> {
     let code: Vec<Lexeme> = lexemes.iter().copied().filter(|lexeme| lexeme.kind != Kind::Comment).collect();
     // Any base will do: no IRI is written other than as it is spelled.
     let (_, body) = Prologue::read(text, &code, Some("file:///"))?;
-    let has_form = parse_ldql(text, body)?.form.is_some();
-    let body_start = body.first().map_or(0, |lexeme| lexeme.span.start());
-    let mut layout = Layout { text, body_start, has_form, ..Layout::default() };
+    let document = parse_ldql(text, body)?;
+    let paths_start = document.paths.first().map(|first| first.span.start());
+    let paths_end = document.paths.last().map_or(0, |last| last.span.end());
+    let body_start =
+        body.iter().map(|lexeme| lexeme.span.start()).find(|start| *start >= paths_end).unwrap_or(0);
+    let mut layout =
+        Layout { text, paths_start, body_start, has_form: document.form.is_some(), ..Layout::default() };
     for lexeme in lexemes {
         layout.write(lexeme);
     }
@@ -31,6 +30,8 @@ pub fn format(text: &str) -> Result<String, SyntaxError> {
 #[derive(Default)]
 struct Layout<'a> {
     text: &'a str,
+    /// Where the first `PATH` declaration starts, and where the query does.
+    paths_start: Option<usize>,
     body_start: usize,
     has_form: bool,
     out: String,
@@ -70,11 +71,7 @@ impl Layout<'_> {
         }
         let spelling = lexeme.text(text);
         match lexeme.kind {
-            Kind::Word
-                if [&KEYWORDS[..], &MODIFIERS, &SPARQL_KEYWORDS]
-                    .iter()
-                    .any(|list| lexeme.is_any(text, list)) =>
-            {
+            Kind::Word if !is_name(lexeme, text) => {
                 self.out.push_str(&spelling.to_ascii_uppercase());
             }
             Kind::Comment => self.out.push_str(spelling.trim_end()),
@@ -108,11 +105,13 @@ impl Layout<'_> {
         if next.kind == Kind::Comment || !self.open.is_empty() {
             return 0;
         }
-        if next.span.start() == self.body_start && previous.kind != Kind::Comment {
+        if [self.paths_start, Some(self.body_start)].contains(&Some(next.span.start()))
+            && previous.kind != Kind::Comment
+        {
             return 2;
         }
         usize::from(
-            next.is_any(text, &["PREFIX", "BASE"])
+            next.is_any(text, &["PREFIX", "BASE", "PATH"])
                 || next.is_any(text, &CONNECTIVES)
                 || (next.is_any(text, &MODIFIERS) && !next.is(text, "OFFSET"))
                 || (self.has_form && previous.is(text, "WHERE")),
@@ -126,11 +125,13 @@ impl Layout<'_> {
             previous.is_any(text, &[";", ","]) && !next.in_expression
         } else {
             // The body of a prefix, the MATCH of a FOLLOW, or the rest of a path.
-            let follows_operand =
-                !matches!(previous.kind, Kind::Word | Kind::Comment) && !previous.is_any(text, &["(", "["]);
-            next.span.start() > self.body_start
-                && follows_operand
-                && (starts_query || next.is_any(text, &["|", "/"]))
+            let follows_operand = is_name(previous, text)
+                || !matches!(previous.kind, Kind::Word | Kind::Comment)
+                    && !previous.is_any(text, &["(", "["]);
+            previous.is(text, "=")
+                || (next.span.start() != self.body_start
+                    && follows_operand
+                    && (starts_query || next.is_any(text, &["|", "/"])))
         };
         match self.open.last() {
             Some(bracket) if next.is_any(text, &[")", "]", "}"]) => bracket.indent,
@@ -159,6 +160,9 @@ impl Layout<'_> {
                 previous.is_any(text, &["{", "}", ",", ";", "."]) || next.is_any(text, &["{", "}", ";", "."]);
             return !is_empty_group && (had_space || is_padded);
         }
+        if next.is(text, "(") && (previous.is(text, "LINK") || is_name(previous, text)) {
+            return false;
+        }
         let in_repeat = previous.is(text, "{")
             || next.is(text, "}")
             || (next.kind == Kind::Number && self.is_in_braces());
@@ -172,6 +176,12 @@ impl Layout<'_> {
     }
 }
 
+/// Whether a terminal is a word that is no keyword.
+fn is_name(lexeme: Lexeme, text: &str) -> bool {
+    lexeme.kind == Kind::Word
+        && ![&KEYWORDS[..], &MODIFIERS, &SPARQL_KEYWORDS].iter().any(|list| lexeme.is_any(text, list))
+}
+
 #[cfg(test)]
 mod tests {
     use super::format;
@@ -182,6 +192,15 @@ mod tests {
                     # why\n\n\n and seed ?s\n(match   {} union\nmatch { filter (?n<1) }) order by ?n";
         let expected = "PREFIX : <a:> # names\nSELECT ?n WHERE\n  FOLLOW (+, :p, 1){1,2} / ^:q* MATCH { ?s :p?n ;\n      \
                         :q 'x'@en\n  } # why\n\n  AND SEED ?s\n    (MATCH {} UNION\n      MATCH { FILTER(?n<1) })\nORDER BY ?n\n";
+        assert_eq!(format(text).unwrap(), expected);
+        assert_eq!(format(expected).unwrap(), expected);
+    }
+
+    #[test]
+    fn gives_each_named_path_a_line() {
+        let text = "prefix : <a:> path to ( ?p,?c )=?p +/[(+,a,?c)];path limited=link ('next')\n| pod; follow to (:p , 1)* match {}";
+        let expected = "PREFIX : <a:>\n\nPATH to(?p, ?c) = ?p+ / [(+, a, ?c)] ;\nPATH limited = LINK('next')\n  | pod ;\n\n\
+                        FOLLOW to(:p, 1)* MATCH {}\n";
         assert_eq!(format(text).unwrap(), expected);
         assert_eq!(format(expected).unwrap(), expected);
     }

@@ -30,7 +30,8 @@ fn explain(text: &str, error: ParseError<usize, Token, SyntaxError>) -> SyntaxEr
         }
         ParseError::InvalidToken { location } => (Span::new(location, location), Token::Other, Vec::new()),
     };
-    let expected: Vec<&str> = expected.iter().map(|name| name.trim_matches('"')).collect();
+    let expected: Vec<&str> =
+        expected.iter().map(|name| name.trim_matches('"')).filter(|name| *name != "a parameter").collect();
     let names: Vec<String> = expected
         .iter()
         .map(|name| if name.contains(' ') { (*name).to_owned() } else { format!("`{name}`") })
@@ -48,6 +49,9 @@ fn explain(text: &str, error: ParseError<usize, Token, SyntaxError>) -> SyntaxEr
         Token::Fixed("MATCH" | "FOLLOW" | "SEED" | "PROJECT") if expected.contains(&"AND") => {
             "join two queries with AND"
         }
+        _ if expected.contains(&";") => "a PATH declaration ends with `;`",
+        Token::Fixed("PATH") => "PATH declarations stand after the prefixes and before the query",
+        _ if expected == ["a name"] => "a name is letters, digits and `_`, and is no keyword",
         Token::Fixed("<") => "an IRI ends with `>`, and holds no spaces, quotes or braces",
         _ => return SyntaxError::unexpected(text, span, &names),
     };

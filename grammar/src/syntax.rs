@@ -5,12 +5,27 @@ use ldql_sparql::{Lexeme, MAX_NESTING, MAX_OPERANDS, Span, SyntaxError};
 /// An LDQL text after its prologue.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Document {
+    /// The named paths.
+    pub paths: Vec<Declaration>,
     /// What stands before `WHERE`; nothing for a bare query.
     pub form: Option<Form>,
     /// The query.
     pub query: Query,
     /// The solution modifiers, as SPARQL text.
     pub modifiers: Option<Span>,
+}
+
+/// `PATH name(?a, ?b) = path ;`
+#[derive(Clone, Debug, PartialEq)]
+pub struct Declaration {
+    /// All of it.
+    pub span: Span,
+    /// The name.
+    pub name: Lexeme,
+    /// The variables that stand for its arguments.
+    pub parameters: Vec<Lexeme>,
+    /// What the name stands for.
+    pub path: Path,
 }
 
 /// The kind of answer.
@@ -76,6 +91,10 @@ pub enum Path {
     Test(Box<Path>),
     /// `(?v IN query)`
     Subquery(Lexeme, Box<Query>),
+    /// `LINK(relation)`, with its span.
+    Header(Span, Place),
+    /// `name(arguments)`, with its span.
+    Call(Span, Lexeme, Vec<Place>),
 }
 
 /// One of the three places of a link pattern.
@@ -87,7 +106,7 @@ pub enum Place {
     Wildcard,
     /// `a`
     Type,
-    /// An IRI or a prefixed name.
+    /// An IRI, a prefixed name or a parameter.
     Iri(Lexeme),
     /// A literal, as SPARQL text.
     Literal(Span),

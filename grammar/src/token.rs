@@ -1,5 +1,7 @@
 //! Groups terminals into the tokens of the grammars. Each piece of SPARQL becomes one token.
 
+use std::collections::HashSet;
+
 use ldql_sparql::{Kind, Lexeme, Span, SyntaxError};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -8,6 +10,10 @@ pub(crate) enum Token {
     Fixed(&'static str),
     Iri(Lexeme),
     Variable(Lexeme),
+    /// A variable that is a parameter of the declaration that it stands in.
+    Parameter(Lexeme),
+    /// A word that is no keyword.
+    Name(Lexeme),
     Integer(u32),
     Literal,
     Group,
@@ -20,14 +26,16 @@ pub(crate) enum Token {
 }
 
 /// The keywords of LDQL, beyond those that start a piece of SPARQL.
-pub(crate) const KEYWORDS: [&str; 12] = [
+pub(crate) const KEYWORDS: [&str; 14] = [
     "AND",
     "ASK",
     "CONSTRUCT",
     "FOLLOW",
     "IN",
+    "LINK",
     "MATCH",
     "OPTIONAL",
+    "PATH",
     "PROJECT",
     "SEED",
     "SELF",
@@ -36,18 +44,28 @@ pub(crate) const KEYWORDS: [&str; 12] = [
 ];
 /// The keywords that start a solution modifier.
 pub(crate) const MODIFIERS: [&str; 5] = ["GROUP", "HAVING", "ORDER", "LIMIT", "OFFSET"];
-const SYMBOLS: [&str; 15] = ["<", "(", ")", "[", "]", "{", "}", ",", "|", "/", "*", "+", "?", "^", "_"];
+/// Keywords, beyond LDQL's own, that are written in capitals. Names of functions stay as they are.
+pub(crate) const SPARQL_KEYWORDS: [&str; 18] = [
+    "AS", "ASC", "BASE", "BIND", "BY", "DESC", "DESCRIBE", "DISTINCT", "EXISTS", "FILTER", "GRAPH", "MINUS",
+    "NOT", "PREFIX", "REDUCED", "SELECT", "UNDEF", "VALUES",
+];
+const SYMBOLS: [&str; 17] =
+    ["=", ";", "<", "(", ")", "[", "]", "{", "}", ",", "|", "/", "*", "+", "?", "^", "_"];
 
 /// The tokens of some terminals, which are balanced and hold no comments.
 pub(crate) struct Tokens<'a> {
     text: &'a str,
     rest: &'a [Lexeme],
     previous: Token,
+    /// The parameters of the declaration that is being read, without their `?`.
+    parameters: HashSet<&'a str>,
+    /// Between `PATH` and its `=`.
+    in_head: bool,
 }
 
 impl<'a> Tokens<'a> {
     pub(crate) fn new(text: &'a str, lexemes: &'a [Lexeme]) -> Self {
-        Self { text, rest: lexemes, previous: Token::Other }
+        Self { text, rest: lexemes, previous: Token::Other, parameters: HashSet::new(), in_head: false }
     }
 
     /// The next token, and how many terminals it takes.
@@ -59,6 +77,9 @@ impl<'a> Tokens<'a> {
         let takes_group = matches!(self.previous, Token::Fixed("MATCH" | "CONSTRUCT" | "ASK"));
         Ok(match first.kind {
             Kind::Iri | Kind::PrefixedName => (Token::Iri(first), 1),
+            Kind::Variable if self.parameters.contains(&spelling[1..]) && !self.in_head => {
+                (Token::Parameter(first), 1)
+            }
             Kind::Variable => (Token::Variable(first), 1),
             // A count that does not fit is past the limit on steps anyway.
             Kind::Number if spelling.bytes().all(|byte| byte.is_ascii_digit()) => {
@@ -82,6 +103,9 @@ impl<'a> Tokens<'a> {
             Kind::Word if first.is_any(text, &["FILTER", "BIND"]) => self.constraint(first)?,
             Kind::Symbol if takes_group && spelling == "{" => {
                 (Token::Group, self.outside_brackets(0, |_| true))
+            }
+            Kind::Word if !first.is_any(text, &KEYWORDS) && !first.is_any(text, &SPARQL_KEYWORDS) => {
+                (Token::Name(first), 1)
             }
             _ => {
                 let fixed = KEYWORDS.iter().chain(&SYMBOLS).find(|fixed| first.is(text, fixed));
@@ -138,6 +162,12 @@ impl Iterator for Tokens<'_> {
         Some(self.read(first).map(|(token, length)| {
             let end = self.rest[length - 1].span.end();
             (self.rest, self.previous) = (&self.rest[length..], token);
+            match token {
+                Token::Fixed(fixed @ ("PATH" | "=")) => self.in_head = fixed == "PATH",
+                Token::Fixed(";") => self.parameters = HashSet::new(),
+                Token::Variable(name) if self.in_head => self.parameters.extend([&name.text(self.text)[1..]]),
+                _ => {}
+            }
             (first.span.start(), token, end)
         }))
     }

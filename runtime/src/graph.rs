@@ -17,6 +17,8 @@ pub(crate) type Probe = [Option<TermId>; 3];
 #[derive(Debug, Default)]
 pub(crate) struct Graph {
     triples: Vec<Triple>,
+    /// The relation type and the target of each `Link` header field that the plan can follow.
+    pub(crate) header_links: Box<[[TermId; 2]]>,
     /// One for each combination of given places.
     indexes: OnceCell<Box<[OnceCell<Index>; 8]>>,
 }
@@ -26,7 +28,11 @@ impl Graph {
         triples.sort_unstable();
         triples.dedup();
         triples.shrink_to_fit();
-        Self { triples, indexes: OnceCell::new() }
+        Self { triples, ..Self::default() }
+    }
+
+    pub(crate) fn with_header_links(self, header_links: Box<[[TermId; 2]]>) -> Self {
+        Self { header_links, ..self }
     }
 
     pub(crate) fn triples(&self) -> &[Triple] {

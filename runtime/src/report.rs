@@ -80,6 +80,8 @@ pub struct Lookup<'a> {
     pub from: Option<&'a str>,
     /// The predicate of that link, if the step was a link pattern.
     pub predicate: Option<&'a str>,
+    /// The relation type of that link, if the step was `LINK(…)`.
+    pub relation: Option<&'a str>,
     /// The name of the variable whose value it is, if `SEED ?v` or `GRAPH ?v` led here and no path did.
     pub variable: Option<&'a str>,
     /// How long it took.

@@ -2,12 +2,17 @@
 
 use indexmap::IndexSet;
 use ldql_web::Predicates;
+use rustc_hash::FxHashMap;
+
+use crate::term::TermId;
 
 /// What a plan reads of documents.
 #[derive(Default)]
 pub(crate) struct Vocabulary {
     pub(crate) predicates: IndexSet<String>,
     pub(crate) classes: IndexSet<String>,
+    /// The relation types of its `LINK` steps, in lower case.
+    pub(crate) relations: FxHashMap<String, TermId>,
     reads_all: bool,
 }
 

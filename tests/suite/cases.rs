@@ -59,6 +59,7 @@ impl Case {
             "sparql-match" => Language::SparqlMatch,
             "sparql-all" => Language::SparqlAll,
             "sparql-context" => Language::SparqlContext,
+            "sparql-solid" => Language::SparqlSolid,
             "nautilod" => Language::Nautilod,
             other => panic!("no language {other}"),
         };
@@ -132,9 +133,16 @@ impl Case {
     fn server(&self) -> Server {
         let mut documents = HashMap::<String, String>::new();
         let mut redirects = HashMap::new();
+        let mut links = HashMap::<String, Vec<String>>::new();
         for quad in oxttl::TriGParser::new().for_slice(&self.trig(BASE)).map(Result::unwrap) {
             let path = |term: String| term.trim_matches(['<', '>']).replace(BASE, "");
             match (&quad.graph_name, path(quad.subject.to_string()), path(quad.object.to_string())) {
+                (GraphName::DefaultGraph, from, to)
+                    if let Some(relation) = quad.predicate.as_str().strip_prefix("urn:ldql:link:") =>
+                {
+                    let relation = relation.replace("%23", "#");
+                    links.entry(from).or_default().push(format!("</{to}>; rel=\"{relation}\""));
+                }
                 (GraphName::DefaultGraph, from, to) if from == to => {
                     documents.entry(from).or_default();
                 }
@@ -148,7 +156,14 @@ impl Case {
             }
         }
         Server::new(move |asked| match (documents.get(&asked.path), redirects.get(&asked.path)) {
-            (Some(triples), _) => Reply::new("application/n-triples", triples.replace(BASE, "{base}")),
+            (Some(triples), _) => {
+                let reply = Reply::new("application/n-triples", triples.replace(BASE, "{base}"));
+                links
+                    .get(&asked.path)
+                    .into_iter()
+                    .flatten()
+                    .fold(reply, |reply, link| reply.header("Link", link))
+            }
             (None, Some(target)) => Reply::redirect(&format!("/{target}")),
             (None, None) => Reply::status(404),
         })

@@ -1,26 +1,40 @@
-//! LDQL's own syntax tree to the algebra.
+//! A text in LDQL: its declarations, its query and its form.
 
-use indexmap::IndexSet;
 use ldql_grammar::{parse_ldql, syntax};
-use ldql_plan::tree::{Form, Path, Place};
-use ldql_planner::{LinkPath, Query, TooLarge};
-use ldql_sparql::{Expression, MAX_OPERANDS, Modifiers, Piece, Span, SyntaxError};
+use ldql_plan::tree::Form;
+use ldql_planner::Query;
+use ldql_sparql::{Expression, Modifiers, Piece, Span, SyntaxError};
 use oxrdf::Variable;
 use spargebra::algebra::GraphPattern;
 
+use super::expand::{self, Scope};
+use super::named::Definitions;
 use super::{Fault, Lowered, Text, sparql};
-use crate::diagnostic::Report;
-
-type Scope = IndexSet<Variable>;
 
 pub(super) fn lower(text: &Text<'_>) -> Result<Lowered, Fault> {
     let document = parse_ldql(text.source, text.lexemes).map_err(|error| with_sparql_hint(error, text))?;
-    let mut lowerer = Lowerer { text, warnings: Vec::new(), size: 0 };
-    let (mut query, scope) = lowerer.query(&document.query)?;
-    let mut warnings = lowerer.warnings;
+    let spans: Vec<Span> = document.paths.iter().map(|declaration| declaration.span).collect();
+    let mut warnings = Vec::new();
+    let (query, scope) =
+        expand::query(&document.query, &Definitions::new(document.paths, text)?, text, &mut warnings)?;
+    let rest = text.after(spans.last().copied().unwrap_or_default())?;
+    let lowered = with_form(query, &scope, document.form, document.modifiers, &rest)?;
+    warnings.extend(lowered.warnings);
+    let declarations =
+        spans.into_iter().map(|span| text.with_absolute_iris(span)).collect::<Result<_, _>>()?;
+    Ok(Lowered { warnings, declarations, ..lowered })
+}
+
+fn with_form(
+    mut query: Query,
+    scope: &Scope,
+    form: Option<syntax::Form>,
+    modifiers: Option<Span>,
+    text: &Text<'_>,
+) -> Result<Lowered, Fault> {
     let columns = text.in_order_of_appearance(scope.iter().cloned());
-    let Some(form) = document.form else {
-        return Ok(Lowered { warnings, ..Lowered::new(query, Form::Select, Modifiers::projecting(columns)) });
+    let Some(form) = form else {
+        return Ok(Lowered::new(query, Form::Select, Modifiers::projecting(columns)));
     };
     let described = sparql::Described::read(text)?;
     let (keyword, head) = match form {
@@ -34,7 +48,7 @@ pub(super) fn lower(text: &Text<'_>) -> Result<Lowered, Fault> {
         syntax::Form::Ask => ("ASK", None),
         syntax::Form::Construct(template) => ("CONSTRUCT", Some(template)),
     };
-    let written: Vec<Span> = head.into_iter().chain(document.modifiers).collect();
+    let written: Vec<Span> = head.into_iter().chain(modifiers).collect();
     for span in &written {
         text.parser.refuse_exists(*span)?;
     }
@@ -46,13 +60,13 @@ pub(super) fn lower(text: &Text<'_>) -> Result<Lowered, Fault> {
     let mut pieces = vec![Piece::Added(keyword)];
     pieces.extend(head.map(Piece::Written));
     pieces.push(Piece::Added(&table));
-    pieces.extend(document.modifiers.map(Piece::Written));
+    pieces.extend(modifiers.map(Piece::Written));
     let (form, mut select, rest) = sparql::take_apart(text.parser.query(&pieces)?, text);
     let form = described.map_or(form, |described| described.form(&mut select));
 
     let assigned = assigned_by(&select);
-    if let Some(taken) = assigned.intersection(&scope).next() {
-        let span = document.modifiers.unwrap_or(text.span());
+    if let Some(taken) = assigned.intersection(scope).next() {
+        let span = modifiers.unwrap_or(text.span());
         return Err(SyntaxError::new(span, format!("{taken} is assigned, but is already in scope")).into());
     }
     // `HAVING` without any grouping is a filter.
@@ -60,7 +74,8 @@ pub(super) fn lower(text: &Text<'_>) -> Result<Lowered, Fault> {
         query = Query::Filter(Box::new(query), Expression::new(expr));
     }
     let is_bound = |name: &Variable| scope.contains(name) || assigned.contains(name);
-    warnings.extend(written.iter().flat_map(|span| text.unbound(*span, is_bound, "so it has no value")));
+    let warnings =
+        written.iter().flat_map(|span| text.unbound(*span, is_bound, "so it has no value")).collect();
     Ok(Lowered { warnings, ..Lowered::new(query, form, select) })
 }
 
@@ -79,147 +94,6 @@ fn with_sparql_hint(error: SyntaxError, text: &Text<'_>) -> SyntaxError {
     error.with_help(
         "this looks like SPARQL, which does not say which documents to read: pass --from sparql-none, \
          sparql-match,\n\
-         sparql-all or sparql-context, or write MATCH before the pattern",
+         sparql-all, sparql-context or sparql-solid, or write MATCH before the pattern",
     )
-}
-
-struct Lowerer<'a> {
-    text: &'a Text<'a>,
-    warnings: Vec<Report>,
-    size: usize,
-}
-
-impl Lowerer<'_> {
-    /// The algebra of a query, and its variables.
-    fn query(&mut self, query: &syntax::Query) -> Result<(Query, Scope), Fault> {
-        self.count()?;
-        let text = self.text;
-        Ok(match query {
-            syntax::Query::Match { path, pattern: span } => {
-                let path = path.as_ref().map_or(Ok(Path::Stay), |path| self.path(path))?;
-                check_steps(&path, *span)?;
-                let pattern = text.parser.pattern(*span)?;
-                let scope = pattern.in_scope().clone();
-                (Query::Match(path, pattern, *span), scope)
-            }
-            syntax::Query::Seed(iris, body) => {
-                let iris = iris.iter().map(|iri| text.iri(*iri)).collect::<Result<IndexSet<_>, _>>()?;
-                let (body, scope) = self.query(body)?;
-                (Query::Seed(iris.into_iter().collect(), Box::new(body)), scope)
-            }
-            syntax::Query::SeedVariable(span, variable, body) => {
-                let (body, mut scope) = self.query(body)?;
-                scope.insert(text.variable(*variable));
-                (Query::SeedVariable(text.variable(*variable), Box::new(body), *span), scope)
-            }
-            syntax::Query::Project(keyword, variables, body) => {
-                let (body, scope) = self.query(body)?;
-                let span = variables.last().map_or(*keyword, |last| keyword.to(last.span));
-                self.warn_unbound(span, &scope, "so it is never projected");
-                let kept: Scope = variables.iter().map(|variable| text.variable(*variable)).collect();
-                (Query::Project(kept.iter().cloned().collect(), Box::new(body), span), &kept & &scope)
-            }
-            syntax::Query::Conjunction(first, rest) => {
-                let first = self.query(first)?;
-                rest.iter().try_fold(first, |(left, scope), next| self.continuation(left, scope, next))?
-            }
-            syntax::Query::Union(branches) => {
-                let (queries, scopes): (Vec<_>, Vec<_>) =
-                    branches.iter().map(|branch| self.query(branch)).collect::<Result<_, _>>()?;
-                (Query::union(queries), scopes.into_iter().flatten().collect())
-            }
-        })
-    }
-
-    fn continuation(
-        &mut self,
-        left: Query,
-        mut scope: Scope,
-        next: &syntax::Continuation,
-    ) -> Result<(Query, Scope), Fault> {
-        self.count()?;
-        let text = self.text;
-        let left = Box::new(left);
-        let query = match next {
-            syntax::Continuation::And(right) | syntax::Continuation::Optional(right) => {
-                let (right, more) = self.query(right)?;
-                scope.extend(more);
-                let join =
-                    if matches!(next, syntax::Continuation::And(_)) { Query::And } else { Query::Optional };
-                join(left, Box::new(right))
-            }
-            syntax::Continuation::Filter(span) => {
-                self.warn_unbound(*span, &scope, "since a FILTER sees only what stands before it");
-                Query::Filter(left, text.parser.expression(*span)?)
-            }
-            syntax::Continuation::Bind(span, lexeme) => {
-                self.warn_unbound(*span, &scope, "since a BIND sees only what stands before it");
-                let variable = text.variable(*lexeme);
-                if !scope.insert(variable.clone()) {
-                    let error = SyntaxError::new(
-                        lexeme.span,
-                        format!("BIND cannot assign {variable}: it is already in scope"),
-                    );
-                    return Err(error.with_help("choose a new variable, or compare with FILTER").into());
-                }
-                Query::Bind(left, text.parser.expression(*span)?, variable, lexeme.span)
-            }
-        };
-        Ok((query, scope))
-    }
-
-    fn path(&mut self, path: &syntax::Path) -> Result<LinkPath, Fault> {
-        let text = self.text;
-        let mut all =
-            |paths: &[syntax::Path]| paths.iter().map(|path| self.path(path)).collect::<Result<Vec<_>, _>>();
-        Ok(match path {
-            syntax::Path::Sequence(paths) => Path::sequence(all(paths)?),
-            syntax::Path::Alternative(paths) => Path::alternative(all(paths)?),
-            syntax::Path::Stay => self.count().map(|()| Path::Stay)?,
-            syntax::Path::Link(places) => {
-                self.count()?;
-                let [subject, predicate, object] = places.map(|place| text.place(place));
-                let link = [subject?, predicate?, object?];
-                let iri = places.iter().find_map(|place| {
-                    if let syntax::Place::Iri(iri) = place { Some(iri.span) } else { None }
-                });
-                if let Some(span) = iri.filter(|_| !link.contains(&Place::Wildcard)) {
-                    self.warnings.push(Report::at(span, "this link pattern has no `_`, so it leads nowhere"));
-                }
-                Path::Link(link)
-            }
-            syntax::Path::Repeat(inner, _, 0, None) => Path::Star(Box::new(self.path(inner)?)),
-            syntax::Path::Repeat(inner, span, least, most) => {
-                let repeat = Path::Repeat { path: Box::new(self.path(inner)?), least: *least, most: *most };
-                check_steps(&repeat, *span)?;
-                repeat
-            }
-            syntax::Path::Test(inner) => Path::Test(Box::new(self.path(inner)?)),
-            syntax::Path::Subquery(variable, query) => {
-                let (query, scope) = self.query(query)?;
-                self.warn_unbound(variable.span, &scope, "so this step leads nowhere");
-                query.step(text.variable(*variable))
-            }
-        })
-    }
-
-    fn warn_unbound(&mut self, span: Span, scope: &Scope, consequence: &str) {
-        self.warnings.extend(self.text.unbound(span, |variable| scope.contains(variable), consequence));
-    }
-
-    /// Stops before a query that is too large is parsed to its end.
-    fn count(&mut self) -> Result<(), TooLarge> {
-        self.size += 1;
-        TooLarge::check(self.size)
-    }
-}
-
-fn check_steps(path: &LinkPath, span: Span) -> Result<(), SyntaxError> {
-    if path.steps() > MAX_OPERANDS {
-        return Err(SyntaxError::new(
-            span,
-            format!("with its repeats written out, the path has more steps than the limit of {MAX_OPERANDS}"),
-        ));
-    }
-    Ok(())
 }

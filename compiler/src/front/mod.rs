@@ -2,12 +2,16 @@
 
 mod closure;
 mod context;
+mod expand;
 mod ldql;
+mod named;
 mod nautilod;
 mod reachability;
 mod regexes;
+mod solid;
 mod sparql;
 mod text;
+mod whole;
 
 use indexmap::IndexSet;
 use ldql_plan::tree::Form;
@@ -30,6 +34,8 @@ pub(crate) struct Lowered {
     /// The declared base, if `IRI(…)` can need it.
     pub(crate) base: Option<String>,
     pub(crate) default_seeds: Vec<NamedNode>,
+    /// The `PATH` declarations, as they are written.
+    pub(crate) declarations: Vec<String>,
     /// Likely slips.
     pub(crate) warnings: Vec<Report>,
 }
@@ -50,6 +56,7 @@ pub(crate) fn lower(source: &Source, language: Language, location: Option<&str>)
             Language::Ldql => ldql::lower(&text)?,
             Language::Nautilod => nautilod::lower(&text)?,
             Language::SparqlContext => context::lower(&text)?,
+            Language::SparqlSolid => solid::lower(&text)?,
             Language::SparqlNone | Language::SparqlMatch | Language::SparqlAll => {
                 reachability::lower(&text, language)?
             }
@@ -83,6 +90,7 @@ impl Lowered {
             prefixes: Prefixes::default(),
             base: None,
             default_seeds: Vec::new(),
+            declarations: Vec::new(),
             warnings: Vec::new(),
         }
     }

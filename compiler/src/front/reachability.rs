@@ -1,22 +1,19 @@
 //! SPARQL under reachability-based semantics: one `MATCH`, over what the criterion's path reaches.
 
-use std::collections::HashMap;
-
 use indexmap::IndexSet;
 use ldql_plan::tree::{Path, Place};
 use ldql_planner::{LinkPath, Query};
-use ldql_sparql::{Modifiers, Pattern, build, in_scope, visit};
+use ldql_sparql::{build, visit};
 use oxrdf::NamedNode;
-use spargebra::algebra::{Expression, GraphPattern, OrderExpression, PropertyPathExpression};
+use spargebra::algebra::{GraphPattern, PropertyPathExpression};
 use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 
 use super::{Fault, Lowered, Text, sparql};
 use crate::language::Language;
 
 pub(super) fn lower(text: &Text<'_>, language: Language) -> Result<Lowered, Fault> {
-    let sparql::Parsed { form, select, body, from } = sparql::parse(text)?;
-    let warnings = sparql::unbound_columns(&select, &body, text);
-    let (triples, default_seeds) = triple_patterns(&select.clone().apply(body.clone()));
+    let parsed = sparql::parse(text)?;
+    let (triples, default_seeds) = triple_patterns(&parsed.select.clone().apply(parsed.body.clone()));
     let path = match language {
         Language::SparqlAll => {
             Path::Star(Box::new(Path::Link([Place::Wildcard, Place::Wildcard, Place::Wildcard])))
@@ -24,76 +21,7 @@ pub(super) fn lower(text: &Text<'_>, language: Language) -> Result<Lowered, Faul
         Language::SparqlMatch => through_matching(&triples),
         _ => Path::Stay,
     };
-    let (select, body) = keep_duplicates_inside(select, body, text);
-    let query = Query::Match(path, Pattern::new(body), text.span());
-    let (query, default_seeds) = if from.is_empty() {
-        (query, default_seeds)
-    } else {
-        (Query::Seed(from, Box::new(query)), Vec::new())
-    };
-    Ok(Lowered { default_seeds, warnings, ..Lowered::new(query, form, select) })
-}
-
-/// LDQL's modifiers see a set of solutions and no dataset. So all that counts duplicates, or holds an
-/// `EXISTS`, moves into the pattern; projection, order and slice stay outside.
-fn keep_duplicates_inside(
-    mut select: Modifiers,
-    mut body: GraphPattern,
-    text: &Text<'_>,
-) -> (Modifiers, GraphPattern) {
-    fn keys(order: &mut [OrderExpression]) -> impl Iterator<Item = &mut Expression> {
-        order.iter_mut().map(|(OrderExpression::Asc(key) | OrderExpression::Desc(key))| key)
-    }
-    let has_exists = select.bindings.iter().any(|(_, value)| visit::has_exists(value))
-        || keys(&mut select.order).any(|key| visit::has_exists(key));
-    if !select.count_solutions() && !has_exists {
-        return (select, body);
-    }
-    let mut bindings = std::mem::take(&mut select.bindings);
-    if let Some(grouping) = select.grouping.take() {
-        let mut columns: IndexSet<_> = select.projection.iter().cloned().collect();
-        if !select.order.is_empty() {
-            columns.extend(
-                grouping
-                    .keys
-                    .iter()
-                    .map(|(name, _)| name.clone())
-                    .chain(select.values.iter().flat_map(in_scope)),
-            );
-        }
-        let mut names = HashMap::new();
-        for key in keys(&mut select.order) {
-            visit::parts_mut(key, &mut |part| {
-                if let Expression::Variable(aggregate) = part
-                    && grouping.aggregates.iter().any(|(name, _)| name == aggregate)
-                {
-                    *aggregate = names
-                        .entry(aggregate.clone())
-                        .or_insert_with_key(|aggregate| {
-                            let name = text.fresh("order");
-                            columns.insert(name.clone());
-                            bindings.push((name.clone(), aggregate.clone().into()));
-                            name
-                        })
-                        .clone();
-                }
-            });
-        }
-        let inner = Modifiers {
-            grouping: Some(grouping),
-            values: select.values.take(),
-            bindings,
-            ..Modifiers::projecting(columns.into_iter().collect())
-        };
-        body = inner.apply(body);
-    } else {
-        body = bindings.into_iter().fold(body, |body, (name, value)| build::bind(body, name, value));
-    }
-    for key in keys(&mut select.order).filter(|key| visit::has_exists(key)) {
-        let name = text.fresh("order");
-        body = build::bind(body, name.clone(), std::mem::replace(key, name.into()));
-    }
-    (select, body)
+    Ok(parsed.over(path, default_seeds, text))
 }
 
 /// The triple patterns of a query, and the IRIs in subject and object position.

@@ -55,6 +55,21 @@ impl<'a> Text<'a> {
         })
     }
 
+    /// The text that follows `span`.
+    pub(super) fn after(&self, span: Span) -> Result<Self, SyntaxError> {
+        Self::new(self.source, self.parser.lexemes(Span::new(span.end(), self.source.len())), self.prologue)
+    }
+
+    /// What is written within `span`, in a form that needs no base.
+    pub(super) fn with_absolute_iris(&self, span: Span) -> Result<String, SyntaxError> {
+        let (mut spelled, mut start) = (String::new(), span.start());
+        for lexeme in self.parser.lexemes(span).iter().filter(|lexeme| lexeme.kind == Kind::Iri) {
+            spelled.extend([&self.source[start..lexeme.span.start()], &self.iri(*lexeme)?.to_string()]);
+            start = lexeme.span.end();
+        }
+        Ok(spelled + &self.source[start..span.end()])
+    }
+
     pub(super) fn span(&self) -> Span {
         self.lexemes[0].span.to(self.lexemes[self.lexemes.len() - 1].span)
     }

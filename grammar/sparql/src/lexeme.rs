@@ -144,8 +144,12 @@ fn keyword_span(text: &str, span: Span) -> Result<Span, SyntaxError> {
         return Err(SyntaxError::unexpected(text, span, &["a keyword"]));
     }
     let counts = ["LIMIT", "OFFSET"];
-    let count =
-        counts.iter().find(|name| word.get(..name.len()).is_some_and(|w| w.eq_ignore_ascii_case(name)));
+    let count = counts.iter().find(|name| {
+        let split = word.split_at_checked(name.len());
+        split.is_some_and(|(own, rest)| {
+            own.eq_ignore_ascii_case(name) && rest.starts_with(|next: char| next.is_ascii_digit())
+        })
+    });
     let length = count.map(|name| name.len()).or_else(|| word.find(['.', '-'])).unwrap_or(word.len());
     Ok(Span::new(span.start(), span.start() + length))
 }

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use oxrdf::Literal;
+use oxrdf::{Literal, Term};
 use spargebra::algebra::{Expression as Tree, GraphPattern};
 use spargebra::term::GroundTerm;
 use spargebra::{Query, SparqlParser};
@@ -21,6 +21,7 @@ pub struct Parser<'a> {
     lexemes: &'a [Lexeme],
     prologue: &'a Prologue,
     slack: usize,
+    arguments: &'a [(&'a str, Term)],
 }
 
 /// A part of the query that is handed to `spargebra`.
@@ -35,7 +36,18 @@ pub enum Piece<'a> {
 impl<'a> Parser<'a> {
     /// `lexemes` are those of `text`, without its comments.
     pub fn new(text: &'a str, lexemes: &'a [Lexeme], prologue: &'a Prologue) -> Self {
-        Self { text, lexemes, prologue, slack: 1 }
+        Self { text, lexemes, prologue, slack: 1, arguments: &[] }
+    }
+
+    /// A parser that reads each of these variables, named without its `?`, as its term.
+    pub fn with_arguments(self, arguments: &'a [(&'a str, Term)]) -> Self {
+        Self { arguments, ..self }
+    }
+
+    /// The term that a terminal stands for, if it is one of those variables.
+    pub fn argument(&self, lexeme: Lexeme) -> Option<&'a Term> {
+        let name = lexeme.text(self.text).strip_prefix(['?', '$'])?;
+        self.arguments.iter().find(|(own, _)| *own == name).map(|(_, term)| term)
     }
 
     pub(crate) fn with_slack(self, slack: usize) -> Self {
@@ -172,6 +184,7 @@ impl<'a> Parser<'a> {
             Kind::Iri | Kind::PrefixedName => {
                 out.extend(["<", self.prologue.resolve(self.text, lexeme)?.as_str(), ">"]);
             }
+            Kind::Variable if let Some(term) = self.argument(lexeme) => out.push_str(&term.to_string()),
             Kind::Word => {
                 if let Some((message, help)) = keywords::refusal(spelling) {
                     return Err(SyntaxError { span: lexeme.span, message, help: help.map(str::to_owned) });
@@ -211,6 +224,14 @@ impl<'a> Parser<'a> {
             failure(&text[..places.get(index + 1).map_or(text.len(), |next| next.0)]).unwrap_or_default();
         Ok(match broken_rule(&before).or_else(|| broken_rule(&after)) {
             Some(rule) => SyntaxError::new(span, rule),
+            None if let Some(term) = self.lexemes(span).first().and_then(|own| self.argument(*own)) => {
+                let kind = if term.is_literal() { "a literal" } else { "an IRI or a literal" };
+                let parameter = &self.text[span.range()];
+                SyntaxError::new(
+                    span,
+                    format!("the parameter {parameter} stands for {kind}, which cannot stand here"),
+                )
+            }
             None => SyntaxError::unexpected(self.text, span, &expectations(&before)),
         })
     }

@@ -22,7 +22,7 @@ pub use plan::{Answer, Plan, PlanError};
 pub mod tree {
     pub use crate::json::schema;
     pub use crate::operator::{Operator, OperatorId, Step};
-    pub use crate::path::{LinkPattern, Path, Place};
+    pub use crate::path::{Call, LinkPattern, Path, Place};
     pub use crate::plan::{Form, Program};
     pub use crate::shape::Shape;
 }

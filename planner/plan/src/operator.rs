@@ -19,6 +19,7 @@ pub enum Operator {
     /// Traverses a path from the seeds, and matches a pattern in the documents that it selects.
     Match {
         /// Which documents to read.
+        #[serde(serialize_with = "crate::path::serialize")]
         path: Path<Operator>,
         /// What to find in them.
         pattern: Pattern,

@@ -2,7 +2,7 @@
 
 use oxrdf::{Term, Variable};
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
 
 use crate::text::{self, Spelled};
 
@@ -45,6 +45,22 @@ pub enum Path<Q> {
         /// The query.
         query: Box<Q>,
     },
+    /// The live targets of the `Link` header fields with this relation type, in any letter case. Since version 2.
+    Header(String),
+    /// A path under the name that it was written with. The name is only for showing, and is not stored.
+    #[serde(skip)]
+    Named(Call, Box<Path<Q>>),
+}
+
+/// The use of a named path.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Call {
+    /// The name.
+    pub name: String,
+    /// What its parameters stand for.
+    pub arguments: Vec<Term>,
+    /// Whether the query did not declare it.
+    pub is_built_in: bool,
 }
 
 /// A subject, a predicate and an object to match triples with.
@@ -85,8 +101,10 @@ impl<Q> Path<Q> {
     pub fn children(&self) -> &[Self] {
         match self {
             Self::Sequence(paths) | Self::Alternative(paths) => paths,
-            Self::Star(path) | Self::Repeat { path, .. } | Self::Test(path) => std::slice::from_ref(path),
-            Self::Stay | Self::Link(_) | Self::Subquery { .. } => &[],
+            Self::Star(path) | Self::Repeat { path, .. } | Self::Test(path) | Self::Named(_, path) => {
+                std::slice::from_ref(path)
+            }
+            Self::Stay | Self::Link(_) | Self::Header(_) | Self::Subquery { .. } => &[],
         }
     }
 
@@ -98,6 +116,25 @@ impl<Q> Path<Q> {
         }
     }
 
+    /// Whether `is_wanted` holds for it or a path in it, not counting those in its subqueries.
+    pub fn any(&self, is_wanted: &impl Fn(&Self) -> bool) -> bool {
+        is_wanted(self) || self.children().iter().any(|child| child.any(is_wanted))
+    }
+
+    /// This path with each name replaced by what it stands for, not counting those in its subqueries.
+    pub fn unnamed(self) -> Self {
+        let inner = |path: Box<Self>| Box::new(path.unnamed());
+        match self {
+            Self::Named(_, path) => path.unnamed(),
+            Self::Sequence(paths) => Self::sequence(paths.into_iter().map(Self::unnamed)),
+            Self::Alternative(paths) => Self::alternative(paths.into_iter().map(Self::unnamed)),
+            Self::Star(path) => Self::Star(inner(path)),
+            Self::Repeat { path, least, most } => Self::Repeat { path: inner(path), least, most },
+            Self::Test(path) => Self::Test(inner(path)),
+            Self::Stay | Self::Link(_) | Self::Header(_) | Self::Subquery { .. } => self,
+        }
+    }
+
     /// How many steps it has once its repeats are written out. A subquery is one step.
     pub fn steps(&self) -> usize {
         let inner = self.children().iter().map(Self::steps).fold(0, usize::saturating_add).max(1);
@@ -105,6 +142,18 @@ impl<Q> Path<Q> {
             Self::Repeat { least, most, .. } => inner.saturating_mul(most.unwrap_or(*least).max(1) as usize),
             _ => inner,
         }
+    }
+}
+
+/// Stores a path without its names.
+pub(crate) fn serialize<Q: Clone + Serialize, S: Serializer>(
+    path: &Path<Q>,
+    to: S,
+) -> Result<S::Ok, S::Error> {
+    if path.any(&|part| matches!(part, Path::Named(..))) {
+        path.clone().unnamed().serialize(to)
+    } else {
+        path.serialize(to)
     }
 }
 

@@ -43,6 +43,7 @@ pub(crate) fn version_needed(form: &Form, root: &Operator) -> u64 {
     fn has_new_step(operator: &Operator) -> bool {
         let is_new = |step: &Step| matches!(step, Step::Scout(_) | Step::Rank { .. });
         matches!(operator, Operator::Pipeline { steps, .. } if steps.iter().any(is_new))
+            || matches!(operator, Operator::Match { path, .. } if path.any(&|part| matches!(part, Path::Header(_))))
             || operator.children().into_iter().any(has_new_step)
     }
     if matches!(form, Form::Describe(_)) || has_new_step(root) { 2 } else { 1 }

@@ -11,7 +11,7 @@ use spargebra::algebra::Function;
 use super::links;
 use super::{LinkPath, Query, TooLarge};
 
-/// An equivalent query whose paths hold only `SELF`, `(?v IN q)` and `*`.
+/// An equivalent query whose paths hold only `SELF`, `(?v IN q)` and `*`, and `LINK`, which no pattern can say.
 pub fn core_form(query: &Query) -> Result<Query, TooLarge> {
     Rewriter { steps: 0 }.query(query)
 }
@@ -34,7 +34,8 @@ impl Rewriter {
         self.steps += 1;
         TooLarge::check(self.steps)?;
         Ok(match path {
-            Path::Stay => Path::Stay,
+            Path::Stay | Path::Header(_) => path.clone(),
+            Path::Named(_, path) => self.path(path)?,
             Path::Link(link) => Query::matching(links::to_pattern(link, &end())).step(end()),
             Path::Sequence(paths) => {
                 sequence(paths.iter().map(|path| self.path(path)).collect::<Result<_, _>>()?)
@@ -66,7 +67,7 @@ impl Rewriter {
     fn test(&mut self, path: &LinkPath) -> Result<LinkPath, TooLarge> {
         let mut before = match path {
             Path::Stay | Path::Star(_) | Path::Repeat { least: 0, .. } => return Ok(Path::Stay),
-            Path::Test(inner) => return self.test(inner),
+            Path::Test(inner) | Path::Named(_, inner) => return self.test(inner),
             Path::Alternative(paths) => {
                 return Ok(alternative(paths.iter().map(|path| self.test(path)).collect::<Result<_, _>>()?));
             }
@@ -74,7 +75,7 @@ impl Rewriter {
                 let is_iri = Expression::new(build::call(Function::IsIri, variable.clone()));
                 return Ok(context_if(Query::Filter(Box::new(self.query(query)?), is_iri)));
             }
-            Path::Link(_) => return Ok(context_if(ends(self.path(path)?, &end()))),
+            Path::Link(_) | Path::Header(_) => return Ok(context_if(ends(self.path(path)?, &end()))),
             Path::Sequence(paths) => {
                 paths[..paths.len() - 1].iter().map(|path| self.path(path)).collect::<Result<_, _>>()?
             }

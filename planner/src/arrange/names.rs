@@ -168,7 +168,10 @@ fn take_apart(pattern: &GraphPattern, blocks: &mut Vec<Pattern>, conditions: &mu
 
 /// Binds `name` to all live results of `path`, and perhaps to dead ones, without looking them up.
 fn ends(path: LinkPath, name: &Variable) -> Option<Query> {
-    let mut before = if let Path::Sequence(steps) = path { steps } else { vec![path] };
+    let mut before = match path.unnamed() {
+        Path::Sequence(steps) => steps,
+        step => vec![step],
+    };
     let last = match before.pop()? {
         Path::Repeat { path, least: least @ 1.., most: Some(most @ 2..) } => {
             before.push(Path::Repeat { path: path.clone(), least: least - 1, most: Some(most - 1) });

@@ -52,6 +52,7 @@ pub(crate) fn of<'a>(node: &Node, own: &Facts, child: &impl Fn(Id) -> &'a Facts)
         Node::Match([_, body])
         | Node::Seed([_, body])
         | Node::Project([_, body])
+        | Node::Named([_, body])
         | Node::Bind([_, _, body]) => rows(body),
         Node::And([a, b]) => joined(a, b),
         Node::Optional([a, b]) => joined(a, b).max(rows(a)),
@@ -72,7 +73,7 @@ pub(crate) fn of<'a>(node: &Node, own: &Facts, child: &impl Fn(Id) -> &'a Facts)
             }
         },
         Node::Test(_) if !own.stays => FILTER_SHARE,
-        Node::Stay | Node::Test(_) | Node::Empty | Node::Nowhere | Node::Leaf(_) => 1.0,
+        Node::Stay | Node::Header(_) | Node::Test(_) | Node::Empty | Node::Nowhere | Node::Leaf(_) => 1.0,
     })
 }
 

@@ -60,6 +60,8 @@ impl Builder {
             Path::Stay => Node::Stay,
             Path::Link([Place::Context, Place::Context, Place::Context]) => Node::Nowhere,
             Path::Link(link) => Node::Link(self.operand(Operand::Link(link.clone()))),
+            Path::Header(relation) => Node::Header(self.operand(Operand::Relation(relation.clone()))),
+            Path::Named(call, _) => Node::Named([self.operand(Operand::Call(call.clone())), children[0]]),
             Path::Sequence(_) | Path::Alternative(_) => {
                 let join = if matches!(path, Path::Sequence(_)) { Node::Sequence } else { Node::Alternative };
                 // Grouped to the right, so that a common prefix is a common first operand.
@@ -132,6 +134,8 @@ pub(crate) trait Term: Sized {
         match self.node() {
             Node::Stay => Path::Stay,
             Node::Link(_) => Path::Link(self.child(0).facts().link().clone()),
+            Node::Header(_) => Path::Header(self.child(0).facts().relation().to_owned()),
+            Node::Named(_) => Path::Named(self.child(0).facts().call().clone(), Box::new(path(1))),
             Node::Sequence(_) => {
                 Path::sequence(self.chain().iter().map(|step| step.to_path(names, subquery)))
             }

@@ -303,7 +303,8 @@ fn path_cost(choice: &Choice) -> Option<PathCost> {
     let ends = choice.facts.rows;
     Some(match choice.node {
         Node::Stay | Node::Nowhere => PathCost::FREE,
-        Node::Link(_) => PathCost::link(ends),
+        Node::Link(_) | Node::Header(_) => PathCost::link(ends),
+        Node::Named(_) => children[1].path,
         Node::Subquery(_) => PathCost::subquery(&children[1].cost, ends),
         Node::Sequence(_) => children[0].path.then(children[0].facts.rows, children[1].path),
         Node::Alternative(_) => children[0].path.or(children[1].path),

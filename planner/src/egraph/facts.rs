@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use egg::{DidMerge, Id, Language};
-use ldql_plan::tree::{LinkPattern, Place};
+use ldql_plan::tree::{Call, LinkPattern, Place};
 use ldql_sparql::{Expression, Graphs, Pattern, Var, VarSet, Variables};
 use oxrdf::NamedNode;
 use spargebra::term::NamedNodePattern;
@@ -128,6 +128,7 @@ impl Facts {
             Node::Bind([variable, value, _]) => {
                 Self::assignment(child(variable).variable(), child(value), body())
             }
+            Node::Named([_, path]) => return child(path).clone(),
             _ => Self::of_path(node, &child),
         };
         facts.is_volatile = children.iter().any(|id| child(*id).is_volatile);
@@ -140,6 +141,7 @@ impl Facts {
         let (leads_nowhere, may_end_dead, stays) = match *node {
             Node::Stay => (false, false, true),
             Node::Link(link) => (!child(link).link().contains(&Place::Wildcard), false, false),
+            Node::Header(_) => (false, false, false),
             Node::Sequence([a, b]) => {
                 let (a, b) = (child(a), child(b));
                 (a.leads_nowhere || b.leads_nowhere, b.may_end_dead, a.stays && b.stays)
@@ -184,7 +186,11 @@ impl Facts {
                 is_empty: expression.truth() == Some(false),
                 ..Self::default()
             },
-            Operand::Iris(_) | Operand::Link(_) | Operand::Bounds(..) => Self::default(),
+            Operand::Iris(_)
+            | Operand::Link(_)
+            | Operand::Relation(_)
+            | Operand::Call(_)
+            | Operand::Bounds(..) => Self::default(),
         };
         Self { operand: Some(Arc::new(operand)), ..facts }
     }
@@ -266,6 +272,8 @@ operands! {
     pattern -> &Pattern { Operand::Pattern(pattern) => pattern }
     expression -> &Expression { Operand::Expression(expression) => expression }
     link -> &LinkPattern { Operand::Link(link) => link }
+    relation -> &str { Operand::Relation(relation) => relation }
+    call -> &Call { Operand::Call(call) => call }
     bounds -> (u32, Option<u32>) { Operand::Bounds(least, most) => (*least, *most) }
 }
 

@@ -5,7 +5,7 @@ use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use egg::{Id, define_language};
-use ldql_plan::tree::LinkPattern;
+use ldql_plan::tree::{Call, LinkPattern};
 use ldql_sparql::{Expression, Pattern, Span, Var, VarSet, Variables};
 use oxrdf::NamedNode;
 use rustc_hash::FxHashMap;
@@ -29,6 +29,8 @@ define_language! {
         "self" = Stay,
         "nowhere" = Nowhere,
         "link" = Link(Id),
+        "header" = Header(Id),
+        "named" = Named([Id; 2]),           // call, path
         "seq" = Sequence([Id; 2]),
         "alt" = Alternative([Id; 2]),
         "star" = Star(Id),
@@ -49,6 +51,8 @@ pub(crate) enum Operand {
     Pattern(Pattern),
     Expression(Expression),
     Link(LinkPattern),
+    Relation(String),
+    Call(Call),
     Bounds(u32, Option<u32>),
 }
 

@@ -5,8 +5,8 @@ use std::rc::Rc;
 
 use ldql_plan::tree::{LinkPattern, Operator, Path, Place, Shape};
 use ldql_sparql::{Var, VarSet};
-use oxrdf::Term;
 use oxrdf::vocab::rdf;
+use oxrdf::{LiteralRef, Term};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::node::{Gauge, Node};
@@ -41,6 +41,8 @@ pub(super) enum Step {
     Stay,
     /// The IRIs at the wildcards, live or dead.
     Link(Rc<Link>),
+    /// The targets of the `Link` header fields with this relation type, live or dead.
+    Header(TermId),
     /// A subquery that reads only the context's document, and so needs no evaluation of its own.
     Pattern(Var, Box<Matcher>, Rc<Gauge>),
     /// The IRIs that a node binds a variable to; without a variable, the context if it has a row.
@@ -79,6 +81,7 @@ impl Step {
         match self {
             Self::Link(link) => !link.written.contains(&Place::Context),
             Self::Pattern(_, matcher, _) => !matcher.reads_names(),
+            Self::Header(_) => true,
             Self::Stay | Self::Node(..) => false,
         }
     }
@@ -123,7 +126,14 @@ impl Builder<'_, '_> {
     fn follow(&mut self, path: &Path<Operator>, from: u32, again: bool) -> u32 {
         match path {
             Path::Stay => self.live(from),
-            Path::Link(_) => {
+            Path::Named(call, path) => {
+                let outer = self.preparer.is_built_in;
+                self.preparer.is_built_in |= call.is_built_in;
+                let end = self.follow(path, from, again);
+                self.preparer.is_built_in = outer;
+                end
+            }
+            Path::Link(_) | Path::Header(_) => {
                 let reached = self.step(path, from, again);
                 self.live(reached)
             }
@@ -224,8 +234,17 @@ impl Builder<'_, '_> {
                     tried: Cell::new(0),
                     has_matched: Cell::new(false),
                 });
-                preparer.links.push(Rc::clone(&link));
+                if !preparer.is_built_in {
+                    preparer.links.push(Rc::clone(&link));
+                }
                 Step::Link(link)
+            }
+            Path::Header(relation) => {
+                let relation = relation.to_ascii_lowercase();
+                let name =
+                    preparer.context.terms.borrow_mut().intern(LiteralRef::new_simple_literal(&relation));
+                preparer.vocabulary.relations.insert(relation, name);
+                Step::Header(name)
             }
             Path::Subquery { variable, query } => {
                 let variable = preparer.names.number(variable);

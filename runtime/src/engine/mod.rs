@@ -71,7 +71,7 @@ pub(crate) fn execute(setup: Setup) {
         || context.fault.take().unwrap_or_else(|| RunError::Evaluation("the run was cancelled".to_owned()));
     let (prepared, names) = prepare::prepare(plan.program(), &seeds, &context);
     let written = written.iter().map(|seed| context.terms.borrow_mut().intern(seed)).collect();
-    let lookups = Lookups::new(source, prepared.vocabulary.kept(), names, written).into();
+    let lookups = Lookups::new(source, &prepared.vocabulary, names, written).into();
     let engine = Engine {
         prepared,
         lookups,

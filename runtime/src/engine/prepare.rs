@@ -42,6 +42,7 @@ pub(super) fn prepare(
         names: Variables::default(),
         vocabulary: Vocabulary::default(),
         links: Vec::new(),
+        is_built_in: false,
         shared: Vec::new(),
         seed_lists: Vec::new(),
         gauges: Vec::new(),
@@ -65,7 +66,10 @@ pub(super) struct Preparer<'a> {
     pub(super) context: &'a Rc<Context>,
     pub(super) names: Variables,
     pub(super) vocabulary: Vocabulary,
+    /// The link patterns that the user wrote.
     pub(super) links: Vec<Rc<Link>>,
+    /// Whether what is being prepared stands in a built-in path.
+    pub(super) is_built_in: bool,
     shared: Vec<Shared>,
     seed_lists: Vec<Vec<TermId>>,
     gauges: Vec<(OperatorId, Rc<Gauge>)>,

@@ -231,6 +231,12 @@ impl Walk<'_> {
                         })?;
                     }
                 }
+                Step::Header(relation) => {
+                    let mut links = graph.header_links.iter().filter(|[own, _]| own == relation);
+                    links.try_for_each(|[_, iri]| {
+                        self.arrive(Visit { iri: *iri, predicate: Some(*relation), ..next })
+                    })?;
+                }
                 Step::Pattern(variable, matcher, gauge) => {
                     gauge.runs.update(|count| count + 1);
                     matcher.match_one(context, graph, &self.engine.blank(), &|row| {

@@ -11,6 +11,7 @@ use std::time::Duration;
 
 use ldql_sparql::Variables;
 use ldql_web::{MAX_REDIRECTS, Predicates, Request, Response, locked, without_password};
+use oxrdf::NamedNodeRef;
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 use tokio::task::AbortHandle;
@@ -25,6 +26,7 @@ use self::urls::{Entry, Urls};
 use crate::graph::Graph;
 use crate::report::{Event, Lookup, Outcome, RunError};
 use crate::term::{Dictionary, TermId};
+use crate::vocabulary::Vocabulary;
 
 /// What is known about an IRI.
 pub(crate) enum Status {
@@ -37,6 +39,7 @@ pub(crate) enum Status {
 pub(crate) struct Lookups {
     source: Source,
     predicates: Arc<Predicates>,
+    relations: FxHashMap<String, TermId>,
     names: Variables,
     urls: Urls,
     /// Each document that was read, with the number of terms that there were after it.
@@ -74,13 +77,14 @@ impl Lookups {
     /// `seeds` are those that are reported if they are dead.
     pub(crate) fn new(
         source: Source,
-        predicates: Predicates,
+        vocabulary: &Vocabulary,
         names: Variables,
         seeds: FxHashSet<TermId>,
     ) -> Self {
         Self {
             // A recording holds whole documents.
-            predicates: Arc::new(if source.recorder.is_some() { Predicates::All } else { predicates }),
+            predicates: Arc::new(if source.recorder.is_some() { Predicates::All } else { vocabulary.kept() }),
+            relations: vocabulary.relations.clone(),
             schedule: Schedule::new(source.per_origin, source.concurrency),
             source,
             names,
@@ -145,7 +149,10 @@ impl Lookups {
             return Status::Live(Rc::clone(whole));
         }
         let whole = match self.end_of_redirects(alternate).map_or(Status::Dead, |end| self.own_status(end)) {
-            Status::Live(other) => Rc::new(Graph::new([own.triples(), other.triples()].concat())),
+            Status::Live(other) => Rc::new(
+                Graph::new([own.triples(), other.triples()].concat())
+                    .with_header_links(own.header_links.clone()),
+            ),
             Status::Dead => own,
             unknown => return unknown,
         };
@@ -167,6 +174,7 @@ impl Lookups {
                 outcome: Outcome::Failed(&reason),
                 from: None,
                 predicate: None,
+                relation: None,
                 variable: None,
                 duration: Duration::ZERO,
             }));
@@ -270,7 +278,12 @@ impl Lookups {
         let (entry, outcome) = match response {
             Response::Document(document) => {
                 warning = document.warning();
-                let graph = Rc::new(Graph::new(terms.import(document, &self.predicates)));
+                let links = document.links().iter().filter_map(|(relation, target)| {
+                    Some([*self.relations.get(relation)?, terms.intern(NamedNodeRef::new_unchecked(target))])
+                });
+                let links = links.collect();
+                let graph =
+                    Rc::new(Graph::new(terms.import(document, &self.predicates)).with_header_links(links));
                 self.documents.push((terms.len(), Rc::clone(&graph)));
                 let next = document.links().iter().find(|(relation, _)| relation == "next");
                 self.next_pages.extend(next.and_then(|(_, target)| Some([url, self.urls.of_iri(target)?])));
@@ -293,12 +306,14 @@ impl Lookups {
         self.urls[url] = entry;
         let [from, predicate] = [sent.visit.from, sent.visit.predicate].map(|term| terms.iri(term?));
         let from = from.map(without_password);
+        let relation = self.relations.iter().find(|(_, own)| Some(**own) == sent.visit.predicate);
         let variable = sent.asker.variable.filter(|_| from.is_none());
         self.source.report(Event::Lookup(Lookup {
             url: self.urls.text(url),
             outcome,
             from: from.as_deref(),
             predicate,
+            relation: relation.map(|(name, _)| name.as_str()),
             variable: variable.map(|variable| self.names.name(variable).as_str()),
             duration,
         }));

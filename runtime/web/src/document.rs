@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use oxrdf::{BlankNodeRef, TermRef, TripleRef};
+use oxrdf::{BlankNodeRef, NamedNode, TermRef, TripleRef};
 use rustc_hash::FxHashSet;
 
 use crate::terms::Terms;
@@ -12,6 +12,23 @@ use crate::terms::Terms;
 pub struct Document(pub(crate) Arc<DocumentBuilder>);
 
 impl Document {
+    /// A document whose response has a `Link` header: each relation type, such as `next`, with its
+    /// absolute target. The step `LINK(…)` follows these.
+    pub fn with_links<R: AsRef<str>>(
+        triples: impl IntoIterator<Item = oxrdf::Triple>,
+        links: impl IntoIterator<Item = (R, NamedNode)>,
+    ) -> Self {
+        let mut builder = DocumentBuilder::default();
+        for triple in triples {
+            builder.add(triple.as_ref(), &Predicates::All);
+        }
+        let link = |(relation, target): (R, NamedNode)| {
+            (relation.as_ref().to_ascii_lowercase(), target.into_string())
+        };
+        builder.links = links.into_iter().map(link).collect();
+        builder.finish()
+    }
+
     /// The triples, by the numbers of the document's own terms.
     #[doc(hidden)]
     pub fn numbered(&self) -> (&Terms, &[[u32; 3]]) {
@@ -45,11 +62,7 @@ impl Document {
 
 impl FromIterator<oxrdf::Triple> for Document {
     fn from_iter<I: IntoIterator<Item = oxrdf::Triple>>(triples: I) -> Self {
-        let mut builder = DocumentBuilder::default();
-        for triple in triples {
-            builder.add(triple.as_ref(), &Predicates::All);
-        }
-        builder.finish()
+        Self::with_links::<&str>(triples, [])
     }
 }
 

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
 use oxrdf::{NamedOrBlankNodeRef, TermRef, TripleRef};
+use percent_encoding::percent_decode_str;
 
 use crate::document::DocumentBuilder;
 use crate::read::{self, Graph, Meter};
@@ -15,6 +16,8 @@ use crate::{Predicates, Request, Response, Web, url_of};
 pub(crate) const DESCRIBED_BY: &str = "http://www.w3.org/2007/05/powder-s#describedby";
 /// And this one from a page to the document that is its other form.
 pub(crate) const INCLUDES: &str = "urn:ldql:includes";
+/// Followed by a relation type, this one leads to the target of a `Link` header field.
+pub(crate) const LINK: &str = "urn:ldql:link:";
 const MAX_SIZE: usize = 1 << 30;
 
 /// A Web that is read from a file and needs no network. Clones are cheap.
@@ -146,6 +149,10 @@ impl WebFile {
                 }
             }
             INCLUDES => self.document(from.as_str())?.alternate = Some(to.as_str().to_owned()),
+            other if let Some(relation) = other.strip_prefix(LINK) => {
+                let relation = percent_decode_str(relation).decode_utf8_lossy().to_ascii_lowercase();
+                self.document(from.as_str())?.links.push((relation, to.as_str().to_owned()));
+            }
             _ => self.has_strays = true,
         }
         Ok(())

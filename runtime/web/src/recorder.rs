@@ -3,9 +3,12 @@
 use std::io::{self, BufWriter, Write};
 
 use oxrdf::TermRef;
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
-use crate::recorded::{DESCRIBED_BY, INCLUDES};
-use crate::{Response, url_of};
+use crate::recorded::{DESCRIBED_BY, INCLUDES, LINK};
+use crate::{Response, url_of, without_password};
+
+const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b':').remove(b'/').remove(b'.').remove(b'-');
 
 /// Writes the format of [`RecordedWeb`](crate::RecordedWeb).
 pub struct Recorder {
@@ -24,10 +27,14 @@ impl Recorder {
     /// Adds what was found at a URL.
     pub fn record(&mut self, url: &str, response: &Response) -> io::Result<()> {
         let out = &mut self.out;
-        if let Response::Document(document) = response
-            && let Some(alternate) = document.alternate().and_then(url_of)
-        {
-            writeln!(out, "<{url}> <{INCLUDES}> <{alternate}> .")?;
+        if let Response::Document(document) = response {
+            if let Some(alternate) = document.alternate().and_then(url_of) {
+                writeln!(out, "<{url}> <{INCLUDES}> <{alternate}> .")?;
+            }
+            for (relation, target) in document.links() {
+                let relation = utf8_percent_encode(relation, ESCAPED);
+                writeln!(out, "<{url}> <{LINK}{relation}> <{}> .", without_password(target))?;
+            }
         }
         match response {
             Response::Document(document) if document.0.triples.is_empty() => {

@@ -19,16 +19,22 @@ pub(crate) type Iris = HashSet<NamedNode>;
 pub(crate) struct Model {
     pub(crate) documents: BTreeMap<String, Vec<Triple>>,
     pub(crate) redirects: BTreeMap<String, String>,
+    /// The URL, relation type and target of each `Link` header field.
+    pub(crate) links: Vec<(String, String, NamedNode)>,
     /// Stands for "every IRI": all that the Web and the query mention.
     pub(crate) universe: Vec<NamedNode>,
 }
 
 impl Model {
     pub(crate) fn document(&self, iri: &NamedNode) -> Option<&Vec<Triple>> {
+        self.documents.get(self.url(iri)?)
+    }
+
+    fn url<'a>(&'a self, iri: &'a NamedNode) -> Option<&'a str> {
         let urls = std::iter::successors(iri.as_str().split('#').next(), |url| {
             self.redirects.get(*url).map(String::as_str)
         });
-        urls.take(21).find_map(|url| self.documents.get(url))
+        urls.take(21).find(|url| self.documents.contains_key(*url))
     }
 
     pub(crate) fn dataset(&self, selected: &Iris) -> Dataset {
@@ -95,6 +101,15 @@ impl Model {
                     .filter(|(place, _)| **place == Place::Wildcard);
                 ends.filter_map(|(_, term)| as_iri(term)).filter(|iri| self.document(iri).is_some()).collect()
             }
+            Path::Header(relation) => {
+                let url = self.url(context).unwrap();
+                let links = self
+                    .links
+                    .iter()
+                    .filter(|(from, own, _)| from == url && own.eq_ignore_ascii_case(relation));
+                links.map(|(.., target)| target.clone()).filter(|iri| self.document(iri).is_some()).collect()
+            }
+            Path::Named(_, path) => self.path(path, context),
             Path::Sequence(paths) => paths.iter().fold(own, |reached, path| step(path, &reached)),
             Path::Alternative(paths) => paths.iter().flat_map(|path| self.path(path, context)).collect(),
             Path::Star(path) => closure(own, |reached| step(path, reached)),
@@ -136,7 +151,11 @@ impl ldqlc::Web for Model {
     async fn get(&self, request: Request) -> Response {
         let triple = |[s, p, o]: Triple| oxrdf::Triple::from_terms(s, p, o).unwrap();
         match (self.documents.get(request.url()), self.redirects.get(request.url())) {
-            (Some(triples), _) => Response::Document(triples.iter().cloned().map(triple).collect()),
+            (Some(triples), _) => {
+                let links = self.links.iter().filter(|(from, ..)| from == request.url());
+                let links = links.map(|(_, relation, target)| (relation, target.clone()));
+                Response::Document(ldqlc::Document::with_links(triples.iter().cloned().map(triple), links))
+            }
             (None, Some(target)) => Response::Redirect(target.clone()),
             (None, None) => Response::Dead("not in the model".to_owned()),
         }

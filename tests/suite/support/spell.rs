@@ -35,6 +35,8 @@ fn path(whole: &LinkPath) -> String {
     match whole {
         Path::Stay => "SELF".to_owned(),
         Path::Link(places) => format!("({})", places.each_ref().map(place).join(", ")),
+        Path::Header(relation) => format!("LINK({relation:?})"),
+        Path::Named(call, _) => call.name.clone(),
         Path::Sequence(paths) => chain(paths, " / "),
         Path::Alternative(paths) => chain(paths, " | "),
         Path::Star(inner) => format!("{}*", path(inner)),

@@ -44,7 +44,8 @@ pub(super) fn run(plan: &Plan, flags: &Running) -> Result<(Analysis, Result<(), 
     let log = Arc::clone(&lookups);
     let prefixes = plan.program().prefixes();
     let observer = move |event: Event<'_>| {
-        let Event::Lookup(Lookup { url, outcome, from, predicate, variable, duration, .. }) = event else {
+        let Event::Lookup(Lookup { url, outcome, from, predicate, relation, variable, duration, .. }) = event
+        else {
             return;
         };
         let status = match outcome {
@@ -59,7 +60,9 @@ pub(super) fn run(plan: &Plan, flags: &Running) -> Result<(Analysis, Result<(), 
             status,
             detail: describe(outcome),
             from: from.map(str::to_owned),
-            link: predicate.map(|iri| prefixes.shorten(iri)),
+            link: predicate
+                .map(|iri| prefixes.shorten(iri))
+                .or(relation.map(|name| format!("LINK({name:?})"))),
             variable: variable.map(|name| format!("?{name}")),
             time: duration,
         };

@@ -120,7 +120,9 @@ fn gather(input: &Input, arguments: &Explain) -> Result<(Plan, Option<OfQuery>, 
 fn safeness(checked: &Checked) -> Vec<String> {
     const MAX_LISTED: usize = 200;
     let source = &checked.source;
-    let supplies = checked.proof.supplies();
+    let all = checked.proof.supplies();
+    let (unwritten, supplies): (Vec<_>, Vec<_>) =
+        all.iter().partition(|supply| supply.seed.range().is_empty());
     let reason = |ldql_planner::Supply { variable, seed, supplier }: &ldql_planner::Supply| {
         let binder = if supplier.range().is_empty() {
             String::new()
@@ -129,9 +131,16 @@ fn safeness(checked: &Checked) -> Vec<String> {
         };
         format!("{variable} is bound{binder} before SEED {variable} at {} runs.", source.position(*seed))
     };
-    let mut reasons: Vec<String> = supplies.iter().take(MAX_LISTED).map(reason).collect();
+    let mut reasons: Vec<String> = supplies.iter().copied().take(MAX_LISTED).map(reason).collect();
+    if !unwritten.is_empty() {
+        reasons.push(
+            "each SEED ?v that a built-in path or a translation adds follows what binds its ?v.".to_owned(),
+        );
+    }
     match supplies.len() {
-        0 => reasons.push("every seed is a constant, or one of the run's.".to_owned()),
+        0 if unwritten.is_empty() => {
+            reasons.push("every seed is a constant, or one of the run's.".to_owned())
+        }
         count if count > MAX_LISTED => reasons.push(format!("likewise for {} more.", count - MAX_LISTED)),
         _ => {}
     }

@@ -23,11 +23,21 @@ pub(super) struct Item {
     pub(super) is_learned: bool,
     pub(super) measured: Option<Measured>,
     pub(super) children: Vec<Item>,
+    /// What counts towards its figures, and is not shown: the subqueries of built-in paths.
+    hidden: Vec<Item>,
 }
 
 impl Item {
     fn new(operator: &'static str, detail: impl Into<String>, children: Vec<Self>) -> Self {
-        Self { operator, detail: detail.into(), estimate: None, is_learned: false, measured: None, children }
+        Self {
+            operator,
+            detail: detail.into(),
+            estimate: None,
+            is_learned: false,
+            measured: None,
+            children,
+            hidden: Vec::new(),
+        }
     }
 
     pub(super) fn label(&self) -> String {
@@ -35,13 +45,15 @@ impl Item {
     }
 
     pub(super) fn estimated_lookups(&self) -> f64 {
-        self.estimate
-            .map_or_else(|| self.children.iter().map(Self::estimated_lookups).sum(), |own| own.lookups)
+        self.estimate.map_or_else(
+            || self.children.iter().chain(&self.hidden).map(Self::estimated_lookups).sum(),
+            |own| own.lookups,
+        )
     }
 
     fn measured_lookups(&self) -> u64 {
         self.measured.map_or_else(
-            || self.children.iter().map(Self::measured_lookups).sum(),
+            || self.children.iter().chain(&self.hidden).map(Self::measured_lookups).sum(),
             |measured| measured.lookups,
         )
     }
@@ -87,14 +99,41 @@ fn top(form: &Form, select: &Modifiers, printer: Printer<'_>, root: Item) -> Ite
     )
 }
 
-/// The item for a path, with its subqueries below it. Nothing for `SELF`.
+/// The item for a path. Nothing for `SELF`.
 fn followed<Q>(path: &Path<Q>, printer: Printer<'_>, item: &dyn Fn(&Q) -> Item) -> Option<Item> {
-    let mut subqueries = Vec::new();
-    let text = print::path(path, printer, &mut |variable: &Variable, query: &Q| {
-        subqueries.push(item(query));
-        format!("({variable} IN …)")
-    });
-    (!matches!(path, Path::Stay)).then(|| Item::new("follow", text, subqueries))
+    (!matches!(path, Path::Stay)).then(|| of_path("follow", String::new(), path, printer, item))
+}
+
+/// Below a path stand its subqueries, and what its declared names stand for.
+fn of_path<Q>(
+    operator: &'static str,
+    head: String,
+    path: &Path<Q>,
+    printer: Printer<'_>,
+    item: &dyn Fn(&Q) -> Item,
+) -> Item {
+    let text = print::path(path, printer, &mut |variable: &Variable, _: &Q| format!("({variable} IN …)"));
+    let mut whole = Item::new(operator, head + &text, Vec::new());
+    let mut rest = vec![path];
+    while let Some(next) = rest.pop() {
+        match next {
+            Path::Subquery { query, .. } => whole.children.push(item(query)),
+            Path::Named(call, inner) if call.is_built_in => {
+                whole.hidden.extend(inner.subqueries().into_iter().map(|(_, query)| item(query)))
+            }
+            Path::Named(call, inner) => {
+                whole.children.push(of_path(
+                    "path",
+                    print::call(call, printer) + " = ",
+                    inner,
+                    printer,
+                    item,
+                ));
+            }
+            other => rest.extend(other.children().iter().rev()),
+        }
+    }
+    whole
 }
 
 fn logical(query: &Query, printer: Printer<'_>) -> Item {

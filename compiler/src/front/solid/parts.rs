@@ -1,0 +1,315 @@
+//! A SPARQL group as a list of parts that can be taken in any order that suits their variables.
+
+use std::collections::HashMap;
+use std::ops::Range;
+
+use ldql_sparql::{Modifiers, build, conjuncts, listed_terms, strongly_bound, visit};
+use oxrdf::Variable;
+use oxrdf::vocab::rdf;
+use spargebra::algebra::{Expression, GraphPattern, PropertyPathExpression as Property};
+use spargebra::term::{NamedNodePattern, TermPattern};
+
+use crate::front::Text;
+
+pub(super) struct Part {
+    pub(super) kind: Kind,
+    /// The parts of its group that have to be taken before it.
+    pub(super) after: Range<usize>,
+}
+
+pub(super) enum Kind {
+    Edge(Edge),
+    /// `VALUES`, or a filter that says as much.
+    Table(GraphPattern),
+    /// A filter whose variables are bound wherever it stands.
+    Condition(Expression),
+    Bind(Variable, Expression),
+    /// A union, a sub-select or a `GRAPH`.
+    Nested(Nested),
+    /// The body of an `OPTIONAL`, with a pattern for what it can add; of a `MINUS` or an `EXISTS`, without.
+    Side(Vec<Part>, Option<GraphPattern>),
+}
+
+/// A triple pattern, or a property path that does not fall into such.
+pub(super) struct Edge {
+    pub(super) subject: TermPattern,
+    pub(super) object: TermPattern,
+    pub(super) verb: Verb,
+    pub(super) pattern: GraphPattern,
+}
+
+#[derive(PartialEq)]
+pub(super) enum Verb {
+    Type,
+    /// One triple, from the subject to the object. With its predicates, unless a variable stands for them.
+    Step(Option<Property>),
+    /// This path, repeated.
+    Closure(Property),
+}
+
+pub(super) struct Nested {
+    pub(super) branches: Vec<Vec<Part>>,
+    /// For a sub-select, the variables that it shares.
+    pub(super) shared: Option<Vec<Variable>>,
+    pub(super) graph: Option<NamedNodePattern>,
+    /// Has all its solutions, and perhaps more.
+    pub(super) pattern: GraphPattern,
+}
+
+/// The parts of a whole query.
+pub(super) fn of_query(select: &Modifiers, body: &GraphPattern, text: &Text<'_>) -> Vec<Part> {
+    let mut whole = select.clone().apply(body.clone());
+    name_blank_nodes(&mut whole, text);
+    let trusts_filters = !ldql_sparql::Pattern::new(whole.clone()).is_volatile();
+    Splitter { text, trusts_filters }.select(whole)
+}
+
+/// A blank node of a pattern is a variable that only one group can mention.
+fn name_blank_nodes(whole: &mut GraphPattern, text: &Text<'_>) {
+    let mut names = HashMap::new();
+    let mut name = |term: &mut TermPattern| {
+        if let TermPattern::BlankNode(node) = term {
+            *term = names.entry(node.clone()).or_insert_with(|| text.fresh("node")).clone().into();
+        }
+    };
+    visit::patterns_mut(whole, &mut |part| match part {
+        GraphPattern::Bgp { patterns } => {
+            patterns
+                .iter_mut()
+                .flat_map(|triple| [&mut triple.subject, &mut triple.object])
+                .for_each(&mut name);
+        }
+        GraphPattern::Path { subject, object, .. } => [subject, object].into_iter().for_each(&mut name),
+        _ => {}
+    });
+}
+
+struct Splitter<'a> {
+    text: &'a Text<'a>,
+    /// False if a filter could decide otherwise the second time, as after `RAND()`.
+    trusts_filters: bool,
+}
+
+impl Splitter<'_> {
+    fn select(&self, whole: GraphPattern) -> Vec<Part> {
+        let (select, body) = Modifiers::split(whole);
+        let mut parts = Vec::new();
+        select.values.iter().chain([&body]).for_each(|own| self.add(own, &mut parts));
+        let shell = select.apply(GraphPattern::default());
+        for layer in std::iter::successors(Some(&shell), |layer| visit::children(layer).first().copied()) {
+            visit::own_expressions(layer).into_iter().for_each(|own| self.add_exists(own, 0, &mut parts));
+        }
+        parts
+    }
+
+    fn group(&self, pattern: &GraphPattern) -> Vec<Part> {
+        let mut parts = Vec::new();
+        self.add(pattern, &mut parts);
+        parts
+    }
+
+    fn add(&self, pattern: &GraphPattern, parts: &mut Vec<Part>) {
+        let start = parts.len();
+        let nested =
+            |branches| Nested { branches, shared: None, graph: None, pattern: self.widened(pattern) };
+        match pattern {
+            GraphPattern::Bgp { patterns } => parts.extend(patterns.iter().map(|triple| {
+                let verb = match &triple.predicate {
+                    NamedNodePattern::NamedNode(iri) if *iri == rdf::TYPE => Verb::Type,
+                    NamedNodePattern::NamedNode(iri) => Verb::Step(Some(iri.clone().into())),
+                    NamedNodePattern::Variable(_) => Verb::Step(None),
+                };
+                Part::free(Kind::Edge(Edge {
+                    subject: triple.subject.clone(),
+                    object: triple.object.clone(),
+                    verb,
+                    pattern: GraphPattern::Bgp { patterns: vec![triple.clone()] },
+                }))
+            })),
+            GraphPattern::Path { subject, path, object } => self.add_path(subject, path, object, parts),
+            GraphPattern::Values { .. } => parts.push(Part::free(Kind::Table(pattern.clone()))),
+            GraphPattern::Join { left, right } => {
+                [left, right].into_iter().for_each(|own| self.add(own, parts))
+            }
+            GraphPattern::LeftJoin { left, right, expression } => {
+                self.add(left, parts);
+                let mut side = self.group(right);
+                expression.iter().for_each(|own| self.add_exists(own, 0, &mut side));
+                let adds = build::union(vec![self.widened(right), GraphPattern::default()]);
+                parts.push(Part { kind: Kind::Side(side, Some(adds)), after: start..parts.len() });
+            }
+            GraphPattern::Minus { left, right } => {
+                self.add(left, parts);
+                parts.push(Part { kind: Kind::Side(self.group(right), None), after: start..parts.len() });
+            }
+            GraphPattern::Filter { expr, inner } => {
+                self.add(inner, parts);
+                self.add_conditions(expr, inner, parts);
+                self.add_exists(expr, start, parts);
+            }
+            GraphPattern::Extend { inner, variable, expression } => {
+                self.add(inner, parts);
+                self.add_exists(expression, start, parts);
+                parts.push(match expression {
+                    Expression::NamedNode(iri) => {
+                        Part::free(Kind::Table(build::values(variable, [iri.clone()])))
+                    }
+                    _ => Part {
+                        kind: Kind::Bind(variable.clone(), expression.clone()),
+                        after: start..parts.len(),
+                    },
+                });
+            }
+            GraphPattern::Union { .. } => {
+                let (mut branches, mut rest) = (Vec::new(), vec![pattern]);
+                while let Some(next) = rest.pop() {
+                    match next {
+                        GraphPattern::Union { left, right } => rest.extend([&**right, left]),
+                        branch => branches.push(self.group(branch)),
+                    }
+                }
+                parts.push(Part::free(Kind::Nested(nested(branches))));
+            }
+            GraphPattern::Graph { name, inner } => {
+                parts.push(Part::free(Kind::Nested(Nested {
+                    graph: Some(name.clone()),
+                    ..nested(vec![self.group(inner)])
+                })));
+            }
+            select => {
+                let shared = Some(ldql_sparql::in_scope(select).into_iter().collect());
+                parts.push(Part::free(Kind::Nested(Nested {
+                    shared,
+                    ..nested(vec![self.select(select.clone())])
+                })));
+            }
+        }
+    }
+
+    fn add_path(&self, subject: &TermPattern, path: &Property, object: &TermPattern, parts: &mut Vec<Part>) {
+        let pattern =
+            GraphPattern::Path { subject: subject.clone(), path: path.clone(), object: object.clone() };
+        let branch = |path| {
+            let mut own = Vec::new();
+            self.add_path(subject, path, object, &mut own);
+            own
+        };
+        let verb = match path {
+            Property::NamedNode(iri) => {
+                return self.add(&build::triple(subject.clone(), iri.clone(), object.clone()), parts);
+            }
+            Property::Reverse(inner) => return self.add_path(object, inner, subject, parts),
+            Property::Sequence(first, second) => {
+                let middle = self.text.fresh("node").into();
+                self.add_path(subject, first, &middle, parts);
+                return self.add_path(&middle, second, object, parts);
+            }
+            Property::ZeroOrMore(inner) | Property::OneOrMore(inner) => Verb::Closure((**inner).clone()),
+            Property::ZeroOrOne(inner) => return parts.push(Part::either(vec![branch(inner)], pattern)),
+            Property::Alternative(a, b) if !is_one_step(path) => {
+                return parts.push(Part::either(vec![branch(a), branch(b)], pattern));
+            }
+            Property::Alternative(..) | Property::NegatedPropertySet(_) => Verb::Step(Some(path.clone())),
+        };
+        parts.push(Part::free(Kind::Edge(Edge {
+            subject: subject.clone(),
+            object: object.clone(),
+            verb,
+            pattern,
+        })));
+    }
+
+    fn add_conditions(&self, filter: &Expression, inner: &GraphPattern, parts: &mut Vec<Part>) {
+        let strong = strongly_bound(inner);
+        for condition in self.trusted(filter) {
+            if ldql_sparql::Expression::new(condition.clone())
+                .variables()
+                .iter()
+                .all(|own| strong.contains(own))
+            {
+                parts.push(Part::free(match listed_terms(condition) {
+                    Some((variable, terms)) if terms.iter().all(is_iri) => {
+                        Kind::Table(build::values(variable, terms))
+                    }
+                    _ => Kind::Condition(condition.clone()),
+                }));
+            }
+        }
+    }
+
+    /// The bodies of the `EXISTS` in an expression that sees the parts from `start` on.
+    fn add_exists(&self, expression: &Expression, start: usize, parts: &mut Vec<Part>) {
+        let after = start..parts.len();
+        visit::parts(expression, &mut |operand| {
+            if let Expression::Exists(body) = operand {
+                parts.push(Part { kind: Kind::Side(self.group(body), None), after: after.clone() });
+            }
+        });
+    }
+
+    /// The conjuncts of a filter that depend on nothing but a solution.
+    fn trusted<'e>(&self, filter: &'e Expression) -> Vec<&'e Expression> {
+        conjuncts(filter).into_iter().filter(|own| self.trusts_filters && !visit::has_exists(own)).collect()
+    }
+
+    /// A pattern with all the solutions of `pattern`, and perhaps more, which need not wait for the last
+    /// document unless it has groups.
+    fn widened(&self, pattern: &GraphPattern) -> GraphPattern {
+        let mut wider = pattern.clone();
+        self.widen(&mut wider);
+        wider
+    }
+
+    fn widen(&self, pattern: &mut GraphPattern) {
+        if matches!(pattern, GraphPattern::Group { .. }) {
+            return;
+        }
+        visit::children_mut(pattern).into_iter().for_each(|child| self.widen(child));
+        *pattern = match std::mem::take(pattern) {
+            GraphPattern::LeftJoin { left, right, .. } => {
+                build::join(*left, build::union(vec![*right, GraphPattern::default()]))
+            }
+            GraphPattern::Filter { expr, inner } => build::filter_all(*inner, self.trusted(&expr)),
+            GraphPattern::Minus { left: inner, .. }
+            | GraphPattern::Slice { inner, .. }
+            | GraphPattern::OrderBy { inner, .. } => *inner,
+            other => other,
+        };
+    }
+}
+
+impl Part {
+    fn free(kind: Kind) -> Self {
+        Self { kind, after: 0..0 }
+    }
+
+    fn either(branches: Vec<Vec<Self>>, pattern: GraphPattern) -> Self {
+        Self::free(Kind::Nested(Nested { branches, shared: None, graph: None, pattern }))
+    }
+
+    /// The groups directly within it.
+    pub(super) fn groups(&self) -> &[Vec<Self>] {
+        match &self.kind {
+            Kind::Nested(nested) => &nested.branches,
+            Kind::Side(body, _) => std::slice::from_ref(body),
+            _ => &[],
+        }
+    }
+
+    /// Visits it and all parts within it.
+    pub(super) fn walk<'a>(&'a self, visit: &mut dyn FnMut(&'a Kind)) {
+        visit(&self.kind);
+        self.groups().iter().flatten().for_each(|part| part.walk(visit));
+    }
+}
+
+fn is_iri(term: &spargebra::term::GroundTerm) -> bool {
+    matches!(term, spargebra::term::GroundTerm::NamedNode(_))
+}
+
+fn is_one_step(path: &Property) -> bool {
+    match path {
+        Property::Alternative(a, b) => is_one_step(a) && is_one_step(b),
+        other => matches!(other, Property::NamedNode(_) | Property::NegatedPropertySet(_)),
+    }
+}
