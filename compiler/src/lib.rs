@@ -77,6 +77,6 @@ pub use compiler::{Compiler, Target, compile};
 pub use diagnostic::{Error, ErrorKind};
 pub use language::Language;
 pub use ldql_runtime::{
-    Answer, Document, Event, Lookup, Options, Outcome, Plan, PlanError, RecordedWeb, Request, Response, Run,
-    RunError, Solution, Stats, Web, WebFileError, oxrdf, run,
+    Answer, Document, Event, Login, LoginError, Lookup, Options, Outcome, Plan, PlanError, RecordedWeb,
+    Request, Response, Run, RunError, Solution, Stats, Web, WebFileError, oxrdf, run,
 };

@@ -4,9 +4,14 @@
 use ldql_sparql::{Kind, Lexeme, Prologue, SyntaxError, lex};
 
 use crate::parse_ldql;
-use crate::token::{KEYWORDS, MODIFIERS, SPARQL_KEYWORDS};
+use crate::token::{KEYWORDS, MODIFIERS, Token, Tokens};
 
 const CONNECTIVES: [&str; 5] = ["AND", "UNION", "OPTIONAL", "FILTER", "BIND"];
+/// Keywords, beyond LDQL's own, that are written in capitals. Names of functions stay as they are.
+const SPARQL_KEYWORDS: [&str; 18] = [
+    "AS", "ASC", "BASE", "BIND", "BY", "DESC", "DESCRIBE", "DISTINCT", "EXISTS", "FILTER", "GRAPH", "MINUS",
+    "NOT", "PREFIX", "REDUCED", "SELECT", "UNDEF", "VALUES",
+];
 
 /// Formats an LDQL text. Formatting the result again changes nothing.
 pub fn format(text: &str) -> Result<String, SyntaxError> {
@@ -19,8 +24,17 @@ pub fn format(text: &str) -> Result<String, SyntaxError> {
     let paths_end = document.paths.last().map_or(0, |last| last.span.end());
     let body_start =
         body.iter().map(|lexeme| lexeme.span.start()).find(|start| *start >= paths_end).unwrap_or(0);
-    let mut layout =
-        Layout { text, paths_start, body_start, has_form: document.form.is_some(), ..Layout::default() };
+    let tokens = Tokens::new(text, body).map_while(Result::ok);
+    let names =
+        tokens.filter(|(_, token, _)| matches!(token, Token::Name(_))).map(|(start, ..)| start).collect();
+    let mut layout = Layout {
+        text,
+        names,
+        paths_start,
+        body_start,
+        has_form: document.form.is_some(),
+        ..Layout::default()
+    };
     for lexeme in lexemes {
         layout.write(lexeme);
     }
@@ -34,6 +48,8 @@ struct Layout<'a> {
     paths_start: Option<usize>,
     body_start: usize,
     has_form: bool,
+    /// Where the names of paths start.
+    names: Vec<usize>,
     out: String,
     previous: Option<Lexeme>,
     open: Vec<Bracket>,
@@ -71,7 +87,12 @@ impl Layout<'_> {
         }
         let spelling = lexeme.text(text);
         match lexeme.kind {
-            Kind::Word if !is_name(lexeme, text) => {
+            Kind::Word
+                if !self.is_name(lexeme)
+                    && [&KEYWORDS[..], &MODIFIERS, &SPARQL_KEYWORDS]
+                        .iter()
+                        .any(|list| lexeme.is_any(text, list)) =>
+            {
                 self.out.push_str(&spelling.to_ascii_uppercase());
             }
             Kind::Comment => self.out.push_str(spelling.trim_end()),
@@ -92,6 +113,10 @@ impl Layout<'_> {
         self.previous = Some(lexeme);
     }
 
+    fn is_name(&self, lexeme: Lexeme) -> bool {
+        self.names.binary_search(&lexeme.span.start()).is_ok()
+    }
+
     fn after_comment(&self) -> bool {
         self.previous.is_some_and(|previous| previous.kind == Kind::Comment)
     }
@@ -102,7 +127,7 @@ impl Layout<'_> {
 
     fn required_breaks(&self, previous: Lexeme, next: Lexeme) -> usize {
         let text = self.text;
-        if next.kind == Kind::Comment || !self.open.is_empty() {
+        if next.kind == Kind::Comment || !self.open.is_empty() || self.is_name(next) {
             return 0;
         }
         if [self.paths_start, Some(self.body_start)].contains(&Some(next.span.start()))
@@ -125,7 +150,7 @@ impl Layout<'_> {
             previous.is_any(text, &[";", ","]) && !next.in_expression
         } else {
             // The body of a prefix, the MATCH of a FOLLOW, or the rest of a path.
-            let follows_operand = is_name(previous, text)
+            let follows_operand = self.is_name(previous)
                 || !matches!(previous.kind, Kind::Word | Kind::Comment)
                     && !previous.is_any(text, &["(", "["]);
             previous.is(text, "=")
@@ -160,7 +185,7 @@ impl Layout<'_> {
                 previous.is_any(text, &["{", "}", ",", ";", "."]) || next.is_any(text, &["{", "}", ";", "."]);
             return !is_empty_group && (had_space || is_padded);
         }
-        if next.is(text, "(") && (previous.is(text, "LINK") || is_name(previous, text)) {
+        if next.is(text, "(") && (previous.is(text, "LINK") || self.is_name(previous)) {
             return false;
         }
         let in_repeat = previous.is(text, "{")
@@ -174,12 +199,6 @@ impl Layout<'_> {
     fn is_in_braces(&self) -> bool {
         self.out.trim_end_matches(|c: char| c == ',' || c.is_ascii_digit()).ends_with('{')
     }
-}
-
-/// Whether a terminal is a word that is no keyword.
-fn is_name(lexeme: Lexeme, text: &str) -> bool {
-    lexeme.kind == Kind::Word
-        && ![&KEYWORDS[..], &MODIFIERS, &SPARQL_KEYWORDS].iter().any(|list| lexeme.is_any(text, list))
 }
 
 #[cfg(test)]

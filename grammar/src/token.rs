@@ -12,7 +12,7 @@ pub(crate) enum Token {
     Variable(Lexeme),
     /// A variable that is a parameter of the declaration that it stands in.
     Parameter(Lexeme),
-    /// A word that is no keyword.
+    /// A word that is none of LDQL's keywords.
     Name(Lexeme),
     Integer(u32),
     Literal,
@@ -44,11 +44,6 @@ pub(crate) const KEYWORDS: [&str; 14] = [
 ];
 /// The keywords that start a solution modifier.
 pub(crate) const MODIFIERS: [&str; 5] = ["GROUP", "HAVING", "ORDER", "LIMIT", "OFFSET"];
-/// Keywords, beyond LDQL's own, that are written in capitals. Names of functions stay as they are.
-pub(crate) const SPARQL_KEYWORDS: [&str; 18] = [
-    "AS", "ASC", "BASE", "BIND", "BY", "DESC", "DESCRIBE", "DISTINCT", "EXISTS", "FILTER", "GRAPH", "MINUS",
-    "NOT", "PREFIX", "REDUCED", "SELECT", "UNDEF", "VALUES",
-];
 const SYMBOLS: [&str; 17] =
     ["=", ";", "<", "(", ")", "[", "]", "{", "}", ",", "|", "/", "*", "+", "?", "^", "_"];
 
@@ -104,9 +99,7 @@ impl<'a> Tokens<'a> {
             Kind::Symbol if takes_group && spelling == "{" => {
                 (Token::Group, self.outside_brackets(0, |_| true))
             }
-            Kind::Word if !first.is_any(text, &KEYWORDS) && !first.is_any(text, &SPARQL_KEYWORDS) => {
-                (Token::Name(first), 1)
-            }
+            Kind::Word if !first.is_any(text, &KEYWORDS) => (Token::Name(first), 1),
             _ => {
                 let fixed = KEYWORDS.iter().chain(&SYMBOLS).find(|fixed| first.is(text, fixed));
                 (fixed.map_or(Token::Other, |fixed| Token::Fixed(fixed)), 1)

@@ -35,7 +35,7 @@ mod term;
 mod vocabulary;
 
 pub use ldql_plan::{Answer, Plan, PlanError};
-pub use ldql_web::{Document, RecordedWeb, Request, Response, Web, WebFileError};
+pub use ldql_web::{Document, Login, LoginError, RecordedWeb, Request, Response, Web, WebFileError};
 pub use options::Options;
 pub use oxrdf;
 pub use report::{Event, Lookup, Outcome, RunError, Stats};

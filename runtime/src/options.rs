@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use ldql_web::{AnyWeb, Network, Web, without_password};
+use ldql_web::{AnyWeb, Login, Network, Web, without_password};
 
 use crate::report::Event;
 
@@ -23,6 +23,7 @@ pub struct Options {
     pub(crate) trusts_seeds: bool,
     pub(crate) timeout: Option<Duration>,
     pub(crate) is_strict: bool,
+    pub(crate) ignores_denied: bool,
     pub(crate) recording: Option<Box<dyn Write + Send>>,
     pub(crate) observer: Option<Observer>,
 }
@@ -38,6 +39,7 @@ impl Options {
             trusts_seeds: false,
             timeout: None,
             is_strict: false,
+            ignores_denied: false,
             recording: None,
             observer: None,
         }
@@ -82,6 +84,24 @@ impl Options {
         value: impl Into<String>,
     ) -> Self {
         self.network.headers.push((origin.into(), name.into(), value.into()));
+        self
+    }
+
+    /// Reads as the WebID of a login, which is also a seed of a run that is given none.
+    pub fn login(mut self, login: Login) -> Self {
+        self.network.login = Some(login);
+        self
+    }
+
+    /// Sends the login's token to one more origin, which thereby learns who is asking.
+    pub fn identify_to(mut self, origin: impl Into<String>) -> Self {
+        self.network.identifies_to.push(origin.into());
+        self
+    }
+
+    /// Whether a document that is denied counts as dead, and not as failed.
+    pub fn ignore_denied(mut self, ignores: bool) -> Self {
+        self.ignores_denied = ignores;
         self
     }
 

@@ -9,6 +9,7 @@ use ldql_plan::tree::{LinkPattern, OperatorId};
 use ldql_sparql::Expression;
 use ldql_values::Blame;
 use ldql_web::{Budget, SetupError, locked};
+use oxrdf::Term;
 
 /// Why a run could not start, or why its answer is not complete. In a stream, it is the last item.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -76,6 +77,8 @@ pub struct Lookup<'a> {
     pub url: &'a str,
     /// What was there.
     pub outcome: Outcome<'a>,
+    /// Whether the server answered that the document is not for this client.
+    pub is_denied: bool,
     /// The context IRI from which a path first led here. Nothing for a seed.
     pub from: Option<&'a str>,
     /// The predicate of that link, if the step was a link pattern.
@@ -126,6 +129,8 @@ pub struct Stats {
     pub dead: u64,
     /// Lookups that failed.
     pub failed: u64,
+    /// Those of them that a server denied, with 401 or 403.
+    pub denied: u64,
     /// Documents in which bad statements were skipped.
     pub damaged: u64,
     /// Lookups under way.
@@ -141,6 +146,8 @@ pub struct Profile {
     pub barren_links: Vec<(LinkPattern, u64)>,
     /// Likely reasons why the query has no solution, if it has none.
     pub hints: Vec<Hint>,
+    /// Whether an aggregate without `GROUP BY` gave its row for no solutions, and so hid that.
+    pub has_empty_aggregate: bool,
 }
 
 /// A likely reason why a query has no solution.
@@ -155,6 +162,17 @@ pub enum Hint {
         /// The IRI in the documents.
         used: String,
     },
+    /// A step `p` matched nothing, but a document that it was tried in has `p` with another subject.
+    OtherSubject(LinkPattern, Term),
+    /// A seed's document says nothing of the seed, but speaks of it with a fragment or a slash.
+    NearSeed {
+        /// The seed.
+        written: String,
+        /// The IRI in its document.
+        used: String,
+    },
+    /// The query walks containers, and this seed is dead and does not end in a slash.
+    DeadWithoutSlash(String),
 }
 
 /// What one operator did, all its evaluations together.

@@ -36,8 +36,14 @@ pub fn run(plan: &Plan, options: Options) -> Result<Run, RunError> {
         NamedNode::new(seed).map_err(|error| RunError::InvalidOption(invalid(error)))
     };
     let program = plan.program();
-    let seeds = if options.seeds.is_empty() {
-        program.default_seeds.clone()
+    let webid = options.network.login.as_ref().map(|login| parse(&login.webid().to_owned())).transpose()?;
+    let seeds: Vec<NamedNode> = if options.seeds.is_empty() {
+        program
+            .default_seeds
+            .iter()
+            .cloned()
+            .chain(webid.filter(|own| !program.default_seeds.contains(own)))
+            .collect()
     } else {
         options.seeds.iter().map(parse).collect::<Result<_, _>>()?
     };
@@ -67,6 +73,7 @@ pub fn run(plan: &Plan, options: Options) -> Result<Run, RunError> {
             .transpose()
             .map_err(|error| RunError::Io(error.to_string()))?,
         observer: options.observer,
+        ignores_denied: options.ignores_denied,
         progress: Arc::clone(&progress),
     };
     let deadline = options.timeout.and_then(|timeout| Instant::now().checked_add(timeout));

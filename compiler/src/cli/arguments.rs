@@ -11,7 +11,7 @@ use crate::{Language, Target};
 #[derive(Parser)]
 #[command(name = "ldqlc", bin_name = "ldqlc", version, max_term_width = 100)]
 #[command(after_help = "Example:\n  ldqlc run friends.ldql --seed https://example.org/ada#me\n\n\
-    Exit codes: 0 done, 1 file error or difference, 2 wrong usage, 3 invalid input, 4 not Web-safe, \
+    Exit codes: 0 done, 1 file or login error or difference, 2 wrong usage, 3 invalid input, 4 not Web-safe, \
     5 incomplete answer, 130 interrupted")]
 pub(super) struct Arguments {
     #[command(subcommand)]
@@ -41,6 +41,16 @@ pub(super) enum Command {
     /// Format LDQL files in place
     #[command(after_help = "Example:\n  ldqlc fmt --check queries/*.ldql")]
     Fmt(Fmt),
+    /// Log in to a Solid pod, for runs with --as
+    #[command(after_help = "Examples:\n  ldqlc login https://pod.example.org/ada/profile/card#me\n  \
+        ldqlc login https://pod.example.org/ada/profile/card#me --client-id ID < secret.txt")]
+    Login(Login),
+    /// Forget a login
+    #[command(after_help = "Example:\n  ldqlc logout https://pod.example.org/ada/profile/card#me")]
+    Logout {
+        /// Whose login
+        webid: String,
+    },
     /// Print completions for a shell
     #[command(
         after_help = "Example:\n  ldqlc completions bash > ~/.local/share/bash-completion/completions/ldqlc"
@@ -66,9 +76,19 @@ pub(super) struct Compiling {
 }
 
 #[derive(Args)]
-pub(super) struct Run {
+#[group(required = true, multiple = false)]
+pub(super) struct Given {
     /// A query or a plan, or - for standard input
-    pub(super) input: PathBuf,
+    pub(super) input: Option<PathBuf>,
+    /// The query itself, in the place of a file
+    #[arg(short = 'e', long, value_name = "QUERY")]
+    pub(super) query: Option<String>,
+}
+
+#[derive(Args)]
+pub(super) struct Run {
+    #[command(flatten)]
+    pub(super) given: Given,
     #[command(flatten)]
     pub(super) compiling: Compiling,
     /// The result format [default: by -o's extension; table on a terminal, else tsv; ttl for CONSTRUCT]
@@ -118,6 +138,15 @@ pub(super) struct Running {
     /// Send a header to that origin and to no other; repeatable
     #[arg(long, value_name = "ORIGIN Name: value")]
     pub(super) header: Vec<String>,
+    /// Read as this WebID, after `ldqlc login`; it is a seed if no other is given
+    #[arg(long = "as", value_name = "WEBID")]
+    pub(super) webid: Option<String>,
+    /// Send the login's token to this origin too, beside those of the WebID and its storages; repeatable
+    #[arg(long, value_name = "ORIGIN", requires = "webid")]
+    pub(super) identify_to: Vec<String>,
+    /// Take a document that is denied (401, 403) as dead, and not as failed
+    #[arg(long)]
+    pub(super) ignore_denied: bool,
     /// An HTTP proxy [default: from HTTP_PROXY, HTTPS_PROXY, ALL_PROXY and NO_PROXY]
     #[arg(long, value_name = "URL")]
     pub(super) proxy: Option<String>,
@@ -170,8 +199,8 @@ pub(super) struct Check {
 
 #[derive(Args)]
 pub(super) struct Explain {
-    /// A query or a plan, or - for standard input
-    pub(super) input: PathBuf,
+    #[command(flatten)]
+    pub(super) given: Given,
     #[command(flatten)]
     pub(super) compiling: Compiling,
     /// Which stage to show
@@ -221,8 +250,8 @@ pub(super) struct Compile {
 
 #[derive(Args)]
 pub(super) struct Translate {
-    /// A query, or - for standard input
-    pub(super) input: PathBuf,
+    #[command(flatten)]
+    pub(super) given: Given,
     #[command(flatten)]
     pub(super) compiling: Compiling,
     /// The form to print
@@ -241,6 +270,24 @@ pub(super) struct Fmt {
     /// Change nothing, and exit with 1 if a file would change
     #[arg(long)]
     pub(super) check: bool,
+}
+
+#[derive(Args)]
+pub(super) struct Login {
+    /// Who logs in
+    pub(super) webid: String,
+    /// Use client credentials, and no browser; the secret comes from standard input
+    #[arg(long, value_name = "ID")]
+    pub(super) client_id: Option<String>,
+    /// Which identity provider, if the profile names several
+    #[arg(long, value_name = "URL")]
+    pub(super) issuer: Option<String>,
+    /// An HTTP proxy [default: from HTTP_PROXY, HTTPS_PROXY, ALL_PROXY and NO_PROXY]
+    #[arg(long, value_name = "URL")]
+    pub(super) proxy: Option<String>,
+    /// Accept an identity provider at a private address for a WebID at a public one
+    #[arg(long)]
+    pub(super) allow_private: bool,
 }
 
 fn seconds(text: &str) -> Result<Duration, &'static str> {

@@ -37,7 +37,7 @@ pub(super) fn compile(arguments: &Compile) -> Result<(), Failure> {
 }
 
 pub(super) fn translate(arguments: &Translate) -> Result<(), Failure> {
-    let input = Input::read(&arguments.input)?;
+    let input = Input::given(&arguments.given)?;
     Destination::put(
         &arguments.output,
         &input.compiler(&arguments.compiling)?.translate(&input.text, arguments.to)?,

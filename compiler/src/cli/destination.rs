@@ -33,6 +33,18 @@ impl Destination {
         Ok(Self { path: path.to_owned(), kind })
     }
 
+    /// As `open`, for a file that only its owner may read.
+    pub(super) fn open_private(path: &Path) -> Result<Self, Failure> {
+        let mut destination = Self::open(path)?;
+        if let Kind::Pending(file, target) = &mut destination.kind {
+            // Made anew, since somebody could have opened the first while it had the usual permissions.
+            let folder = file.path().parent().unwrap_or(target);
+            let private = tempfile::Builder::new().prefix(".ldqlc-").tempfile_in(folder);
+            *file = private.map_err(|error| Failure::writing(path, &error))?;
+        }
+        Ok(destination)
+    }
+
     /// Writes a whole text.
     pub(super) fn put(path: &Path, text: &str) -> Result<(), Failure> {
         let mut destination = Self::open(path)?;

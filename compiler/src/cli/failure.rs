@@ -4,11 +4,11 @@ use std::io;
 use std::path::Path;
 
 use super::terminal;
-use crate::{Error, ErrorKind, RunError};
+use crate::{Error, ErrorKind, LoginError, RunError};
 
 #[derive(Debug)]
 pub(super) enum Failure {
-    /// A file could not be read or written, or a `--check` found a difference.
+    /// A file or a login could not be used, or a `--check` found a difference.
     File(String),
     Usage(String),
     /// A plan, a Web file or the encoding of a query.
@@ -58,6 +58,12 @@ impl Failure {
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
         Self::Query(error)
+    }
+}
+
+impl From<LoginError> for Failure {
+    fn from(error: LoginError) -> Self {
+        Self::File(error.to_string())
     }
 }
 

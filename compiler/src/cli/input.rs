@@ -5,7 +5,7 @@ use std::path::Path;
 
 use ldql_sparql::{MAX_FILE_SIZE, Span, with_deep_stack};
 
-use super::arguments::Compiling;
+use super::arguments::{Compiling, Given};
 use super::failure::Failure;
 use super::terminal;
 use crate::compiler::{Checked, Rewrites};
@@ -20,6 +20,13 @@ pub(super) struct Input {
 }
 
 impl Input {
+    pub(super) fn given(given: &Given) -> Result<Self, Failure> {
+        match &given.query {
+            Some(text) => Ok(Self { name: "<query>".to_owned(), text: text.clone(), location: None }),
+            None => Self::read(given.input.as_deref().unwrap_or(Path::new("-"))),
+        }
+    }
+
     pub(super) fn read(path: &Path) -> Result<Self, Failure> {
         let is_stream = path == Path::new("-");
         let name = if is_stream { "<stdin>".to_owned() } else { path.display().to_string() };

@@ -3,9 +3,11 @@
 mod arguments;
 mod commands;
 mod destination;
+mod emptiness;
 mod explain;
 mod failure;
 mod input;
+mod login;
 mod options;
 mod reporter;
 mod results;
@@ -28,6 +30,8 @@ pub fn main() -> ExitCode {
         Command::Compile(arguments) => commands::compile(&arguments),
         Command::Translate(arguments) => commands::translate(&arguments),
         Command::Fmt(arguments) => commands::format(&arguments),
+        Command::Login(arguments) => login::login(&arguments),
+        Command::Logout { webid } => login::logout(&webid),
         Command::Completions { shell } => commands::completions(shell),
     };
     ExitCode::from(outcome.map_or_else(failure::Failure::report, |()| 0))

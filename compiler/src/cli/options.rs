@@ -5,7 +5,7 @@ use std::path::Path;
 use super::arguments::Running;
 use super::failure::Failure;
 use super::input::{file_url, open_web};
-use crate::Options;
+use crate::{Login, Options};
 
 pub(super) fn options(flags: &Running) -> Result<Options, Failure> {
     fn with<T>(options: Options, value: Option<T>, set: fn(Options, T) -> Options) -> Options {
@@ -16,7 +16,10 @@ pub(super) fn options(flags: &Running) -> Result<Options, Failure> {
         .trust_seeds(true)
         .allow_private(flags.allow_private)
         .robots(flags.robots)
+        .ignore_denied(flags.ignore_denied)
         .strict(flags.strict);
+    options = flags.identify_to.iter().fold(options, Options::identify_to);
+    options = with(options, flags.webid.as_deref().map(bare).map(Login::open).transpose()?, Options::login);
     for text in &flags.seed {
         options = options.seed(seed(text)?);
     }
@@ -39,9 +42,14 @@ pub(super) fn options(flags: &Running) -> Result<Options, Failure> {
     Ok(with(options, flags.max_document_size, Options::max_document_size))
 }
 
+/// An IRI without the `<` and `>` that it may be written with.
+pub(super) fn bare(text: &str) -> &str {
+    text.strip_prefix('<').and_then(|inner| inner.strip_suffix('>')).unwrap_or(text)
+}
+
 /// The IRI of a seed, which is an IRI or the path of a file, either perhaps with a fragment.
 pub(super) fn seed(text: &str) -> Result<String, Failure> {
-    let text = text.strip_prefix('<').and_then(|inner| inner.strip_suffix('>')).unwrap_or(text);
+    let text = bare(text);
     // One letter before the colon is a drive.
     let has_scheme = text
         .split_once(':')

@@ -5,23 +5,19 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Instant;
 
 use indicatif::{ProgressBar, ProgressStyle};
-use ldql_plan::tree::Operator;
-use ldql_runtime::{Hint, Profile};
-use ldql_sparql::Printer;
-use ldql_values::Blame;
 
 use super::arguments::Running;
 use super::terminal::{self, Tone, counted};
-use crate::{Event, Lookup, Outcome, Plan, Stats, print};
+use crate::{Event, Lookup, Outcome, Stats};
 
 /// The bad documents that are named. The rest are counted.
 const MAX_NAMED: u64 = 10;
-const MAX_REASONS: usize = 3;
 
 pub(super) struct Reporter {
     bar: ProgressBar,
     is_quiet: bool,
     is_verbose: bool,
+    is_logged_in: bool,
     complaints: AtomicU64,
     start: Instant,
 }
@@ -37,6 +33,7 @@ impl Reporter {
             bar,
             is_quiet: flags.quiet,
             is_verbose: flags.verbose,
+            is_logged_in: flags.webid.is_some(),
             complaints: AtomicU64::new(0),
             start: Instant::now(),
         }
@@ -111,82 +108,24 @@ impl Reporter {
                 &format!("{} failed, so the answer may be short", counted(stats.failed, "lookup")),
             );
         }
+        if stats.denied > 0 {
+            let advice = if self.is_logged_in {
+                "the login may not read them, or their origin needs --identify-to"
+            } else {
+                "to read as yourself, run `ldqlc login WEBID` and pass --as WEBID"
+            };
+            let private = counted(stats.denied, "private document");
+            self.say(
+                Tone::Note,
+                &format!("{private}: {advice}; --ignore-denied leaves such out of the failures"),
+            );
+        }
         if !self.is_quiet && (self.is_verbose || std::io::stderr().is_terminal()) {
             terminal::write_error_stream(&format!(
                 "{} in {:.2} s",
                 summary(stats),
                 self.start.elapsed().as_secs_f64()
             ));
-        }
-    }
-
-    /// Says what is known about why there is no row.
-    pub(super) fn explain_emptiness(&self, plan: &Plan, profile: &Profile, stats: Stats) {
-        fn barren<'a>(operator: &'a Operator, profile: &Profile, found: &mut Vec<&'a ldql_sparql::Pattern>) {
-            if let Operator::Match { pattern, .. } = operator
-                && profile.operators.get(&operator.id()).is_some_and(|did| did.runs > 0 && did.rows == 0)
-            {
-                found.push(pattern);
-            }
-            for child in operator.children() {
-                barren(child, profile, found);
-            }
-        }
-
-        let program = plan.program();
-        let mut patterns = Vec::new();
-        let prefixes = program.prefixes();
-        let printer = Printer::new(&prefixes);
-        barren(&program.root, profile, &mut patterns);
-        let links = profile.barren_links.iter().map(|(link, tries)| {
-            format!(
-                "the step {} matched no link in {}",
-                print::link(link, printer),
-                counted(*tries, "document")
-            )
-        });
-        let patterns = patterns
-            .iter()
-            .map(|pattern| format!("nothing that was read matched {:.200}", printer.group(pattern.tree())));
-        let hints = profile.hints.iter().map(|hint| spell(hint, printer)).take(MAX_REASONS);
-        let mut reasons: Vec<String> =
-            hints.chain(links.chain(patterns.filter(|_| stats.documents > 0)).take(MAX_REASONS)).collect();
-        if program.root == Operator::Empty {
-            reasons.push("the query has no solutions on any Web".to_owned());
-        }
-        if stats.dead > 0 {
-            reasons.push(format!("{} led to no document; -v lists all lookups", counted(stats.dead, "URL")));
-        }
-        if reasons.is_empty() && stats.documents > 0 {
-            reasons.push(
-                "every pattern matched, but no solution passed the joins and filters; see explain --analyze"
-                    .to_owned(),
-            );
-        }
-        for reason in &reasons {
-            self.say(Tone::Note, &format!("the answer is empty: {reason}"));
-        }
-    }
-}
-
-fn spell(hint: &Hint, printer: Printer<'_>) -> String {
-    match hint {
-        Hint::Twin { written, used } => format!("no document has <{written}>, but some have <{used}>"),
-        Hint::FailedFilter(condition, blame) => {
-            let why = match blame {
-                Blame::Unbound(variable) => format!("{variable} is not bound"),
-                Blame::Operands(operator, operands) => {
-                    let operands: Vec<_> = operands
-                        .iter()
-                        .map(|term| format!("{:.120}", printer.term(&term.clone().into())))
-                        .collect();
-                    format!("{operator} is not defined for {}", operands.join(" and "))
-                }
-            };
-            format!(
-                "no row passed FILTER({:.200}), which is an error where {why}",
-                printer.expression(condition.tree())
-            )
         }
     }
 }
@@ -196,7 +135,7 @@ pub(super) fn summary(stats: Stats) -> String {
     if stats.requests > 0 {
         parts.push(counted(stats.requests, "request"));
     }
-    for (count, what) in [(stats.dead, "dead"), (stats.failed, "failed")] {
+    for (count, what) in [(stats.dead, "dead"), (stats.failed, "failed"), (stats.denied, "of them denied")] {
         if count > 0 {
             parts.push(format!("{count} {what}"));
         }

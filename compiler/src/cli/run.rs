@@ -10,7 +10,7 @@ use super::results::{Results, choose_format};
 use super::session::conduct;
 
 pub(super) fn run(arguments: &Run) -> Result<(), Failure> {
-    let plan = Input::read(&arguments.input)?.plan(&arguments.compiling, arguments.running.quiet)?;
+    let plan = Input::given(&arguments.given)?.plan(&arguments.compiling, arguments.running.quiet)?;
     let path = arguments.output.as_deref().unwrap_or(Path::new("-"));
     let destination = Destination::open(path)?;
     let format = choose_format(arguments.format, path, plan.answer(), destination.is_terminal())?;

@@ -9,11 +9,12 @@ use tokio::sync::Notify;
 
 use super::arguments::Running;
 use super::destination::Destination;
+use super::emptiness;
 use super::failure::Failure;
 use super::options::options;
 use super::reporter::Reporter;
 use super::terminal::Tone;
-use crate::{Answer, Event, Plan, Run, Solution, Stats};
+use crate::{Event, Plan, Run, Solution, Stats};
 
 const TICK: Duration = Duration::from_millis(100);
 /// The most rows between two writes.
@@ -59,7 +60,12 @@ pub(super) fn conduct(
     mut observer: impl FnMut(Event<'_>) + Send + 'static,
 ) -> Result<Ending, Failure> {
     let reporter = Arc::new(Reporter::new(flags));
-    let recording = flags.record.as_deref().map(Destination::open).transpose()?;
+    let is_private = flags.webid.is_some() || !flags.header.is_empty();
+    let recording = flags
+        .record
+        .as_deref()
+        .map(if is_private { Destination::open_private } else { Destination::open })
+        .transpose()?;
     let stats_file = flags.stats.as_deref().map(Destination::open).transpose()?;
     let mut options = options(flags)?.observe({
         let reporter = Arc::clone(&reporter);
@@ -71,12 +77,11 @@ pub(super) fn conduct(
     if let Some((recording, path)) = recording.as_ref().zip(flags.record.as_ref()) {
         options = options.record(recording.writer().map_err(|error| Failure::writing(path, &error))?);
     }
-    if flags.seed.is_empty() && plan.needs_seeds() {
+    if flags.seed.is_empty() && flags.webid.is_none() && plan.needs_seeds() {
         reporter
             .say(Tone::Warning, "the query starts from the run's seeds, and there are none: pass --seed IRI");
     }
-    let runtime = tokio::runtime::Runtime::new()
-        .map_err(|error| Failure::File(format!("cannot start threads: {error}")))?;
+    let runtime = threads()?;
     let ended = runtime.block_on(async {
         let interrupt = watch_for_interrupt();
         let mut run = crate::run(plan, options)?;
@@ -101,17 +106,17 @@ pub(super) fn conduct(
         file.commit()?;
     }
     let profile = profile.unwrap_or_default();
-    if stats.rows == 0
-        && outcome.is_ok()
-        && plan.answer() != Answer::Boolean
-        && plan.program().select.limit != Some(0)
-    {
-        reporter.explain_emptiness(plan, &profile, stats);
+    for note in emptiness::notes(plan, &profile, stats).iter().filter(|_| outcome.is_ok()) {
+        reporter.say(Tone::Note, note);
     }
     if !matches!(outcome, Err(Failure::ClosedPipe)) {
         reporter.conclude(stats);
     }
     Ok(Ending { stats, profile, outcome })
+}
+
+pub(super) fn threads() -> Result<tokio::runtime::Runtime, Failure> {
+    tokio::runtime::Runtime::new().map_err(|error| Failure::File(format!("cannot start threads: {error}")))
 }
 
 async fn stream(

@@ -218,7 +218,9 @@ impl Brackets<'_> {
                 *level = self.outer.pop().unwrap_or_default();
             }
             (Kind::Word, _) if lexeme.is_any(text, &["FILTER", "BIND"]) => level.before_constraint = true,
-            (Kind::Word, _) if lexeme.is_any(text, &["SELECT", "BY", "HAVING"]) => level.in_clause = true,
+            (Kind::Word, _) if lexeme.is_any(text, &["SELECT", "GROUP", "ORDER", "HAVING"]) => {
+                level.in_clause = true
+            }
             (Kind::Word, _) if lexeme.is_any(text, &["WHERE", "VALUES"]) => level.in_clause = false,
             _ => {}
         }

@@ -20,6 +20,7 @@ mod prologue;
 mod values;
 mod variables;
 pub mod visit;
+mod well_known;
 
 pub use analysis::{Graphs, conjuncts, in_scope, listed_terms, strongly_bound};
 pub use error::{Span, SyntaxError};

@@ -7,7 +7,7 @@ use oxiri::Iri;
 use oxrdf::NamedNode;
 
 use crate::limits::MAX_OPERANDS;
-use crate::{Kind, Lexeme, Span, SyntaxError, lex};
+use crate::{Kind, Lexeme, Span, SyntaxError, lex, well_known};
 
 /// A long prefix that is used often must not fill the memory.
 const MAX_EXPANDED_SIZE: usize = 64 << 20;
@@ -83,7 +83,8 @@ impl Prologue {
             let (name, local) = spelling.split_once(':').unwrap_or_default();
             let Some(namespace) = self.prefixes.get(name) else {
                 let error = SyntaxError::new(span, format!("the prefix `{name}:` is not declared"));
-                return Err(error.with_help(format!("declare it at the start: PREFIX {name}: <…>")));
+                let namespace = well_known::namespace(name).unwrap_or("…");
+                return Err(error.with_help(format!("declare it at the start: PREFIX {name}: <{namespace}>")));
             };
             Iri::parse(format!("{namespace}{}", local.replace('\\', ""))).map_err(|error| invalid(&error))?
         };

@@ -54,6 +54,8 @@ pub(super) struct Link {
     constants: Probe,
     pub(super) tried: Cell<u64>,
     pub(super) has_matched: Cell<bool>,
+    /// The first contexts that it was tried from, for the note on an empty answer.
+    pub(super) contexts: RefCell<Vec<TermId>>,
 }
 
 impl Automaton {
@@ -68,6 +70,13 @@ impl Automaton {
 }
 
 impl Link {
+    pub(super) fn note_try(&self, context: TermId) {
+        self.tried.update(|count| count + 1);
+        if self.tried.get() <= 16 {
+            self.contexts.borrow_mut().push(context);
+        }
+    }
+
     pub(super) fn probe(&self, context: TermId) -> Probe {
         std::array::from_fn(|place| {
             if self.written[place] == Place::Context { Some(context) } else { self.constants[place] }
@@ -233,6 +242,7 @@ impl Builder<'_, '_> {
                     constants,
                     tried: Cell::new(0),
                     has_matched: Cell::new(false),
+                    contexts: RefCell::default(),
                 });
                 if !preparer.is_built_in {
                     preparer.links.push(Rc::clone(&link));

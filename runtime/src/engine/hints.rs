@@ -1,18 +1,69 @@
 //! What the documents that were read say about why a query has no solution.
 
-use oxrdf::NamedNodeRef;
+use ldql_plan::tree::Place;
+use ldql_web::without_password;
 use oxrdf::vocab::rdf;
+use oxrdf::{NamedNode, NamedNodeRef};
 use rustc_hash::FxHashSet;
 
 use super::Engine;
+use super::automaton::Link;
+use crate::lookup::Status;
 use crate::report::Hint;
 use crate::vocabulary::twin;
 
+const CONTAINS: &str = "http://www.w3.org/ns/ldp#contains";
+
 impl Engine {
-    pub(super) fn hints(&self) -> Vec<Hint> {
-        let mut hints = self.twins();
+    pub(super) fn hints(&self, seeds: &[NamedNode]) -> Vec<Hint> {
+        let mut hints: Vec<Hint> = seeds.iter().filter_map(|seed| self.slip_in(seed)).collect();
+        // Then the seed is why the steps from it have other subjects.
+        if hints.is_empty() {
+            hints.extend(self.prepared.links.iter().filter_map(|link| self.other_subject(link)));
+        }
+        hints.extend(self.twins());
         hints.extend(self.context.failed_filters());
         hints
+    }
+
+    /// A seed that lacks its fragment or its last slash.
+    fn slip_in(&self, seed: &NamedNode) -> Option<Hint> {
+        let own = self.context.terms.borrow_mut().intern(seed);
+        let terms = self.context.terms.borrow();
+        let written = without_password(seed.as_str()).into_owned();
+        let graph = match self.lookups.borrow_mut().outcome(own, &terms) {
+            Status::Live(graph) if graph.count([Some(own), None, None]) == 0 => graph,
+            Status::Dead if self.prepared.vocabulary.predicates.contains(CONTAINS) => {
+                let name = written
+                    .rsplit('/')
+                    .next()
+                    .filter(|name| !name.is_empty() && !name.contains(['.', '#', '?']));
+                return name.map(|_| Hint::DeadWithoutSlash(written.clone()));
+            }
+            _ => return None,
+        };
+        let subjects = graph.triples().iter().filter_map(|[subject, ..]| terms.iri(*subject));
+        let near = subjects.filter(|iri| {
+            iri.strip_prefix(&written).is_some_and(|rest| rest == "/" || rest.starts_with('#'))
+        });
+        let used = near.min_by_key(|iri| !iri.ends_with("#me"))?.to_owned();
+        Some(Hint::NearSeed { written, used })
+    }
+
+    fn other_subject(&self, link: &Link) -> Option<Hint> {
+        if link.has_matched.get()
+            || !matches!(link.written, [Place::Context, Place::Term(_), Place::Wildcard])
+        {
+            return None;
+        }
+        let terms = self.context.terms.borrow();
+        link.contexts.borrow().iter().find_map(|context| {
+            let Status::Live(graph) = self.lookups.borrow_mut().outcome(*context, &terms) else {
+                return None;
+            };
+            let [subject, ..] = graph.matching([None, link.probe(*context)[1], None]).next()?;
+            Some(Hint::OtherSubject(link.written.clone(), terms.term(subject).into_owned()))
+        })
     }
 
     /// The predicates and classes that documents have only under the other of `http` and `https`.

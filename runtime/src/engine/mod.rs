@@ -45,7 +45,7 @@ use self::prepare::Prepared;
 use self::shared::Sharing;
 use crate::lookup::{Lookups, Message, Source};
 use crate::report::{Profile, RunError};
-use crate::sparql::Context;
+use crate::sparql::{Aggregated, Context};
 use crate::table::{Flow, Row, Stop};
 
 pub(crate) struct Setup {
@@ -70,8 +70,8 @@ pub(crate) fn execute(setup: Setup) {
     let cancelled =
         || context.fault.take().unwrap_or_else(|| RunError::Evaluation("the run was cancelled".to_owned()));
     let (prepared, names) = prepare::prepare(plan.program(), &seeds, &context);
-    let written = written.iter().map(|seed| context.terms.borrow_mut().intern(seed)).collect();
-    let lookups = Lookups::new(source, &prepared.vocabulary, names, written).into();
+    let reported = written.iter().map(|seed| context.terms.borrow_mut().intern(seed)).collect();
+    let lookups = Lookups::new(source, &prepared.vocabulary, names, reported).into();
     let engine = Engine {
         prepared,
         lookups,
@@ -86,7 +86,7 @@ pub(crate) fn execute(setup: Setup) {
     let flow = engine.drive(&inbox, deadline);
     let recorded = engine.lookups.borrow_mut().finish().map_err(recording_failed);
     let shortfall = engine.lookups.borrow_mut().shortfall.take();
-    *locked(&progress.profile) = Some(engine.profile());
+    *locked(&progress.profile) = Some(engine.profile(&written));
     engine.outlet.end(flow.map_err(|Stop| cancelled()).and(recorded).and(shortfall.map_or(Ok(()), Err)));
 }
 
@@ -160,17 +160,22 @@ impl Engine {
         Row::unbound(self.prepared.width)
     }
 
-    fn profile(&self) -> Profile {
-        let lookups = self.lookups.borrow();
+    fn profile(&self, seeds: &[NamedNode]) -> Profile {
         let operators = self.prepared.gauges.iter().enumerate().map(|(lane, (id, gauge))| {
-            (*id, gauge.read(lookups.requests_by_lane.get(&lane).copied().unwrap_or(0)))
+            (*id, gauge.read(self.lookups.borrow().requests_by_lane.get(&lane).copied().unwrap_or(0)))
         });
         let barren =
             self.prepared.links.iter().filter(|link| link.tried.get() > 0 && !link.has_matched.get());
+        let has_empty_aggregate = self.context.aggregated.get() == Aggregated::NoRows;
         Profile {
+            has_empty_aggregate,
             operators: operators.collect(),
             barren_links: barren.map(|link| (link.written.clone(), link.tried.get())).collect(),
-            hints: if self.has_solutions.get() { Vec::new() } else { self.hints() },
+            hints: if self.has_solutions.get() && !has_empty_aggregate {
+                Vec::new()
+            } else {
+                self.hints(seeds)
+            },
         }
     }
 }

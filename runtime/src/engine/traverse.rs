@@ -222,7 +222,7 @@ impl Walk<'_> {
             match &**step {
                 Step::Stay => self.arrive(next)?,
                 Step::Link(link) => {
-                    link.tried.update(|count| count + 1);
+                    link.note_try(context);
                     for triple in graph.matching(link.probe(context)) {
                         link.has_matched.set(true);
                         let mut ends = (0..3).filter(|place| link.written[*place] == Place::Wildcard);

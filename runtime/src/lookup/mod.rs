@@ -117,6 +117,22 @@ impl Lookups {
         }
     }
 
+    /// As `status`, but it reports nothing, and has no alternate looked up.
+    pub(crate) fn outcome(&mut self, iri: TermId, terms: &Dictionary) -> Status {
+        let Some(mut url) = self.urls.of_term(iri, terms) else { return Status::Dead };
+        for _ in 0..=MAX_REDIRECTS {
+            match &self.urls[url] {
+                Entry::Redirect(target) => url = *target,
+                Entry::Document(graph) | Entry::Page { own: graph, .. } => {
+                    return Status::Live(Rc::clone(graph));
+                }
+                Entry::Dead(_) => return Status::Dead,
+                Entry::Open | Entry::Failed => break,
+            }
+        }
+        Status::Unknown(url)
+    }
+
     pub(crate) fn documents(&self) -> impl Iterator<Item = &Graph> {
         self.documents.iter().map(|(_, graph)| &**graph)
     }
@@ -172,6 +188,7 @@ impl Lookups {
             self.source.report(Event::Lookup(Lookup {
                 url: self.urls.text(first),
                 outcome: Outcome::Failed(&reason),
+                is_denied: false,
                 from: None,
                 predicate: None,
                 relation: None,
@@ -300,7 +317,10 @@ impl Lookups {
                 None => (Entry::Failed, Outcome::Failed("it redirects to something that is not a URL")),
             },
             Response::Dead(reason) => (self.urls.dead(reason), Outcome::Dead(reason)),
-            Response::Failed(reason) => (Entry::Failed, Outcome::Failed(reason)),
+            Response::Denied(reason) if self.source.ignores_denied => {
+                (self.urls.dead(reason), Outcome::Dead(reason))
+            }
+            Response::Failed(reason) | Response::Denied(reason) => (Entry::Failed, Outcome::Failed(reason)),
             _ => (Entry::Failed, Outcome::Failed("the Web gave an answer of an unknown kind")),
         };
         self.urls[url] = entry;
@@ -311,6 +331,7 @@ impl Lookups {
         self.source.report(Event::Lookup(Lookup {
             url: self.urls.text(url),
             outcome,
+            is_denied: matches!(response, Response::Denied(_)),
             from: from.as_deref(),
             predicate,
             relation: relation.map(|(name, _)| name.as_str()),

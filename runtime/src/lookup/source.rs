@@ -18,6 +18,7 @@ pub(crate) struct Source {
     pub(crate) concurrency: usize,
     pub(crate) recorder: Option<Recorder>,
     pub(crate) observer: Option<Observer>,
+    pub(crate) ignores_denied: bool,
     pub(crate) progress: Arc<Progress>,
 }
 
@@ -51,7 +52,10 @@ impl Source {
                 }
                 Outcome::Redirected(_) => {}
                 Outcome::Dead(_) => stats.dead += 1,
-                Outcome::Failed(_) => stats.failed += 1,
+                Outcome::Failed(_) => {
+                    stats.failed += 1;
+                    stats.denied += u64::from(lookup.is_denied);
+                }
             }
         }
         if let Some(observe) = &mut self.observer {

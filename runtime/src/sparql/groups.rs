@@ -5,7 +5,7 @@ use ldql_values::{Accumulator, Value};
 use rustc_hash::FxHashSet;
 use spargebra::algebra::{AggregateExpression, AggregateFunction};
 
-use super::{Context, Evaluator};
+use super::{Aggregated, Context, Evaluator};
 use crate::table::{Flow, Layout, Row, Sink, Table};
 use crate::term::TermId;
 
@@ -100,6 +100,8 @@ impl<'a> Groups<'a> {
     /// Gives a row for each group, which extends `base`. Without keys there is one even for no rows.
     pub(crate) fn finish(mut self, base: &Row, context: &Context, out: Sink<'_>) -> Flow {
         if self.grouping.keys.key().is_empty() {
+            let own = if self.keys.len() == 0 { Aggregated::NoRows } else { Aggregated::Rows };
+            context.aggregated.update(|most| most.max(own));
             self.group_of(base);
         }
         let mut accumulators = self.accumulators.into_iter();

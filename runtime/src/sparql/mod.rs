@@ -5,7 +5,7 @@ mod groups;
 mod keys;
 mod sorter;
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -27,9 +27,19 @@ pub(crate) struct Context {
     pub(crate) terms: RefCell<Dictionary>,
     /// Why evaluation had to stop, if it had to.
     pub(crate) fault: RefCell<Option<RunError>>,
+    pub(crate) aggregated: Cell<Aggregated>,
     progress: Arc<Progress>,
     session: Session,
     records: RefCell<Vec<Rc<Record>>>,
+}
+
+/// The most that any aggregate without `GROUP BY` has been over.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Aggregated {
+    #[default]
+    Never,
+    NoRows,
+    Rows,
 }
 
 impl Context {
@@ -37,6 +47,7 @@ impl Context {
         Self {
             terms: RefCell::default(),
             fault: RefCell::default(),
+            aggregated: Cell::default(),
             progress,
             session: Session::new(base),
             records: RefCell::default(),

@@ -22,7 +22,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use budget::Budget;
 pub use document::{Document, Predicates};
-pub use http::Connections;
+pub use http::{Applicant, BrowserLogin, Connections, Login, LoginError};
 pub use live::LiveWeb;
 pub use location::{origin_of, url_of, without_password};
 pub use network::{Network, SetupError};

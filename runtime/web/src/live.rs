@@ -81,6 +81,7 @@ impl LiveWeb {
             Fetched::Redirect(to) => return redirect(&to.target),
             Fetched::Dead(reason) => return Response::Dead(reason),
             Fetched::Failed(reason) => return Response::Failed(reason),
+            Fetched::Denied(reason) => return Response::Denied(reason),
         };
         match self.read(&body, ask.url, request).await {
             Reading::Document(mut document) => {
@@ -163,7 +164,9 @@ impl LiveWeb {
                 fetched = self.exchanges.with_new_cookies(ask, fetched).await;
             }
             next = match fetched {
-                Fetched::Dead(reason) | Fetched::Failed(reason) => return Err(reason),
+                Fetched::Dead(reason) | Fetched::Failed(reason) | Fetched::Denied(reason) => {
+                    return Err(reason);
+                }
                 Fetched::Redirect(redirect) => redirect.target,
                 Fetched::Body(body) => match body.context(url.as_str(), self.max_size)? {
                     Found::Elsewhere(target) => target,

@@ -3,6 +3,8 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use crate::Login;
+
 /// The settings of the HTTP client. It has no `Debug`, since headers and the proxy can hold secrets.
 #[derive(Clone)]
 pub struct Network {
@@ -12,6 +14,10 @@ pub struct Network {
     pub obeys_robots: bool,
     /// The origin, name and value of each header of the user's.
     pub headers: Vec<(String, String, String)>,
+    /// Whose token requests carry.
+    pub login: Option<Login>,
+    /// The origins that get the token, beside those of the WebID and its storages.
+    pub identifies_to: Vec<String>,
     /// The URL of a proxy for all requests.
     pub proxy: Option<String>,
     /// The folder of the cache.
@@ -34,6 +40,8 @@ impl Default for Network {
             allows_private: false,
             obeys_robots: false,
             headers: Vec::new(),
+            login: None,
+            identifies_to: Vec::new(),
             proxy: None,
             cache: None,
             max_cache_size: 1 << 30,

@@ -59,7 +59,7 @@ impl Recorder {
                 Some(target) => writeln!(out, "<{url}> <{DESCRIBED_BY}> <{target}> ."),
                 None => Ok(()),
             },
-            Response::Failed(_) => writeln!(out, "# Failed, and so dead here: <{url}>"),
+            Response::Failed(_) | Response::Denied(_) => writeln!(out, "# Failed, and so dead here: <{url}>"),
             Response::Dead(_) => Ok(()),
         }
     }

@@ -88,6 +88,9 @@ pub enum Response {
     /// It could not be found out, for this reason. The run goes on as if the URL were dead, and is
     /// no longer complete.
     Failed(String),
+    /// The document is not for this client, as HTTP's 401 and 403 say. That is a failure, unless the
+    /// run ignores such.
+    Denied(String),
 }
 
 /// [`Web`] in a form that can stand behind a pointer.

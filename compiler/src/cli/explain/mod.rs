@@ -45,7 +45,7 @@ struct OfQuery {
 }
 
 pub(super) fn explain(arguments: &Explain) -> Result<(), Failure> {
-    let input = Input::read(&arguments.input)?;
+    let input = Input::given(&arguments.given)?;
     if arguments.stage != Stage::Plan && (arguments.analyze || input.is_plan()) {
         return Err(Failure::Usage("a stored plan and --analyze have only --stage plan".to_owned()));
     }

@@ -84,6 +84,34 @@ impl Clients {
         Ok(reply)
     }
 
+    /// A request to an identity provider, which is a POST if it has a body. The answer is short, and is
+    /// read whatever its status.
+    pub(super) async fn call(
+        &self,
+        url: &Url,
+        headers: HeaderMap,
+        body: Option<String>,
+    ) -> Result<Reply, String> {
+        let lease = self.pool.lease(url.origin(), || self.build(url))?;
+        let mut request = Request::new(if body.is_some() { Method::POST } else { Method::GET }, url.clone());
+        *request.headers_mut() = headers;
+        *request.body_mut() = body.map(Into::into);
+        let mut response = lease.client.execute(request).await.map_err(|error| innermost(&error))?;
+        let mut body = Vec::new();
+        while let Some(chunk) = response.chunk().await.map_err(|error| innermost(&error))? {
+            body.extend_from_slice(&chunk);
+            if body.len() > 1 << 20 {
+                return Err("the answer is larger than 1 MiB".to_owned());
+            }
+        }
+        Ok(Reply {
+            status: response.status(),
+            headers: response.headers().clone(),
+            body: body.into(),
+            ..Reply::default()
+        })
+    }
+
     /// The client for the origin of `url`, and whether it goes through a proxy.
     fn build(&self, url: &Url) -> Result<(Client, bool), String> {
         let route = self.proxies.route(url)?;

@@ -8,6 +8,7 @@ mod download;
 mod eviction;
 mod freshness;
 mod guard;
+mod login;
 mod origins;
 mod pool;
 mod proxy;
@@ -21,13 +22,16 @@ use std::time::{Duration, SystemTime};
 
 use http::header::{ACCEPT, AUTHORIZATION, COOKIE, RETRY_AFTER};
 use http::{HeaderMap, HeaderValue, StatusCode};
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use url::Url;
 
+pub use login::{Applicant, BrowserLogin, Login, LoginError};
 pub(crate) use robots::Robots;
 
 use self::cache::{Cache, Stored};
 use self::client::{Clients, Fault};
 use self::cookies::Cookies;
+use self::login::{Bearer, Session};
 use self::origins::{Origin, Origins};
 use self::reply::Reply;
 use crate::location::basic_credentials;
@@ -45,6 +49,7 @@ pub(crate) enum Fetched {
     Redirect(Redirect),
     Dead(String),
     Failed(String),
+    Denied(String),
 }
 
 #[derive(Clone, Debug)]
@@ -91,6 +96,7 @@ pub struct Connections {
     clients: Clients,
     origins: Origins,
     cache: Option<Cache>,
+    session: Option<Arc<Session>>,
     pub(crate) network: Network,
 }
 
@@ -105,6 +111,7 @@ impl Connections {
                 .as_deref()
                 .map(|folder| Cache::open(folder, network.max_cache_size))
                 .transpose()?,
+            session: Session::new(network)?,
             network: network.clone(),
         })
     }
@@ -156,7 +163,12 @@ impl Http {
         let mut headers = origin.headers.clone();
         let of_seed =
             Some(&self.credentials).filter(|all| !all.is_empty()).and_then(|all| all.get(&url.origin()));
-        if let Some(credentials) = of_seed.or(ask.credentials) {
+        if let Some(session) = self.session(ask, &origin) {
+            // This keeps the WebID's entries in the cache apart. Each try puts a token in its place.
+            let webid = utf8_percent_encode(session.webid(), NON_ALPHANUMERIC).to_string();
+            headers
+                .extend(HeaderValue::try_from(format!("WebID {webid}")).ok().map(|own| (AUTHORIZATION, own)));
+        } else if let Some(credentials) = of_seed.or(ask.credentials) {
             headers.entry(AUTHORIZATION).or_insert_with(|| credentials.clone());
         }
         let slot = self.shared.cache.as_ref().map(|cache| cache.slot(url, purpose.accept()[0], &headers));
@@ -172,6 +184,15 @@ impl Http {
             (Ok(()), None) => self.with_retries(ask, &origin, headers).await,
         };
         reply.map_or_else(Fetched::Failed, |reply| reply.interpret(url, purpose, cookies))
+    }
+
+    /// The login that a request carries. A header of the user's comes first.
+    fn session(&self, ask: Ask<'_>, origin: &Origin) -> Option<&Arc<Session>> {
+        let session = self.shared.session.as_ref()?;
+        (ask.purpose != Purpose::Robots
+            && session.covers(ask.url)
+            && !origin.headers.contains_key(AUTHORIZATION))
+        .then_some(session)
     }
 
     async fn through_cache(
@@ -216,9 +237,13 @@ impl Http {
         let [accept, short_accept] = ask.purpose.accept();
         headers.entry(ACCEPT).or_insert(HeaderValue::from_static(accept));
         let mut retries = 0;
+        let mut bearer = self.session(ask, origin).map(|session| Bearer::new(session, ask.url));
         loop {
             let turn = origins.wait_for_turn(origin, ask.on_pause).await?;
             self.budget.spend()?;
+            if let Some(bearer) = &mut bearer {
+                Box::pin(bearer.sign(&mut headers)).await?;
+            }
             let sent = tokio::time::timeout(timeout, Box::pin(clients.send(ask.url, headers.clone())));
             let outcome = sent
                 .await
@@ -226,6 +251,9 @@ impl Http {
             let (fault, pause) = match outcome {
                 Err(Fault::Lasting(reason)) => return Err(reason),
                 Err(Fault::Passing(reason)) => (reason, None),
+                Ok(reply) if bearer.as_mut().is_some_and(|bearer| bearer.should_try_again(&reply)) => {
+                    continue;
+                }
                 Ok(reply) => match reply.status.as_u16() {
                     406 | 500 if headers[ACCEPT] == accept && accept != short_accept => {
                         headers.insert(ACCEPT, HeaderValue::from_static(short_accept));

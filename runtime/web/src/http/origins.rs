@@ -42,10 +42,8 @@ impl Origins {
             // No part of a header is echoed: with one word missing, any of them could be the secret.
             let invalid =
                 |part: &str| SetupError::InvalidOption(format!("the {part} of a header is not valid"));
-            let url = Url::parse(origin)
-                .ok()
-                .filter(|url| matches!(url.scheme(), "http" | "https") && url.path() == "/");
-            let origin = url.ok_or_else(|| invalid("origin (such as https://example.org)"))?.origin();
+            let origin =
+                parse_origin(origin).ok_or_else(|| invalid("origin (such as https://example.org)"))?;
             let mut value = HeaderValue::try_from(value).map_err(|_| invalid("value"))?;
             value.set_sensitive(true);
             headers
@@ -87,6 +85,12 @@ impl Origins {
             }
         }
     }
+}
+
+/// An origin that the user wrote.
+pub(super) fn parse_origin(text: &str) -> Option<url::Origin> {
+    let url = Url::parse(text).ok()?;
+    (matches!(url.scheme(), "http" | "https") && url.path() == "/").then(|| url.origin())
 }
 
 impl Origin {

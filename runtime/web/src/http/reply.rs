@@ -60,6 +60,7 @@ impl Reply {
             404 | 410 => Fetched::Dead(status()),
             // RFC 9309, section 2.3.1.3: the file is unavailable, which is not the same as unreachable.
             400..500 if purpose == Purpose::Robots => Fetched::Dead(status()),
+            401 | 403 => Fetched::Denied(status()),
             _ => Fetched::Failed(status()),
         }
     }

@@ -57,7 +57,7 @@ async fn load<F: Future<Output = Fetched>>(url: &Url, get: impl Fn(Url) -> F) ->
                 next = Url::parse(&redirect.target);
                 continue;
             }
-            Fetched::Dead(_) => break,
+            Fetched::Dead(_) | Fetched::Denied(_) => break,
             Fetched::Failed(reason) => return Policy::DisallowAll(reason),
         };
         return match read::decompress(&body.bytes, body.coding.as_deref(), 64 * MAX_SIZE) {

@@ -1,0 +1,36 @@
+//! The namespaces that everybody abbreviates in the same way. They serve only to word an error.
+
+pub(crate) fn namespace(prefix: &str) -> Option<&'static str> {
+    Some(match prefix {
+        "acl" => "http://www.w3.org/ns/auth/acl#",
+        "as" => "https://www.w3.org/ns/activitystreams#",
+        "bibo" => "http://purl.org/ontology/bibo/",
+        "dbo" => "http://dbpedia.org/ontology/",
+        "dbr" => "http://dbpedia.org/resource/",
+        "dc" => "http://purl.org/dc/elements/1.1/",
+        "dcat" => "http://www.w3.org/ns/dcat#",
+        "dct" | "dcterms" => "http://purl.org/dc/terms/",
+        "foaf" => "http://xmlns.com/foaf/0.1/",
+        "hydra" => "http://www.w3.org/ns/hydra/core#",
+        "ldes" => "https://w3id.org/ldes#",
+        "ldp" => "http://www.w3.org/ns/ldp#",
+        "org" => "http://www.w3.org/ns/org#",
+        "owl" => "http://www.w3.org/2002/07/owl#",
+        "pim" => "http://www.w3.org/ns/pim/space#",
+        "prov" => "http://www.w3.org/ns/prov#",
+        "rdf" => "http://www.w3.org/1999/02/22-rdf-syntax-ns#",
+        "rdfs" => "http://www.w3.org/2000/01/rdf-schema#",
+        "schema" => "http://schema.org/",
+        "sh" => "http://www.w3.org/ns/shacl#",
+        "sioc" => "http://rdfs.org/sioc/ns#",
+        "skos" => "http://www.w3.org/2004/02/skos/core#",
+        "solid" => "http://www.w3.org/ns/solid/terms#",
+        "tree" => "https://w3id.org/tree#",
+        "vcard" => "http://www.w3.org/2006/vcard/ns#",
+        "void" => "http://rdfs.org/ns/void#",
+        "wd" => "http://www.wikidata.org/entity/",
+        "wdt" => "http://www.wikidata.org/prop/direct/",
+        "xsd" => "http://www.w3.org/2001/XMLSchema#",
+        _ => return None,
+    })
+}
