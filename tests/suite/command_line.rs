@@ -2,7 +2,7 @@
 
 use libtest_mimic::Trial;
 
-use crate::support::command::{Done, Folder};
+use crate::support::command::{Done, Folder, finish, ldqlc};
 use crate::support::{BASE, prologue};
 
 const WEB: &str =
@@ -21,6 +21,8 @@ pub(crate) fn trials() -> Vec<Trial> {
         a_plan_does_not_hold_the_place_of_its_query,
         check_warns_of_slips,
         an_empty_answer_says_why,
+        slips_with_pods_get_a_hint,
+        explain_shows_the_names_of_paths,
         analyze_measures,
         fmt_rewrites_in_place,
         every_command_has_an_example,
@@ -35,6 +37,57 @@ fn project(query: &str) -> Folder {
 
 fn on_web(folder: &Folder, command: &str) -> Done {
     folder.run(&format!("{command} q.ldql --web web.trig --seed {BASE}a"))
+}
+
+fn slips_with_pods_get_a_hint() {
+    let folder = Folder::new();
+    let web = "<card> { <card#me> :knows :b ; :index :index } :index { [] :lists :b } <box/> { <box/> <http://www.w3.org/ns/ldp#contains> :b }
+        :moved <http://www.w3.org/2007/05/powder-s#describedby> <moved/> . <moved/> { <moved/> :knows :b }";
+    folder.write("web.trig", prologue(BASE) + web);
+    for (seed, query, hint) in [
+        (
+            "card",
+            "FOLLOW :knows MATCH { ?s ?p ?o }",
+            "empty: the document of the seed <card> speaks of <card#me>",
+        ),
+        (
+            "card#me",
+            "FOLLOW :index / :lists MATCH { ?s :name ?o }",
+            "its subject is a blank node; (_, :lists, _) follows",
+        ),
+        ("moved", "FOLLOW :knows MATCH { ?s ?p ?o }", "speaks of <moved/>"),
+        ("box", "FOLLOW contents MATCH { ?s ?p ?o }", "if it is a container, write <box/>"),
+        (
+            "card",
+            "SELECT (COUNT(*) AS ?n) WHERE FOLLOW :knows MATCH { ?s ?p ?o }",
+            "over no solutions: the document of",
+        ),
+        (
+            "card",
+            "MATCH { SELECT (COUNT(*) AS ?n) { <card> :knows ?o } }",
+            "over no solutions: the document of",
+        ),
+    ] {
+        let arguments =
+            ["run", "-e", &(prologue(BASE) + query), "--web", "web.trig", "--seed", &format!("{BASE}{seed}")];
+        let said = finish(&mut ldqlc(folder.path(), &arguments)).exits(0).errors.replace(BASE, "");
+        assert!(said.contains(hint), "{query}: {said}");
+    }
+}
+
+fn explain_shows_the_names_of_paths() {
+    let shown = on_web(
+        &project("PATH near(?p) = ?p{1,2} ; FOLLOW near(:knows) / instances(:Book) MATCH { ?s :name ?n }"),
+        "explain --analyze",
+    )
+    .exits(0)
+    .out;
+    assert!(
+        shown.contains("follow near(:knows) / instances(:Book)")
+            && shown.contains("path near(:knows) = :knows{1,2}"),
+        "{shown}"
+    );
+    assert!(!shown.contains("forClass"), "{shown}");
 }
 
 fn result_formats() {

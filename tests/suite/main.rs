@@ -16,8 +16,10 @@ mod faults;
 mod formats;
 mod guards;
 mod limits;
+mod logins;
 mod manual;
 mod mutations;
+mod pods;
 mod properties;
 mod reference;
 mod round_trips;
@@ -42,6 +44,7 @@ fn main() -> ExitCode {
         properties::trials,
         thrift::trials,
         translations::trials,
+        pods::trials,
         mutations::trials,
         limits::trials,
         cases::trials,
@@ -50,6 +53,7 @@ fn main() -> ExitCode {
         faults::trials,
         formats::trials,
         guards::trials,
+        logins::trials,
         manual::trials,
         round_trips::trials,
         servers::trials,

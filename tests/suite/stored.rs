@@ -23,7 +23,7 @@ fn with_samples() -> Folder {
     let folder = Folder::new();
     for path in crate::support::files(&repository("tests/stored"), "json")
         .into_iter()
-        .chain([repository("tests/stored/web-v1.trig")])
+        .chain(crate::support::files(&repository("tests/stored"), "trig"))
     {
         folder.write(path.file_name().unwrap().to_str().unwrap(), std::fs::read(&path).unwrap());
     }
@@ -43,6 +43,8 @@ fn the_frozen_plans_of_version_2_run() {
         assert_eq!(run(plan).rows("http://example.org/"), ["<b>\t\"Bo\"@en"], "{plan}");
     }
     assert!(run("plan-v2-describe.json").out.contains("\"Bo\"@en"));
+    let paged = with_samples().run("run plan-v2-header.json --web web-links.trig").exits(0);
+    assert_eq!(paged.rows("http://example.org/"), ["<b>"]);
 }
 
 /// A `rank` that knows more keys than the steps before it bind would cut the answer short.

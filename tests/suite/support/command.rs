@@ -21,6 +21,8 @@ pub(crate) fn ldqlc(folder: &Path, arguments: &[&str]) -> Command {
         .args(arguments)
         .current_dir(folder)
         .env(ROLE, "1")
+        .env("XDG_STATE_HOME", folder.join("state"))
+        .env("BROWSER", "true")
         .stdin(Stdio::null())
         .stdout(Stdio::piped())
         .stderr(Stdio::piped());

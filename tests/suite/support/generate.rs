@@ -73,6 +73,9 @@ impl Generator {
         {
             web.redirects.insert(iri(from).into_string(), iri(to).into_string());
         }
+        web.links = [("a", "b"), ("b", "moved"), ("c", "dead")]
+            .map(|(from, to)| (iri(from).into_string(), "Next".to_owned(), iri(to)))
+            .into();
         web.universe = NODES.iter().chain(&["p", "q"]).map(|name| iri(name)).collect();
         web
     }
@@ -197,6 +200,7 @@ impl Generator {
         let below = depth.saturating_sub(1);
         let inner = |this: &mut Self| Box::new(this.path(below));
         let path = match if depth == 0 { self.below(7) } else { self.below(17) } {
+            0 if self.paths.len() % 3 == 1 => Path::Header("nexT".to_owned()),
             0 => Path::Stay,
             1 | 2 => Path::Link([Place::Context, Place::Term(self.predicate().into()), Place::Wildcard]),
             3 => {

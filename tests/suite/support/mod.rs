@@ -5,6 +5,7 @@ pub(crate) mod generate;
 pub(crate) mod library;
 mod patterns;
 pub(crate) mod pipelines;
+pub(crate) mod provider;
 pub(crate) mod server;
 pub(crate) mod spell;
 

@@ -1,6 +1,6 @@
 //! An HTTP server on loopback that says exactly what a test tells it to, and remembers what it was asked.
 
-use std::io::{BufRead, BufReader, Write};
+use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{TcpListener, TcpStream};
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
@@ -44,6 +44,10 @@ impl Reply {
         Self::new("text/turtle", prologue("{base}") + text)
     }
 
+    pub(crate) fn json(status: u16, body: &serde_json::Value) -> Self {
+        Self { status, ..Self::new("application/json", body.to_string()) }
+    }
+
     pub(crate) fn redirect(target: &str) -> Self {
         Self::status(303).header("Location", target)
     }
@@ -65,6 +69,7 @@ pub(crate) struct Asked {
     /// How often it was asked for before.
     pub(crate) repeats: usize,
     head: String,
+    pub(crate) body: String,
 }
 
 impl Asked {
@@ -137,13 +142,20 @@ impl Drop for Server {
 impl Shared {
     fn converse(&self, mut stream: &TcpStream, base: &str) -> Option<()> {
         stream.set_nodelay(true).ok()?;
-        let mut lines = BufReader::new(stream).lines().map_while(Result::ok);
+        let mut reader = BufReader::new(stream);
         loop {
-            let head = lines.by_ref().take_while(|line| !line.is_empty()).collect::<Vec<_>>().join("\n");
+            let head = (&mut reader)
+                .lines()
+                .map_while(Result::ok)
+                .take_while(|line| !line.is_empty())
+                .collect::<Vec<_>>()
+                .join("\n");
             let path = head.split(' ').nth(1)?.trim_start_matches('/').to_owned();
             let mut log = self.log.lock().unwrap();
-            let asked =
-                Asked { repeats: log.iter().filter(|earlier| earlier.path == path).count(), path, head };
+            let repeats = log.iter().filter(|earlier| earlier.path == path).count();
+            let mut asked = Asked { repeats, path, head, body: String::new() };
+            let length = asked.header("Content-Length").map_or(0, |length| length.parse().unwrap());
+            (&mut reader).take(length).read_to_string(&mut asked.body).ok()?;
             log.push(asked.clone());
             drop(log);
             let Reply { status, headers, body, delivery } =
