@@ -1,4 +1,4 @@
-//! `cargo bench -- [compile] [requests] [crawl] [shapes] [growth] [people=N] [delay=MS] [runs=N] [only=WORKLOAD]`
+//! `cargo bench -- [compile] [requests] [crawl] [shapes] [growth] [pods] [people=N] [delay=MS] [runs=N] [only=WORKLOAD]`
 //!
 //! A crawl runs `ldqlc` as a process against a server on loopback, in turn with the *floor*: a client
 //! that knows all URLs in advance, and only fetches and parses them.
@@ -7,6 +7,7 @@
 mod compile;
 mod floor;
 mod growth;
+mod pods;
 mod process;
 mod requests;
 mod server;
@@ -39,11 +40,12 @@ fn main() -> ExitCode {
     let people = number("people=").unwrap_or(10_000);
     let delay = number("delay=").unwrap_or(0);
     let runs = number("runs=").unwrap_or(7);
-    let parts: [(&str, &dyn Fn()); 5] = [
+    let parts: [(&str, &dyn Fn()); 6] = [
         ("compile", &compile::times),
         ("requests", &requests::run),
         ("crawl", &|| crawl(people, delay, runs, setting("only="))),
         ("shapes", &|| shapes(runs)),
+        ("pods", &|| pods::run(runs)),
         ("growth", &|| growth::run(runs)),
     ];
     for (_, part) in parts.iter().filter(|(name, _)| is_wanted(name)) {

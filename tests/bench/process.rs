@@ -43,10 +43,6 @@ pub(crate) fn measure(role: &str, arguments: &str, input: &str) -> Measured {
     let first_row = start.elapsed().as_secs_f64();
     let rows = first.into_iter().chain(rows).count();
     assert!(child.wait().unwrap().success());
-    Measured {
-        seconds: start.elapsed().as_secs_f64(),
-        first_row,
-        rows,
-        megabytes: watcher.join().unwrap() / 1024,
-    }
+    let seconds = start.elapsed().as_secs_f64();
+    Measured { seconds, first_row, rows, megabytes: watcher.join().unwrap() / 1024 }
 }

@@ -1,5 +1,5 @@
 //! A social Web on loopback. `p/N` describes a person in 30 triples, five of them links, and everyone
-//! can be reached from `p/0`. `hub/N` links to N people, and `large/N` has N triples.
+//! can be reached from `p/0`. `hub/N` links to N people, and `large/N` has N triples. Each has a pod too.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -67,6 +67,9 @@ impl Site {
 
     fn document(&self, path: &str) -> Option<String> {
         let base = &self.base;
+        if let Some(path) = path.strip_prefix("/pods/") {
+            return crate::pods::document(base, path, self.people);
+        }
         let (kind, n) = path[1..].split_once('/')?;
         let n: usize = n.parse().ok()?;
         let mut text = format!("@prefix : <{base}terms#> .\n");
