@@ -66,12 +66,20 @@
 pub mod cli;
 mod compiler;
 mod diagnostic;
+#[cfg(feature = "cli")]
+mod explain;
 mod front;
 mod language;
 mod learn;
+#[cfg(feature = "cli")]
+mod notes;
 mod print;
 mod refusal;
+#[cfg(feature = "cli")]
+mod results;
 mod source;
+#[cfg(feature = "cli")]
+mod text;
 
 pub use compiler::{Compiler, Target, compile};
 pub use diagnostic::{Error, ErrorKind};

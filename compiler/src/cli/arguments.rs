@@ -3,8 +3,10 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint, value_parser};
+use clap::{Args, Parser, Subcommand, ValueHint, value_parser};
 
+use crate::explain::{Layout, Stage};
+use crate::results::Format;
 use crate::{Language, Target};
 
 /// Query the Web of Linked Data with LDQL: say which links to follow, and what to match there.
@@ -102,19 +104,6 @@ pub(super) struct Run {
     pub(super) raw: bool,
     #[command(flatten)]
     pub(super) running: Running,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
-pub(super) enum Format {
-    Table,
-    Json,
-    Xml,
-    Csv,
-    Tsv,
-    Ttl,
-    Nt,
-    Jsonld,
-    Rdf,
 }
 
 #[derive(Args)]
@@ -217,21 +206,6 @@ pub(super) struct Explain {
     pub(super) analyze: bool,
     #[command(flatten)]
     pub(super) running: Running,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
-pub(super) enum Stage {
-    Algebra,
-    Optimized,
-    Plan,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
-pub(super) enum Layout {
-    Text,
-    Json,
-    Dot,
-    Html,
 }
 
 #[derive(Args)]

@@ -76,7 +76,7 @@ impl Destination {
     /// Writes whole characters, at once.
     pub(super) fn write(&mut self, bytes: &[u8]) -> Result<(), Failure> {
         let text =
-            self.is_terminal().then(|| terminal::harmless(&String::from_utf8_lossy(bytes)).into_owned());
+            self.is_terminal().then(|| crate::text::harmless(&String::from_utf8_lossy(bytes)).into_owned());
         let bytes = text.as_ref().map_or(bytes, String::as_bytes);
         let written =
             self.writer().and_then(|mut writer| writer.write_all(bytes).and_then(|()| writer.flush()));

@@ -3,7 +3,6 @@
 mod arguments;
 mod commands;
 mod destination;
-mod emptiness;
 mod explain;
 mod failure;
 mod input;

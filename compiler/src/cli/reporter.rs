@@ -1,4 +1,4 @@
-//! Tells the user about a run: progress, bad documents, a summary, and why an answer is empty.
+//! Tells the user about a run: progress, bad documents and a summary.
 
 use std::io::IsTerminal;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -7,8 +7,10 @@ use std::time::Instant;
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::arguments::Running;
-use super::terminal::{self, Tone, counted};
-use crate::{Event, Lookup, Outcome, Stats};
+use super::terminal::{self, Tone};
+use crate::notes::{self, describe, summary};
+use crate::text::{counted, one_line};
+use crate::{Event, Stats};
 
 /// The bad documents that are named. The rest are counted.
 const MAX_NAMED: u64 = 10;
@@ -66,26 +68,14 @@ impl Reporter {
                 lookup.url,
                 describe(lookup.outcome)
             );
-            self.aside(|| terminal::write_error_stream(&terminal::one_line(&line)));
+            self.aside(|| terminal::write_error_stream(&one_line(&line)));
             return;
         }
-        let complaint = match event {
-            Event::DeadSeed { iri, reason, .. } => format!("the seed <{iri}> is dead: {reason}"),
-            Event::Lookup(Lookup { url, outcome: Outcome::Failed(reason), .. }) => {
-                format!("<{url}> failed: {reason}")
-            }
-            Event::Lookup(Lookup { url, outcome: Outcome::Read { warning: Some(warning), .. }, .. }) => {
-                format!("<{url}>: {warning}")
-            }
-            Event::UnreadPage { url, next, .. } => {
-                return self.say(
-                    Tone::Note,
-                    &format!("<{url}> has a next page, <{next}>, that the query does not follow"),
-                );
-            }
-            _ => return,
-        };
-        if self.complaints.fetch_add(1, Relaxed) < MAX_NAMED {
+        if let Some(note) = notes::unread_page(event) {
+            self.say(Tone::Note, &note);
+        } else if let Some(complaint) = notes::complaint(event)
+            && self.complaints.fetch_add(1, Relaxed) < MAX_NAMED
+        {
             self.say(Tone::Warning, &complaint);
         }
     }
@@ -127,37 +117,5 @@ impl Reporter {
                 self.start.elapsed().as_secs_f64()
             ));
         }
-    }
-}
-
-pub(super) fn summary(stats: Stats) -> String {
-    let mut parts = vec![counted(stats.triples, "triple")];
-    if stats.requests > 0 {
-        parts.push(counted(stats.requests, "request"));
-    }
-    for (count, what) in [(stats.dead, "dead"), (stats.failed, "failed"), (stats.denied, "of them denied")] {
-        if count > 0 {
-            parts.push(format!("{count} {what}"));
-        }
-    }
-    parts.push(if stats.complete { "complete" } else { "incomplete" }.to_owned());
-    format!(
-        "{} from {} ({})",
-        counted(stats.rows, "row"),
-        counted(stats.documents, "document"),
-        parts.join(", ")
-    )
-}
-
-pub(super) fn describe(outcome: Outcome<'_>) -> String {
-    match outcome {
-        Outcome::Read { triples, warning: None, .. } => counted(triples as u64, "triple"),
-        Outcome::Read { triples, warning: Some(warning), .. } => {
-            format!("{}; {warning}", counted(triples as u64, "triple"))
-        }
-        Outcome::Redirected(target) => format!("redirects to {target}"),
-        Outcome::Dead(reason) => format!("dead: {reason}"),
-        Outcome::Failed(reason) => format!("failed: {reason}"),
-        other => format!("{other:?}"),
     }
 }

@@ -9,7 +9,6 @@ use tokio::sync::Notify;
 
 use super::arguments::Running;
 use super::destination::Destination;
-use super::emptiness;
 use super::failure::Failure;
 use super::options::options;
 use super::reporter::Reporter;
@@ -106,7 +105,7 @@ pub(super) fn conduct(
         file.commit()?;
     }
     let profile = profile.unwrap_or_default();
-    for note in emptiness::notes(plan, &profile, stats).iter().filter(|_| outcome.is_ok()) {
+    for note in crate::notes::on_emptiness(plan, &profile, stats).iter().filter(|_| outcome.is_ok()) {
         reporter.say(Tone::Note, note);
     }
     if !matches!(outcome, Err(Failure::ClosedPipe)) {

@@ -3,9 +3,8 @@
 use unicode_width::UnicodeWidthStr;
 
 use super::tree::Item;
-use super::{Explanation, OfQuery, rounded};
-use crate::cli::arguments::Stage;
-use crate::cli::terminal::one_line;
+use super::{Explanation, OfQuery, Stage, rounded};
+use crate::text::one_line;
 
 /// A longer label does not push the figures of the other lines to the right.
 const MAX_LABEL_WIDTH: usize = 76;

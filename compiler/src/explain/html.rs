@@ -7,7 +7,7 @@ use serde_json::Value;
 use super::analysis::Analysis;
 use super::tree::Item;
 use super::{Explanation, json, rounded};
-use crate::cli::terminal::harmless;
+use crate::text::harmless;
 
 const STYLE: &str = include_str!("page.css");
 const SCRIPT: &str = include_str!("page.js");

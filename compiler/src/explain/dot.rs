@@ -2,7 +2,7 @@
 
 use super::tree::Item;
 use super::{Explanation, rounded};
-use crate::cli::terminal::one_line;
+use crate::text::one_line;
 
 const LINE_LENGTH: usize = 48;
 

@@ -6,7 +6,7 @@ use oxrdf::vocab::xsd;
 use oxrdf::{Term, Variable};
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
-use crate::cli::terminal::one_line;
+use crate::text::one_line;
 
 /// The most rows that wait for the widths to be chosen.
 const SAMPLE: usize = 1_000;

@@ -5,13 +5,13 @@ use ldql_runtime::{Hint, Profile};
 use ldql_sparql::{Pattern, Printer};
 use ldql_values::Blame;
 
-use super::terminal::counted;
+use crate::text::counted;
 use crate::{Answer, Plan, Stats, print};
 
 const MAX_REASONS: usize = 3;
 
 /// The notes on a run that came to its end. None unless it has no rows, or only those of an aggregate over none.
-pub(super) fn notes(plan: &Plan, profile: &Profile, stats: Stats) -> Vec<String> {
+pub(crate) fn on_emptiness(plan: &Plan, profile: &Profile, stats: Stats) -> Vec<String> {
     let lead = match stats.rows {
         _ if plan.answer() == Answer::Boolean || plan.program().select.limit == Some(0) => return Vec::new(),
         0 => "the answer is empty",

@@ -1,4 +1,4 @@
-//! `ldqlc explain`: gathers what there is to say, and hands it to one of four layouts.
+//! Gathers what there is to say about a query or a plan, and hands it to one of four layouts.
 
 mod analysis;
 mod dot;
@@ -7,22 +7,38 @@ mod json;
 mod text;
 mod tree;
 
-use std::path::Path;
-
 use clap::ValueEnum;
 use ldql_planner::{Search, Stop};
-use ldql_sparql::with_deep_stack;
 
-use self::analysis::Analysis;
+pub(crate) use self::analysis::{Analysis, Looked};
 use self::tree::Item;
-use super::arguments::{Explain, Layout, Stage};
-use super::destination::Destination;
-use super::failure::Failure;
-use super::input::Input;
-use super::options::seed;
-use crate::Plan;
 use crate::compiler::{Checked, Rewrites};
 use crate::learn::{Rehearsal, Teacher};
+use crate::{Error, Plan};
+
+#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
+pub(crate) enum Stage {
+    Algebra,
+    Optimized,
+    Plan,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
+pub(crate) enum Layout {
+    Text,
+    Json,
+    Dot,
+    Html,
+}
+
+/// What is to be explained. It can hold deep trees, so all its work needs a deep stack.
+pub(crate) struct Subject {
+    pub(crate) plan: Plan,
+    stage: Stage,
+    query: Option<OfQuery>,
+    /// The tree of a stage before the plan.
+    logical: Option<Item>,
+}
 
 struct Explanation {
     name: String,
@@ -44,77 +60,61 @@ struct OfQuery {
     rehearsal: Option<Option<Rehearsal>>,
 }
 
-pub(super) fn explain(arguments: &Explain) -> Result<(), Failure> {
-    let input = Input::given(&arguments.given)?;
-    if arguments.stage != Stage::Plan && (arguments.analyze || input.is_plan()) {
-        return Err(Failure::Usage("a stored plan and --analyze have only --stage plan".to_owned()));
+impl Subject {
+    pub(crate) fn of_plan(plan: Plan) -> Self {
+        Self { plan, stage: Stage::Plan, query: None, logical: None }
     }
-    let path = arguments.output.as_deref().unwrap_or(Path::new("-"));
-    let mut destination = Destination::open(path)?;
-    let (plan, query, logical) = with_deep_stack(|| gather(&input, arguments))?;
-    let (analysis, outcome) =
-        match arguments.analyze.then(|| analysis::run(&plan, &arguments.running)).transpose()? {
-            Some((analysis, outcome)) => (Some(analysis), outcome),
-            None => (None, Ok(())),
+
+    /// `seeds` are those from which the plan is rehearsed, if there is a recording to learn from.
+    pub(crate) fn of_query(checked: &Checked, stage: Stage, seeds: &[String]) -> Result<Self, Error> {
+        let is_algebra = stage == Stage::Algebra;
+        let planned =
+            if is_algebra { checked.proof.plan_as_written() } else { checked.planned(Rewrites::Listed) };
+        let query = if is_algebra { &checked.lowered.query } else { &planned.query };
+        let (ldql, logical) = match stage {
+            Stage::Plan => (checked.print(query).ok(), None),
+            Stage::Algebra | Stage::Optimized => {
+                (Some(checked.print(query)?), Some(tree::of_query(&checked.lowered, query)))
+            }
         };
-    let by_extension = || Layout::from_str(path.extension()?.to_str()?, true).ok();
-    let page = with_deep_stack(|| {
-        let tree = logical.unwrap_or_else(|| {
-            tree::of_plan(
-                &plan,
-                query.as_ref().and_then(|own| own.rehearsal.as_ref()?.as_ref()),
-                analysis.as_ref(),
-            )
-        });
-        let explanation = Explanation { name: input.name, stage: arguments.stage, tree, query, analysis };
-        match arguments.format.or_else(by_extension).unwrap_or(Layout::Text) {
+        let mut search = Some(planned.search.clone()).filter(|_| !is_algebra);
+        let plan = checked.plan(&planned)?;
+        let rehearse = |plan: &Plan| {
+            Teacher(checked.recording.as_ref()?).rehearse(plan, seeds).filter(Rehearsal::is_telling)
+        };
+        let rehearsal = checked.recording.as_ref().map(|_| rehearse(&plan));
+        if let (Some(search), Some(Some(after))) = (&mut search, &rehearsal)
+            && let Some(before) = rehearse(&checked.plan(&checked.proof.plan_as_written())?)
+        {
+            (search.lookups_before, search.lookups_after) = (before.lookups as f64, after.lookups as f64);
+        }
+        let query = OfQuery {
+            source: checked.source.text.to_string(),
+            ldql,
+            safeness: safeness(checked),
+            search,
+            rehearsal,
+        };
+        Ok(Self { plan, stage, query: Some(query), logical })
+    }
+
+    /// `name` is what the page calls it.
+    pub(crate) fn render(self, name: String, analysis: Option<Analysis>, layout: Layout) -> String {
+        let explanation = self.explanation(name, analysis);
+        match layout {
             Layout::Text => text::render(&explanation),
             Layout::Json => json::render(&explanation),
             Layout::Dot => dot::render(&explanation),
             Layout::Html => html::render(&explanation),
         }
-    });
-    destination.write(page.as_bytes())?;
-    destination.commit().and(outcome)
-}
+    }
 
-/// The plan, what its query adds, and the tree of a logical stage.
-fn gather(input: &Input, arguments: &Explain) -> Result<(Plan, Option<OfQuery>, Option<Item>), Failure> {
-    if input.is_plan() {
-        return Ok((input.plan(&arguments.compiling, true)?, None, None));
+    fn explanation(self, name: String, analysis: Option<Analysis>) -> Explanation {
+        let Self { plan, stage, query, logical } = self;
+        let rehearsal = query.as_ref().and_then(|own| own.rehearsal.as_ref()?.as_ref());
+        let tree = logical.unwrap_or_else(|| tree::of_plan(&plan, rehearsal, analysis.as_ref()));
+        Explanation { name, stage, tree, query, analysis }
     }
-    let checked = input.check(&arguments.compiling, arguments.running.quiet)?;
-    let is_algebra = arguments.stage == Stage::Algebra;
-    let planned =
-        if is_algebra { checked.proof.plan_as_written() } else { checked.planned(Rewrites::Listed) };
-    let query = if is_algebra { &checked.lowered.query } else { &planned.query };
-    let (ldql, logical) = match arguments.stage {
-        Stage::Plan => (checked.print(query).ok(), None),
-        Stage::Algebra | Stage::Optimized => {
-            (Some(checked.print(query)?), Some(tree::of_query(&checked.lowered, query)))
-        }
-    };
-    let mut search = Some(planned.search.clone()).filter(|_| !is_algebra);
-    let plan = checked.plan(&planned)?;
-    let seeds: Vec<String> =
-        arguments.running.seed.iter().map(|text| seed(text)).collect::<Result<_, _>>()?;
-    let rehearse = |plan: &Plan| {
-        Teacher(checked.recording.as_ref()?).rehearse(plan, &seeds).filter(Rehearsal::is_telling)
-    };
-    let rehearsal = checked.recording.as_ref().map(|_| rehearse(&plan));
-    if let (Some(search), Some(Some(after))) = (&mut search, &rehearsal)
-        && let Some(before) = rehearse(&checked.plan(&checked.proof.plan_as_written())?)
-    {
-        (search.lookups_before, search.lookups_after) = (before.lookups as f64, after.lookups as f64);
-    }
-    let of_query = OfQuery {
-        source: checked.source.text.to_string(),
-        ldql,
-        safeness: safeness(&checked),
-        search,
-        rehearsal,
-    };
-    Ok((plan, Some(of_query), logical))
 }
 
 fn safeness(checked: &Checked) -> Vec<String> {

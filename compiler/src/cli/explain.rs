@@ -1,0 +1,64 @@
+//! `ldqlc explain`
+
+use std::path::Path;
+use std::sync::mpsc;
+use std::time::Instant;
+
+use clap::ValueEnum;
+use ldql_sparql::with_deep_stack;
+
+use super::arguments::{Explain, Running};
+use super::destination::Destination;
+use super::failure::Failure;
+use super::input::Input;
+use super::options::seed;
+use super::session::{Consumer, conduct};
+use crate::Plan;
+use crate::explain::{Analysis, Layout, Looked, Stage, Subject};
+
+pub(super) fn explain(arguments: &Explain) -> Result<(), Failure> {
+    let input = Input::given(&arguments.given)?;
+    if arguments.stage != Stage::Plan && (arguments.analyze || input.is_plan()) {
+        return Err(Failure::Usage("a stored plan and --analyze have only --stage plan".to_owned()));
+    }
+    let path = arguments.output.as_deref().unwrap_or(Path::new("-"));
+    let mut destination = Destination::open(path)?;
+    let subject = with_deep_stack(|| subject(&input, arguments))?;
+    let (analysis, outcome) =
+        match arguments.analyze.then(|| analyze(&subject.plan, &arguments.running)).transpose()? {
+            Some((analysis, outcome)) => (Some(analysis), outcome),
+            None => (None, Ok(())),
+        };
+    let by_extension = || Layout::from_str(path.extension()?.to_str()?, true).ok();
+    let layout = arguments.format.or_else(by_extension).unwrap_or(Layout::Text);
+    destination.write(with_deep_stack(|| subject.render(input.name, analysis, layout)).as_bytes())?;
+    destination.commit().and(outcome)
+}
+
+fn subject(input: &Input, arguments: &Explain) -> Result<Subject, Failure> {
+    if input.is_plan() {
+        return Ok(Subject::of_plan(input.plan(&arguments.compiling, true)?));
+    }
+    let checked = input.check(&arguments.compiling, arguments.running.quiet)?;
+    let seeds: Vec<String> =
+        arguments.running.seed.iter().map(|text| seed(text)).collect::<Result<_, _>>()?;
+    Ok(Subject::of_query(&checked, arguments.stage, &seeds)?)
+}
+
+/// What was measured is worth showing even if the run did not end well, so that comes second.
+fn analyze(plan: &Plan, flags: &Running) -> Result<(Analysis, Result<(), Failure>), Failure> {
+    let (log, lookups) = mpsc::channel();
+    let prefixes = plan.program().prefixes();
+    let start = Instant::now();
+    let ending = conduct(plan, flags, &mut Discard, move |event| {
+        if let Some(looked) = Looked::of(event, &prefixes) {
+            let _ = log.send(looked);
+        }
+    })?;
+    let (stats, profile, lookups) = (ending.stats, ending.profile, lookups.try_iter().collect());
+    Ok((Analysis { stats, profile, time: start.elapsed(), lookups }, ending.outcome))
+}
+
+struct Discard;
+
+impl Consumer for Discard {}

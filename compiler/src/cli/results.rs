@@ -1,0 +1,112 @@
+//! The results of `ldqlc run`, on their way to a file or a terminal.
+
+use std::path::Path;
+
+use clap::ValueEnum;
+
+use super::destination::Destination;
+use super::failure::Failure;
+use super::reporter::Reporter;
+use super::session::Consumer;
+use super::terminal::Tone;
+use crate::results::{Format, Style, Unwritable, Writer};
+use crate::{Answer, Plan, Run, Solution};
+
+pub(super) struct Results {
+    answer: Answer,
+    style: Style,
+    destination: Destination,
+    /// Present from the start of the run until its end.
+    writer: Option<Writer>,
+}
+
+impl Results {
+    pub(super) fn new(plan: &Plan, format: Format, is_raw: bool, destination: Destination) -> Self {
+        let width = terminal_size::terminal_size()
+            .filter(|_| destination.is_terminal())
+            .map(|(width, _)| usize::from(width.0));
+        let style = Style { format, prefixes: plan.program().prefixes(), is_raw, width };
+        Self { answer: plan.answer(), style, destination, writer: None }
+    }
+
+    pub(super) fn into_destination(self) -> Destination {
+        self.destination
+    }
+
+    fn write(&mut self, bytes: &[u8], reporter: &Reporter) -> Result<(), Failure> {
+        if bytes.is_empty() { Ok(()) } else { reporter.aside(|| self.destination.write(bytes)) }
+    }
+}
+
+impl Consumer for Results {
+    fn start(&mut self, run: &Run) -> Result<(), Failure> {
+        self.writer = Some(Writer::start(self.answer, run.variables(), &self.style)?);
+        Ok(())
+    }
+
+    fn take(&mut self, solution: Solution) -> Result<(), Failure> {
+        Ok(self.writer.as_mut().map_or(Ok(()), |writer| writer.push(solution.values()))?)
+    }
+
+    fn pause(&mut self, reporter: &Reporter) -> Result<(), Failure> {
+        let bytes = self.writer.as_mut().map(Writer::take).unwrap_or_default();
+        self.write(&bytes, reporter)
+    }
+
+    fn tick(&mut self, reporter: &Reporter) -> Result<(), Failure> {
+        if self.destination.is_abandoned() {
+            return Err(Failure::ClosedPipe);
+        }
+        self.writer.iter_mut().for_each(Writer::release);
+        self.pause(reporter)
+    }
+
+    fn finish(&mut self, reporter: &Reporter) -> Result<(), Failure> {
+        let Some(writer) = self.writer.take() else { return Ok(()) };
+        let warning = writer.warning();
+        self.write(&writer.finish()?, reporter)?;
+        warning.into_iter().for_each(|warning| reporter.say(Tone::Warning, warning));
+        Ok(())
+    }
+}
+
+impl From<Unwritable> for Failure {
+    fn from(Unwritable(message): Unwritable) -> Self {
+        Self::File(message)
+    }
+}
+
+/// The format that was asked for; else the one of `path`'s extension; else the usual one.
+pub(super) fn choose_format(
+    asked: Option<Format>,
+    path: &Path,
+    answer: Answer,
+    is_terminal: bool,
+) -> Result<Format, Failure> {
+    let is_graph = answer == Answer::Triples;
+    let by_extension = || match path.extension()?.to_str()?.to_ascii_lowercase().as_str() {
+        "json" if is_graph => Some(Format::Jsonld),
+        "xml" if is_graph => Some(Format::Rdf),
+        "srj" => Some(Format::Json),
+        "srx" => Some(Format::Xml),
+        "txt" => Some(Format::Table),
+        other => Format::from_str(other, false).ok(),
+    };
+    let usual = if is_graph {
+        Format::Ttl
+    } else if is_terminal {
+        Format::Table
+    } else {
+        Format::Tsv
+    };
+    let format = asked.or_else(by_extension).unwrap_or(usual);
+    match (is_graph, format.is_graph()) {
+        (true, false) if format != Format::Table => Err(Failure::Usage(
+            "a CONSTRUCT query gives triples: use --format ttl, nt, jsonld or rdf".to_owned(),
+        )),
+        (false, true) => Err(Failure::Usage(
+            "only a CONSTRUCT query gives triples: use --format table, json, xml, csv or tsv".to_owned(),
+        )),
+        _ => Ok(format),
+    }
+}

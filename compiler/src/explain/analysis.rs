@@ -1,0 +1,61 @@
+//! What happened when a plan was run.
+
+use std::time::Duration;
+
+use ldql_runtime::Profile;
+use ldql_sparql::Prefixes;
+
+use crate::notes::{describe, summary};
+use crate::{Event, Lookup, Outcome, Stats};
+
+pub(crate) struct Analysis {
+    pub(crate) stats: Stats,
+    pub(crate) profile: Profile,
+    pub(crate) time: Duration,
+    pub(crate) lookups: Vec<Looked>,
+}
+
+/// One URL that was looked up.
+pub(crate) struct Looked {
+    pub(super) url: String,
+    /// `read`, `damaged`, `redirect`, `dead` or `failed`.
+    pub(super) status: &'static str,
+    pub(super) detail: String,
+    /// The context that led here, and the predicate of its link.
+    pub(super) from: Option<String>,
+    pub(super) link: Option<String>,
+    /// The variable whose value it is, if no link led here.
+    pub(super) variable: Option<String>,
+    pub(super) time: Duration,
+}
+
+impl Analysis {
+    pub(super) fn summary(&self) -> String {
+        format!("{} in {} ms.", summary(self.stats), self.time.as_millis())
+    }
+}
+
+impl Looked {
+    pub(crate) fn of(event: Event<'_>, prefixes: &Prefixes) -> Option<Self> {
+        let Event::Lookup(lookup) = event else { return None };
+        let Lookup { url, outcome, from, predicate, relation, variable, duration, .. } = lookup;
+        let status = match outcome {
+            Outcome::Read { warning: None, .. } => "read",
+            Outcome::Read { .. } => "damaged",
+            Outcome::Redirected(_) => "redirect",
+            Outcome::Dead(_) => "dead",
+            _ => "failed",
+        };
+        Some(Self {
+            url: url.to_owned(),
+            status,
+            detail: describe(outcome),
+            from: from.map(str::to_owned),
+            link: predicate
+                .map(|iri| prefixes.shorten(iri))
+                .or(relation.map(|name| format!("LINK({name:?})"))),
+            variable: variable.map(|name| format!("?{name}")),
+            time: duration,
+        })
+    }
+}

@@ -1,0 +1,58 @@
+//! What there is to tell about a run, in the user's words.
+
+mod emptiness;
+
+pub(crate) use self::emptiness::on_emptiness;
+use crate::text::counted;
+use crate::{Event, Lookup, Outcome, Stats};
+
+/// What was wrong with a document or a seed.
+pub(crate) fn complaint(event: Event<'_>) -> Option<String> {
+    match event {
+        Event::DeadSeed { iri, reason, .. } => Some(format!("the seed <{iri}> is dead: {reason}")),
+        Event::Lookup(Lookup { url, outcome: Outcome::Failed(reason), .. }) => {
+            Some(format!("<{url}> failed: {reason}"))
+        }
+        Event::Lookup(Lookup { url, outcome: Outcome::Read { warning: Some(warning), .. }, .. }) => {
+            Some(format!("<{url}>: {warning}"))
+        }
+        _ => None,
+    }
+}
+
+pub(crate) fn unread_page(event: Event<'_>) -> Option<String> {
+    let Event::UnreadPage { url, next, .. } = event else { return None };
+    Some(format!("<{url}> has a next page, <{next}>, that the query does not follow"))
+}
+
+pub(crate) fn summary(stats: Stats) -> String {
+    let mut parts = vec![counted(stats.triples, "triple")];
+    if stats.requests > 0 {
+        parts.push(counted(stats.requests, "request"));
+    }
+    for (count, what) in [(stats.dead, "dead"), (stats.failed, "failed"), (stats.denied, "of them denied")] {
+        if count > 0 {
+            parts.push(format!("{count} {what}"));
+        }
+    }
+    parts.push(if stats.complete { "complete" } else { "incomplete" }.to_owned());
+    format!(
+        "{} from {} ({})",
+        counted(stats.rows, "row"),
+        counted(stats.documents, "document"),
+        parts.join(", ")
+    )
+}
+
+pub(crate) fn describe(outcome: Outcome<'_>) -> String {
+    match outcome {
+        Outcome::Read { triples, warning: None, .. } => counted(triples as u64, "triple"),
+        Outcome::Read { triples, warning: Some(warning), .. } => {
+            format!("{}; {warning}", counted(triples as u64, "triple"))
+        }
+        Outcome::Redirected(target) => format!("redirects to {target}"),
+        Outcome::Dead(reason) => format!("dead: {reason}"),
+        Outcome::Failed(reason) => format!("failed: {reason}"),
+        other => format!("{other:?}"),
+    }
+}

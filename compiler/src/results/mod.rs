@@ -1,0 +1,195 @@
+//! Writes results in a format, a row at a time.
+
+mod csv;
+mod format;
+mod guards;
+mod rdf_xml;
+mod table;
+
+use std::borrow::Cow;
+use std::io::{self, Write};
+use std::sync::{Arc, Mutex, MutexGuard};
+
+use ldql_sparql::Prefixes;
+use oxrdf::{Term, Triple, Variable};
+use oxrdfio::{RdfSerializer, WriterQuadSerializer};
+use sparesults::WriterSolutionsSerializer;
+
+pub(crate) use self::format::Format;
+use self::format::{graph_format, results_format};
+use self::rdf_xml::RdfXml;
+use self::table::Table;
+use crate::Answer;
+
+pub(crate) struct Style {
+    pub(crate) format: Format,
+    pub(crate) prefixes: Prefixes,
+    /// Whether CSV goes without its guard against formulas.
+    pub(crate) is_raw: bool,
+    /// The columns that a table has to fit into.
+    pub(crate) width: Option<usize>,
+}
+
+/// Why a format cannot hold the results.
+pub(crate) struct Unwritable(pub(crate) String);
+
+pub(crate) struct Writer {
+    format: Format,
+    is_raw: bool,
+    buffer: Buffer,
+    kind: Kind,
+    /// Whether a character had to be replaced because XML cannot hold it.
+    has_replaced: bool,
+}
+
+enum Kind {
+    Boolean(bool),
+    Table(Table),
+    Csv,
+    RdfXml(RdfXml),
+    Solutions(WriterSolutionsSerializer<Buffer>, Vec<Variable>),
+    Triples(WriterQuadSerializer<Buffer>),
+}
+
+impl Writer {
+    pub(crate) fn start(answer: Answer, variables: &[Variable], style: &Style) -> Result<Self, Unwritable> {
+        let Style { format, is_raw, ref prefixes, width } = *style;
+        let buffer = Buffer::default();
+        let kind = match (answer, format, graph_format(format)) {
+            (Answer::Boolean, ..) => Kind::Boolean(false),
+            (_, Format::Csv, _) => {
+                csv::write_header(variables.iter().map(Variable::as_str), &mut buffer.bytes());
+                Kind::Csv
+            }
+            (_, Format::Rdf, _) => Kind::RdfXml(RdfXml::start(prefixes, &mut buffer.bytes())),
+            (_, Format::Table, _) => Kind::Table(Table::new(variables, prefixes.clone(), width)),
+            (.., Some(syntax)) => {
+                // JSON-LD has no empty prefix.
+                let usable = prefixes.iter().filter(|(name, _)| format == Format::Ttl || !name.is_empty());
+                let declare = |serializer: RdfSerializer, (name, namespace)| {
+                    serializer.clone().with_prefix(name, namespace).unwrap_or(serializer)
+                };
+                Kind::Triples(
+                    usable.fold(RdfSerializer::from_format(syntax), declare).for_writer(buffer.clone()),
+                )
+            }
+            (.., None) => Kind::Solutions(
+                results_format(format).serialize_solutions_to_writer(buffer.clone(), variables.to_vec())?,
+                variables.to_vec(),
+            ),
+        };
+        Ok(Self { format, is_raw, buffer, kind, has_replaced: false })
+    }
+
+    pub(crate) fn push(&mut self, values: &[Option<Term>]) -> Result<(), Unwritable> {
+        let values = self.guarded(values);
+        match &mut self.kind {
+            Kind::Boolean(answer) => *answer = true,
+            Kind::Table(table) => table.push(&values, &mut self.buffer.bytes()),
+            Kind::Solutions(serializer, variables) => {
+                let cells =
+                    variables.iter().zip(&*values).filter_map(|(name, value)| Some((name, value.as_ref()?)));
+                let start = self.buffer.bytes().len();
+                serializer.serialize(cells)?;
+                if self.format == Format::Xml {
+                    guards::escape_carriage_returns(&mut self.buffer.bytes(), start);
+                }
+            }
+            Kind::Csv => csv::write_row(&values, &mut self.buffer.bytes()),
+            Kind::RdfXml(writer) => triple(&values)
+                .map_or(Ok(()), |triple| writer.write(triple, &mut self.buffer.bytes()))
+                .map_err(Unwritable)?,
+            Kind::Triples(serializer) => {
+                triple(&values).map_or(Ok(()), |triple| serializer.serialize_triple(&triple))?
+            }
+        }
+        Ok(())
+    }
+
+    /// A table holds its first rows back, to find its widths. This ends that wait.
+    pub(crate) fn release(&mut self) {
+        if let Kind::Table(table) = &mut self.kind {
+            table.release(false, &mut self.buffer.bytes());
+        }
+    }
+
+    /// The bytes that have been written since the last call.
+    pub(crate) fn take(&mut self) -> Vec<u8> {
+        std::mem::take(&mut self.buffer.bytes())
+    }
+
+    pub(crate) fn warning(&self) -> Option<&'static str> {
+        self.has_replaced.then_some(
+            "XML cannot hold control characters, so they are written as U+FFFD; the other formats keep them",
+        )
+    }
+
+    /// The last bytes.
+    pub(crate) fn finish(self) -> Result<Vec<u8>, Unwritable> {
+        let mut buffer = self.buffer;
+        match self.kind {
+            Kind::Csv => {}
+            Kind::RdfXml(writer) => writer.finish(&mut buffer.bytes()),
+            Kind::Boolean(answer) if self.format == Format::Table => write!(buffer, "{answer}")?,
+            Kind::Boolean(answer) => {
+                drop(results_format(self.format).serialize_boolean_to_writer(buffer.clone(), answer)?)
+            }
+            Kind::Table(mut table) => table.release(true, &mut buffer.bytes()),
+            Kind::Solutions(serializer, _) => drop(serializer.finish()?),
+            Kind::Triples(serializer) => drop(serializer.finish()?),
+        }
+        let mut bytes = std::mem::take(&mut *buffer.bytes());
+        if bytes.last().is_some_and(|last| *last != b'\n') {
+            bytes.push(b'\n');
+        }
+        Ok(bytes)
+    }
+
+    /// The values of a row as the format may hold them.
+    fn guarded<'a>(&mut self, values: &'a [Option<Term>]) -> Cow<'a, [Option<Term>]> {
+        let mut guarded = Cow::Borrowed(values);
+        let guard = match self.format {
+            Format::Csv if !self.is_raw => guards::for_spreadsheets,
+            Format::Xml | Format::Rdf => guards::for_xml,
+            _ => return guarded,
+        };
+        for (column, value) in values.iter().enumerate() {
+            if let Some(term) = value.as_ref().and_then(guard) {
+                guarded.to_mut()[column] = Some(term);
+                self.has_replaced |= self.format != Format::Csv;
+            }
+        }
+        guarded
+    }
+}
+
+fn triple(values: &[Option<Term>]) -> Option<Triple> {
+    let [subject, predicate, object] = values else { return None };
+    Triple::from_terms(subject.clone()?, predicate.clone()?, object.clone()?).ok()
+}
+
+impl From<io::Error> for Unwritable {
+    fn from(error: io::Error) -> Self {
+        Self(format!("the results cannot be written in this format: {error}"))
+    }
+}
+
+/// The serializers own their writer. This one lets the bytes be taken out while they go on.
+#[derive(Clone, Default)]
+struct Buffer(Arc<Mutex<Vec<u8>>>);
+
+impl Buffer {
+    fn bytes(&self) -> MutexGuard<'_, Vec<u8>> {
+        ldql_web::locked(&self.0)
+    }
+}
+
+impl Write for Buffer {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.bytes().write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
