@@ -97,7 +97,7 @@ impl Compiler {
 
     /// Proves that a query is Web-safe, and makes its plan. Nothing is looked up.
     pub fn compile(&self, query: &str) -> Result<Plan, Error> {
-        with_deep_stack(|| {
+        with_deep_stack(query.len(), || {
             let checked = self.checked(query)?;
             checked.plan(&checked.planned(Rewrites::Unlisted))
         })
@@ -111,12 +111,12 @@ impl Compiler {
     /// # Ok::<(), ldqlc::Error>(())
     /// ```
     pub fn check(&self, query: &str) -> Result<Vec<String>, Error> {
-        with_deep_stack(|| Ok(self.checked(query)?.warnings(false)))
+        with_deep_stack(query.len(), || Ok(self.checked(query)?.warnings(false)))
     }
 
     /// Prints an equivalent query as LDQL.
     pub fn translate(&self, query: &str, target: Target) -> Result<String, Error> {
-        with_deep_stack(|| {
+        with_deep_stack(query.len(), || {
             let checked = self.checked(query)?;
             let written = &checked.lowered.query;
             let too_large = |limit: ldql_planner::TooLarge| Error::invalid(&checked.source, limit.0);

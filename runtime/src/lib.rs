@@ -24,11 +24,13 @@
 mod engine;
 mod graph;
 mod lookup;
+mod memory;
 mod options;
 mod pattern;
 mod relation;
 mod report;
 mod run;
+mod shared;
 mod sparql;
 mod table;
 mod term;
@@ -42,3 +44,5 @@ pub use report::{Event, Lookup, Outcome, RunError, Stats};
 #[doc(hidden)]
 pub use report::{Hint, Measured, Profile};
 pub use run::{Run, Solution, run};
+#[doc(hidden)]
+pub use shared::SharedOptions;

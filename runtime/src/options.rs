@@ -8,6 +8,7 @@ use std::time::Duration;
 use ldql_web::{AnyWeb, Login, Network, Web, without_password};
 
 use crate::report::Event;
+use crate::shared::Reach;
 
 pub(crate) type Observer = Box<dyn FnMut(Event<'_>) + Send>;
 
@@ -20,6 +21,9 @@ pub struct Options {
     pub(crate) web: Option<Arc<dyn AnyWeb>>,
     pub(crate) network: Network,
     pub(crate) max_lookups: u64,
+    pub(crate) max_memory: usize,
+    /// Present if this run is one of many.
+    pub(crate) shared: Option<Reach>,
     pub(crate) trusts_seeds: bool,
     pub(crate) timeout: Option<Duration>,
     pub(crate) is_strict: bool,
@@ -36,6 +40,8 @@ impl Options {
             web: None,
             network: Network::default(),
             max_lookups: 1_000_000,
+            max_memory: usize::MAX,
+            shared: None,
             trusts_seeds: false,
             timeout: None,
             is_strict: false,
@@ -138,6 +144,13 @@ impl Options {
     /// The most HTTP requests in the whole run; 1,000,000 by default.
     pub fn max_lookups(mut self, requests: u64) -> Self {
         self.max_lookups = requests;
+        self
+    }
+
+    /// The most bytes that the run's documents, terms and rows may take; by default there is no limit.
+    /// Past it, the stream ends with [`MaxMemory`](crate::RunError::MaxMemory).
+    pub fn max_memory(mut self, bytes: usize) -> Self {
+        self.max_memory = bytes;
         self
     }
 

@@ -7,6 +7,7 @@ use ldql_sparql::VarSet;
 use rustc_hash::{FxHashMap, FxHasher};
 use smallvec::SmallVec;
 
+use crate::memory::Charge;
 use crate::table::{Layout, Row};
 use crate::term::TermId;
 
@@ -20,6 +21,7 @@ pub(crate) struct Relation {
     cells: Vec<Option<TermId>>,
     length: usize,
     parts: Vec<Part>,
+    charge: Charge,
 }
 
 /// What two rows must share to join, beside the values of variables.
@@ -59,7 +61,13 @@ struct Index {
 
 impl Relation {
     pub(crate) fn new(layout: &Layout) -> Self {
-        Self { layout: layout.clone(), cells: Vec::new(), length: 0, parts: Vec::new() }
+        Self {
+            layout: layout.clone(),
+            cells: Vec::new(),
+            length: 0,
+            parts: Vec::new(),
+            charge: Charge::of(size_of::<Self>()),
+        }
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -79,6 +87,7 @@ impl Relation {
         });
         self.parts[part].entries.extend(tags.iter().map(|tag| (self.length as u32, *tag)));
         self.cells.extend(self.layout.columns().iter().map(|column| row[*column]));
+        self.charge.add_entry(4 * self.layout.columns().len() + tags.len() * size_of::<(u32, Tag)>());
         self.length += 1;
         self.length - 1
     }
@@ -137,7 +146,9 @@ impl Relation {
         for (entry, &(number, tag)) in part.entries.iter().enumerate().skip(*length) {
             let cells = self.layout.key().iter().zip(self.cells_of(number as usize));
             let key = hash(tag, cells.filter(|(key, _)| on.contains(**key)).map(|(_, cell)| *cell));
-            buckets.entry(key).or_default().push(entry as u32);
+            let bucket = buckets.entry(key).or_default();
+            self.charge.add_entry(if bucket.is_empty() { 36 } else { 4 });
+            bucket.push(entry as u32);
         }
         *length = part.entries.len();
         position

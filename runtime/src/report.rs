@@ -27,6 +27,9 @@ pub enum RunError {
     /// The time ran out. The solutions are some of those over the part of the Web that was read.
     #[error("the answer is incomplete: --timeout ran out")]
     Timeout,
+    /// The memory ran out. The solutions are some of the answer.
+    #[error("the answer is incomplete: --max-memory ran out")]
+    MaxMemory,
     /// So many lookups failed in a strict run.
     #[error("the answer is incomplete: {0} lookup(s) failed, and the run is --strict")]
     FailedLookups(u64),
@@ -81,6 +84,8 @@ pub struct Lookup<'a> {
     pub is_denied: bool,
     /// The context IRI from which a path first led here. Nothing for a seed.
     pub from: Option<&'a str>,
+    /// The URL of the first document that had its IRI. Nothing if the query has it, or computed it.
+    pub mentioned_in: Option<&'a str>,
     /// The predicate of that link, if the step was a link pattern.
     pub predicate: Option<&'a str>,
     /// The relation type of that link, if the step was `LINK(…)`.
@@ -197,9 +202,9 @@ pub(crate) struct Progress {
 }
 
 impl Progress {
-    pub(crate) fn new(max_requests: u64) -> Self {
+    pub(crate) fn new(budget: Budget) -> Self {
         Self {
-            budget: Arc::new(Budget::new(max_requests)),
+            budget: Arc::new(budget),
             stats: Mutex::default(),
             profile: Mutex::default(),
             is_cancelled: AtomicBool::new(false),

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use futures_util::{Stream, StreamExt, TryStreamExt};
 use ldql_plan::tree::Form;
 use ldql_plan::{Answer, Plan};
-use ldql_web::{AnyWeb, Connections, LiveWeb, Recorder, locked, url_of, without_password};
+use ldql_web::{AnyWeb, Budget, LiveWeb, Recorder, locked, without_password};
 use oxrdf::{NamedNode, Term, Triple, Variable};
 use tokio::sync::mpsc::{Receiver, channel};
 use tokio::time::Sleep;
@@ -19,6 +19,7 @@ use crate::engine::{self, Output, Setup};
 use crate::lookup::{Message, Source};
 use crate::options::Options;
 use crate::report::{Profile, Progress, RunError, Stats};
+use crate::shared::Reach;
 
 /// How long evaluation may go on after the time for lookups has run out.
 const GRACE: Duration = Duration::from_secs(1);
@@ -31,12 +32,8 @@ const BATCHES_AHEAD: usize = 4;
 pub fn run(plan: &Plan, options: Options) -> Result<Run, RunError> {
     let runtime = tokio::runtime::Handle::try_current()
         .map_err(|_| RunError::InvalidOption("a run needs a tokio runtime".to_owned()))?;
-    let parse = |seed: &String| {
-        let invalid = |error| format!("the seed <{}> is not an IRI: {error}", without_password(seed));
-        NamedNode::new(seed).map_err(|error| RunError::InvalidOption(invalid(error)))
-    };
     let program = plan.program();
-    let webid = options.network.login.as_ref().map(|login| parse(&login.webid().to_owned())).transpose()?;
+    let webid = options.network.login.as_ref().map(|login| parse_seed(login.webid())).transpose()?;
     let seeds: Vec<NamedNode> = if options.seeds.is_empty() {
         program
             .default_seeds
@@ -45,18 +42,17 @@ pub fn run(plan: &Plan, options: Options) -> Result<Run, RunError> {
             .chain(webid.filter(|own| !program.default_seeds.contains(own)))
             .collect()
     } else {
-        options.seeds.iter().map(parse).collect::<Result<_, _>>()?
+        options.seeds.iter().map(|seed| parse_seed(seed)).collect::<Result<_, _>>()?
     };
     let written: Vec<NamedNode> = seeds.iter().chain(&program.written_seeds).cloned().collect();
-    let progress = Arc::new(Progress::new(options.max_lookups));
+    let progress = Arc::new(Progress::new(Budget::new(options.max_lookups, options.max_memory)));
     let web: Arc<dyn AnyWeb> = match options.web {
         Some(web) => web,
         None => {
-            let trusted = written.iter().filter(|_| options.trusts_seeds);
-            let trusted: Vec<_> = trusted.filter_map(|seed| url_of(seed.as_str())?.parse().ok()).collect();
-            let connections = Arc::new(Connections::new(&options.network, &trusted)?);
-            let seeds = written.iter().map(NamedNode::as_str);
-            Arc::new(LiveWeb::new(connections, Arc::clone(&progress.budget), seeds, &trusted))
+            let seeds = || written.iter().map(NamedNode::as_str);
+            let own = || Reach::new(&options.network, seeds().filter(|_| options.trusts_seeds));
+            let Reach { connections, trusted } = options.shared.map_or_else(own, Ok)?;
+            Arc::new(LiveWeb::new(connections, Arc::clone(&progress.budget), seeds(), &trusted))
         }
     };
     let (messages, inbox) = mpsc::channel();
@@ -78,10 +74,11 @@ pub fn run(plan: &Plan, options: Options) -> Result<Run, RunError> {
     };
     let deadline = options.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
     let setup = Setup { plan: plan.clone(), seeds, written, source, inbox, rows: rows.clone(), deadline };
+    let size = plan.size();
     // Evaluation can take long between two waits, so it has a thread of its own.
     let work = move || {
         let outcome =
-            catch_unwind(AssertUnwindSafe(|| ldql_sparql::with_deep_stack(|| engine::execute(setup))));
+            catch_unwind(AssertUnwindSafe(|| ldql_sparql::with_deep_stack(size, || engine::execute(setup))));
         if outcome.is_err() {
             let _ = rows.blocking_send(Output::End(Err(RunError::Evaluation(
                 "the engine failed; this is a bug".to_owned(),
@@ -113,6 +110,11 @@ pub fn run(plan: &Plan, options: Options) -> Result<Run, RunError> {
         rows: 0,
         is_complete: None,
     })
+}
+
+pub(crate) fn parse_seed(seed: &str) -> Result<NamedNode, RunError> {
+    let invalid = |error| format!("the seed <{}> is not an IRI: {error}", without_password(seed));
+    NamedNode::new(seed).map_err(|error| RunError::InvalidOption(invalid(error)))
 }
 
 /// A stream of distinct solutions, each as soon as it is certain.

@@ -10,6 +10,7 @@ use ldql_sparql::{Var, VarSet};
 use rustc_hash::FxHasher;
 use smallvec::SmallVec;
 
+use crate::memory::Charge;
 use crate::term::TermId;
 
 /// Ends the operators that feed a sink. Whoever raised it knows why, and turns it back into success.
@@ -77,6 +78,11 @@ impl Row {
         cells.all(|(&variable, cell)| cell.is_none_or(|value| merged.bind(variable, value))).then_some(merged)
     }
 
+    /// The bytes that a copy takes.
+    pub(crate) fn size(&self) -> usize {
+        size_of::<Self>() + if self.0.spilled() { 4 * self.0.len() } else { 0 }
+    }
+
     pub(crate) fn agrees_with(&self, other: &Self) -> bool {
         self.0.iter().zip(&other.0).all(|(a, b)| a.is_none() || b.is_none() || a == b)
     }
@@ -141,11 +147,18 @@ pub(crate) struct Table {
     last: HashTable<u32>,
     /// For each row: one more than the number of the previous row with its key, or zero.
     earlier: Vec<u32>,
+    charge: Charge,
 }
 
 impl Table {
     pub(crate) fn new(layout: &Layout) -> Self {
-        Self { layout: layout.clone(), cells: Vec::new(), last: HashTable::new(), earlier: Vec::new() }
+        Self {
+            layout: layout.clone(),
+            cells: Vec::new(),
+            last: HashTable::new(),
+            earlier: Vec::new(),
+            charge: Charge::of(size_of::<Self>()),
+        }
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -161,6 +174,7 @@ impl Table {
         let number = self.len();
         let width = self.layout.columns.len();
         let key_length = self.layout.key_length;
+        self.charge.add_entry(4 * width + 10);
         self.cells.extend(self.layout.columns.iter().map(|&variable| row[variable]));
         let key = |number: u32| &self.cells[number as usize * width..][..key_length];
         let own = key(number as u32);

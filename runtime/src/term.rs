@@ -5,6 +5,8 @@ use std::num::NonZeroU32;
 use ldql_web::{Document, Predicates, Terms, without_password};
 use oxrdf::{BlankNodeRef, NamedNode, NamedNodeRef, TermRef};
 
+use crate::memory::Charge;
+
 /// A term of one [`Dictionary`]. Two terms are the same if and only if their ids are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct TermId(NonZeroU32);
@@ -25,6 +27,7 @@ impl TermId {
 #[derive(Debug, Default)]
 pub(crate) struct Dictionary {
     terms: Terms,
+    charge: Charge,
     blank_nodes: u64,
     /// The seeds that hold a password, each up to the end of its authority.
     logins: Vec<String>,
@@ -38,12 +41,14 @@ impl Dictionary {
     }
 
     pub(crate) fn intern<'t>(&mut self, term: impl Into<TermRef<'t>>) -> TermId {
-        TermId::from_index(match term.into() {
+        let number = match term.into() {
             TermRef::NamedNode(iri) if self.logins.iter().any(|login| iri.as_str().starts_with(login)) => {
                 self.terms.intern(NamedNodeRef::new_unchecked(&without_password(iri.as_str())).into())
             }
             term => self.terms.intern(term),
-        })
+        };
+        self.charge.set(self.terms.size());
+        TermId::from_index(number)
     }
 
     /// A blank node that is like no other.
@@ -64,7 +69,9 @@ impl Dictionary {
         };
         let is_read =
             |[_, predicate, _]: &&[u32; 3]| predicates.contains(own.iri(*predicate).unwrap_or_default());
-        triples.iter().filter(is_read).map(|triple| triple.map(&mut import)).collect()
+        let kept = triples.iter().filter(is_read).map(|triple| triple.map(&mut import)).collect();
+        self.charge.set(self.terms.size());
+        kept
     }
 
     pub(crate) fn term(&self, id: TermId) -> TermRef<'_> {

@@ -48,7 +48,7 @@ pub(super) fn format(arguments: &Fmt) -> Result<(), Failure> {
     each(&arguments.inputs, |path| {
         let input = Input::read(path)?;
         let source = Source::new(&input.name, &input.text);
-        let formatted = with_deep_stack(|| ldql_grammar::format(&source.text))
+        let formatted = with_deep_stack(source.text.len(), || ldql_grammar::format(&source.text))
             .map_err(|error| Error::syntax(&source, error))?;
         if arguments.check {
             show_difference(&input.name, &source.text, &formatted, "is not formatted")

@@ -23,7 +23,7 @@ pub(super) fn explain(arguments: &Explain) -> Result<(), Failure> {
     }
     let path = arguments.output.as_deref().unwrap_or(Path::new("-"));
     let mut destination = Destination::open(path)?;
-    let subject = with_deep_stack(|| subject(&input, arguments))?;
+    let subject = with_deep_stack(input.text.len(), || subject(&input, arguments))?;
     let (analysis, outcome) =
         match arguments.analyze.then(|| analyze(&subject.plan, &arguments.running)).transpose()? {
             Some((analysis, outcome)) => (Some(analysis), outcome),
@@ -31,7 +31,9 @@ pub(super) fn explain(arguments: &Explain) -> Result<(), Failure> {
         };
     let by_extension = || Layout::from_str(path.extension()?.to_str()?, true).ok();
     let layout = arguments.format.or_else(by_extension).unwrap_or(Layout::Text);
-    destination.write(with_deep_stack(|| subject.render(input.name, analysis, layout)).as_bytes())?;
+    destination.write(
+        with_deep_stack(input.text.len(), || subject.render(input.name, analysis, layout)).as_bytes(),
+    )?;
     destination.commit().and(outcome)
 }
 

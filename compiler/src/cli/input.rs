@@ -70,7 +70,7 @@ impl Input {
             return Plan::from_json(&self.text)
                 .map_err(|error| Failure::Invalid(format!("{}: {error}", self.name)));
         }
-        with_deep_stack(|| {
+        with_deep_stack(self.text.len(), || {
             let checked = self.check(flags, is_quiet)?;
             Ok(checked.plan(&checked.planned(Rewrites::Unlisted))?)
         })

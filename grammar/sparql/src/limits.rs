@@ -20,11 +20,14 @@ const PARSED_TWICE: [&str; 4] = ["REGEX", "REPLACE", "SUBSTR", "GROUP_CONCAT"];
 const MAX_DOUBLINGS: u32 = 12;
 const MAX_REPEATED_WORK: usize = 1 << 19;
 
-/// Runs `work` on a stack that holds the deepest recursion that the limits allow.
+/// Runs `work` on a stack that holds the deepest recursion over an input of `size` bytes.
 ///
-/// Only the pages that are touched take memory. Nested calls share one stack.
-pub fn with_deep_stack<T>(work: impl FnOnce() -> T) -> T {
-    stacker::maybe_grow(384 << 20, 512 << 20, work)
+/// Most trees are no deeper than their text is long. The least size is for those that a short text can
+/// grow into, as a normal form can. Only the pages that are touched take memory, and nested calls share one stack.
+pub fn with_deep_stack<T>(size: usize, work: impl FnOnce() -> T) -> T {
+    const LEAST: usize = if cfg!(debug_assertions) { 128 << 20 } else { 32 << 20 };
+    let needed = size.saturating_mul(2 << 10).saturating_add(LEAST).min(512 << 20);
+    stacker::maybe_grow(needed / 4 * 3, needed, work)
 }
 
 /// Refuses SPARQL text that would take `spargebra` too long, or too deep.

@@ -162,7 +162,7 @@ macro_rules! stored_as_text {
     ($type:ident, $description:literal, in_expression: $in_expression:literal, $print:expr, $parse:expr) => {
         impl fmt::Display for $type {
             fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                f.write_str(&with_deep_stack(|| $print(Printer::default(), self)))
+                f.write_str(&with_deep_stack(0, || $print(Printer::default(), self)))
             }
         }
 
@@ -174,7 +174,7 @@ macro_rules! stored_as_text {
                 lexemes.retain(|lexeme| lexeme.kind != Kind::Comment);
                 let prologue = Prologue::default();
                 let parser = Parser::new(text, &lexemes, &prologue).with_slack(PRINTED_SLACK);
-                with_deep_stack(|| $parse(parser, Span::new(0, text.len())))
+                with_deep_stack(text.len(), || $parse(parser, Span::new(0, text.len())))
             }
         }
 

@@ -44,6 +44,18 @@ impl Accumulator {
         }))
     }
 
+    /// About how many bytes it takes, beside its own.
+    pub fn size(&self) -> usize {
+        match &self.0 {
+            Ok(State::Extreme(_, Some(best))) => size_of_val(&**best) + 2 * best.0.size(),
+            Ok(State::Sample(Some(value))) => size_of_val(&**value) + value.spelling().len(),
+            Ok(State::Concatenation { separator, text }) => {
+                separator.len() + text.as_ref().map_or(0, String::capacity)
+            }
+            _ => 0,
+        }
+    }
+
     /// Adds the value of one solution. Only `COUNT` and `SAMPLE` pass over one that has none.
     pub fn add(&mut self, value: Option<&Value<'_>>) {
         let outcome = match (&mut self.0, value) {

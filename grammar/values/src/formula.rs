@@ -18,7 +18,8 @@ use crate::regex::Regex;
 use crate::value::{Fault, Outcome, Value};
 
 /// Patterns that are computed for each solution would fill the memory.
-const MAX_REGEXES: usize = 1_024;
+const MAX_REGEXES: usize = 256;
+const MAX_LARGE_REGEXES: usize = 8;
 
 /// A compiled expression. An `EXISTS` in it has no value, so a caller puts a variable in its place.
 #[derive(Debug)]
@@ -142,8 +143,14 @@ impl Node {
             }
             Self::Call(operator, operands) => {
                 let mut values = SmallVec::<[Value<'a>; 2]>::new();
+                let mut length = 0;
                 for operand in operands {
                     values.push(value(operand)?);
+                    // Only CONCAT takes so many, and need not hold them all to find its result too long.
+                    if values.len() > 4 {
+                        length += values.last().map_or(0, |last| last.spelling().len());
+                        crate::strings::check_length(length)?;
+                    }
                 }
                 operator.apply(&values, session)
             }
@@ -316,12 +323,19 @@ impl Session {
 
     pub(crate) fn regex(&self, pattern: &str, flags: &str) -> Outcome<Rc<Regex>> {
         let mut regexes = self.regexes.borrow_mut();
-        if regexes.len() == MAX_REGEXES {
+        let key = [flags, pattern].map(str::to_owned);
+        if let Some(known) = regexes.get(&key) {
+            return known.clone().ok_or(Fault::Undefined);
+        }
+        if regexes.len() == MAX_REGEXES
+            || regexes.values().flatten().filter(|own| own.is_large).count() == MAX_LARGE_REGEXES
+        {
             regexes.clear();
         }
-        let regex = regexes
-            .entry([flags, pattern].map(str::to_owned))
-            .or_insert_with(|| Regex::new(pattern, flags).ok().map(Rc::new));
-        regex.clone().ok_or(Fault::Undefined)
+        regexes
+            .entry(key)
+            .or_insert(Regex::new(pattern, flags).ok().map(Rc::new))
+            .clone()
+            .ok_or(Fault::Undefined)
     }
 }

@@ -22,4 +22,5 @@ pub use compare::Side;
 pub use formula::{Blame, Formula, Session};
 pub use order::SortKey;
 pub use regex::check_regex;
+pub use strings::limit_strings;
 pub use value::{Fault, Value};

@@ -22,6 +22,18 @@ enum Place {
     Text(String, String),
 }
 
+impl SortKey {
+    /// About how many bytes it takes, beside its own.
+    pub fn size(&self) -> usize {
+        match &self.0 {
+            Place::Blank(text) | Place::Iri(text) => text.len(),
+            Place::Text(text, kind) => text.len() + kind.len(),
+            Place::Number(_, exact) => exact.as_ref().map_or(0, |exact| exact.digits() as usize / 2),
+            Place::Boolean(_) | Place::Temporal(..) => 0,
+        }
+    }
+}
+
 impl Value<'_> {
     /// Its place in the order.
     pub fn sort_key(&self) -> SortKey {

@@ -34,6 +34,8 @@ pub(crate) struct Regex {
     compiled: fancy_regex::Regex,
     /// The flag `q`.
     is_literal: bool,
+    /// Whether it takes more than a megabyte.
+    pub(crate) is_large: bool,
     matches_nothing: bool,
 }
 
@@ -55,10 +57,13 @@ impl Regex {
         } else {
             Translator { letters: pattern.chars().peekable(), flags, out: &mut translated }.pattern()?;
         }
-        let compiled = RegexBuilder::new(&translated).delegate_size_limit(64 << 20).build();
-        let compiled = compiled
+        let within = |bytes| RegexBuilder::new(&translated).delegate_size_limit(bytes).build();
+        let small = within(1 << 20).ok();
+        let is_large = small.is_none();
+        let compiled = small
+            .map_or_else(|| within(64 << 20), Ok)
             .map_err(|error| error.to_string().rsplit(": ").next().unwrap_or_default().to_lowercase())?;
-        Ok(Self { matches_nothing: compiled.is_match("").unwrap_or(false), compiled, is_literal })
+        Ok(Self { matches_nothing: compiled.is_match("").unwrap_or(false), compiled, is_literal, is_large })
     }
 
     pub(crate) fn is_match(&self, text: &str) -> Outcome<bool> {

@@ -9,10 +9,23 @@ use crate::value::{Fault, Outcome, Text, Value};
 /// A chain of `BIND`s can double a string in each step.
 const MAX_LENGTH: usize = 256 << 20;
 
+thread_local! {
+    static LONGEST: std::cell::Cell<usize> = const { std::cell::Cell::new(MAX_LENGTH) };
+}
+
 const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~');
 
+/// Lowers the limit on computed strings, for all evaluation on this thread.
+pub fn limit_strings(bytes: usize) {
+    LONGEST.set(bytes.min(MAX_LENGTH));
+}
+
 pub(crate) fn check_length(bytes: usize) -> Outcome<()> {
-    if bytes > MAX_LENGTH { Err(Fault::PastLimit("a string is longer than 256 MiB")) } else { Ok(()) }
+    match LONGEST.get() {
+        longest if bytes <= longest => Ok(()),
+        MAX_LENGTH => Err(Fault::PastLimit("a string is longer than 256 MiB")),
+        _ => Err(Fault::PastLimit("a string is longer than a sixteenth of --max-memory")),
+    }
 }
 
 impl Text<'_> {

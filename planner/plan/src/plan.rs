@@ -15,7 +15,7 @@ use crate::{text, verify};
 
 /// A compiled query, verified and ready to run. Clones are cheap.
 #[derive(Clone, Debug)]
-pub struct Plan(Arc<Program>);
+pub struct Plan(Arc<Program>, usize);
 
 /// The kind of answer that a query asks for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,12 +43,12 @@ pub enum PlanError {
 impl Plan {
     /// Loads and verifies a stored plan.
     pub fn from_json(text: &str) -> Result<Self, PlanError> {
-        with_deep_stack(|| Self::verified(json::read(text)?))
+        with_deep_stack(text.len(), || Self::verified(json::read(text)?))
     }
 
     /// The stored form. The same plan always gives the same bytes.
     pub fn to_json(&self) -> String {
-        with_deep_stack(|| json::write(&self.0))
+        with_deep_stack(self.size(), || json::write(&self.0))
     }
 
     /// The kind of answer that it gives.
@@ -68,7 +68,14 @@ impl Plan {
     #[doc(hidden)]
     pub fn verified(program: Program) -> Result<Self, PlanError> {
         verify::verify(&program).map_err(PlanError::Invalid)?;
-        Ok(Self(Arc::new(program)))
+        let size = verify::size(&program.root);
+        Ok(Self(Arc::new(program), size))
+    }
+
+    /// About how long its operators would be as text.
+    #[doc(hidden)]
+    pub fn size(&self) -> usize {
+        self.1
     }
 
     #[doc(hidden)]

@@ -3,6 +3,7 @@
 use ldql_sparql::{Graphs, MAX_OPERANDS, VarSet, Variables, visit};
 use oxiri::Iri;
 use oxrdf::Variable;
+use spargebra::algebra::GraphPattern;
 use spargebra::term::NamedNodePattern;
 
 use crate::operator::{Operator, Step};
@@ -47,6 +48,21 @@ pub(crate) fn version_needed(form: &Form, root: &Operator) -> u64 {
             || operator.children().into_iter().any(has_new_step)
     }
     if matches!(form, Form::Describe(_)) || has_new_step(root) { 2 } else { 1 }
+}
+
+/// About how many bytes an operator would take as text.
+pub(crate) fn size(operator: &Operator) -> usize {
+    let mut parts = 1;
+    match operator {
+        Operator::Match { pattern, .. } => {
+            visit::patterns(pattern.tree(), &mut |part| {
+                parts += if let GraphPattern::Bgp { patterns } = part { patterns.len() } else { 1 }
+            });
+        }
+        Operator::Pipeline { steps, .. } => parts += steps.len(),
+        _ => {}
+    }
+    8 * parts + operator.children().into_iter().map(size).sum::<usize>()
 }
 
 #[derive(Default)]

@@ -44,6 +44,7 @@ use self::outlet::Outlet;
 use self::prepare::Prepared;
 use self::shared::Sharing;
 use crate::lookup::{Lookups, Message, Source};
+use crate::memory::Charge;
 use crate::report::{Profile, RunError};
 use crate::sparql::{Aggregated, Context};
 use crate::table::{Flow, Row, Stop};
@@ -79,6 +80,7 @@ pub(crate) fn execute(setup: Setup) {
         context: Rc::clone(&context),
         outlet,
         start,
+        charge: Charge::default(),
         has_solutions: Cell::new(false),
         is_window_full: Cell::new(false),
     };
@@ -101,6 +103,8 @@ struct Engine {
     context: Rc<Context>,
     outlet: Outlet,
     start: Instant,
+    /// For what is kept until the end of the run.
+    charge: Charge,
     has_solutions: Cell<bool>,
     /// Whether a ranked plan has found as many rows as `OFFSET` and `LIMIT` ask for.
     is_window_full: Cell<bool>,
@@ -143,8 +147,12 @@ impl Engine {
     }
 
     fn receive(&self, message: Message) -> Flow {
+        self.context.check()?;
         let (url, response, duration) = match message {
-            Message::Response(url, response, duration) => (url, response, duration),
+            Message::Response(url, response, duration, held) => {
+                drop(held);
+                (url, response, duration)
+            }
             Message::Paused(url) => {
                 self.lookups.borrow_mut().pause(url);
                 return Ok(());

@@ -13,6 +13,7 @@ use super::node::{Documents, Env, Filter, Gauge, Match, Name, Node, Project, See
 use super::traverse::Wanted;
 use crate::graph::Graph;
 use crate::lookup::Asker;
+use crate::memory::Charge;
 use crate::table::{Enough, Flow, Row, Sink, Stop, Table};
 use crate::term::TermId;
 
@@ -64,7 +65,10 @@ impl Engine {
             Node::Measured(input, gauge) => {
                 gauge.runs.update(|count| count + 1);
                 let stopwatch = Stopwatch(self, gauge);
+                // For the futures of one evaluation, many of which can wait at once.
+                let charge = Charge::of(512 + 2 * env.given.size());
                 self.through(input, env, move |row| {
+                    let _held = &charge;
                     stopwatch.count_row();
                     out(row)
                 })

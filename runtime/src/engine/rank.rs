@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use super::Engine;
 use super::node::{Env, Node};
+use crate::sparql::Sorter;
 use crate::table::{Flow, Row, Sink};
 
 pub(super) struct Ranked {
@@ -19,14 +20,14 @@ pub(super) struct Ranked {
 impl Engine {
     pub(super) async fn ranked(&self, ranked: &Ranked, env: &Env, out: Sink<'_>) -> Flow {
         let answering = &self.prepared.answering;
-        let rows = RefCell::new(Vec::new());
+        let sorter = RefCell::new(Sorter::default());
         let keep = |row: &Row| {
-            rows.borrow_mut().push((answering.places(row, ranked.keys, &self.context)?, row.clone()));
+            sorter.borrow_mut().push(answering.places(row, ranked.keys, &self.context)?, row);
             Ok(())
         };
         self.run(&ranked.left, env, &keep).await?;
-        let mut rows = rows.take();
-        rows.sort_by(|(a, _), (b, _)| a.cmp(b));
+        let mut sorter = sorter.take();
+        let rows = sorter.sorted();
         let mut taken = 0;
         while taken < rows.len() && !self.is_window_full.get() {
             // Batches double, so rows that fail cost few rounds and at most as many lookups again.

@@ -19,6 +19,7 @@ use super::pace::Pace;
 use super::trails::{Trail, Turn};
 use crate::graph::{Graph, SMALL};
 use crate::lookup::{Asker, Inbox, Status, Visit};
+use crate::memory::Charge;
 use crate::table::{Flow, Row, Stop};
 use crate::term::TermId;
 
@@ -43,6 +44,7 @@ impl Engine {
             inbox,
             visited: RefCell::default(),
             scanned: RefCell::default(),
+            charge: Charge::of(size_of::<Walk<'_>>() + size_of::<Inbox>()),
             trail: automaton.trails.as_ref().map(Trail::new),
         };
         self.seeds(&seeds).iter().try_for_each(|seed| walk.arrive(Visit::of_seed(0, *seed)))?;
@@ -124,6 +126,7 @@ struct Walk<'a> {
     /// The large documents that a step has been taken in, by the state that the step leads to.
     scanned: RefCell<FxHashSet<(u32, *const Graph)>>,
     trail: Option<Trail<'a>>,
+    charge: Charge,
 }
 
 impl Walk<'_> {
@@ -140,6 +143,9 @@ impl Walk<'_> {
             if !self.automaton.is_passage(number) && !visited.borrow_mut().insert((number, visit.iri)) {
                 continue;
             }
+            // A pool and the trails outlast the walk.
+            let outlasts = self.automaton.pool.is_some() || self.trail.is_some();
+            if outlasts { &self.engine.charge } else { &self.charge }.add_entry(size_of::<Visit>());
             numbers.extend_from_slice(&state.also);
             if is_accepting {
                 self.accept(visit)?;

@@ -5,6 +5,7 @@ mod schedule;
 mod source;
 mod urls;
 
+use std::ops::Range;
 use std::rc::{Rc, Weak};
 use std::sync::Arc;
 use std::time::Duration;
@@ -24,6 +25,7 @@ pub(crate) use urls::UrlId;
 use self::schedule::{Lane, Schedule};
 use self::urls::{Entry, Urls};
 use crate::graph::Graph;
+use crate::memory::Charge;
 use crate::report::{Event, Lookup, Outcome, RunError};
 use crate::term::{Dictionary, TermId};
 use crate::vocabulary::Vocabulary;
@@ -42,14 +44,15 @@ pub(crate) struct Lookups {
     relations: FxHashMap<String, TermId>,
     names: Variables,
     urls: Urls,
-    /// Each document that was read, with the number of terms that there were after it.
-    documents: Vec<(usize, Rc<Graph>)>,
+    documents: Vec<Read>,
     whole_pages: FxHashMap<UrlId, Rc<Graph>>,
     /// Each document with a `Link: rel="next"`, and where that leads.
     next_pages: Vec<[UrlId; 2]>,
     waiting: FxHashMap<UrlId, Waiters>,
     sent: FxHashMap<UrlId, Sent>,
     schedule: Schedule,
+    /// For each URL that has been asked for.
+    charge: Charge,
     /// The seeds that are not yet reported as dead.
     unreported_seeds: FxHashSet<TermId>,
     reported_loops: FxHashSet<UrlId>,
@@ -62,6 +65,14 @@ pub(crate) struct Lookups {
 }
 
 type Waiters = SmallVec<[(Weak<Inbox>, Visit); 1]>;
+
+/// A document that was read.
+struct Read {
+    url: UrlId,
+    /// The numbers of the terms that it was the first to have.
+    new_terms: Range<usize>,
+    graph: Rc<Graph>,
+}
 
 /// A request under way, and what caused it.
 struct Sent {
@@ -89,6 +100,7 @@ impl Lookups {
             source,
             names,
             urls: Urls::default(),
+            charge: Charge::default(),
             documents: Vec::new(),
             whole_pages: FxHashMap::default(),
             next_pages: Vec::new(),
@@ -134,16 +146,17 @@ impl Lookups {
     }
 
     pub(crate) fn documents(&self) -> impl Iterator<Item = &Graph> {
-        self.documents.iter().map(|(_, graph)| &**graph)
+        self.documents.iter().map(|read| &*read.graph)
     }
 
     /// The document that a blank node belongs to.
     pub(crate) fn home_of(&self, node: TermId, terms: &Dictionary) -> Option<Rc<Graph>> {
-        let first = self.documents.partition_point(|(known, _)| *known <= node.index());
-        self.documents
-            .get(first)
-            .filter(|_| terms.term(node).is_blank_node())
-            .map(|(_, graph)| Rc::clone(graph))
+        self.first_with(node).filter(|_| terms.term(node).is_blank_node()).map(|read| Rc::clone(&read.graph))
+    }
+
+    fn first_with(&self, term: TermId) -> Option<&Read> {
+        let first = self.documents.partition_point(|read| read.new_terms.end <= term.index());
+        self.documents.get(first).filter(|read| read.new_terms.contains(&term.index()))
     }
 
     /// What a URL that is no redirect gives by itself.
@@ -190,6 +203,7 @@ impl Lookups {
                 outcome: Outcome::Failed(&reason),
                 is_denied: false,
                 from: None,
+                mentioned_in: None,
                 predicate: None,
                 relation: None,
                 variable: None,
@@ -204,6 +218,9 @@ impl Lookups {
     pub(crate) fn wait(&mut self, url: UrlId, inbox: &Rc<Inbox>, visit: Visit) {
         let lane = Lane { operator: inbox.asker.lane, state: visit.state };
         let waiters = self.waiting.entry(url).or_default();
+        if waiters.is_empty() {
+            self.charge.add_entry(self.urls.text(url).len() + size_of::<Waiters>() + 32);
+        }
         let latest = waiters.last().and_then(|(other, visit)| Some((other.upgrade()?.asker, visit.state)));
         let is_queued = latest.is_some_and(|(asker, state)| Lane { operator: asker.lane, state } == lane);
         waiters.push(Inbox::lend(inbox, visit));
@@ -295,13 +312,14 @@ impl Lookups {
         let (entry, outcome) = match response {
             Response::Document(document) => {
                 warning = document.warning();
+                let known = terms.len();
                 let links = document.links().iter().filter_map(|(relation, target)| {
                     Some([*self.relations.get(relation)?, terms.intern(NamedNodeRef::new_unchecked(target))])
                 });
                 let links = links.collect();
                 let graph =
                     Rc::new(Graph::new(terms.import(document, &self.predicates)).with_header_links(links));
-                self.documents.push((terms.len(), Rc::clone(&graph)));
+                self.documents.push(Read { url, new_terms: known..terms.len(), graph: Rc::clone(&graph) });
                 let next = document.links().iter().find(|(relation, _)| relation == "next");
                 self.next_pages.extend(next.and_then(|(_, target)| Some([url, self.urls.of_iri(target)?])));
                 (
@@ -328,11 +346,13 @@ impl Lookups {
         let from = from.map(without_password);
         let relation = self.relations.iter().find(|(_, own)| Some(**own) == sent.visit.predicate);
         let variable = sent.asker.variable.filter(|_| from.is_none());
+        let mentioner = self.first_with(sent.visit.iri).map(|read| read.url);
         self.source.report(Event::Lookup(Lookup {
             url: self.urls.text(url),
             outcome,
             is_denied: matches!(response, Response::Denied(_)),
             from: from.as_deref(),
+            mentioned_in: mentioner.map(|url| self.urls.text(url)),
             predicate,
             relation: relation.map(|(name, _)| name.as_str()),
             variable: variable.map(|variable| self.names.name(variable).as_str()),

@@ -3,7 +3,7 @@
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
-use ldql_web::{AnyWeb, Recorder, Request, Response, locked};
+use ldql_web::{AnyWeb, Held, Recorder, Request, Response, locked};
 use tokio::task::AbortHandle;
 
 use super::UrlId;
@@ -24,7 +24,8 @@ pub(crate) struct Source {
 
 /// What wakes the engine.
 pub(crate) enum Message {
-    Response(UrlId, Response, Duration),
+    /// With the memory that it takes until the engine has read it.
+    Response(UrlId, Response, Duration, Option<Held>),
     /// The request for this URL waits for an origin that asked for a pause.
     Paused(UrlId),
     Cancel,
@@ -37,7 +38,17 @@ impl Source {
         let engine = self.messages.clone();
         let request = request.on_pause(move || drop(engine.send(Message::Paused(url))));
         let mut reply = Reply { url, start: Instant::now(), to: Some(self.messages.clone()) };
-        self.runtime.spawn(async move { reply.send(web.get(request).await) }).abort_handle()
+        let budget = Arc::clone(&self.progress.budget);
+        let fetch = async move {
+            let response = web.get(request).await;
+            let held = if let Response::Document(document) = &response {
+                Some(budget.hold(document.size()))
+            } else {
+                None
+            };
+            reply.send(response, held);
+        };
+        self.runtime.spawn(fetch).abort_handle()
     }
 
     /// Counts an event, and tells the observer.
@@ -72,9 +83,9 @@ struct Reply {
 }
 
 impl Reply {
-    fn send(&mut self, response: Response) {
+    fn send(&mut self, response: Response, held: Option<Held>) {
         if let Some(engine) = self.to.take() {
-            let _ = engine.send(Message::Response(self.url, response, self.start.elapsed()));
+            let _ = engine.send(Message::Response(self.url, response, self.start.elapsed(), held));
         }
     }
 }
@@ -82,7 +93,7 @@ impl Reply {
 impl Drop for Reply {
     fn drop(&mut self) {
         if self.to.is_some() {
-            self.send(Response::Failed("its lookup ended without an answer".to_owned()));
+            self.send(Response::Failed("its lookup ended without an answer".to_owned()), None);
         }
     }
 }

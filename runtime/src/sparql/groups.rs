@@ -6,6 +6,7 @@ use rustc_hash::FxHashSet;
 use spargebra::algebra::{AggregateExpression, AggregateFunction};
 
 use super::{Aggregated, Context, Evaluator};
+use crate::memory::Charge;
 use crate::table::{Flow, Layout, Row, Sink, Table};
 use crate::term::TermId;
 
@@ -63,6 +64,7 @@ pub(crate) struct Groups<'a> {
     /// The terms that each accumulator of a `DISTINCT` aggregate has had.
     seen: FxHashSet<(usize, TermId)>,
     solutions: Option<Table>,
+    charge: Charge,
 }
 
 impl<'a> Groups<'a> {
@@ -72,6 +74,7 @@ impl<'a> Groups<'a> {
             keys: Table::new(&grouping.keys),
             accumulators: Vec::new(),
             seen: FxHashSet::default(),
+            charge: Charge::default(),
             solutions: grouping.solutions.as_ref().map(Table::new),
         }
     }
@@ -81,6 +84,7 @@ impl<'a> Groups<'a> {
         let is_new = self.solutions.as_mut().is_none_or(|solutions| solutions.insert(row));
         for (aggregate, number) in self.grouping.aggregates.iter().zip(first..) {
             let accumulator = &mut self.accumulators[number];
+            let (size, seen) = (accumulator.size(), self.seen.len());
             match &aggregate.operand {
                 None if aggregate.is_distinct && !is_new => {}
                 None => accumulator.add(Some(&Value::from(true))),
@@ -93,6 +97,7 @@ impl<'a> Groups<'a> {
                 }
                 Some(operand) => operand.with_value(row, context, |value| accumulator.add(value))?,
             }
+            self.charge.add(accumulator.size().saturating_sub(size) + 24 * (self.seen.len() - seen));
         }
         Ok(())
     }
@@ -122,6 +127,7 @@ impl<'a> Groups<'a> {
         self.keys.find(row).unwrap_or_else(|| {
             let fresh =
                 self.grouping.aggregates.iter().map(|aggregate| Accumulator::new(&aggregate.function));
+            self.charge.add_entry(fresh.len() * size_of::<Accumulator>());
             self.accumulators.extend(fresh);
             self.keys.push(row)
         })

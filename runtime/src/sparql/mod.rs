@@ -18,6 +18,7 @@ pub(crate) use keys::{Equality, Keys};
 pub(crate) use sorter::{Place, SortOrder, Sorter};
 
 use self::evaluator::Record;
+use crate::memory;
 use crate::report::{Hint, Progress, RunError};
 use crate::table::{Flow, Stop};
 use crate::term::Dictionary;
@@ -44,6 +45,8 @@ pub(crate) enum Aggregated {
 
 impl Context {
     pub(crate) fn new(base: Option<&str>, progress: Arc<Progress>) -> Self {
+        // An expression can hold several strings at once, which nothing else counts.
+        ldql_values::limit_strings((progress.budget.max_memory() / 16).max(1 << 16));
         Self {
             terms: RefCell::default(),
             fault: RefCell::default(),
@@ -54,8 +57,11 @@ impl Context {
         }
     }
 
-    /// Stops if the run is cancelled. Every loop that can run long calls it.
+    /// Stops if the run is cancelled, or out of memory. Every loop that can run long calls it.
     pub(crate) fn check(&self) -> Flow {
+        if !self.progress.budget.has_room_for(memory::charged) {
+            return Err(self.fail(RunError::MaxMemory));
+        }
         if self.progress.is_cancelled.load(Relaxed) { Err(Stop) } else { Ok(()) }
     }
 

@@ -7,6 +7,7 @@ use ldql_values::SortKey;
 use spargebra::algebra::OrderExpression;
 
 use super::{Context, Evaluator};
+use crate::memory::Charge;
 use crate::table::{Flow, Row, Stop};
 
 /// What rows are sorted by.
@@ -54,17 +55,31 @@ impl SortOrder {
 
 /// Rows that wait to be sorted.
 #[derive(Default)]
-pub(crate) struct Sorter(Vec<(Vec<Place>, Row)>);
+pub(crate) struct Sorter(Vec<(Vec<Place>, Row)>, Charge);
 
 impl Sorter {
     pub(crate) fn add(&mut self, row: &Row, order: &SortOrder, context: &Context) -> Flow {
-        self.0.push((order.places(row, context)?, row.clone()));
+        self.push(order.places(row, context)?, row);
         Ok(())
     }
 
-    /// Rows with equal keys stay in the order that they came.
-    pub(crate) fn finish(mut self) -> impl Iterator<Item = Row> {
+    pub(crate) fn push(&mut self, places: Vec<Place>, row: &Row) {
+        let keys = places
+            .iter()
+            .filter_map(|(Place::Ascending(key) | Place::Descending(Reverse(key)))| key.as_ref());
+        self.1.add(keys.map(SortKey::size).sum::<usize>() + places.capacity() * size_of::<Place>());
+        self.1.add_entry(size_of_val(&places) + row.size());
+        self.0.push((places, row.clone()));
+    }
+
+    /// Each row with its places, in order. Rows with equal keys stay in the order that they came.
+    pub(crate) fn sorted(&mut self) -> &[(Vec<Place>, Row)] {
         self.0.sort_by(|(a, _), (b, _)| a.cmp(b));
+        &self.0
+    }
+
+    pub(crate) fn finish(mut self) -> impl Iterator<Item = Row> {
+        self.sorted();
         self.0.into_iter().map(|(_, row)| row)
     }
 }

@@ -35,6 +35,12 @@ impl Document {
         (&self.0.terms, &self.0.triples)
     }
 
+    /// The bytes that it takes.
+    #[doc(hidden)]
+    pub fn size(&self) -> usize {
+        self.0.terms.size() + size_of_val(&*self.0.triples)
+    }
+
     /// How many triples were read, kept or not.
     #[doc(hidden)]
     pub fn parsed(&self) -> usize {

@@ -20,7 +20,7 @@ mod terms;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-pub use budget::Budget;
+pub use budget::{Budget, Held};
 pub use document::{Document, Predicates};
 pub use http::{Applicant, BrowserLogin, Connections, Login, LoginError};
 pub use live::LiveWeb;

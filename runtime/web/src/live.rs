@@ -36,7 +36,7 @@ impl LiveWeb {
         seeds: impl Iterator<Item = &'s str>,
         trusted: &[Url],
     ) -> Self {
-        let max_size = shared.network.max_document_size;
+        let max_size = shared.network.max_document_size.min(budget.max_memory());
         let robots = shared.network.obeys_robots.then(Robots::default);
         let exchanges =
             Exchanges::new(Http::new(shared, budget, seeds), Files::beneath(trusted), robots, max_size);

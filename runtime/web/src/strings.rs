@@ -42,6 +42,11 @@ impl Strings {
         &self.buffer[start..self.ends[number as usize]]
     }
 
+    /// The bytes that they take.
+    pub fn size(&self) -> usize {
+        self.buffer.len() + size_of_val(&*self.ends) + self.numbers.allocation_size()
+    }
+
     /// How many strings there are.
     pub fn count(&self) -> usize {
         self.ends.len()

@@ -49,6 +49,11 @@ impl Terms {
         self.0.get(number).strip_prefix('I')
     }
 
+    /// The bytes that they take.
+    pub fn size(&self) -> usize {
+        self.0.size()
+    }
+
     /// How many terms there are.
     pub fn count(&self) -> usize {
         self.0.count()

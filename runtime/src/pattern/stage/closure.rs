@@ -7,6 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::{Running, Scene, Stage};
+use crate::memory::Charge;
 use crate::pattern::dataset::Range;
 use crate::pattern::path::{Automaton, Move};
 use crate::pattern::tree::Place;
@@ -33,6 +34,7 @@ struct Walks {
     /// The walkers that have been at a node, by the state that they were in.
     waiting: FxHashMap<(u32, TermId), SmallVec<[u32; 2]>>,
     blank: Option<Row>,
+    charge: Charge,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -51,6 +53,7 @@ impl Stage for Closure {
             visited: FxHashSet::default(),
             waiting: FxHashMap::default(),
             blank: None,
+            charge: Charge::default(),
         };
         Box::new(State(self, walks.into()))
     }
@@ -103,6 +106,7 @@ impl Walks {
     fn go(&mut self, mut visits: Vec<Visit>, closure: &Closure, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
         while let Some(visit) = visits.pop() {
             scene.context.check()?;
+            self.charge.set(20 * self.visited.len() + 48 * self.waiting.len() + size_of_val(&*visits));
             let state = &closure.automaton.states[visit.state as usize];
             if !state.moves.is_empty() && !self.visited.insert(visit) {
                 continue;

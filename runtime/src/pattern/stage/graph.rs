@@ -9,6 +9,7 @@ use smallvec::SmallVec;
 
 use super::{Pipeline, Running, Scene, Stage};
 use crate::graph::{Graph, Probe};
+use crate::memory::Charge;
 use crate::pattern::dataset::DefaultGraph;
 use crate::pattern::tree::Place;
 use crate::relation::{Order, Relation, Tag};
@@ -43,6 +44,7 @@ struct State<'a> {
     /// The rows that name no graph, and a row that binds nothing.
     open: RefCell<Option<(Relation, Row)>>,
     directory: RefCell<Directory>,
+    charge: Charge,
 }
 
 /// The numbers of the documents that have a term at the places of an anchor.
@@ -59,6 +61,7 @@ impl Stage for InGraph {
             waiting: RefCell::default(),
             open: RefCell::default(),
             directory: RefCell::default(),
+            charge: Charge::default(),
         })
     }
 }
@@ -67,6 +70,7 @@ impl Running for State<'_> {
     fn push(&self, row: &Row, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
         let wait = |name| {
             if !scene.is_complete {
+                self.charge.add_entry(row.size());
                 self.waiting.borrow_mut().entry(name).or_default().push(row.clone());
             }
             Ok(())

@@ -12,6 +12,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Pipeline, Running, Scene, Stage};
 use crate::graph::Graph;
+use crate::memory::Charge;
 use crate::pattern::tree::{Mode, Reads};
 use crate::relation::{Order, Relation, Tag};
 use crate::sparql::{Condition, Context, Keys};
@@ -56,6 +57,7 @@ struct State<'a> {
     parked: RefCell<FxHashMap<TermId, Vec<Row>>>,
     /// How many rows there were when the left ones last looked for witnesses.
     swept: Cell<usize>,
+    charge: Charge,
 }
 
 /// The left rows that later documents can give a match.
@@ -80,6 +82,7 @@ impl Stage for Lateral {
                 .into(),
             parked: RefCell::default(),
             swept: Cell::new(0),
+            charge: Charge::default(),
         })
     }
 }
@@ -92,6 +95,7 @@ impl Running for State<'_> {
         }
         let graph = if let Reads::Graph(name) = stage.reads { name.value(row) } else { None };
         if let Some(name) = graph.filter(|name| !scene.is_complete && scene.named.get(*name).is_none()) {
+            self.charge.add_entry(row.size());
             self.parked.borrow_mut().entry(name).or_default().push(row.clone());
             return Ok(());
         }

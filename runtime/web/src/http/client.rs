@@ -16,7 +16,7 @@ use super::guard::{Guard, GuardedResolver, evident_address};
 use super::pool::Pool;
 use super::proxy::{Proxies, Route};
 use super::reply::Reply;
-use crate::{Network, SetupError};
+use crate::{Held, Network, SetupError};
 
 const USER_AGENT: &str = concat!("ldqlc/", env!("CARGO_PKG_VERSION"));
 const MAX_FIELDS: usize = 4_096;
@@ -58,7 +58,7 @@ impl Clients {
         self.guard.admit(address).await
     }
 
-    pub(super) async fn send(&self, url: &Url, mut headers: HeaderMap) -> Result<Reply, Fault> {
+    pub(super) async fn send(&self, url: &Url, mut headers: HeaderMap, held: Held) -> Result<Reply, Fault> {
         let lease = self.pool.lease(url.origin(), || self.build(url)).map_err(Fault::Lasting)?;
         let mut request = Request::new(Method::GET, url.clone());
         headers.entry(ACCEPT_ENCODING).or_insert(HeaderValue::from_static("gzip, br, zstd"));
@@ -80,7 +80,7 @@ impl Clients {
             headers,
             body: bytes::Bytes::new(),
         };
-        reply.download(&mut response, url, self.max_size).await?;
+        reply.download(&mut response, url, self.max_size, held).await?;
         Ok(reply)
     }
 

@@ -10,6 +10,7 @@ use url::Url;
 
 use super::client::{Fault, fault};
 use super::reply::Reply;
+use crate::Held;
 use crate::read::{self, Body, ENOUGH_TEXT, Glance};
 
 /// Compressed data can give nothing before a block of about a megabyte is whole.
@@ -21,6 +22,7 @@ impl Reply {
         response: &mut Response,
         url: &Url,
         max_size: usize,
+        mut held: Held,
     ) -> Result<(), Fault> {
         if !self.status.is_success() {
             drain(response).await;
@@ -36,12 +38,13 @@ impl Reply {
                 self.body = chunk.unwrap_or_default();
                 return response.chunk().await.map(drop).map_err(|error| fault(&error));
             }
+            held.grow(chunk.as_ref().map_or(0, Bytes::len)).map_err(Fault::Lasting)?;
             body.extend_from_slice(chunk.as_deref().unwrap_or_default());
             // What is too large is read a little further, since it is only dead if it is not RDF.
             let is_too_large = announced.unwrap_or(0).max(body.len()) > max_size;
             let is_last = is_too_large && (chunk.is_none() || body.len() >= ENOUGH_TEXT);
             if chunk.is_none() && !is_too_large {
-                self.body = body.freeze();
+                self.body = Bytes::from_owner(Counted { body, _held: held });
                 return Ok(());
             }
             if is_last || (next_glance..LAST_GLANCE).contains(&body.len()) {
@@ -66,6 +69,18 @@ impl Reply {
             self.headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/octet-stream"));
         }
         Ok(())
+    }
+}
+
+/// A body that counts towards its run's memory until it has been parsed.
+struct Counted {
+    body: BytesMut,
+    _held: Held,
+}
+
+impl AsRef<[u8]> for Counted {
+    fn as_ref(&self) -> &[u8] {
+        &self.body
     }
 }
 

@@ -244,7 +244,10 @@ impl Http {
             if let Some(bearer) = &mut bearer {
                 Box::pin(bearer.sign(&mut headers)).await?;
             }
-            let sent = tokio::time::timeout(timeout, Box::pin(clients.send(ask.url, headers.clone())));
+            let sent = tokio::time::timeout(
+                timeout,
+                Box::pin(clients.send(ask.url, headers.clone(), self.budget.hold(0))),
+            );
             let outcome = sent
                 .await
                 .map_err(|_| format!("no complete answer within {timeout:?} (--lookup-timeout)"))?;

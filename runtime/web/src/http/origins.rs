@@ -13,6 +13,7 @@ use crate::Network;
 use crate::seam::OnPause;
 use crate::{SetupError, locked};
 
+const MAX_IDLE: usize = 4_096;
 const MAX_PAUSE: Duration = Duration::from_secs(7 * 86_400);
 
 pub(super) struct Origins {
@@ -61,7 +62,14 @@ impl Origins {
     }
 
     pub(super) fn of(&self, url: &Url) -> Arc<Origin> {
-        Arc::clone(locked(&self.known).entry(url.origin()).or_insert_with_key(|origin| {
+        let mut known = locked(&self.known);
+        // Before the table grows, forget the origins that nobody uses and that ask for no pause.
+        if known.len() == known.capacity() && known.len() >= MAX_IDLE {
+            known.retain(|_, origin| Arc::strong_count(origin) > 1 || origin.end_of_pause() != Ok(None));
+            let kept = known.len();
+            known.reserve(kept);
+        }
+        Arc::clone(known.entry(url.origin()).or_insert_with_key(|origin| {
             let headers = self.headers.get(origin).cloned().unwrap_or_default();
             Arc::new(Origin { headers, requests: Semaphore::new(self.per_origin), pause: Mutex::default() })
         }))

@@ -30,7 +30,12 @@ impl Profile {
     pub(super) async fn read(applicant: &Applicant<'_>, url: &Url) -> Result<Self, LoginError> {
         let (webid, trusted) = (applicant.webid, std::slice::from_ref(url));
         let connections = Arc::new(Connections::new(applicant.network, trusted)?);
-        let web = LiveWeb::new(connections, Arc::new(Budget::new(MAX_REQUESTS)), std::iter::empty(), trusted);
+        let web = LiveWeb::new(
+            connections,
+            Arc::new(Budget::new(MAX_REQUESTS, usize::MAX)),
+            std::iter::empty(),
+            trusted,
+        );
         let own = look_up(&web, webid)
             .await
             .map_err(|why| LoginError(format!("the profile of <{webid}> cannot be read: {why}")))?;

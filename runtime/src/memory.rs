@@ -1,0 +1,47 @@
+//! Counts the memory of a run, for `--max-memory`.
+//!
+//! Whatever grows with the data holds a [`Charge`]. A run has one thread, so the sum is that thread's.
+//! The figures are estimates: what the entries take, with the spare room that their collection has on average.
+
+use std::cell::Cell;
+
+thread_local! {
+    static CHARGED: Cell<usize> = const { Cell::new(0) };
+}
+
+/// Some bytes, which count until it is dropped.
+#[derive(Debug, Default)]
+pub(crate) struct Charge(Cell<usize>);
+
+/// The sum of all charges.
+pub(crate) fn charged() -> usize {
+    CHARGED.get()
+}
+
+impl Charge {
+    pub(crate) fn of(bytes: usize) -> Self {
+        let charge = Self::default();
+        charge.add(bytes);
+        charge
+    }
+
+    pub(crate) fn add(&self, bytes: usize) {
+        self.set(self.0.get() + bytes);
+    }
+
+    /// Adds one entry of a vector or a hash table, which doubles when it is full.
+    pub(crate) fn add_entry(&self, bytes: usize) {
+        self.add(bytes + bytes / 2);
+    }
+
+    pub(crate) fn set(&self, bytes: usize) {
+        let before = self.0.replace(bytes);
+        CHARGED.set((CHARGED.get() + bytes).saturating_sub(before));
+    }
+}
+
+impl Drop for Charge {
+    fn drop(&mut self) {
+        self.set(0);
+    }
+}
