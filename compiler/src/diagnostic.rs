@@ -12,8 +12,8 @@ use crate::source::Source;
 #[derive(Clone, Debug)]
 pub struct Error {
     kind: ErrorKind,
-    source: Source,
-    reports: Vec<Report>,
+    pub(crate) source: Source,
+    pub(crate) reports: Vec<Report>,
 }
 
 /// The two ways in which a query can be refused.

@@ -77,6 +77,8 @@ mod print;
 mod refusal;
 #[cfg(feature = "cli")]
 mod results;
+#[cfg(feature = "serve")]
+mod serve;
 mod source;
 #[cfg(feature = "cli")]
 mod text;

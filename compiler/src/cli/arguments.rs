@@ -1,10 +1,10 @@
 //! The commands and their flags.
 
 use std::path::PathBuf;
-use std::time::Duration;
 
-use clap::{Args, Parser, Subcommand, ValueHint, value_parser};
+use clap::{Args, Parser, Subcommand, value_parser};
 
+use super::lookups::Lookups;
 use crate::explain::{Layout, Stage};
 use crate::results::Format;
 use crate::{Language, Target};
@@ -43,6 +43,12 @@ pub(super) enum Command {
     /// Format LDQL files in place
     #[command(after_help = "Example:\n  ldqlc fmt --check queries/*.ldql")]
     Fmt(Fmt),
+    /// Answer SPARQL clients over HTTP, with a workbench for the browser
+    #[cfg(feature = "serve")]
+    #[command(after_help = "Each query has its own budgets, by default --timeout 60 --max-lookups 100000 \
+        --max-memory 256M.\n\nExamples:\n  ldqlc serve --web examples/web.trig\n  \
+        ldqlc serve --bind 0.0.0.0 --host query.example.org --plans plans --plans-only")]
+    Serve(super::serve::Serve),
     /// Log in to a Solid pod, for runs with --as
     #[command(after_help = "Examples:\n  ldqlc login https://pod.example.org/ada/profile/card#me\n  \
         ldqlc login https://pod.example.org/ada/profile/card#me --client-id ID < secret.txt")]
@@ -107,65 +113,12 @@ pub(super) struct Run {
 }
 
 #[derive(Args)]
-#[command(next_help_heading = "Lookups")]
 pub(super) struct Running {
-    /// An IRI or a file to start from; repeatable
-    #[arg(long, value_name = "IRI", value_hint = ValueHint::AnyPath)]
-    pub(super) seed: Vec<String>,
-    /// Read the Web from a TriG or N-Quads file, with no network
-    #[arg(long, value_name = "FILE")]
-    pub(super) web: Option<PathBuf>,
+    #[command(flatten)]
+    pub(super) lookups: Lookups,
     /// Save all that is looked up, as a file for --web
     #[arg(long, value_name = "FILE")]
     pub(super) record: Option<PathBuf>,
-    /// Keep responses between runs, by HTTP's caching rules
-    #[arg(long, value_name = "DIR")]
-    pub(super) cache: Option<PathBuf>,
-    /// Size of the cache; what was used longest ago makes room [default: 1 GiB]
-    #[arg(long, value_name = "BYTES", requires = "cache")]
-    pub(super) max_cache_size: Option<u64>,
-    /// Send a header to that origin and to no other; repeatable
-    #[arg(long, value_name = "ORIGIN Name: value")]
-    pub(super) header: Vec<String>,
-    /// Read as this WebID, after `ldqlc login`; it is a seed if no other is given
-    #[arg(long = "as", value_name = "WEBID")]
-    pub(super) webid: Option<String>,
-    /// Send the login's token to this origin too, beside those of the WebID and its storages; repeatable
-    #[arg(long, value_name = "ORIGIN", requires = "webid")]
-    pub(super) identify_to: Vec<String>,
-    /// Take a document that is denied (401, 403) as dead, and not as failed
-    #[arg(long)]
-    pub(super) ignore_denied: bool,
-    /// An HTTP proxy [default: from HTTP_PROXY, HTTPS_PROXY, ALL_PROXY and NO_PROXY]
-    #[arg(long, value_name = "URL")]
-    pub(super) proxy: Option<String>,
-    /// Follow links to loopback and private addresses
-    #[arg(long)]
-    pub(super) allow_private: bool,
-    /// Obey robots.txt
-    #[arg(long)]
-    pub(super) robots: bool,
-    /// Requests at once to one origin [default: 8]
-    #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..))]
-    pub(super) per_host: Option<u32>,
-    /// Requests at once in all [default: 256]
-    #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..))]
-    pub(super) concurrency: Option<u32>,
-    /// HTTP requests for the whole run [default: 1000000]
-    #[arg(long, value_name = "N")]
-    pub(super) max_lookups: Option<u64>,
-    /// Time for the whole run
-    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
-    pub(super) timeout: Option<Duration>,
-    /// Time for one request, body included [default: 30]
-    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
-    pub(super) lookup_timeout: Option<Duration>,
-    /// Size of one document, after decompression [default: 256 MiB]
-    #[arg(long, value_name = "BYTES")]
-    pub(super) max_document_size: Option<usize>,
-    /// Exit with 5 if a lookup failed
-    #[arg(long)]
-    pub(super) strict: bool,
     /// Write the run's counts as JSON
     #[arg(long, value_name = "FILE", help_heading = "Reporting")]
     pub(super) stats: Option<PathBuf>,
@@ -262,11 +215,4 @@ pub(super) struct Login {
     /// Accept an identity provider at a private address for a WebID at a public one
     #[arg(long)]
     pub(super) allow_private: bool,
-}
-
-fn seconds(text: &str) -> Result<Duration, &'static str> {
-    text.parse()
-        .ok()
-        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
-        .ok_or("expected a number of seconds, such as 30 or 0.5")
 }

@@ -11,7 +11,7 @@ use super::arguments::{Explain, Running};
 use super::destination::Destination;
 use super::failure::Failure;
 use super::input::Input;
-use super::options::seed;
+use super::lookups::seed;
 use super::session::{Consumer, conduct};
 use crate::Plan;
 use crate::explain::{Analysis, Layout, Looked, Stage, Subject};
@@ -43,7 +43,7 @@ fn subject(input: &Input, arguments: &Explain) -> Result<Subject, Failure> {
     }
     let checked = input.check(&arguments.compiling, arguments.running.quiet)?;
     let seeds: Vec<String> =
-        arguments.running.seed.iter().map(|text| seed(text)).collect::<Result<_, _>>()?;
+        arguments.running.lookups.seed.iter().map(|text| seed(text)).collect::<Result<_, _>>()?;
     Ok(Subject::of_query(&checked, arguments.stage, &seeds)?)
 }
 

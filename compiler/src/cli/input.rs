@@ -58,22 +58,24 @@ impl Input {
                 self.name
             )));
         }
-        let compiler = Compiler::new().language(flags.from).optimize(flags.level > 0).name(&self.name);
-        let recording = flags.learn_from.as_deref().map(open_web).transpose()?;
-        let compiler = recording.into_iter().fold(compiler, Compiler::learn_from);
+        let compiler =
+            compiler(flags.level, flags.learn_from.as_deref())?.language(flags.from).name(&self.name);
         Ok(self.location.iter().fold(compiler, Compiler::base_iri))
     }
 
     /// The plan that it is, or that it compiles to.
     pub(super) fn plan(&self, flags: &Compiling, is_quiet: bool) -> Result<Plan, Failure> {
         if self.is_plan() {
-            return Plan::from_json(&self.text)
-                .map_err(|error| Failure::Invalid(format!("{}: {error}", self.name)));
+            return self.stored_plan();
         }
         with_deep_stack(self.text.len(), || {
             let checked = self.check(flags, is_quiet)?;
             Ok(checked.plan(&checked.planned(Rewrites::Unlisted))?)
         })
+    }
+
+    pub(super) fn stored_plan(&self) -> Result<Plan, Failure> {
+        Plan::from_json(&self.text).map_err(|error| Failure::Invalid(format!("{}: {error}", self.name)))
     }
 
     /// Checks a query, and shows its warnings.
@@ -86,6 +88,12 @@ impl Input {
         }
         Ok(checked)
     }
+}
+
+/// A compiler under `-O` and `--learn-from`.
+pub(super) fn compiler(level: u8, learn_from: Option<&Path>) -> Result<Compiler, Failure> {
+    let recording = learn_from.map(open_web).transpose()?;
+    Ok(recording.into_iter().fold(Compiler::new().optimize(level > 0), Compiler::learn_from))
 }
 
 /// Reads a Web file, or standard input for `-`.

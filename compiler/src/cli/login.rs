@@ -6,7 +6,7 @@ use ldql_web::{Applicant, Network};
 
 use super::arguments;
 use super::failure::Failure;
-use super::options::bare;
+use super::lookups::bare;
 use super::session::threads;
 use super::terminal::{self, Tone};
 use crate::Login;

@@ -7,10 +7,12 @@ mod explain;
 mod failure;
 mod input;
 mod login;
-mod options;
+mod lookups;
 mod reporter;
 mod results;
 mod run;
+#[cfg(feature = "serve")]
+mod serve;
 mod session;
 mod terminal;
 
@@ -29,6 +31,8 @@ pub fn main() -> ExitCode {
         Command::Compile(arguments) => commands::compile(&arguments),
         Command::Translate(arguments) => commands::translate(&arguments),
         Command::Fmt(arguments) => commands::format(&arguments),
+        #[cfg(feature = "serve")]
+        Command::Serve(arguments) => serve::serve(arguments),
         Command::Login(arguments) => login::login(&arguments),
         Command::Logout { webid } => login::logout(&webid),
         Command::Completions { shell } => commands::completions(shell),

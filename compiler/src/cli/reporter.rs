@@ -35,7 +35,7 @@ impl Reporter {
             bar,
             is_quiet: flags.quiet,
             is_verbose: flags.verbose,
-            is_logged_in: flags.webid.is_some(),
+            is_logged_in: flags.lookups.webid.is_some(),
             complaints: AtomicU64::new(0),
             start: Instant::now(),
         }

@@ -10,7 +10,8 @@ use tokio::sync::Notify;
 use super::arguments::Running;
 use super::destination::Destination;
 use super::failure::Failure;
-use super::options::options;
+use super::input::open_web;
+use super::lookups::options;
 use super::reporter::Reporter;
 use super::terminal::Tone;
 use crate::{Event, Plan, Run, Solution, Stats};
@@ -59,14 +60,15 @@ pub(super) fn conduct(
     mut observer: impl FnMut(Event<'_>) + Send + 'static,
 ) -> Result<Ending, Failure> {
     let reporter = Arc::new(Reporter::new(flags));
-    let is_private = flags.webid.is_some() || !flags.header.is_empty();
+    let lookups = &flags.lookups;
+    let is_private = lookups.webid.is_some() || !lookups.header.is_empty();
     let recording = flags
         .record
         .as_deref()
         .map(if is_private { Destination::open_private } else { Destination::open })
         .transpose()?;
     let stats_file = flags.stats.as_deref().map(Destination::open).transpose()?;
-    let mut options = options(flags)?.observe({
+    let mut options = options(lookups, lookups.web.as_deref().map(open_web).transpose()?)?.observe({
         let reporter = Arc::clone(&reporter);
         move |event| {
             reporter.event(event);
@@ -76,7 +78,7 @@ pub(super) fn conduct(
     if let Some((recording, path)) = recording.as_ref().zip(flags.record.as_ref()) {
         options = options.record(recording.writer().map_err(|error| Failure::writing(path, &error))?);
     }
-    if flags.seed.is_empty() && flags.webid.is_none() && plan.needs_seeds() {
+    if lookups.seed.is_empty() && lookups.webid.is_none() && plan.needs_seeds() {
         reporter
             .say(Tone::Warning, "the query starts from the run's seeds, and there are none: pass --seed IRI");
     }

@@ -27,6 +27,11 @@ pub(crate) struct Looked {
     /// The variable whose value it is, if no link led here.
     pub(super) variable: Option<String>,
     pub(super) time: Duration,
+    pub(super) is_denied: bool,
+    /// The URL of the first document that had its IRI.
+    pub(super) mentioned_in: Option<String>,
+    /// For a redirect, the URL that it leads to.
+    pub(super) target: Option<String>,
 }
 
 impl Analysis {
@@ -36,6 +41,11 @@ impl Analysis {
 }
 
 impl Looked {
+    #[cfg(feature = "serve")]
+    pub(crate) fn for_workbench(&self) -> serde_json::Value {
+        super::json::lookup(self)
+    }
+
     pub(crate) fn of(event: Event<'_>, prefixes: &Prefixes) -> Option<Self> {
         let Event::Lookup(lookup) = event else { return None };
         let Lookup { url, outcome, from, predicate, relation, variable, duration, .. } = lookup;
@@ -56,6 +66,9 @@ impl Looked {
                 .or(relation.map(|name| format!("LINK({name:?})"))),
             variable: variable.map(|name| format!("?{name}")),
             time: duration,
+            is_denied: lookup.is_denied,
+            mentioned_in: lookup.mentioned_in.map(str::to_owned),
+            target: if let Outcome::Redirected(iri) = outcome { ldql_web::url_of(iri) } else { None },
         })
     }
 }

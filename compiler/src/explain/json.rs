@@ -24,7 +24,7 @@ pub(super) fn render(explanation: &Explanation) -> String {
     format!("{:#}\n", without_nulls(page))
 }
 
-fn item(item: &Item) -> Value {
+pub(super) fn item(item: &Item) -> Value {
     let estimate =
         |Estimate { rows, lookups }| json!({ "rows": hundredths(rows), "lookups": hundredths(lookups) });
     let measured = |Measured { runs, rows, lookups, time }| {
@@ -71,6 +71,9 @@ pub(super) fn lookup(looked: &Looked) -> Value {
         "link": looked.link,
         "variable": looked.variable,
         "ms": looked.time.as_millis(),
+        "denied": looked.is_denied.then_some(true),
+        "mentioned-in": looked.mentioned_in,
+        "target": looked.target,
     }))
 }
 

@@ -109,6 +109,15 @@ impl Subject {
         }
     }
 
+    /// The tree as the JSON layout has it, and the notes as the others do.
+    #[cfg(feature = "serve")]
+    pub(crate) fn for_workbench(self, analysis: Option<Analysis>) -> serde_json::Value {
+        let Explanation { tree, query, .. } = self.explanation(String::new(), analysis);
+        let mut plan = serde_json::json!({ "notes": query.as_ref().map(OfQuery::notes) });
+        plan["root"] = json::item(&tree);
+        plan
+    }
+
     fn explanation(self, name: String, analysis: Option<Analysis>) -> Explanation {
         let Self { plan, stage, query, logical } = self;
         let rehearsal = query.as_ref().and_then(|own| own.rehearsal.as_ref()?.as_ref());

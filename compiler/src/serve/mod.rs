@@ -1,0 +1,81 @@
+//! The server: the SPARQL 1.1 Protocol, stored plans, and the workbench.
+
+mod access;
+mod answer;
+mod connection;
+mod description;
+mod negotiation;
+mod parameters;
+mod query;
+mod reply;
+mod routes;
+mod workbench;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use ldql_runtime::SharedOptions;
+use tokio::net::TcpListener;
+use tokio::sync::{Semaphore, watch};
+
+pub(crate) use self::access::Access;
+use crate::{Compiler, Language, Plan, RecordedWeb};
+
+/// Connections beyond those that have a query. With those of the lookups, all fit into 1,024 files.
+const SPARE_CONNECTIONS: usize = 256;
+/// At the end, how long the answers under way have to finish.
+const GRACE: Duration = Duration::from_secs(2);
+
+pub(crate) struct Settings {
+    pub(crate) options: SharedOptions,
+    /// The Web file that those options read, if they do.
+    pub(crate) web: Option<RecordedWeb>,
+    /// Two of their budgets, which also hold for the work around a run.
+    pub(crate) timeout: Duration,
+    pub(crate) max_memory: usize,
+    pub(crate) compiler: Compiler,
+    /// The language of a query that is not LDQL.
+    pub(crate) language: Language,
+    pub(crate) is_raw: bool,
+    pub(crate) plans: BTreeMap<String, Plan>,
+    /// False if only the plans are served.
+    pub(crate) takes_queries: bool,
+    pub(crate) max_queries: usize,
+    pub(crate) access: Access,
+    pub(crate) log: fn(&str),
+}
+
+struct Server {
+    settings: Settings,
+    /// One for each query that can start.
+    slots: Arc<Semaphore>,
+}
+
+/// Serves until `end`. An answer that is not whole soon after is cut.
+pub(crate) async fn serve(listener: TcpListener, settings: Settings, end: impl Future<Output = ()>) {
+    let places = Arc::new(Semaphore::new(settings.max_queries + SPARE_CONNECTIONS));
+    let server = Arc::new(Server { slots: Arc::new(Semaphore::new(settings.max_queries)), settings });
+    let (closing, _) = watch::channel(());
+    let accept = async {
+        while let Ok(place) = Arc::clone(&places).acquire_owned().await {
+            let Ok((stream, _)) = listener.accept().await else {
+                // Out of files, most likely. Some will be closed.
+                tokio::time::sleep(Duration::from_millis(50)).await;
+                continue;
+            };
+            let conversation = connection::converse(stream, Arc::clone(&server), closing.subscribe());
+            tokio::spawn(async move {
+                conversation.await;
+                drop(place);
+            });
+        }
+    };
+    tokio::select! {
+        () = accept => {}
+        () = end => {}
+    }
+    drop(listener);
+    closing.send_replace(());
+    let _ = tokio::time::timeout(GRACE, closing.closed()).await;
+}

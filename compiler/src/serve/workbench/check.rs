@@ -1,0 +1,46 @@
+//! What the editor shows of a query while it is typed. Nothing is looked up.
+
+use std::sync::Arc;
+
+use serde_json::{Value, json};
+
+use crate::diagnostic::Report;
+use crate::explain::{Stage, Subject};
+use crate::serve::Server;
+use crate::serve::parameters::{Parameters, name_of};
+use crate::serve::query::Ticket;
+use crate::serve::reply::Refusal;
+use crate::source::Source;
+use crate::{Error, Language};
+
+const MAX_SHOWN: usize = 20;
+
+pub(super) async fn check(server: &Arc<Server>, mut parameters: Parameters) -> Result<Value, Refusal> {
+    let mut ticket = Ticket::draw(server, None)?;
+    let work = ticket.compile(&mut parameters, |language, checked| {
+        let valid = checked.and_then(|checked| {
+            let ldql = checked.print(&checked.lowered.query).ok().filter(|_| language != Language::Ldql);
+            let warnings = diagnostics("warning", &checked.lowered.warnings, &checked.source);
+            let plan = Subject::of_query(&checked, Stage::Plan, &[])?.for_workbench(None);
+            Ok(json!({ "diagnostics": warnings, "ldql": ldql, "plan": plan }))
+        });
+        let mut verdict = valid.unwrap_or_else(
+            |Error { source, reports, .. }| json!({ "diagnostics": diagnostics("error", &reports, &source) }),
+        );
+        verdict["language"] = name_of(language).into();
+        Ok(verdict)
+    });
+    work.await
+}
+
+fn diagnostics(level: &str, reports: &[Report], source: &Source) -> Value {
+    // A browser counts in UTF-16.
+    let offset = |bytes: usize| source.text[..bytes].encode_utf16().count();
+    let diagnostic = |report: &Report| {
+        let places = report.labels.iter().map(|(span, label)| {
+            json!({ "start": offset(span.start()), "end": offset(span.end()), "position": source.position(*span), "label": label })
+        });
+        json!({ "level": level, "message": report.message, "help": report.help, "places": places.collect::<Value>() })
+    };
+    reports.iter().take(MAX_SHOWN).map(diagnostic).collect()
+}
