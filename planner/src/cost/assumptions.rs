@@ -26,6 +26,9 @@ pub(crate) const FILTER_SHARE: f64 = 0.5;
 /// The documents that a `*` reaches.
 pub(crate) const CLOSURE: f64 = 100.0;
 
+/// The most results of a built-in path. Its many subqueries mostly look at the same few documents.
+const BUILT_IN: f64 = 10.0;
+
 /// Keeps an estimate away from zero and infinity, where products lose all meaning.
 pub(crate) fn bounded(estimate: f64) -> f64 {
     estimate.clamp(1e-9, 1e12)
@@ -52,8 +55,9 @@ pub(crate) fn of<'a>(node: &Node, own: &Facts, child: &impl Fn(Id) -> &'a Facts)
         Node::Match([_, body])
         | Node::Seed([_, body])
         | Node::Project([_, body])
-        | Node::Named([_, body])
         | Node::Bind([_, _, body]) => rows(body),
+        Node::Named([call, path]) if child(call).call().is_built_in => BUILT_IN.min(rows(path)),
+        Node::Named([_, path]) => rows(path),
         Node::And([a, b]) => joined(a, b),
         Node::Optional([a, b]) => joined(a, b).max(rows(a)),
         Node::Union([a, b]) | Node::Alternative([a, b]) => rows(a) + rows(b),
@@ -61,7 +65,7 @@ pub(crate) fn of<'a>(node: &Node, own: &Facts, child: &impl Fn(Id) -> &'a Facts)
         Node::Link(link) if child(link).link()[0] == Place::Wildcard => TRIPLES_PER_PREDICATE,
         Node::Link(_) => TRIPLES_PER_PREDICATE * SUBJECT_SHARE,
         // Never below a link pattern, so that a subquery cannot seem cheaper than its equal.
-        Node::Subquery([_, query]) => rows(query).max(TRIPLES_PER_PREDICATE),
+        Node::Subquery([_, query]) => rows(query).clamp(TRIPLES_PER_PREDICATE, CLOSURE),
         Node::Sequence([a, b]) => rows(a) * rows(b),
         Node::Star(_) => CLOSURE,
         Node::Repeat([bounds, path]) => match child(bounds).bounds() {

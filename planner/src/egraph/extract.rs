@@ -304,6 +304,7 @@ fn path_cost(choice: &Choice) -> Option<PathCost> {
     Some(match choice.node {
         Node::Stay | Node::Nowhere => PathCost::FREE,
         Node::Link(_) | Node::Header(_) => PathCost::link(ends),
+        Node::Named(_) if children[0].facts.call().is_built_in => PathCost::link(ends),
         Node::Named(_) => children[1].path,
         Node::Subquery(_) => PathCost::subquery(&children[1].cost, ends),
         Node::Sequence(_) => children[0].path.then(children[0].facts.rows, children[1].path),
