@@ -41,7 +41,11 @@ export function explain(visit) {
   choice = { explained: visit };
   const { url, detail, ms } = visit.lookup;
   const all = trail();
-  const steps = make("ol", "", ...all.slice(-MAX_STEPS).map((own) => make("li", "", reason(own), " ", chooser(own))));
+  const steps = make(
+    "ol",
+    "",
+    ...all.slice(-MAX_STEPS).map((own) => make("li", "", reason(own), " ", chooser(own))),
+  );
   steps.start = Math.max(all.length - MAX_STEPS, 0) + 1;
   open(link(url, url), make("p", `outcome ${visit.status}`, `${detail}, in ${ms} ms`), steps);
 }
@@ -52,12 +56,17 @@ export function explain(visit) {
  */
 export function list(name, members) {
   choice = { listed: members[0] };
-  const search = Object.assign(make("input", ""), { type: "search", placeholder: "Find a document", ariaLabel: "Find a document" });
+  const search = Object.assign(make("input", ""), {
+    type: "search",
+    placeholder: "Find a document",
+    ariaLabel: "Find a document",
+  });
   const entries = make("ul", "");
   search.oninput = () => {
     const found = members.filter(({ lookup }) => lookup.url.includes(search.value));
     entries.replaceChildren(...found.slice(0, MAX_LISTED).map((own) => make("li", "", chooser(own))));
-    if (found.length > MAX_LISTED) entries.append(make("li", "faint", `and ${counted(found.length - MAX_LISTED, "other")}`));
+    if (found.length > MAX_LISTED)
+      entries.append(make("li", "faint", `and ${counted(found.length - MAX_LISTED, "other")}`));
   };
   search.dispatchEvent(new Event("input"));
   open(`${counted(members.length, "document")} in ${name}`, search, entries);
@@ -82,7 +91,9 @@ function open(title, ...content) {
  * @returns {HTMLElement}
  */
 function chooser(visit) {
-  return Object.assign(make("button", "place", withoutScheme(visit.lookup.url)), { onclick: () => explain(visit) });
+  return Object.assign(make("button", "place", withoutScheme(visit.lookup.url)), {
+    onclick: () => explain(visit),
+  });
 }
 
 /**
@@ -92,7 +103,14 @@ function chooser(visit) {
 function reason({ step, parent, lookup }) {
   if (step === "redirect") return make("span", "", "It redirects to");
   if (lookup.link) return make("span", "", "Its link ", make("code", "iri", lookup.link), " leads to");
-  if (lookup.variable) return make("span", "", parent ? "It gives " : "The query gives ", make("code", "variable", lookup.variable), " a value in");
+  if (lookup.variable)
+    return make(
+      "span",
+      "",
+      parent ? "It gives " : "The query gives ",
+      make("code", "variable", lookup.variable),
+      " a value in",
+    );
   if (lookup["mentioned-in"]) return make("span", "", "It mentions an IRI that a subquery chose, in");
   return make("span", "", parent ? "From there, the query itself names" : "The run starts at");
 }

@@ -59,10 +59,13 @@ export function throttled(interval, work) {
   return () => {
     if (isDue) return;
     isDue = true;
-    setTimeout(() => {
-      isDue = false;
-      work();
-      last = performance.now();
-    }, last + interval - performance.now());
+    setTimeout(
+      () => {
+        isDue = false;
+        work();
+        last = performance.now();
+      },
+      last + interval - performance.now(),
+    );
   };
 }

@@ -5,7 +5,7 @@ import { withoutScheme } from "./traversal.js";
 
 /** @typedef {{ key: string, name: string, members: Visit[], parent: Group | undefined, children: Group[], depth: number }} Group */
 
-const MAX_GROUPS = 48;
+const MAX_GROUPS = 32;
 const MAX_DEPTH = 9;
 
 /**
@@ -51,8 +51,16 @@ function attempt(visits, way) {
     const key = `${way.splits ? parent?.members[0].number : ""} ${visit.status} ${name}`;
     let home = groups.get(key);
     if (!home) {
-      home = { key, name: withoutScheme(name), members: [], parent, children: [], depth: parent ? parent.depth + 1 : 0 };
-      if (groups.size === MAX_GROUPS || (home.depth > MAX_DEPTH && way !== WAYS[0] && way !== WAYS.at(-1))) return undefined;
+      home = {
+        key,
+        name: withoutScheme(name),
+        members: [],
+        parent,
+        children: [],
+        depth: parent ? parent.depth + 1 : 0,
+      };
+      if (groups.size === MAX_GROUPS || (home.depth > MAX_DEPTH && way !== WAYS[0] && way !== WAYS.at(-1)))
+        return undefined;
       groups.set(key, home);
       parent?.children.push(home);
     }

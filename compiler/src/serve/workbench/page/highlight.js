@@ -37,7 +37,8 @@ export function highlight(text, diagnostics) {
   }
   for (const { level, places } of diagnostics) {
     for (const { start, end } of places) {
-      for (let at = start; at < Math.min(Math.max(end, start + 1), shown.length); at++) classes[at] += ` at-${level}`;
+      for (let at = start; at < Math.min(Math.max(end, start + 1), shown.length); at++)
+        classes[at] += ` at-${level}`;
     }
   }
   const painted = document.createDocumentFragment();

@@ -25,7 +25,10 @@ let measured = "";
 
 /** @returns {Question} */
 function question() {
-  const iris = seeds.value.split(/\s+/).filter(Boolean).map((seed) => seed.replace(/^<(.*)>$/, "$1"));
+  const iris = seeds.value
+    .split(/\s+/)
+    .filter(Boolean)
+    .map((seed) => seed.replace(/^<(.*)>$/, "$1"));
   return { query: editor.text(), language: language.value, seeds: iris };
 }
 
@@ -42,7 +45,8 @@ function changed() {
   setTimeout(() => {
     if (signal.aborted) return;
     check(signal).catch((error) => {
-      if (!signal.aborted) editor.annotate([{ level: "warning", message: session.describe(error), help: null, places: [] }]);
+      if (!signal.aborted)
+        editor.annotate([{ level: "warning", message: session.describe(error), help: null, places: [] }]);
     });
   }, PAUSE);
 }
@@ -102,9 +106,9 @@ async function start() {
 
 editor.onChange(changed);
 seeds.oninput = language.onchange = changed;
-seeds.onkeydown = (event) => {
+seeds.addEventListener("keydown", (event) => {
   if (event.key === "Enter" && !event.ctrlKey && !event.metaKey) run();
-};
+});
 find("run", HTMLButtonElement).onclick = run;
 find("stop", HTMLButtonElement).onclick = session.stop;
 rows.offerDownload((error) => status.say("error", "No download", session.describe(error)));

@@ -7,8 +7,8 @@ import { counted, find, make, throttled } from "./dom.js";
 import { group } from "./groups.js";
 import { withoutScheme } from "./traversal.js";
 
-const [HEIGHT, GAP_X, GAP_Y, MARGIN] = [40, 30, 8, 14];
-const [MIN_WIDTH, MAX_WIDTH] = [112, 230];
+const [HEIGHT, GAP_X, GAP_Y, MARGIN] = [40, 34, 7, 14];
+const [MIN_WIDTH, MAX_WIDTH] = [138, 220];
 
 const frame = find("picture", HTMLDivElement);
 const drawing = find("drawing", HTMLDivElement);
@@ -47,9 +47,14 @@ function draw() {
   const fitting = (frame.clientWidth - 2 * MARGIN + GAP_X) / columns - GAP_X;
   const width = Math.floor(Math.min(Math.max(fitting, MIN_WIDTH), MAX_WIDTH));
   /** @param {Group} own */
-  const corner = (own) => [MARGIN + own.depth * (width + GAP_X), MARGIN + (lines.get(own) ?? 0) * (HEIGHT + GAP_Y)];
+  const corner = (own) => [
+    MARGIN + own.depth * (width + GAP_X),
+    MARGIN + (lines.get(own) ?? 0) * (HEIGHT + GAP_Y),
+  ];
   const trail = details.trail();
-  const chosen = groups.find(({ members }) => members.some((member) => member === trail.at(-1) || member === details.listed()));
+  const chosen = groups.find(({ members }) =>
+    members.some((member) => member === trail.at(-1) || member === details.listed()),
+  );
   const lit = new Set();
   for (let own = chosen; own; own = own.parent) lit.add(own);
 
@@ -65,15 +70,24 @@ function draw() {
     parts.button.ariaPressed = String(own === chosen);
     // One stop for Tab; the arrow keys do the rest.
     parts.button.tabIndex = own === (chosen ?? order[0]) ? 0 : -1;
-    const [from, to, middle] = [own.parent ? corner(own.parent)[1] + HEIGHT / 2 : 0, y + HEIGHT / 2, x - GAP_X / 2];
-    parts.edge.setAttribute("d", own.parent ? `M${x - GAP_X} ${from}C${middle} ${from} ${middle} ${to} ${x} ${to}` : "");
+    const [from, to, middle] = [
+      own.parent ? corner(own.parent)[1] + HEIGHT / 2 : 0,
+      y + HEIGHT / 2,
+      x - GAP_X / 2,
+    ];
+    parts.edge.setAttribute(
+      "d",
+      own.parent ? `M${x - GAP_X} ${from}C${middle} ${from} ${middle} ${to} ${x} ${to}` : "",
+    );
     parts.edge.classList.toggle("lit", lit.has(own));
   }
   for (const { button, edge } of old.values()) [button, edge].forEach((own) => own.remove());
   drawing.style.width = `${2 * MARGIN + columns * (width + GAP_X) - GAP_X}px`;
   drawing.style.height = `${2 * MARGIN + count * (HEIGHT + GAP_Y) - GAP_Y}px`;
   find("picture-hint", HTMLElement).hidden = groups.length > 0;
-  const legend = [...traversal.counts].map(([status, own]) => make("li", status, `${own.toLocaleString("en")} ${status}`));
+  const legend = [...traversal.counts].map(([status, own]) =>
+    make("li", status, `${own.toLocaleString("en")} ${status}`),
+  );
   find("legend", HTMLElement).replaceChildren(...legend);
 }
 
@@ -89,7 +103,9 @@ function arrange(groups) {
   const place = (own) => {
     layout.order.push(own);
     const below = own.children.map(place);
-    const line = below.length ? Math.min((below[0] + below[below.length - 1]) / 2, below[0] + 3) : layout.count++;
+    const line = below.length
+      ? Math.min((below[0] + below[below.length - 1]) / 2, below[0] + 3)
+      : layout.count++;
     layout.lines.set(own, line);
     return line;
   };
@@ -110,14 +126,23 @@ function create() {
 function label(button, { name, members }) {
   const [{ status, step, lookup, origin, parent }] = members;
   const isMany = members.length > 1;
-  const place = isMany ? name : withoutScheme(lookup.url);
-  // Within one origin, the path is what tells documents apart.
   const host = withoutScheme(origin);
-  const short = parent?.origin === origin && place.startsWith(`${host}/`) ? place.slice(host.length) : place.replace(/^([^/]*)\/$/, "$1");
-  const steps = members.every((member) => member.step === step) ? step : "several links";
+  const path = withoutScheme(lookup.url).slice(host.length);
+  const isRoot = path.length <= 1;
+  const title = isMany
+    ? counted(members.length, "document")
+    : isRoot
+      ? host + (parent?.origin === origin ? path : "")
+      : path.replace(/^\/.{12,}(\/.+)$/, "…$1");
+  // An IRI that has no prefix in the query is known by its last part.
+  const steps = members.every((member) => member.step === step)
+    ? step.replace(/^<.*[#/](.+)>$/, "$1")
+    : "several links";
+  const place = isMany ? name : !isRoot && parent?.origin !== origin && host;
+  const remarks = [status !== "read" && status !== step && status, steps, place];
   button.className = `node ${status}${isMany ? " many" : ""}`;
-  button.children[0].textContent = isMany ? `${members.length.toLocaleString("en")} × ${short}` : short;
-  button.children[1].textContent = status === "read" || status === step ? steps : `${status} · ${steps}`;
+  button.children[0].textContent = title;
+  button.children[1].textContent = remarks.filter(Boolean).join(" · ");
   button.title = isMany ? `${counted(members.length, "document")} in ${name}` : lookup.url;
   button.onclick = () => (isMany ? details.list(name, members) : details.explain(members[0]));
 }

@@ -21,11 +21,19 @@ export function show(plan) {
     body.append(line(operator, depth, isMeasured));
     rest.push(...operator.children.map((child) => ({ operator: child, depth: depth + 1 })).reverse());
   }
-  if (rest.length) body.append(make("tr", "", make("td", "faint", "The rest is left out; ldqlc explain shows all.")));
-  const headings = ["rows", "lookups", ...(isMeasured ? ["ms"] : [])].map((name) => make("th", "figure", name));
-  const caption = isMeasured ? "operator; figures as measured, and as estimated (~)" : "operator; figures as estimated (~)";
+  if (rest.length)
+    body.append(make("tr", "", make("td", "faint", "The rest is left out; ldqlc explain shows all.")));
+  const headings = ["rows", "lookups", ...(isMeasured ? ["ms"] : [])].map((name) =>
+    make("th", "figure", name),
+  );
+  const caption = isMeasured
+    ? "operator; figures as measured, and as estimated (~)"
+    : "operator; figures as estimated (~)";
   const notes = plan.notes.flatMap(([heading, note]) => [make("dt", "", heading), make("dd", "", note)]);
-  panel.replaceChildren(make("table", "", make("thead", "", make("tr", "", make("th", "", caption), ...headings)), body), make("dl", "", ...notes));
+  panel.replaceChildren(
+    make("table", "", make("thead", "", make("tr", "", make("th", "", caption), ...headings)), body),
+    make("dl", "", ...notes),
+  );
 }
 
 /**
@@ -35,7 +43,13 @@ export function show(plan) {
  * @returns {HTMLElement}
  */
 function line({ operator, detail = "", estimate, measured }, depth, hasTime) {
-  const label = make("td", "", make("strong", operator.split(" ").at(-1) ?? "", operator), " ", make("code", "", detail));
+  const label = make(
+    "td",
+    "",
+    make("strong", operator.split(" ").at(-1) ?? "", operator),
+    " ",
+    make("code", "", detail),
+  );
   label.style.paddingLeft = `${0.9 + 1.1 * Math.min(depth, 20)}rem`;
   const cells = [figure(measured?.rows, estimate?.rows), figure(measured?.lookups, estimate?.lookups)];
   return make("tr", "", label, ...cells, ...(hasTime ? [figure(measured?.ms, undefined)] : []));
@@ -47,6 +61,9 @@ function line({ operator, detail = "", estimate, measured }, depth, hasTime) {
  * @returns {HTMLElement}
  */
 function figure(measured, estimate) {
-  const guess = estimate === undefined ? "" : ` ~${estimate < 1e6 ? Math.round(estimate).toLocaleString("en") : estimate.toExponential(0)}`;
+  const guess =
+    estimate === undefined
+      ? ""
+      : ` ~${estimate < 1e6 ? Math.round(estimate).toLocaleString("en") : estimate.toExponential(0)}`;
   return make("td", "figure", measured?.toLocaleString("en") ?? "", make("span", "faint", guess));
 }

@@ -48,7 +48,8 @@ export async function run(question) {
       for (const lookup of line.lookups) traversal.add(lookup);
       if (line.lookups.length) picture.update();
       status.running(line);
-      if (line.stats.rows >= MAX_ROWS) own.abort("The page holds no more rows; ldqlc run and /sparql give all.");
+      if (line.stats.rows >= MAX_ROWS)
+        own.abort("The page holds no more rows; ldqlc run and /sparql give all.");
     }
   } catch (error) {
     failure = error;
@@ -64,7 +65,13 @@ export async function run(question) {
   } else if (own.signal.aborted || hasStarted) {
     status.cutShort(last, own.signal.aborted ? own.signal.reason : "The connection to the server was lost.");
   } else {
-    status.say("error", "Not run", describe(failure).split("\n")[0].replace(/^error: /, ""));
+    status.say(
+      "error",
+      "Not run",
+      describe(failure)
+        .split("\n")[0]
+        .replace(/^error: /, ""),
+    );
   }
 }
 

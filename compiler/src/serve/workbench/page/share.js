@@ -12,5 +12,7 @@ export function store(question) {
 export function load() {
   const fields = new URLSearchParams(location.hash.slice(1) || location.search);
   const query = fields.get("query");
-  return query === null ? undefined : { query, language: fields.get("from") ?? "", seeds: fields.getAll("seed") };
+  return query === null
+    ? undefined
+    : { query, language: fields.get("from") ?? "", seeds: fields.getAll("seed") };
 }

@@ -15,12 +15,19 @@ export function say(kind, heading, text, notes = []) {
   panel.className = kind;
   // A screen reader waits for the end, and does not read every count.
   panel.ariaBusy = String(kind === "running");
-  panel.replaceChildren(make("p", "", make("strong", "", heading), " ", text), ...notes.map((note) => make("p", "note", note)));
+  panel.replaceChildren(
+    make("p", "", make("strong", "", heading), " ", text),
+    ...notes.map((note) => make("p", "note", note)),
+  );
 }
 
 /** @param {Tick | undefined} tick */
 export function running(tick) {
-  say("running", "Running", tick ? `${counts(tick)}; ${counted(tick.stats.pending, "request")} under way` : "");
+  say(
+    "running",
+    "Running",
+    tick ? `${counts(tick)}; ${counted(tick.stats.pending, "request")} under way` : "",
+  );
 }
 
 /**
@@ -40,11 +47,14 @@ export function ended(tick, { error, notes }) {
   const all = [
     error,
     failed > 0 && `${counted(failed, "lookup")} failed, so rows may be missing; the picture shows which`,
-    denied > 0 && `${counted(denied, "private document")}: to read as yourself, run ldqlc login, and serve with --as`,
+    denied > 0 &&
+      `${counted(denied, "private document")}: to read as yourself, run ldqlc login, and serve with --as`,
     damaged > 0 && `bad statements were skipped in ${counted(damaged, "document")}`,
     ...notes,
   ];
-  const sentences = all.filter((note) => typeof note === "string").map((note) => `${note[0].toUpperCase()}${note.slice(1)}`);
+  const sentences = all
+    .filter((note) => typeof note === "string")
+    .map((note) => `${note[0].toUpperCase()}${note.slice(1)}`);
   say(complete ? "complete" : "short", complete ? "Complete" : "Incomplete", counts(tick), sentences);
 }
 

@@ -17,7 +17,8 @@ export function show(term, prefixes) {
   const element = {
     uri: () => link(term.value, shorten(value, prefixes)),
     bnode: () => make("span", "faint", `_:${value}`),
-    literal: () => make("span", "", make("bdi", "", value || '""'), make("span", "faint", suffix(term, prefixes))),
+    literal: () =>
+      make("span", "", make("bdi", "", value || '""'), make("span", "faint", suffix(term, prefixes))),
   }[term.type]();
   element.title = term.datatype ? `${value}\n${term.datatype}` : value;
   return element;

@@ -51,7 +51,8 @@ export class Traversal {
     if (iri === undefined) return undefined;
     const url = iri.split("#")[0];
     let visit = this.#byUrl.get(url) ?? (URL.canParse(url) ? this.#byUrl.get(new URL(url).href) : undefined);
-    for (let hops = 0; visit?.lookup.target && hops < 20; hops++) visit = this.#byUrl.get(visit.lookup.target) ?? visit;
+    for (let hops = 0; visit?.lookup.target && hops < 20; hops++)
+      visit = this.#byUrl.get(visit.lookup.target) ?? visit;
     return visit;
   }
 }
