@@ -1,0 +1,147 @@
+// Drives the workbench in Chromium, as a user would.
+
+import assert from "node:assert/strict";
+import { readFileSync } from "node:fs";
+import { after, before, test } from "node:test";
+import { MARKUP, browser, serve, site } from "./setting.js";
+
+let chromium, live, web;
+
+before(async () => {
+  [chromium, live, web] = await Promise.all([browser(), serve("--allow-private"), site()]);
+});
+after(() => Promise.all([chromium, live, web].map((own) => own?.close())));
+
+/** Opens a page, and fails the test at any error, alert, or request to another host. */
+async function open(context, url) {
+  const page = await chromium.newPage();
+  const faults = [];
+  page.on("pageerror", (error) => faults.push(error.message));
+  page.on("dialog", (dialog) => faults.push(dialog.message()) && dialog.dismiss());
+  page.on(
+    "console",
+    (message) => /Content Security|Trusted/.test(message.text()) && faults.push(message.text()),
+  );
+  page.on("request", (request) => request.url().includes(new URL(url).host) || faults.push(request.url()));
+  context.after(async () => {
+    await page.close();
+    assert.deepEqual(faults, []);
+  });
+  await page.goto(url);
+  await page.getByText("Ready").waitFor();
+  return page;
+}
+
+const crawl = (seed) =>
+  `PREFIX : <${web.url}>\nSEED <${web.url}${seed}> FOLLOW :next* MATCH { [] :name ?name }`;
+const type = (page, text) => page.locator("#query").fill(text);
+const press = (page, name) => page.getByRole("button", { name, exact: true }).click();
+const says = (page, text) => page.locator("#status", { hasText: text }).waitFor({ timeout: 120_000 });
+
+async function download(page, format) {
+  await page.locator("#format").selectOption(format);
+  const [file] = await Promise.all([page.waitForEvent("download"), press(page, "Download")]);
+  return { name: file.suggestedFilename(), text: readFileSync(await file.path(), "utf8") };
+}
+
+test("an error is mended, the run is stopped, a document is chosen, and the rows are downloaded", async (t) => {
+  const page = await open(t, live.url);
+  await type(page, `# 𝒳\n${crawl("slow/0").replace(":next", "foaf:next")}`);
+  await page.locator("#diagnostics .error", { hasText: "PREFIX foaf: <http://xmlns" }).waitFor();
+  assert.equal(await page.locator("#painted .at-error").textContent(), "foaf:next");
+
+  await type(page, crawl("slow/0"));
+  await page.locator("#diagnostics .error").waitFor({ state: "detached" });
+  await press(page, "Run");
+  await page.locator("#rows").getByText("Page 3", { exact: true }).waitFor();
+  await press(page, "Stop");
+  await says(page, "Incomplete You stopped the run.");
+
+  await page.locator(".node").first().focus();
+  await page.keyboard.press("Enter");
+  await page.locator("#details", { hasText: /slow\// }).waitFor();
+
+  const { name, text } = await download(page, "csv");
+  assert.equal(name, "answer.partial.csv");
+  assert.ok(text.startsWith("name\r\nPage 0\r\nPage 1\r\n"), text);
+  const shown = /(\d+) rows/.exec(await page.locator("#status").textContent())[1];
+  assert.equal(text.trim().split("\r\n").length - 1, Number(shown));
+});
+
+test("markup in a literal, an IRI or a server's error stays text", async (t) => {
+  const page = await open(t, live.url);
+  await type(page, crawl("odd"));
+  await page.keyboard.press("Control+Enter");
+  await says(page, /Incomplete.*1 private document/);
+  await page.locator("#rows").getByText(MARKUP).waitFor();
+  const links = await page.locator("#rows a").evaluateAll((all) => all.map((link) => link.href));
+  assert.deepEqual(links, [`${web.url}odd?&lt;b&gt;`]);
+  await page.locator(".node.denied").waitFor();
+  await page.locator(".node.dead", { hasText: "garbled" }).click();
+  await page.locator("#details", { hasText: /<img src=x.*Its link :next leads to/ }).waitFor();
+  await type(page, `MATCH { "${MARKUP}" }`);
+  await page.locator("#diagnostics .error").waitFor();
+  assert.equal(await page.locator("main img, main b").count(), 0);
+});
+
+test("a shared URL holds the query, and runs nothing", async (t) => {
+  const first = await open(t, live.url);
+  await type(first, crawl("odd"));
+  await first.waitForURL(/odd/);
+  const before = web.requests;
+  const second = await open(t, first.url());
+  await second.locator("#detected", { hasText: "ldql" }).waitFor();
+  assert.deepEqual([await second.locator("#query").inputValue(), web.requests], [crawl("odd"), before]);
+});
+
+test("an empty answer says why", async (t) => {
+  const page = await open(t, live.url);
+  await type(page, crawl("gone"));
+  await press(page, "Run");
+  await says(page, /0 rows.*is dead: HTTP 404/);
+});
+
+test("10,000 documents are grouped, and of 100,000 rows only a few are elements", async (t) => {
+  const page = await open(t, live.url);
+  await type(page, crawl("many/0"));
+  await press(page, "Run");
+  await says(page, "Complete 100,000 rows from 10,000 documents");
+  await page.locator("#legend", { hasText: "10,000 read" }).waitFor();
+  await page.locator("#rows").evaluate((panel) => (panel.scrollTop = panel.scrollHeight));
+  await page.locator("#rows .count", { hasText: "100,000" }).waitFor();
+  assert.ok((await page.locator("#rows tr, .node").count()) < 200);
+  await page.locator(".node.many").last().click();
+  await page.locator("#details li button").first().click();
+  await page.locator("#details", { hasText: "The run starts at" }).waitFor();
+  assert.equal(JSON.parse((await download(page, "json")).text).results.bindings.length, 100_000);
+});
+
+for (const file of ["web", "pods"]) {
+  test(`each example has rows on examples/${file}.trig, and so has its translation`, async (t) => {
+    const server = await serve("--web", `examples/${file}.trig`);
+    t.after(server.close);
+    const page = await open(t, server.url);
+    const count = (await page.locator("#examples option").count()) - 1;
+    assert.ok(count >= 2);
+    const run = async () => {
+      await press(page, "Run");
+      await says(page, /^Complete [1-9]/);
+      return /\d+ rows?/.exec(await page.locator("#status").textContent())[0];
+    };
+    for (let example = 0; example < count; example++) {
+      await Promise.all([
+        page.waitForResponse(/check/),
+        page.locator("#examples").selectOption(String(example)),
+      ]);
+      const rows = await run();
+      await page.getByRole("tab", { name: "Plan" }).click();
+      await page.locator("#plan", { hasText: /as measured.*Web-safe/ }).waitFor();
+      if (await page.getByRole("tab", { name: "As LDQL" }).isVisible()) {
+        await page.getByRole("tab", { name: "As LDQL" }).click();
+        await press(page, "Put into the editor");
+        await page.locator("#detected", { hasText: /^ldql$/ }).waitFor();
+        assert.equal(await run(), rows);
+      }
+    }
+  });
+}
