@@ -1,10 +1,11 @@
-//! `cargo bench -- [compile] [requests] [crawl] [shapes] [growth] [pods] [people=N] [delay=MS] [runs=N] [only=WORKLOAD]`
+//! `cargo bench -- [compile] [requests] [crawl] [shapes] [growth] [pods] [serve] [people=N] [delay=MS] [runs=N] [only=WORKLOAD]`
 //!
 //! A crawl runs `ldqlc` as a process against a server on loopback, in turn with the *floor*: a client
 //! that knows all URLs in advance, and only fetches and parses them.
 #![allow(clippy::unwrap_used, reason = "a benchmark fails by panicking")]
 
 mod compile;
+mod endpoint;
 mod floor;
 mod growth;
 mod pods;
@@ -40,11 +41,12 @@ fn main() -> ExitCode {
     let people = number("people=").unwrap_or(10_000);
     let delay = number("delay=").unwrap_or(0);
     let runs = number("runs=").unwrap_or(7);
-    let parts: [(&str, &dyn Fn()); 6] = [
+    let parts: [(&str, &dyn Fn()); 7] = [
         ("compile", &compile::times),
         ("requests", &requests::run),
         ("crawl", &|| crawl(people, delay, runs, setting("only="))),
         ("shapes", &|| shapes(runs)),
+        ("serve", &endpoint::run),
         ("pods", &|| pods::run(runs)),
         ("growth", &|| growth::run(runs)),
     ];
