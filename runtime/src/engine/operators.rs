@@ -66,7 +66,7 @@ impl Engine {
                 gauge.runs.update(|count| count + 1);
                 let stopwatch = Stopwatch(self, gauge);
                 // For the futures of one evaluation, many of which can wait at once.
-                let charge = Charge::of(512 + 2 * env.given.size());
+                let charge = Charge::of(1_536 + 2 * env.given.size());
                 self.through(input, env, move |row| {
                     let _held = &charge;
                     stopwatch.count_row();
