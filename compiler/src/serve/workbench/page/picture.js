@@ -22,7 +22,11 @@ const drawn = new Map();
 export const update = throttled(120, draw);
 
 new ResizeObserver(update).observe(frame);
-details.onChoice(update);
+details.onChoice(() => {
+  draw();
+  // The details take some of the picture's room.
+  drawing.querySelector("[aria-pressed=true]")?.scrollIntoView({ block: "nearest", inline: "nearest" });
+});
 drawing.addEventListener("keydown", (event) => {
   const move = { ArrowDown: 1, ArrowRight: 1, ArrowUp: -1, ArrowLeft: -1 }[event.key];
   const buttons = [...drawn.values()].map(({ button }) => button);
@@ -138,7 +142,12 @@ function label(button, { name, members }) {
   const steps = members.every((member) => member.step === step)
     ? step.replace(/^<.*[#/](.+)>$/, "$1")
     : "several links";
-  const place = isMany ? name : !isRoot && parent?.origin !== origin && host;
+  const isNear = parent?.origin === origin;
+  const place = isMany
+    ? isNear && name.startsWith(`${host}/`)
+      ? name.slice(host.length)
+      : name
+    : !isRoot && !isNear && host;
   const remarks = [status !== "read" && status !== step && status, steps, place];
   button.className = `node ${status}${isMany ? " many" : ""}`;
   button.children[0].textContent = title;
