@@ -12,12 +12,14 @@ macro_rules! trials {
 mod cases;
 mod command_line;
 mod documents;
+mod endpoint;
 mod faults;
 mod formats;
 mod guards;
 mod limits;
 mod logins;
 mod manual;
+mod memory;
 mod mutations;
 mod pods;
 mod properties;
@@ -50,6 +52,8 @@ fn main() -> ExitCode {
         cases::trials,
         command_line::trials,
         documents::trials,
+        endpoint::trials,
+        memory::trials,
         faults::trials,
         formats::trials,
         guards::trials,

@@ -80,10 +80,10 @@ fn the_examples_are_formatted() {
 
 fn the_reference_names_every_flag_and_rule() {
     let page = |name: &str| std::fs::read_to_string(repository(name)).unwrap();
-    let flags = page("docs/command-line.md");
+    let flags = page("docs/command-line.md") + &page("docs/server.md");
     assert!(page("docs/solid.md").contains(&page("compiler/src/front/built_in.ldql")));
     let optimizer = page("docs/optimizer.md");
-    for command in ["run", "check", "explain", "compile", "translate", "fmt", "login"] {
+    for command in ["run", "check", "explain", "compile", "translate", "fmt", "login", "serve"] {
         let help = Folder::new().run(&format!("{command} -h")).out;
         for flag in help.split_whitespace().filter(|word| word.starts_with("--") && *word != "--help") {
             assert!(flags.contains(flag.trim_end_matches([',', ';', '.'])), "{flag}");

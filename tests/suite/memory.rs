@@ -1,0 +1,60 @@
+//! `--max-memory`: whatever fills it, the answer is incomplete and the process lives.
+
+use ldqlc::{Options, RecordedWeb, RunError};
+use libtest_mimic::Trial;
+
+use crate::support::command::Folder;
+use crate::support::library::run;
+use crate::support::server::{Reply, Server};
+use crate::support::{BASE, prologue};
+
+pub(crate) fn trials() -> Vec<Trial> {
+    trials![all_that_grows_is_counted, a_crawl_and_a_download_are_counted]
+}
+
+fn all_that_grows_is_counted() {
+    let ring: String = (0..400).map(|n| format!(":n{n} :p :n{} . :a :q :n{n} .", (n + 1) % 400)).collect();
+    let web =
+        RecordedWeb::parse(format!("{} :a {{ {ring} :a :long '{}' }}", prologue(BASE), "x".repeat(20_000)))
+            .unwrap();
+    let outcome = |query: &str| {
+        let plan = ldqlc::compile(&(prologue(BASE) + query)).unwrap();
+        run(&plan, Options::new().web(web.clone()).seed(format!("{BASE}a")).max_memory(1 << 20))
+            .map(|(rows, _)| rows.len())
+    };
+    let pairs = "MATCH { ?a :p ?b . ?c :p ?d }";
+    for query in [
+        format!("SELECT * WHERE {pairs} ORDER BY ?d"),
+        format!("SELECT ?a ?c (COUNT(*) AS ?n) WHERE {pairs} GROUP BY ?a ?c"),
+        format!("CONSTRUCT {{ ?a :r ?d }} WHERE {pairs}"),
+        format!("{pairs} BIND(CONCAT(STR(?a), STR(?c)) AS ?both)"),
+        format!("{pairs} AND MATCH {{ ?e :q ?a ; :q ?c }}"),
+        "MATCH { ?a :p+ ?b }".to_owned(),
+        "MATCH { ?a :p ?b . ?c :p ?d OPTIONAL { GRAPH ?a { ?c ?d ?e } } }".to_owned(),
+        "SELECT ?a (GROUP_CONCAT(?text) AS ?all) WHERE MATCH { ?a :p [] . :a :long ?text } GROUP BY ?a"
+            .to_owned(),
+        "SELECT ?a WHERE MATCH { ?a :p [] . :a :long ?text } ORDER BY ?text ?a".to_owned(),
+    ] {
+        assert_eq!(outcome(&query), Err(RunError::MaxMemory), "{query}");
+    }
+    let doubled = outcome("MATCH { :a :long ?x } FILTER(STRLEN(REPLACE(?x, 'x', ?x)) > 0)");
+    assert!(doubled.unwrap_err().to_string().contains("--max-memory"));
+    assert_eq!(outcome("MATCH { :a :q ?b . ?b :p ?c }"), Ok(400));
+}
+
+fn a_crawl_and_a_download_are_counted() {
+    let server = Server::new(|asked| match asked.path.parse::<usize>() {
+        Ok(n) => Reply::turtle(&format!("<{n}> :next <{}> ; :text '{n}{}' .", n + 1, "x".repeat(20_000))),
+        Err(_) => Reply::turtle(&":a :text 1 .\n".repeat(200_000)),
+    });
+    let folder = Folder::new();
+    folder.write("q.ldql", prologue(&server.base) + "PROJECT ?s FOLLOW :next* MATCH { ?s :text ?text }");
+    let crawl = |seed: &str| {
+        folder
+            .run(&format!("run q.ldql --max-memory 1M --seed {}{seed}", server.base))
+            .exits(5)
+            .says("--max-memory ran out")
+    };
+    assert!((20..60).contains(&crawl("0").rows("").len()));
+    assert!(crawl("large").rows("").is_empty());
+}
