@@ -9,7 +9,7 @@ use crate::support::server::{Reply, Server};
 use crate::support::{BASE, prologue};
 
 pub(crate) fn trials() -> Vec<Trial> {
-    trials![all_that_grows_is_counted, a_crawl_and_a_download_are_counted]
+    trials![all_that_grows_is_counted, a_crawl_and_a_download_are_counted, a_run_fits_a_small_address_space]
 }
 
 fn all_that_grows_is_counted() {
@@ -57,4 +57,17 @@ fn a_crawl_and_a_download_are_counted() {
     };
     assert!((20..60).contains(&crawl("0").rows("").len()));
     assert!(crawl("large").rows("").is_empty());
+}
+
+fn a_run_fits_a_small_address_space() {
+    if !cfg!(target_os = "linux") {
+        return;
+    }
+    let folder = Folder::new();
+    folder.write("q.ldql", "MATCH { VALUES ?n { 1 } }");
+    // In the second, an arena of a gigabyte would fit, and then the stack would not.
+    for kilobytes in [600_000, 1_200_000] {
+        assert_eq!(folder.run_under(&format!("-v {kilobytes}"), "run q.ldql").exits(0).rows(""), ["1"]);
+    }
+    folder.run_under("-v 150000", "run q.ldql").exits(2).says("raise `ulimit -v`");
 }

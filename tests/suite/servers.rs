@@ -281,12 +281,6 @@ fn more_origins_than_open_files() {
     let folder = Folder::new();
     let seeds: String = (1..=700).map(|port| format!("<http://localhost:{port}/>")).collect();
     folder.write("q.ldql", format!("SEED {seeds} MATCH {{ GRAPH ?g {{}} }}"));
-    let inner = ldqlc(folder.path(), &[]);
-    let mut limited = std::process::Command::new("sh");
-    limited.current_dir(folder.path()).env(crate::support::command::ROLE, "1").arg("-c");
-    limited.arg(format!(
-        "ulimit -n 512 && exec \"$0\" run q.ldql --strict --concurrency 32 --proxy {}",
-        proxy.base
-    ));
-    assert_eq!(finish(limited.arg(inner.get_program())).exits(0).rows("").len(), 700);
+    let arguments = format!("run q.ldql --strict --concurrency 32 --proxy {}", proxy.base);
+    assert_eq!(folder.run_under("-n 512", &arguments).exits(0).rows("").len(), 700);
 }

@@ -1,5 +1,7 @@
 //! The command line. Results go to standard output, and everything else to standard error.
 
+#[cfg(target_os = "linux")]
+mod address_space;
 mod arguments;
 mod commands;
 mod destination;
@@ -21,10 +23,17 @@ use std::process::ExitCode;
 use clap::Parser;
 
 use self::arguments::{Arguments, Command};
+use self::failure::Failure;
 
 /// Runs `ldqlc` with the arguments of this process.
 pub fn main() -> ExitCode {
-    let outcome = match Arguments::parse().command {
+    ExitCode::from(obey(Arguments::parse().command).map_or_else(Failure::report, |()| 0))
+}
+
+fn obey(command: Command) -> Result<(), Failure> {
+    #[cfg(target_os = "linux")]
+    address_space::fit()?;
+    match command {
         Command::Run(arguments) => run::run(&arguments),
         Command::Check(arguments) => commands::check(&arguments),
         Command::Explain(arguments) => explain::explain(&arguments),
@@ -36,6 +45,5 @@ pub fn main() -> ExitCode {
         Command::Login(arguments) => login::login(&arguments),
         Command::Logout { webid } => login::logout(&webid),
         Command::Completions { shell } => commands::completions(shell),
-    };
-    ExitCode::from(outcome.map_or_else(failure::Failure::report, |()| 0))
+    }
 }

@@ -16,9 +16,13 @@ pub(crate) struct Done {
 }
 
 pub(crate) fn ldqlc(folder: &Path, arguments: &[&str]) -> Command {
-    let mut command = Command::new(std::env::current_exe().unwrap());
+    let mut command = in_folder(Command::new(std::env::current_exe().unwrap()), folder);
+    command.args(arguments);
     command
-        .args(arguments)
+}
+
+fn in_folder(mut command: Command, folder: &Path) -> Command {
+    command
         .current_dir(folder)
         .env(ROLE, "1")
         .env("XDG_STATE_HOME", folder.join("state"))
@@ -58,6 +62,13 @@ impl Folder {
 
     pub(crate) fn read(&self, name: &str) -> String {
         std::fs::read_to_string(self.path().join(name)).unwrap()
+    }
+
+    /// As `run`, under a limit of the shell's, such as `-n 512`.
+    pub(crate) fn run_under(&self, ulimit: &str, arguments: &str) -> Done {
+        let mut shell = in_folder(Command::new("sh"), self.path());
+        shell.arg("-c").arg(format!("ulimit {ulimit} && exec \"$0\" {arguments}"));
+        finish(shell.arg(std::env::current_exe().unwrap()))
     }
 
     /// The arguments are separated by spaces.
