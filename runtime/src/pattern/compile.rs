@@ -46,7 +46,7 @@ pub(super) struct Compiler<'a> {
     pub(super) predicates: Option<FxHashSet<TermId>>,
     is_in_graph: bool,
     /// The variable that tells the rows in a lateral's body which left rows they are for.
-    pub(super) seed: Var,
+    pub(super) premise: Var,
 }
 
 impl<'a> Compiler<'a> {
@@ -55,8 +55,15 @@ impl<'a> Compiler<'a> {
         vocabulary: &'a mut Vocabulary,
         context: &'a Context,
     ) -> Self {
-        let seed = names.number(&build::variable("the seed"));
-        Self { names, context, vocabulary, predicates: Some(FxHashSet::default()), is_in_graph: false, seed }
+        let premise = names.number(&build::variable("the premise"));
+        Self {
+            names,
+            context,
+            vocabulary,
+            predicates: Some(FxHashSet::default()),
+            is_in_graph: false,
+            premise,
+        }
     }
 
     /// Joins each row with a group, whose `after` sees that row.

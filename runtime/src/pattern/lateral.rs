@@ -123,7 +123,7 @@ impl Compiler<'_> {
                 offset: slice.offset,
                 limit: slice.limit,
             };
-            Pipeline::of(stage::Select { body, seed: this.seed, collect: Collect::Window(window) })
+            Pipeline::of(stage::Select { body, premise: this.premise, collect: Collect::Window(window) })
         })
     }
 
@@ -152,13 +152,17 @@ impl Compiler<'_> {
             wanted,
             |this, input, _| {
                 let wanted = Wanted {
-                    live: (keys | read).with(this.seed),
+                    live: (keys | read).with(this.premise),
                     is_set: ignores_duplicates && !item.outline.is_volatile,
                 };
                 let body = this.group(body, input, &wanted);
                 let aggregates = aggregates.iter().map(|(variable, own)| (*variable, own));
                 let grouping = Grouping::new(keys, aggregates, Some(read), this.names);
-                Pipeline::of(stage::Select { body, seed: this.seed, collect: Collect::Groups(grouping) })
+                Pipeline::of(stage::Select {
+                    body,
+                    premise: this.premise,
+                    collect: Collect::Groups(grouping),
+                })
             },
         )
     }
@@ -180,7 +184,7 @@ impl Compiler<'_> {
             .iter()
             .fold(if overlap.is_some() { shared } else { joined.clone() }, |all, own| &all | &own.read);
         let extends = matches!(mode, Mode::Inner | Mode::Optional);
-        let read = if extends { (&wanted.live | &compared).without(self.seed) } else { compared.clone() };
+        let read = if extends { (&wanted.live | &compared).without(self.premise) } else { compared.clone() };
         let kept = &right.scope & &read;
 
         let mut equalities = design.equalities.to_vec();
@@ -193,8 +197,8 @@ impl Compiler<'_> {
         let keys = Keys::new(&equalities, sides, self.names);
 
         let inner = Input {
-            scope: passed.with(self.seed),
-            strong: (&input.strong & &passed).with(self.seed),
+            scope: passed.with(self.premise),
+            strong: (&input.strong & &passed).with(self.premise),
             substituted: if sight == Sight::Everywhere {
                 passed.clone()
             } else {
@@ -206,13 +210,13 @@ impl Compiler<'_> {
         let body = body(
             self,
             &inner,
-            &Wanted { live: kept.with(self.seed), is_set: (wanted.is_set || !extends) && !is_volatile },
+            &Wanted { live: kept.with(self.premise), is_set: (wanted.is_set || !extends) && !is_volatile },
         );
         let is_cheap = conditions.len() <= keys.len();
         stage::Lateral {
             mode,
             body,
-            seed: self.seed,
+            premise: self.premise,
             layouts: [
                 Layout::new(&joined, &(&input.scope & &(&wanted.live | &compared))),
                 Layout::new(&joined, &kept),

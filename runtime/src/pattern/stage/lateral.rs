@@ -1,7 +1,7 @@
 //! Joins, left joins, semi-joins and anti-joins with a body that is evaluated apart.
 //!
-//! The values that a left row passes to the body are its *seed*. The body runs once for each distinct
-//! seed, whose number its rows carry.
+//! The values that a left row passes to the body are its *premise*. The body runs once for each distinct
+//! premise, whose number its rows carry.
 
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
@@ -23,8 +23,8 @@ pub(in crate::pattern) struct Lateral {
     pub(in crate::pattern) mode: Mode,
     pub(in crate::pattern) body: Pipeline,
     pub(in crate::pattern) passed: Layout,
-    /// The variable that holds the number of the seed.
-    pub(in crate::pattern) seed: Var,
+    /// The variable that holds the number of the premise.
+    pub(in crate::pattern) premise: Var,
     /// How the left rows are kept, and the right. Their key is what they share and do not pass.
     pub(in crate::pattern) layouts: [Layout; 2],
     pub(in crate::pattern) conditions: Vec<Condition>,
@@ -34,7 +34,7 @@ pub(in crate::pattern) struct Lateral {
     /// Whether each row meets the other side when it comes. Otherwise a left row only looks for one
     /// witness, later, when there are more to choose from.
     pub(in crate::pattern) is_eager: bool,
-    /// Whether any right row is a witness for all left rows with its seed.
+    /// Whether any right row is a witness for all left rows with its premise.
     pub(in crate::pattern) needs_one: bool,
     pub(in crate::pattern) reads: Reads,
     /// The terms for false and true.
@@ -48,9 +48,9 @@ type Memo = FxHashMap<*const Graph, Option<Rc<RefCell<Relation>>>>;
 
 struct State<'a> {
     stage: &'a Lateral,
-    /// It is started when a seed first has to wait for documents.
+    /// It is started when a premise first has to wait for documents.
     body: std::cell::OnceCell<Box<dyn Running + 'a>>,
-    seeds: RefCell<Table>,
+    premises: RefCell<Table>,
     right: RefCell<Rc<RefCell<Relation>>>,
     left: RefCell<Left>,
     /// The left rows that wait for one graph, by its name.
@@ -64,7 +64,7 @@ struct State<'a> {
 struct Left {
     rows: Relation,
     is_matched: Vec<bool>,
-    /// The number and the seed of each row that may be without a match.
+    /// The number and the premise of each row that may be without a match.
     pending: Vec<(usize, u32)>,
     unmatched: usize,
     blank: Option<Row>,
@@ -76,7 +76,7 @@ impl Stage for Lateral {
         Box::new(State {
             stage: self,
             body: Default::default(),
-            seeds: Table::new(&self.passed).into(),
+            premises: Table::new(&self.passed).into(),
             right: Rc::new(RefCell::new(right)).into(),
             left: Left { rows: left, is_matched: Vec::new(), pending: Vec::new(), unmatched: 0, blank: None }
                 .into(),
@@ -100,13 +100,13 @@ impl Running for State<'_> {
             return Ok(());
         }
         let is_complete = scene.is_complete || graph.is_some() || stage.reads == Reads::Nothing;
-        let seed = self.seed_of(row, &Scene { is_complete, ..*scene }, out)?;
-        let is_matched = (is_complete || stage.is_eager) && self.meet(row, seed, scene.context, out)?;
+        let premise = self.premise_of(row, &Scene { is_complete, ..*scene }, out)?;
+        let is_matched = (is_complete || stage.is_eager) && self.meet(row, premise, scene.context, out)?;
         if is_complete || (is_matched && !stage.extends()) {
             return self.conclude(row, is_matched, out);
         }
         let tags = if stage.is_eager {
-            stage.keys.tags(Side::Left, row, seed, scene.context)?
+            stage.keys.tags(Side::Left, row, premise, scene.context)?
         } else {
             Default::default()
         };
@@ -115,7 +115,7 @@ impl Running for State<'_> {
         left.blank.get_or_insert_with(|| row.only(&[]));
         left.is_matched.push(is_matched);
         if !is_matched {
-            left.pending.push((number, seed));
+            left.pending.push((number, premise));
             left.unmatched += 1;
         }
         Ok(())
@@ -167,18 +167,22 @@ impl Running for State<'_> {
 }
 
 impl State<'_> {
-    /// The number of a row's seed. The body is run for a new one.
-    fn seed_of(&self, row: &Row, scene: &Scene<'_>, out: Sink<'_>) -> Result<u32, Stop> {
+    /// The number of a row's premise. The body is run for a new one.
+    fn premise_of(&self, row: &Row, scene: &Scene<'_>, out: Sink<'_>) -> Result<u32, Stop> {
         let stage = self.stage;
-        if let Some(known) = self.seeds.borrow().find(row) {
+        if let Some(known) = self.premises.borrow().find(row) {
             return Ok(known as u32);
         }
-        let number = self.seeds.borrow_mut().push(row) as u32;
-        let mut seed = row.only(stage.passed.key());
-        seed[stage.seed] = Some(TermId::from_index(number));
+        let number = self.premises.borrow_mut().push(row) as u32;
+        let mut premise = row.only(stage.passed.key());
+        premise[stage.premise] = Some(TermId::from_index(number));
         let take = |row: &Row| self.take_right(row, scene.context, out);
         if !scene.is_complete {
-            return self.body.get_or_init(|| stage.body.start()).push(&seed, scene, &take).map(|()| number);
+            return self
+                .body
+                .get_or_init(|| stage.body.start())
+                .push(&premise, scene, &take)
+                .map(|()| number);
         }
         let memo = stage.memo.as_ref().zip(scene.default.large_document().filter(|_| scene.is_one_document));
         if let Some(known) = memo.and_then(|(memo, document)| memo.borrow().get(&document).cloned()?) {
@@ -187,7 +191,7 @@ impl State<'_> {
         }
         let enough = Enough::default();
         let take = |row: &Row| take(row).and_then(|()| if stage.needs_one { enough.stop() } else { Ok(()) });
-        enough.settle(stage.body.start().push(&seed, scene, &take))?;
+        enough.settle(stage.body.start().push(&premise, scene, &take))?;
         if let Some((memo, document)) = memo {
             memo.borrow_mut()
                 .entry(document)
@@ -199,8 +203,8 @@ impl State<'_> {
 
     fn take_right(&self, row: &Row, context: &Context, out: Sink<'_>) -> Flow {
         let stage = self.stage;
-        let seed = row[stage.seed].map_or(0, |seed| seed.index() as u32);
-        let tags = stage.keys.tags(Side::Right, row, seed, context)?;
+        let premise = row[stage.premise].map_or(0, |premise| premise.index() as u32);
+        let tags = stage.keys.tags(Side::Right, row, premise, context)?;
         let row = row.only(stage.layouts[1].columns());
         self.right.borrow().borrow_mut().push(&row, &tags);
         if !stage.is_eager {
@@ -220,11 +224,11 @@ impl State<'_> {
     }
 
     /// Whether a left row has a match among the right rows so far. A join gives each.
-    fn meet(&self, row: &Row, seed: u32, context: &Context, out: Sink<'_>) -> Result<bool, Stop> {
+    fn meet(&self, row: &Row, premise: u32, context: &Context, out: Sink<'_>) -> Result<bool, Stop> {
         let stage = self.stage;
         let right = Rc::clone(&self.right.borrow());
         let right = right.borrow();
-        let tags: &[Tag] = &stage.keys.tags(Side::Left, row, seed, context)?;
+        let tags: &[Tag] = &stage.keys.tags(Side::Left, row, premise, context)?;
         let overlaps = |number: usize, shared: &Vec<Var>| {
             let other = right.merged(number, &row.only(&[]));
             other.is_some_and(|other| shared.iter().any(|own| row[*own].is_some() && other[*own].is_some()))
@@ -246,13 +250,13 @@ impl State<'_> {
     /// Lets each left row without a match look for one.
     fn sweep(&self, context: &Context, out: Sink<'_>) -> Flow {
         let left = &mut *self.left.borrow_mut();
-        for (number, seed) in std::mem::take(&mut left.pending) {
+        for (number, premise) in std::mem::take(&mut left.pending) {
             match left.row(number) {
-                Some(row) if self.meet(&row, seed, context, out)? => {
+                Some(row) if self.meet(&row, premise, context, out)? => {
                     left.unmatched -= 1;
                     self.conclude(&row, true, out)?;
                 }
-                _ => left.pending.push((number, seed)),
+                _ => left.pending.push((number, premise)),
             }
         }
         Ok(())

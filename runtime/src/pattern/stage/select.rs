@@ -1,5 +1,5 @@
 //! The modifiers of a sub-select. The stage stands alone in a lateral, so each row that is pushed into
-//! it is a seed, and has groups or a window of its own.
+//! it is a premise, and has groups or a window of its own.
 
 use std::cell::{Cell, RefCell};
 
@@ -14,7 +14,7 @@ use crate::term::TermId;
 
 pub(in crate::pattern) struct Select {
     pub(in crate::pattern) body: Pipeline,
-    pub(in crate::pattern) seed: Var,
+    pub(in crate::pattern) premise: Var,
     pub(in crate::pattern) collect: Collect,
 }
 
@@ -39,7 +39,7 @@ struct State<'a> {
 }
 
 enum Collector<'a> {
-    /// With the seed.
+    /// With the premise.
     Groups(Groups<'a>, Row),
     Window(Counter<'a>, Sorter),
 }
@@ -72,7 +72,7 @@ impl Running for State<'_> {
                 Sorter::default(),
             ),
         };
-        self.collectors.borrow_mut().insert(row[self.select.seed], collector);
+        self.collectors.borrow_mut().insert(row[self.select.premise], collector);
         self.open.update(|count| count + 1);
         if !scene.is_complete {
             return self.body.push(row, scene, &|row| self.take(row, scene.context, out));
@@ -102,7 +102,7 @@ impl Running for State<'_> {
 
 impl State<'_> {
     fn take(&self, row: &Row, context: &Context, out: Sink<'_>) -> Flow {
-        match self.collectors.borrow_mut().get_mut(&row[self.select.seed]) {
+        match self.collectors.borrow_mut().get_mut(&row[self.select.premise]) {
             Some(Collector::Groups(groups, _)) => groups.add(row, context),
             Some(Collector::Window(counter, sorter)) if !counter.window.order.is_empty() => {
                 sorter.add(row, &counter.window.order, context)
@@ -119,7 +119,7 @@ impl State<'_> {
     fn finish(&self, context: &Context, out: Sink<'_>) -> Flow {
         self.open.set(0);
         self.collectors.take().into_values().try_for_each(|collector| match collector {
-            Collector::Groups(groups, seed) => groups.finish(&seed, context, out),
+            Collector::Groups(groups, premise) => groups.finish(&premise, context, out),
             Collector::Window(mut counter, sorter) => {
                 sorter.finish().try_for_each(|row| counter.pass(&row, out))
             }
