@@ -1,13 +1,83 @@
 //! Conditions that follow from others.
 
-use ldql_sparql::{Expression, VarSet, Variables};
-use spargebra::algebra::Expression as Value;
+use egg::Id;
+use ldql_sparql::{Expression, VarSet, Variables, conjuncts, strongly_bound, visit};
+use spargebra::algebra::{Expression as Value, GraphPattern};
 
-/// `(a && x) || (b && y)` is only true where `a || b` is, which may be testable before a lookup.
+use super::Arranger;
+use super::part::Part;
+use crate::egraph::language::Node;
+
+/// `(a && x) || (b && y)` is only true where `a || b` is, which may be testable before a lookup. So may a
+/// condition that a later part puts on a variable that they share.
 pub(super) const DERIVE: &str = "derive-filter";
 
+impl Arranger<'_> {
+    /// The conditions on `known` alone that hold for every row that gets past a part.
+    pub(super) fn consequences(&self, part: Part, known: &VarSet) -> Vec<Value> {
+        let mut found = Consequences { names: &self.builder.operands.names, all: Vec::new() };
+        match part {
+            _ if self.facts(part.body()).is_volatile => {}
+            Part::Filter(condition) => found.of_condition(self.facts(condition).expression().tree(), known),
+            Part::Join(query) => self.consequences_within(query, known, &mut found),
+            Part::Optional(_) | Part::Bind { .. } => {}
+        }
+        found.all
+    }
+
+    /// A condition says something about a variable only where that is certain to be bound already.
+    fn consequences_within(&self, query: Id, known: &VarSet, found: &mut Consequences<'_>) {
+        let known = known & &self.facts(query).strong;
+        match *self.node(query) {
+            _ if known.is_empty() => {}
+            Node::Filter([condition, input]) => {
+                let bound = &known & &self.facts(input).strong;
+                found.of_condition(self.facts(condition).expression().tree(), &bound);
+                self.consequences_within(input, &known, found);
+            }
+            Node::And(both) => both.iter().for_each(|own| self.consequences_within(*own, &known, found)),
+            Node::Seed([_, input])
+            | Node::SeedVariable([_, input])
+            | Node::Project([_, input])
+            | Node::Bind([_, _, input])
+            | Node::Optional([input, _]) => self.consequences_within(input, &known, found),
+            Node::Match([_, pattern]) => found.of_pattern(self.facts(pattern).pattern().tree(), &known),
+            _ => {}
+        }
+    }
+}
+
+struct Consequences<'a> {
+    names: &'a Variables,
+    all: Vec<Value>,
+}
+
+impl Consequences<'_> {
+    fn of_condition(&mut self, condition: &Value, known: &VarSet) {
+        let implied = implied(condition, known, self.names);
+        self.all.extend(implied.iter().flat_map(conjuncts).cloned());
+    }
+
+    fn of_pattern(&mut self, pattern: &GraphPattern, known: &VarSet) {
+        match pattern {
+            GraphPattern::Filter { expr, inner } => {
+                let mut bound = VarSet::default();
+                let strong = strongly_bound(inner);
+                known
+                    .iter()
+                    .filter(|own| strong.contains(self.names.name(*own)))
+                    .for_each(|own| bound.insert(own));
+                self.of_condition(expr, &bound);
+                self.of_pattern(inner, known);
+            }
+            GraphPattern::Graph { inner, .. } => self.of_pattern(inner, known),
+            _ => {}
+        }
+    }
+}
+
 /// A condition on `known` alone that is true wherever `condition` is.
-pub(super) fn implied(condition: &Value, known: &VarSet, names: &Variables) -> Option<Value> {
+fn implied(condition: &Value, known: &VarSet, names: &Variables) -> Option<Value> {
     match condition {
         Value::And(a, b) => [a, b]
             .into_iter()
@@ -16,6 +86,7 @@ pub(super) fn implied(condition: &Value, known: &VarSet, names: &Variables) -> O
         Value::Or(a, b) => {
             Some(Value::Or(implied(a, known, names)?.into(), implied(b, known, names)?.into()))
         }
+        other if visit::has_exists(other) => None,
         other => {
             let read = Expression::new(other.clone()).variables();
             (!read.is_empty() && read.iter().all(|name| names.is_in(name, known))).then(|| other.clone())

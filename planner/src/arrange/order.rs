@@ -2,11 +2,12 @@
 //! cannot drop rows last. The rest stays as it was written, unless figures say otherwise.
 
 use egg::{Id, Language};
-use ldql_sparql::{Var, VarSet, conjuncts, visit};
+use indexmap::IndexSet;
+use ldql_sparql::{Var, VarSet, visit};
 use spargebra::algebra::GraphPattern;
 use spargebra::term::TermPattern;
 
-use super::filters::{DERIVE, implied};
+use super::filters::DERIVE;
 use super::part::Part;
 use super::{Arranger, Order, Scene};
 use crate::egraph::facts::Extent;
@@ -81,20 +82,19 @@ impl Arranger<'_> {
         ordered
     }
 
-    /// Adds what the filters that cannot stand here yet imply about the solutions so far.
+    /// Adds what the parts that cannot stand here yet imply about the solutions so far.
     fn derive_filters(&mut self, schedule: &Schedule, ordered: &mut Vec<Part>) {
-        for waiting in schedule.waiting().filter(|own| matches!(own.part, Part::Filter(_))) {
-            let facts = self.facts(waiting.part.body());
-            let names = &self.builder.operands.names;
-            let derived =
-                implied(facts.expression().tree(), &schedule.strong, names).filter(|_| !facts.is_volatile);
-            for condition in derived.iter().flat_map(conjuncts) {
-                let is_same = |part: &Part| matches!(part, Part::Filter(id) if self.facts(*id).expression().tree() == condition);
-                if !ordered.iter().any(is_same) {
-                    ordered.push(self.filter(condition));
-                    self.steps.insert(DERIVE);
-                }
-            }
+        let consequences = |part: Part| self.consequences(part, &schedule.strong);
+        let mut derived: IndexSet<_> = schedule.waiting().flat_map(|own| consequences(own.part)).collect();
+        if derived.is_empty() {
+            return;
+        }
+        for tested in ordered.iter().copied().flat_map(consequences) {
+            derived.shift_remove(&tested);
+        }
+        for condition in &derived {
+            ordered.push(self.filter(condition));
+            self.steps.insert(DERIVE);
         }
     }
 
