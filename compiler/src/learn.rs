@@ -21,6 +21,7 @@ const MAX_SEEDS: usize = 2_000;
 pub(crate) struct Teacher<'a>(pub(crate) &'a RecordedWeb);
 
 /// What a plan did on a recording.
+#[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only `explain` reads all of it"))]
 pub(crate) struct Rehearsal {
     rows: Vec<Solution>,
     pub(crate) lookups: u64,
