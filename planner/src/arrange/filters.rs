@@ -1,6 +1,7 @@
 //! Conditions that follow from others.
 
 use egg::Id;
+use indexmap::IndexSet;
 use ldql_sparql::{Expression, VarSet, Variables, conjuncts, strongly_bound, visit};
 use spargebra::algebra::{Expression as Value, GraphPattern};
 
@@ -13,11 +14,44 @@ use crate::egraph::language::Node;
 pub(super) const DERIVE: &str = "derive-filter";
 
 impl Arranger<'_> {
+    /// Adds what the parts that are still `waiting` imply about the solutions so far, which bind `known`.
+    pub(super) fn derive_filters(
+        &mut self,
+        waiting: impl Iterator<Item = Part>,
+        known: &VarSet,
+        ordered: &mut Vec<Part>,
+    ) {
+        let derived: IndexSet<_> = waiting.flat_map(|part| self.consequences(part, known)).collect();
+        if !derived.is_empty() {
+            let so_far = self.pipeline(ordered);
+            ordered.extend(self.lacking(derived, so_far, known));
+        }
+    }
+
+    /// `right`, with the conditions that the parts `before` it put on the variables that they share.
+    /// A crawl ends when it has answered all values of the other side of its join. One that its own
+    /// filter rejects would never be answered.
+    pub(super) fn mirror_filters(&mut self, before: &[Part], right: Id) -> Id {
+        if !self.facts(right).needs.is_empty() {
+            return right;
+        }
+        let (left, known) = (self.pipeline(before), self.facts(right).strong.clone());
+        let filters = self.lacking(self.consequences(Part::Join(left), &known), right, &known);
+        filters.into_iter().fold(right, |input, filter| self.then(input, filter))
+    }
+
+    /// A filter for each of `conditions` that `query` does not have.
+    fn lacking(&mut self, conditions: IndexSet<Value>, query: Id, known: &VarSet) -> Vec<Part> {
+        let present = self.consequences(Part::Join(query), known);
+        let filters: Vec<Part> = conditions.difference(&present).map(|own| self.filter(own)).collect();
+        self.steps.extend((!filters.is_empty()).then_some(DERIVE));
+        filters
+    }
+
     /// The conditions on `known` alone that hold for every row that gets past a part.
-    pub(super) fn consequences(&self, part: Part, known: &VarSet) -> Vec<Value> {
-        let mut found = Consequences { names: &self.builder.operands.names, all: Vec::new() };
+    fn consequences(&self, part: Part, known: &VarSet) -> IndexSet<Value> {
+        let mut found = Consequences { names: &self.builder.operands.names, all: IndexSet::new() };
         match part {
-            _ if self.facts(part.body()).is_volatile => {}
             Part::Filter(condition) => found.of_condition(self.facts(condition).expression().tree(), known),
             Part::Join(query) => self.consequences_within(query, known, &mut found),
             Part::Optional(_) | Part::Bind { .. } => {}
@@ -49,7 +83,7 @@ impl Arranger<'_> {
 
 struct Consequences<'a> {
     names: &'a Variables,
-    all: Vec<Value>,
+    all: IndexSet<Value>,
 }
 
 impl Consequences<'_> {
@@ -88,8 +122,10 @@ fn implied(condition: &Value, known: &VarSet, names: &Variables) -> Option<Value
         }
         other if visit::has_exists(other) => None,
         other => {
-            let read = Expression::new(other.clone()).variables();
-            (!read.is_empty() && read.iter().all(|name| names.is_in(name, known))).then(|| other.clone())
+            let own = Expression::new(other.clone());
+            let read = own.variables();
+            (!own.is_volatile() && !read.is_empty() && read.iter().all(|name| names.is_in(name, known)))
+                .then(|| other.clone())
         }
     }
 }

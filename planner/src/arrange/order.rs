@@ -2,12 +2,10 @@
 //! cannot drop rows last. The rest stays as it was written, unless figures say otherwise.
 
 use egg::{Id, Language};
-use indexmap::IndexSet;
 use ldql_sparql::{Var, VarSet, visit};
 use spargebra::algebra::GraphPattern;
 use spargebra::term::TermPattern;
 
-use super::filters::DERIVE;
 use super::part::Part;
 use super::{Arranger, Order, Scene};
 use crate::egraph::facts::Extent;
@@ -67,9 +65,13 @@ impl Arranger<'_> {
             self.steps.extend((position != earliest).then_some(reason));
             let next = &schedule.candidates[position];
             if input.is_some() && !schedule.is_cheap(next) {
-                self.derive_filters(&schedule, &mut ordered);
+                self.derive_filters(schedule.waiting().map(|own| own.part), &schedule.strong, &mut ordered);
             }
-            ordered.push(next.part);
+            let is_after_closure = input.is_some_and(|input| self.facts(input).extent == Extent::Open);
+            ordered.push(match next.part {
+                Part::Join(right) if is_after_closure => Part::Join(self.mirror_filters(&ordered, right)),
+                part => part,
+            });
             let joined = input.map_or(next.part.body(), |input| self.then(input, next.part));
             if let (Part::Join(_) | Part::Optional(_), Some(seed)) = (next.part, next.seed) {
                 schedule.fetched.insert(seed.variable);
@@ -80,22 +82,6 @@ impl Arranger<'_> {
             input = Some(joined);
         }
         ordered
-    }
-
-    /// Adds what the parts that cannot stand here yet imply about the solutions so far.
-    fn derive_filters(&mut self, schedule: &Schedule, ordered: &mut Vec<Part>) {
-        let consequences = |part: Part| self.consequences(part, &schedule.strong);
-        let mut derived: IndexSet<_> = schedule.waiting().flat_map(|own| consequences(own.part)).collect();
-        if derived.is_empty() {
-            return;
-        }
-        for tested in ordered.iter().copied().flat_map(consequences) {
-            derived.shift_remove(&tested);
-        }
-        for condition in &derived {
-            ordered.push(self.filter(condition));
-            self.steps.insert(DERIVE);
-        }
     }
 
     fn candidates(&mut self, parts: &[Part]) -> Vec<Candidate> {
