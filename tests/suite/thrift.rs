@@ -23,7 +23,7 @@ pub(crate) fn trials() -> Vec<Trial> {
     trials![
         optimizing_adds_no_lookups,
         what_ends_as_written_ends_optimized,
-        a_filter_does_not_keep_a_crawl_from_ending,
+        what_narrows_a_crawl_does_not_keep_it_from_ending,
         a_recording_never_changes_an_answer,
         every_step_is_met,
         learned_orders_do_not_depend_on_the_written_one,
@@ -130,14 +130,18 @@ fn what_ends_as_written_ends_optimized() {
     assert!(ended > 10, "only {ended} queries with a closure ended");
 }
 
-/// The crawl ends once it has met `:d1` and `:d2`, also if it is spared the one that the filter rejects.
-fn a_filter_does_not_keep_a_crawl_from_ending() {
-    let documents =
-        ":d0 { :d0 :p :d1, :d2, :far ; :q :d3 } :d1 { :d1 :n 1 } :d2 { :d2 :n 2 } :d3 { :d3 :r :d1, :d2 }";
+/// The crawl ends once it has met `:d1` and `:d2`, whatever moves between it and the part that names those.
+fn what_narrows_a_crawl_does_not_keep_it_from_ending() {
+    let documents = ":d0 { :d0 :p :d1, :d2, :far ; :q :d3 ; :s :d1, :d9 }
+        :d1 { :d1 :n 1 } :d2 { :d2 :n 2 } :d3 { :d3 :r :d1, :d2 }";
     let web = RecordedWeb::parse(prologue(BASE) + documents).unwrap();
     let sides = ["FOLLOW :p* MATCH { ?v :n [] }", "FOLLOW :q MATCH { [] :r ?v }"];
     for body in [sides.join(" AND "), format!("{} AND {}", sides[1], sides[0])] {
-        for rest in ["FILTER(?v != :d2)", "AND SEED ?v MATCH { ?v :n [] FILTER(?v != :d2) }"] {
+        for rest in [
+            "FILTER(?v != :d2)",
+            "AND SEED ?v MATCH { ?v :n [] FILTER(?v != :d2) }",
+            "AND MATCH { [] :s ?v }",
+        ] {
             let query = format!("{body} {rest}");
             for (rows, lookups) in both_levels(&query).map(|plan| counted(&plan, &web)) {
                 assert!(rows == ["?v=:d1"] && lookups < 20, "{rows:?} in {lookups} lookups: {query}");

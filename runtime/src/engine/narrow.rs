@@ -52,19 +52,22 @@ impl Answers {
     }
 }
 
-/// The questions that one source of a pipeline asks, if it has all the variables that are read of the
-/// pipeline. Once it is complete and they are all answered, the pipeline ends.
+/// The questions that one source of a pipeline asks of that pipeline, or of an earlier source, if it has all
+/// the variables that are read of that. Once it is complete and they are all answered, the other ends.
 pub(super) struct Quiz {
     answers: RefCell<Answers>,
     is_asked: Cell<bool>,
+    waker: Cell<Option<Waker>>,
 }
 
 impl Quiz {
     pub(super) fn new(key: &Layout) -> Self {
-        Self { answers: Answers::new(key).into(), is_asked: Cell::new(false) }
+        Self { answers: Answers::new(key).into(), is_asked: Cell::new(false), waker: Cell::new(None) }
     }
 
-    fn is_over(&self) -> bool {
+    /// `waker` is woken when the last question has been asked.
+    fn is_over(&self, waker: &Waker) -> bool {
+        self.waker.set(Some(waker.clone()));
         self.is_asked.get() && self.answers.borrow().are_complete()
     }
 }
@@ -77,17 +80,20 @@ impl Engine {
         };
         self.run(source, env, &ask).await?;
         quiz.is_asked.set(true);
+        quiz.waker.take().into_iter().for_each(Waker::wake);
         Ok(())
     }
 
-    pub(super) async fn answer_all(&self, pipeline: &Node, quiz: &Quiz, env: &Env, out: Sink<'_>) -> Flow {
+    pub(super) async fn answer_all(&self, answerer: &Node, quiz: &Quiz, env: &Env, out: Sink<'_>) -> Flow {
         let answer = |row: &Row| {
-            quiz.answers.borrow_mut().answer_row(row);
+            // An answer can come before its question.
+            let question = quiz.answers.borrow_mut().ask(row);
+            quiz.answers.borrow_mut().answer(question);
             out(row)
         };
-        let mut rows = self.run(pipeline, env, &answer);
+        let mut rows = self.run(answerer, env, &answer);
         poll_fn(|task| match rows.as_mut().poll(task) {
-            Poll::Pending if quiz.is_over() => Poll::Ready(Ok(())),
+            Poll::Pending if quiz.is_over(task.waker()) => Poll::Ready(Ok(())),
             other => other,
         })
         .await

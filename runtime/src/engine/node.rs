@@ -58,7 +58,7 @@ pub(super) enum Node {
     Filter(Box<Filter>),
     /// A node, and a scout that ends it by ending without a row.
     Scouted(Box<[Node; 2]>),
-    /// The source and the pipeline of a quiz.
+    /// The two sides of a quiz.
     Asking(Box<Node>, Rc<Quiz>),
     Answering(Box<Node>, Rc<Quiz>),
     Ranked(Box<Ranked>),

@@ -17,6 +17,8 @@ use crate::table::Layout;
 
 /// How many later steps a join searches for an equality between its sides, or for a sieve.
 const MAX_LOOKAHEAD: usize = 64;
+/// How many later sources can end a crawl. Each keeps a table of its rows.
+const MAX_ASKERS: usize = 4;
 
 impl Preparer<'_> {
     pub(super) fn pipeline(&mut self, first: &Operator, steps: &[Step], setting: &Setting) -> Node {
@@ -28,7 +30,9 @@ impl Preparer<'_> {
         }
         unread.reverse();
         let quizzes = self.quizzes(first, steps, setting);
-        let mut node = self.node(first, &Setting { unread: unread[0].clone(), ..setting.clone() });
+        // If the first step is a hash join, it asks the questions of its right side itself.
+        let later = steps.get(1..).unwrap_or_default();
+        let mut node = self.source(first, later, &Setting { unread: unread[0].clone(), ..setting.clone() });
         let mut left = Shape::of(first, &mut self.names);
         let mut setting = setting.clone();
         let mut ranked = None;
@@ -46,7 +50,7 @@ impl Preparer<'_> {
             left = left.after(&steps[n], &mut self.names);
         }
         let Some(ranked) = ranked else {
-            return quizzes.into_iter().fold(node, |node, quiz| Node::Answering(Box::new(node), quiz));
+            return answering(node, quizzes);
         };
         // Rows of two batches can merge into the same row.
         Node::Distinct(
@@ -57,7 +61,7 @@ impl Preparer<'_> {
 
     /// A quiz for each source of a pipeline that can end the others, unless its own hash join does that.
     fn quizzes(&mut self, first: &Operator, steps: &[Step], setting: &Setting) -> Vec<Rc<Quiz>> {
-        let rights = steps.iter().filter(|step| matches!(step, Step::HashJoin(_))).filter_map(Step::right);
+        let rights = hash_joined(steps);
         if !setting.runs_once() || steps.len() < 2 || rights.clone().next().is_none() {
             return Vec::new();
         }
@@ -65,13 +69,28 @@ impl Preparer<'_> {
             .iter()
             .fold(Shape::of(first, &mut self.names), |left, step| left.after(step, &mut self.names));
         let read = &whole.scope - &setting.unread;
-        let quiz = |source: &Operator| {
-            let has_all = read.is_subset(&Shape::of(source, &mut self.names).strong);
-            let quiz = has_all.then(|| Rc::new(Quiz::new(&Layout::set(&read))))?;
-            self.quizzes.insert(source.id(), Rc::clone(&quiz));
-            Some(quiz)
-        };
-        std::iter::once(first).chain(rights).filter_map(quiz).take(MAX_LOOKAHEAD).collect()
+        let sources = std::iter::once(first).chain(rights);
+        sources.filter_map(|source| self.quiz(source, &read)).take(MAX_LOOKAHEAD).collect()
+    }
+
+    /// A source of a pipeline. It ends when it has answered a later one, whatever stands between them.
+    fn source(&mut self, operator: &Operator, later: &[Step], setting: &Setting) -> Node {
+        let node = self.node(operator, setting);
+        if !setting.runs_once() || reads_one_document(operator) {
+            return node;
+        }
+        let own = Shape::of(operator, &mut self.names);
+        let read = &own.scope - &setting.unread;
+        let askers = hash_joined(later).take(if read.is_subset(&own.strong) { MAX_LOOKAHEAD } else { 0 });
+        answering(node, askers.filter_map(|asker| self.quiz(asker, &read)).take(MAX_ASKERS).collect())
+    }
+
+    /// Has `source`, which is yet to be prepared, ask about the values of `read`, if it binds them all.
+    fn quiz(&mut self, source: &Operator, read: &VarSet) -> Option<Rc<Quiz>> {
+        let has_all = read.is_subset(&Shape::of(source, &mut self.names).strong);
+        let quiz = has_all.then(|| Rc::new(Quiz::new(&Layout::set(read))))?;
+        self.quizzes.entry(source.id()).or_default().push(Rc::clone(&quiz));
+        Some(quiz)
     }
 
     /// Nothing if the step draws a value anew for each row, which makes all variables count.
@@ -137,7 +156,7 @@ impl Preparer<'_> {
                     keys: self.keys(left, &right, &steps[1..]),
                     answered: [answered(&read, left, &right), answered(&read, &right, left)],
                     sieves: self.sieves.remove(&step.id()).unwrap_or_default(),
-                    sides: [input, self.node(operator, setting)],
+                    sides: [input, self.source(operator, &steps[1..], setting)],
                 }))
             }
             Some(on) => {
@@ -231,6 +250,16 @@ impl Preparer<'_> {
 /// The key of the questions that `side` asks of a join, if its rows decide all that is `read` afterwards.
 fn answered(read: &VarSet, side: &Shape, other: &Shape) -> Option<Layout> {
     read.is_subset(&(&side.strong | &(&side.scope - &other.scope))).then(|| Layout::set(read))
+}
+
+/// The right sides of the hash joins that run at once with what stands before `steps`.
+fn hash_joined(steps: &[Step]) -> impl Iterator<Item = &Operator> + Clone {
+    let at_once = steps.iter().take_while(|step| !matches!(step, Step::Rank { .. }));
+    at_once.filter(|step| matches!(step, Step::HashJoin(_))).filter_map(Step::right)
+}
+
+fn answering(node: Node, quizzes: Vec<Rc<Quiz>>) -> Node {
+    quizzes.into_iter().fold(node, |node, quiz| Node::Answering(Box::new(node), quiz))
 }
 
 fn reads_one_document(operator: &Operator) -> bool {

@@ -76,7 +76,7 @@ pub(super) struct Preparer<'a> {
     /// The sieves that hash joins which are yet to be prepared have to fill.
     pub(super) sieves: FxHashMap<OperatorId, Vec<Rc<Sieve>>>,
     /// Likewise the quizzes that operators have to ask.
-    pub(super) quizzes: FxHashMap<OperatorId, Rc<Quiz>>,
+    pub(super) quizzes: FxHashMap<OperatorId, Vec<Rc<Quiz>>>,
 }
 
 impl Preparer<'_> {
@@ -88,10 +88,8 @@ impl Preparer<'_> {
             let (lane, gauge) = this.gauge(operator.id());
             Node::Measured(Box::new(this.operator(operator, &shape, lane, setting)), gauge)
         });
-        match self.quizzes.remove(&operator.id()) {
-            Some(quiz) => Node::Asking(Box::new(node), quiz),
-            None => node,
-        }
+        let quizzes = self.quizzes.remove(&operator.id()).unwrap_or_default();
+        quizzes.into_iter().fold(node, |node, quiz| Node::Asking(Box::new(node), quiz))
     }
 
     pub(super) fn shared_if_repeated(
