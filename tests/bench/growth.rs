@@ -1,4 +1,5 @@
-//! Queries over a Web file of some size and of ten times that. Time and memory should grow tenfold at most.
+//! Queries over a Web file of some size and of ten times that. Time and memory should grow tenfold at most,
+//! and for the last ones they do not.
 
 use std::fmt::Write;
 
@@ -6,8 +7,10 @@ use crate::checked_median;
 use crate::process::measure;
 
 const BASE: &str = "http://example.org/";
-const SIZES: [usize; 2] = [2_000, 20_000];
 const SHELVES: usize = 20;
+
+/// A name, what is selected, the query after `FOLLOW :lists`, and its rows for a number of books.
+type Workload = (&'static str, &'static str, &'static str, fn(usize) -> usize);
 
 /// A catalogue in which each book has a document, and cites the one before it.
 fn catalogue(books: usize) -> String {
@@ -29,8 +32,7 @@ fn catalogue(books: usize) -> String {
 }
 
 pub(crate) fn run(runs: usize) {
-    type Rows = fn(usize) -> usize;
-    let workloads: [(&str, &str, &str, Rows); 10] = [
+    let linear: [Workload; 9] = [
         ("scan", "*", "MATCH { ?b :title ?t }", |n| n),
         ("`OPTIONAL`", "*", "MATCH { ?b :title ?t OPTIONAL { ?b :isbn ?i } }", |n| n),
         ("`MINUS`", "*", "MATCH { ?b :title ?t MINUS { ?b :isbn [] } }", |n| n / 2),
@@ -60,22 +62,36 @@ pub(crate) fn run(runs: usize) {
             "MATCH { ?b :pages ?p FILTER NOT EXISTS { [] :pages ?q FILTER(?q > ?p) } }",
             |_| 1,
         ),
+    ];
+    let quadratic: [Workload; 2] = [
         (
-            "a join on `<`, which is quadratic",
+            "the end of a chain, from each link",
+            "*",
+            "MATCH { ?b :title ?t OPTIONAL { ?b :cites* ?first . ?first :isFirst [] } }",
+            |n| n,
+        ),
+        (
+            "a join on `<`",
             "?b",
             "MATCH { ?b :pages ?p . ?other :shelf :s0 ; :pages ?q FILTER(?q < ?p - 1e9) }",
             |_| 0,
         ),
     ];
+    compare(&linear, [2_000, 20_000], runs);
+    compare(&quadratic, [300, 3_000], runs);
+}
+
+fn compare(workloads: &[Workload], sizes: [usize; 2], runs: usize) {
     let folder = tempfile::tempdir().unwrap();
     let web = |size: usize| folder.path().join(format!("{size}.trig"));
-    SIZES.iter().for_each(|size| std::fs::write(web(*size), catalogue(*size)).unwrap());
+    sizes.iter().for_each(|size| std::fs::write(web(*size), catalogue(*size)).unwrap());
     println!(
-        "\n| query | seconds at 2,000 | at 20,000 | memory at 2,000, MB | at 20,000 |\n|---|--:|--:|--:|--:|"
+        "\n| query | seconds at {0} | at {1} | memory at {0}, MB | at {1} |\n|---|--:|--:|--:|--:|",
+        sizes[0], sizes[1]
     );
     for (name, columns, query, rows) in workloads {
         let query = format!("PREFIX : <{BASE}> SELECT {columns} WHERE SEED :all FOLLOW :lists {query}");
-        let [small, large] = SIZES.map(|size| {
+        let [small, large] = sizes.map(|size| {
             let arguments = format!("run - -q --web {}", web(size).display());
             checked_median(
                 name,

@@ -8,9 +8,9 @@ use spargebra::algebra::PropertyPathExpression;
 use super::fold::Conjunction;
 use super::order;
 use super::path::{Automaton, Direction, stays_anywhere};
+use super::places::{is_node, places_of};
 use super::stage::{self, Anchor, Pipeline};
 use super::tree::{After, Computed, Group, Item, Kind, Mode, Outline, Place};
-use crate::graph::Probe;
 use crate::relation::{Relation, Tag};
 use crate::sparql::{Bindings, Condition, Context, Equality};
 use crate::table::{Layout, Row};
@@ -363,10 +363,7 @@ impl Input {
     fn add(&mut self, item: &Item) {
         self.scope = &self.scope | &item.outline.scope;
         self.strong = &self.strong | &item.outline.strong;
-        let is_node = |variable: &Var| {
-            places_in(*variable, item, &self.substituted)
-                .is_some_and(|places| places.iter().all(|(place, _)| *place != 1))
-        };
+        let is_node = |variable: &Var| is_node(*variable, item, &self.substituted);
         self.nodes = &self.nodes | &item.outline.strong.iter().filter(is_node).collect();
     }
 }
@@ -402,36 +399,4 @@ fn linked_by_equality(items: &[Item], next: usize, equalities: &[Equality], inpu
         let strong = members.fold(VarSet::default(), |all, own| &all | &own.outline.strong);
         equalities.iter().any(|own| own.between([&input.strong, &strong]).is_some()).then_some(variables)
     })
-}
-
-/// Places in the triples of the active graph, one of which has the value of a variable in each solution.
-fn places_of(variable: Var, group: &Group, substituted: &VarSet) -> Option<Vec<(usize, Probe)>> {
-    group
-        .items
-        .iter()
-        .filter(|item| item.outline.strong.contains(variable))
-        .find_map(|item| places_in(variable, item, substituted))
-}
-
-fn places_in(variable: Var, item: &Item, substituted: &VarSet) -> Option<Vec<(usize, Probe)>> {
-    let within = |group| places_of(variable, group, substituted);
-    match &*item.kind {
-        Kind::Triple(places) => {
-            let probe = places.map(|place| if let Place::Term(term) = place { Some(term) } else { None });
-            Some(vec![(places.iter().position(|place| *place == Place::Variable(variable))?, probe)])
-        }
-        Kind::Closure(ends, path)
-            if !stays_anywhere(path)
-                || ends.iter().all(|end| end.variable().is_some_and(|own| !substituted.contains(own))) =>
-        {
-            Some(vec![(0, [None; 3]), (2, [None; 3])])
-        }
-        Kind::Union(branches) => {
-            branches.iter().map(within).collect::<Option<Vec<_>>>().map(|all| all.concat())
-        }
-        Kind::Group(body) | Kind::Distinct(body) => within(body),
-        Kind::Slice(slice) => within(&slice.body),
-        Kind::Aggregate(aggregate) => within(&aggregate.body),
-        _ => None,
-    }
 }

@@ -7,6 +7,7 @@
 use ldql_sparql::{Var, VarSet};
 
 use super::compile::Input;
+use super::places::is_node;
 use super::tree::{After, Computed, Group, Item, Kind, Place};
 
 /// Items, and conditions on variables that they always bind.
@@ -77,8 +78,7 @@ pub(super) fn walks_to(group: &Group, kept: &VarSet, input: &Input) -> bool {
         _ => None,
     };
     let is_triple = |item: &Item| matches!(*item.kind, Kind::Triple(_));
-    let is_node =
-        |start: Var| group.items.iter().any(|own| is_triple(own) && own.outline.scope.contains(start));
+    let is_node = |start: Var| group.items.iter().any(|own| is_node(start, own, &input.substituted));
     // A constant reaches itself even if it is not in the graph, where a variable does not.
     let constants = &input.substituted & &group.outline.mentioned;
     let needs_constants = constants.meets(&(&group.exposed | &(&constants - kept)))

@@ -10,6 +10,7 @@ mod lateral;
 mod lower;
 mod order;
 mod path;
+mod places;
 mod stage;
 mod tree;
 
