@@ -5,6 +5,7 @@ mod filters;
 mod names;
 mod order;
 mod part;
+mod products;
 mod statistics;
 mod unread;
 
@@ -31,7 +32,7 @@ const MAX_VISITS: usize = 20_000;
 pub(crate) const RANK: &str = "rank-before-lookup";
 
 /// The steps that are no rules, as `explain` names them.
-pub const STEPS: [&str; 11] = [
+pub const STEPS: [&str; 12] = [
     names::SPLIT_PATTERN,
     names::NAME_FIRST,
     unread::DROP,
@@ -42,6 +43,7 @@ pub const STEPS: [&str; 11] = [
     order::CONDITION_FIRST,
     order::OPTIONAL_LAST,
     order::LEARNED,
+    products::CONNECT,
     RANK,
 ];
 

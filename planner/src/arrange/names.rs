@@ -133,7 +133,7 @@ impl Arranger<'_> {
     }
 }
 
-fn variable_names(pattern: &Pattern) -> impl Iterator<Item = &Variable> {
+pub(super) fn variable_names(pattern: &Pattern) -> impl Iterator<Item = &Variable> {
     let names = if let Graphs::Named(names) = pattern.graphs() { Some(names) } else { None };
     names.into_iter().flatten().filter_map(|name| match name {
         NamedNodePattern::Variable(variable) => Some(variable),

@@ -7,6 +7,7 @@ use spargebra::algebra::GraphPattern;
 use spargebra::term::TermPattern;
 
 use super::part::Part;
+use super::products::CONNECT;
 use super::{Arranger, Order, Scene};
 use crate::egraph::facts::Extent;
 use crate::egraph::language::Node;
@@ -61,7 +62,17 @@ impl Arranger<'_> {
         };
         let (mut ordered, mut input) = (Vec::new(), None);
         while let Some(earliest) = schedule.is_placed.iter().position(|is_placed| !is_placed) {
-            let (position, reason) = schedule.next(earliest);
+            let (mut position, mut reason) = schedule.next(earliest);
+            if position == earliest {
+                let waiting: Vec<usize> =
+                    (earliest..parts.len()).filter(|n| !schedule.is_placed[*n]).collect();
+                let own: Vec<Part> = waiting.iter().map(|n| parts[*n]).collect();
+                if let Some(n) =
+                    self.connector(&ordered, &schedule.scope, &own).filter(|n| schedule.is_ready(waiting[*n]))
+                {
+                    (position, reason) = (waiting[n], CONNECT);
+                }
+            }
             self.steps.extend((position != earliest).then_some(reason));
             let next = &schedule.candidates[position];
             if input.is_some() && !schedule.is_cheap(next) {

@@ -40,7 +40,12 @@ impl Writer<'_> {
                 "{body} OPTIONAL {} FILTER(!BOUND({fresh}))",
                 self.seeded(&node, fresh.clone(), false)
             ),
-            7..=9 => format!("{body} AND {}", self.independent(&node)),
+            7..=8 => format!("{body} AND {}", self.independent(&node)),
+            9 => {
+                let (apart, link, path) = (self.independent(&fresh), self.link(), self.path());
+                self.nodes.push(fresh.clone());
+                format!("{body} AND {apart} AND FOLLOW {path} MATCH {{ {node} {link} {fresh} }}")
+            }
             10 => format!("{body} AND ({} AND {})", self.independent(&node), self.seeded(&node, fresh, true)),
             11 => {
                 let value = self.number();
