@@ -30,6 +30,9 @@ fn all_that_grows_is_counted() {
         format!("{pairs} BIND(CONCAT(STR(?a), STR(?c)) AS ?both)"),
         format!("{pairs} AND MATCH {{ ?e :q ?a ; :q ?c }}"),
         "MATCH { ?a :p+ ?b }".to_owned(),
+        // Its left rows fit, and the evaluations that wait for a lookup do not.
+        "MATCH { :a :q ?a . ?b :p ?c FILTER(STR(?b) < STR(:n102)) } AND SEED ?a (MATCH { ?a :p ?x } AND SEED ?b MATCH { ?b :p ?y })"
+            .to_owned(),
         "MATCH { ?a :p ?b . ?c :p ?d OPTIONAL { GRAPH ?a { ?c ?d ?e } } }".to_owned(),
         "SELECT ?a (GROUP_CONCAT(?text) AS ?all) WHERE MATCH { ?a :p [] . :a :long ?text } GROUP BY ?a"
             .to_owned(),

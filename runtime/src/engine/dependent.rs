@@ -15,6 +15,7 @@ use super::Engine;
 use super::narrow::Answers;
 use super::node::{DependentJoin, Env};
 use super::shared::MAX_STARTS;
+use crate::memory::Charge;
 use crate::table::{Flow, Row, Sink, Table};
 
 impl Engine {
@@ -34,6 +35,7 @@ impl Engine {
             answers: join.answered.as_ref().map(|key| Answers::new(key).into()),
             watchers: RefCell::default(),
             is_left_done: Cell::new(false),
+            charge: Charge::of(size_of::<Dependent<'_>>()),
         };
         let left_sink = |row: &Row| state.take_left(row);
         let mut left = Some(self.run(&join.sides[0], env, &left_sink));
@@ -88,6 +90,8 @@ struct Dependent<'a> {
     /// For a question, the groups to review when it is answered. A group watches one of its open questions.
     watchers: RefCell<FxHashMap<usize, SmallVec<[usize; 2]>>>,
     is_left_done: Cell<bool>,
+    /// For the groups and members. The tables have their own.
+    charge: Charge,
 }
 
 #[derive(Default)]
@@ -137,6 +141,10 @@ impl Dependent<'_> {
             self.due.borrow_mut().push_back(number);
             self.watch(question, number);
         }
+        let own = open.capacity() * size_of::<(usize, Group)>()
+            + self.due.borrow().capacity() * size_of::<usize>()
+            + self.members.borrow().capacity() * size_of::<Member>();
+        self.charge.set(size_of::<Self>() + own);
         Ok(())
     }
 

@@ -82,7 +82,12 @@ impl Engine {
         env: &'a Env,
         sink: impl Fn(&Row) -> Flow + 'a,
     ) -> LocalBoxFuture<'a, Flow> {
-        async move { self.run(input, env, &sink).await }.boxed_local()
+        async move {
+            // Very many evaluations can start, and wait, before any has a row.
+            self.context.check()?;
+            self.run(input, env, &sink).await
+        }
+        .boxed_local()
     }
 
     async fn filter(
