@@ -95,12 +95,8 @@ impl Consequences<'_> {
     fn of_pattern(&mut self, pattern: &GraphPattern, known: &VarSet) {
         match pattern {
             GraphPattern::Filter { expr, inner } => {
-                let mut bound = VarSet::default();
                 let strong = strongly_bound(inner);
-                known
-                    .iter()
-                    .filter(|own| strong.contains(self.names.name(*own)))
-                    .for_each(|own| bound.insert(own));
+                let bound = known.iter().filter(|own| strong.contains(self.names.name(*own))).collect();
                 self.of_condition(expr, &bound);
                 self.of_pattern(inner, known);
             }

@@ -16,7 +16,10 @@ impl Arranger<'_> {
     /// If the first of `waiting` shares no variable with `scope`, which the parts `placed` bind: the position
     /// of one that does, and that can go first.
     pub(super) fn connector(&self, placed: &[Part], scope: &VarSet, waiting: &[Part]) -> Option<usize> {
-        let is_free = |part: &&Part| matches!(part, Part::Join(id) if self.facts(*id).seeded.is_empty() && !self.facts(*id).is_volatile);
+        let is_free = |part: &&Part| {
+            let own = self.facts(part.body());
+            matches!(part, Part::Join(_)) && own.seeded.is_empty() && !own.is_volatile
+        };
         let meets = |part: &Part| self.facts(part.body()).scope.meets(scope);
         let position = waiting.iter().take_while(is_free).position(meets).filter(|own| *own > 0)?;
         let (own, passed) = (waiting[position].body(), &waiting[..position]);

@@ -143,11 +143,8 @@ function label(button, { name, members }) {
     ? step.replace(/^<.*[#/](.+)>$/, "$1")
     : "several links";
   const isNear = parent?.origin === origin;
-  const place = isMany
-    ? isNear && name.startsWith(`${host}/`)
-      ? name.slice(host.length)
-      : name
-    : !isRoot && !isNear && host;
+  const folder = isMany && isNear && name.startsWith(`${host}/`) ? name.slice(host.length) : name;
+  const place = isMany ? folder : !isRoot && !isNear && host;
   const remarks = [status !== "read" && status !== step && status, steps, place];
   button.className = `node ${status}${isMany ? " many" : ""}`;
   button.children[0].textContent = title;
