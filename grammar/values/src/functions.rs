@@ -7,8 +7,8 @@ use oxsdatatypes::DayTimeDuration;
 use spargebra::algebra::Function;
 
 use crate::cast::cast;
-use crate::formula::Session;
 use crate::number::{Arithmetic, Number, Rounding};
+use crate::session::Session;
 use crate::strings::{self, compatible, digest};
 use crate::time::{Field, Temporal};
 use crate::value::{Fault, Kind, Meaning, Outcome, Text, Value, XSD};

@@ -1,42 +1,34 @@
 //! The run's one table of lookups. Each URL is asked of the Web once, and only while somebody waits for it.
 
 mod inbox;
+mod requests;
 mod schedule;
 mod source;
+mod status;
 mod urls;
 
 use std::ops::Range;
-use std::rc::{Rc, Weak};
+use std::rc::Rc;
 use std::sync::Arc;
-use std::time::Duration;
 
 use ldql_sparql::Variables;
-use ldql_web::{MAX_REDIRECTS, Predicates, Request, Response, locked, without_password};
-use oxrdf::NamedNodeRef;
+use ldql_web::Predicates;
 use rustc_hash::{FxHashMap, FxHashSet};
-use smallvec::SmallVec;
-use tokio::task::AbortHandle;
 
 pub(crate) use inbox::{Asker, Inbox, Visit};
 pub(crate) use schedule::OriginId;
 pub(crate) use source::{Message, Source};
+pub(crate) use status::Status;
 pub(crate) use urls::UrlId;
 
-use self::schedule::{Lane, Schedule};
-use self::urls::{Entry, Urls};
+use self::requests::{Sent, Waiters};
+use self::schedule::Schedule;
+use self::urls::Urls;
 use crate::graph::Graph;
 use crate::memory::Charge;
-use crate::report::{Event, Lookup, Outcome, RunError};
+use crate::report::RunError;
 use crate::term::{Dictionary, TermId};
 use crate::vocabulary::Vocabulary;
-
-/// What is known about an IRI.
-pub(crate) enum Status {
-    Live(Rc<Graph>),
-    Dead,
-    /// Nothing until this URL is looked up.
-    Unknown(UrlId),
-}
 
 pub(crate) struct Lookups {
     source: Source,
@@ -64,24 +56,12 @@ pub(crate) struct Lookups {
     pub(crate) requests_by_lane: FxHashMap<usize, u64>,
 }
 
-type Waiters = SmallVec<[(Weak<Inbox>, Visit); 1]>;
-
 /// A document that was read.
 struct Read {
     url: UrlId,
     /// The numbers of the terms that it was the first to have.
     new_terms: Range<usize>,
     graph: Rc<Graph>,
-}
-
-/// A request under way, and what caused it.
-struct Sent {
-    task: AbortHandle,
-    origin: OriginId,
-    asker: Asker,
-    visit: Visit,
-    /// Whether it has given up its slot, to wait for a paused origin.
-    is_paused: bool,
 }
 
 impl Lookups {
@@ -114,37 +94,6 @@ impl Lookups {
         }
     }
 
-    /// Follows an IRI as far as its redirects are known. Once live or dead, it stays so.
-    pub(crate) fn status(&mut self, iri: TermId, terms: &Dictionary) -> Status {
-        let Some(first) = self.urls.of_term(iri, terms) else { return Status::Dead };
-        let Some(url) = self.end_of_redirects(first) else { return Status::Dead };
-        match &self.urls[url] {
-            Entry::Page { own, alternate } => self.complete_page(url, Rc::clone(own), *alternate),
-            Entry::Dead(reason) if self.unreported_seeds.remove(&iri) => {
-                let iri = &without_password(terms.iri(iri).unwrap_or_default());
-                self.source.report(Event::DeadSeed { iri, reason });
-                Status::Dead
-            }
-            _ => self.own_status(url),
-        }
-    }
-
-    /// As `status`, but it reports nothing, and has no alternate looked up.
-    pub(crate) fn outcome(&mut self, iri: TermId, terms: &Dictionary) -> Status {
-        let Some(mut url) = self.urls.of_term(iri, terms) else { return Status::Dead };
-        for _ in 0..=MAX_REDIRECTS {
-            match &self.urls[url] {
-                Entry::Redirect(target) => url = *target,
-                Entry::Document(graph) | Entry::Page { own: graph, .. } => {
-                    return Status::Live(Rc::clone(graph));
-                }
-                Entry::Dead(_) => return Status::Dead,
-                Entry::Open | Entry::Failed => break,
-            }
-        }
-        Status::Unknown(url)
-    }
-
     pub(crate) fn documents(&self) -> impl Iterator<Item = &Graph> {
         self.documents.iter().map(|read| &*read.graph)
     }
@@ -157,237 +106,5 @@ impl Lookups {
     fn first_with(&self, term: TermId) -> Option<&Read> {
         let first = self.documents.partition_point(|read| read.new_terms.end <= term.index());
         self.documents.get(first).filter(|read| read.new_terms.contains(&term.index()))
-    }
-
-    /// What a URL that is no redirect gives by itself.
-    fn own_status(&mut self, url: UrlId) -> Status {
-        match &self.urls[url] {
-            Entry::Document(graph) | Entry::Page { own: graph, .. } => Status::Live(Rc::clone(graph)),
-            Entry::Open if self.closed.is_none() || self.sent.contains_key(&url) => Status::Unknown(url),
-            Entry::Open => {
-                self.shortfall.clone_from(&self.closed);
-                Status::Dead
-            }
-            Entry::Redirect(_) | Entry::Dead(_) | Entry::Failed => Status::Dead,
-        }
-    }
-
-    /// A page has the own triples of its alternate too, but not those of that one's alternate.
-    fn complete_page(&mut self, url: UrlId, own: Rc<Graph>, alternate: UrlId) -> Status {
-        if let Some(whole) = self.whole_pages.get(&url) {
-            return Status::Live(Rc::clone(whole));
-        }
-        let whole = match self.end_of_redirects(alternate).map_or(Status::Dead, |end| self.own_status(end)) {
-            Status::Live(other) => Rc::new(
-                Graph::new([own.triples(), other.triples()].concat())
-                    .with_header_links(own.header_links.clone()),
-            ),
-            Status::Dead => own,
-            unknown => return unknown,
-        };
-        self.whole_pages.insert(url, Rc::clone(&whole));
-        Status::Live(whole)
-    }
-
-    /// Nothing for a loop, which is reported.
-    fn end_of_redirects(&mut self, first: UrlId) -> Option<UrlId> {
-        let mut url = first;
-        for _ in 0..=MAX_REDIRECTS {
-            let Entry::Redirect(target) = self.urls[url] else { return Some(url) };
-            url = target;
-        }
-        if self.reported_loops.insert(first) {
-            let reason = format!("a redirect loop, or more than {MAX_REDIRECTS} redirects");
-            self.source.report(Event::Lookup(Lookup {
-                url: self.urls.text(first),
-                outcome: Outcome::Failed(&reason),
-                is_denied: false,
-                from: None,
-                mentioned_in: None,
-                predicate: None,
-                relation: None,
-                variable: None,
-                duration: Duration::ZERO,
-            }));
-        }
-        None
-    }
-
-    /// Gives `visit` back to `inbox` when `url` has been looked up. If the inbox is dropped before
-    /// the request is sent, it is withdrawn.
-    pub(crate) fn wait(&mut self, url: UrlId, inbox: &Rc<Inbox>, visit: Visit) {
-        let lane = Lane { operator: inbox.asker.lane, state: visit.state };
-        let waiters = self.waiting.entry(url).or_default();
-        if waiters.is_empty() {
-            self.charge.add_entry(self.urls.text(url).len() + size_of::<Waiters>() + 32);
-        }
-        let latest = waiters.last().and_then(|(other, visit)| Some((other.upgrade()?.asker, visit.state)));
-        let is_queued = latest.is_some_and(|(asker, state)| Lane { operator: asker.lane, state } == lane);
-        waiters.push(Inbox::lend(inbox, visit));
-        if !is_queued && !self.sent.contains_key(&url) {
-            let origin = self.origin(url);
-            self.schedule.push(origin, lane, url);
-        }
-    }
-
-    pub(crate) fn origin(&mut self, url: UrlId) -> OriginId {
-        self.schedule.origin_of(self.urls.text(url))
-    }
-
-    /// Sends as many requests as the limits allow.
-    pub(crate) fn dispatch(&mut self, terms: &Dictionary) {
-        while let Some((origin, lane, url)) = self.schedule.next() {
-            let Some(waiters) = self.waiting.get(&url).filter(|_| !self.sent.contains_key(&url)) else {
-                continue;
-            };
-            let first = waiters.iter().find_map(|(inbox, visit)| Some((inbox.upgrade()?.asker, *visit)));
-            let Some((asker, visit)) = first else {
-                self.waiting.remove(&url);
-                continue;
-            };
-            let request = self.request(url, visit.iri, terms);
-            self.sent.insert(
-                url,
-                Sent { task: self.source.send(url, request), origin, asker, visit, is_paused: false },
-            );
-            self.schedule.started(origin);
-            *self.requests_by_lane.entry(lane.operator).or_default() += 1;
-        }
-        locked(&self.source.progress.stats).pending = self.sent.len() as u64;
-    }
-
-    /// Without a redirect, the base of a document is the IRI as it was written.
-    fn request(&mut self, url: UrlId, iri: TermId, terms: &Dictionary) -> Request {
-        let is_direct = self.urls.of_term(iri, terms) == Some(url);
-        Request::new(
-            self.urls.text(url).to_owned(),
-            terms.iri(iri).filter(|_| is_direct),
-            Arc::clone(&self.predicates),
-        )
-    }
-
-    /// Lets another origin have the slot of a request that waits for its own.
-    pub(crate) fn pause(&mut self, url: UrlId) {
-        if self.sent.get_mut(&url).is_some_and(|sent| !std::mem::replace(&mut sent.is_paused, true)) {
-            self.schedule.free_slot();
-        }
-    }
-
-    /// Takes in the response for a URL, and gives back the visits that waited for it.
-    pub(crate) fn receive(
-        &mut self,
-        url: UrlId,
-        response: &Response,
-        duration: Duration,
-        terms: &mut Dictionary,
-    ) -> std::io::Result<()> {
-        let Some(sent) = self.sent.remove(&url) else { return Ok(()) };
-        self.schedule.finished(sent.origin);
-        if !sent.is_paused {
-            self.schedule.free_slot();
-        }
-        if self.closed.is_none() && self.source.progress.budget.has_refused() {
-            self.close(RunError::MaxLookups);
-        }
-        // What the budget kept from being read stays open, and so counts as a shortfall.
-        if !matches!(response, Response::Failed(reason) if self.source.progress.budget.is_blamed_by(reason)) {
-            self.settle(url, &sent, response, duration, terms);
-            if let Some(recorder) = &mut self.source.recorder {
-                recorder.record(self.urls.text(url), response)?;
-            }
-        }
-        self.waiting.remove(&url).into_iter().flatten().for_each(Inbox::give_back);
-        Ok(())
-    }
-
-    fn settle(
-        &mut self,
-        url: UrlId,
-        sent: &Sent,
-        response: &Response,
-        duration: Duration,
-        terms: &mut Dictionary,
-    ) {
-        let warning;
-        let (entry, outcome) = match response {
-            Response::Document(document) => {
-                warning = document.warning();
-                let known = terms.len();
-                let links = document.links().iter().filter_map(|(relation, target)| {
-                    Some([*self.relations.get(relation)?, terms.intern(NamedNodeRef::new_unchecked(target))])
-                });
-                let links = links.collect();
-                let graph =
-                    Rc::new(Graph::new(terms.import(document, &self.predicates)).with_header_links(links));
-                self.documents.push(Read { url, new_terms: known..terms.len(), graph: Rc::clone(&graph) });
-                let next = document.links().iter().find(|(relation, _)| relation == "next");
-                self.next_pages.extend(next.and_then(|(_, target)| Some([url, self.urls.of_iri(target)?])));
-                (
-                    match document.alternate().and_then(|alternate| self.urls.of_iri(alternate)) {
-                        Some(alternate) => Entry::Page { own: graph, alternate },
-                        None => Entry::Document(graph),
-                    },
-                    Outcome::Read { triples: document.parsed(), warning: warning.as_deref() },
-                )
-            }
-            Response::Redirect(target) => match self.urls.of_iri(target) {
-                Some(target_url) => (Entry::Redirect(target_url), Outcome::Redirected(target)),
-                None => (Entry::Failed, Outcome::Failed("it redirects to something that is not a URL")),
-            },
-            Response::Dead(reason) => (self.urls.dead(reason), Outcome::Dead(reason)),
-            Response::Denied(reason) if self.source.ignores_denied => {
-                (self.urls.dead(reason), Outcome::Dead(reason))
-            }
-            Response::Failed(reason) | Response::Denied(reason) => (Entry::Failed, Outcome::Failed(reason)),
-            _ => (Entry::Failed, Outcome::Failed("the Web gave an answer of an unknown kind")),
-        };
-        self.urls[url] = entry;
-        let [from, predicate] = [sent.visit.from, sent.visit.predicate].map(|term| terms.iri(term?));
-        let from = from.map(without_password);
-        let relation = self.relations.iter().find(|(_, own)| Some(**own) == sent.visit.predicate);
-        let variable = sent.asker.variable.filter(|_| from.is_none());
-        let mentioner = self.first_with(sent.visit.iri).map(|read| read.url);
-        self.source.report(Event::Lookup(Lookup {
-            url: self.urls.text(url),
-            outcome,
-            is_denied: matches!(response, Response::Denied(_)),
-            from: from.as_deref(),
-            mentioned_in: mentioner.map(|url| self.urls.text(url)),
-            predicate,
-            relation: relation.map(|(name, _)| name.as_str()),
-            variable: variable.map(|variable| self.names.name(variable).as_str()),
-            duration,
-        }));
-    }
-
-    /// From now on, all that is not under way is dead.
-    pub(crate) fn close(&mut self, why: RunError) {
-        self.closed.get_or_insert(why);
-        let unsent = self.waiting.extract_if(|url, _| !self.sent.contains_key(url));
-        unsent.flat_map(|(_, waiters)| waiters).for_each(Inbox::give_back);
-    }
-
-    /// Ends the requests that are under way.
-    pub(crate) fn abort(&mut self) {
-        for (_, sent) in self.sent.drain() {
-            sent.task.abort();
-        }
-        locked(&self.source.progress.stats).pending = 0;
-    }
-
-    /// Ends all requests, and the recording.
-    pub(crate) fn finish(&mut self) -> std::io::Result<()> {
-        let is_unread = |next: &UrlId| {
-            matches!(self.urls[*next], Entry::Open)
-                && !self.sent.contains_key(next)
-                && !self.waiting.contains_key(next)
-        };
-        if let Some(pages) = self.next_pages.iter().find(|[_, next]| self.closed.is_none() && is_unread(next))
-        {
-            let [url, next] = pages.map(|url| self.urls.text(url));
-            self.source.report(Event::UnreadPage { url, next });
-        }
-        self.abort();
-        self.source.recorder.take().map_or(Ok(()), |mut recorder| recorder.flush())
     }
 }

@@ -3,14 +3,12 @@
 use indexmap::IndexMap;
 use ldql_sparql::{Var, VarSet, Variables, build};
 use rustc_hash::FxHashSet;
-use spargebra::algebra::PropertyPathExpression;
 
 use super::fold::Conjunction;
 use super::order;
-use super::path::{Automaton, Direction, stays_anywhere};
 use super::places::{is_node, places_of};
 use super::stage::{self, Anchor, Pipeline};
-use super::tree::{After, Computed, Group, Item, Kind, Mode, Outline, Place};
+use super::tree::{After, Computed, Group, Item, Kind, Mode, Place};
 use crate::relation::{Relation, Tag};
 use crate::sparql::{Bindings, Condition, Context, Equality};
 use crate::table::{Layout, Row};
@@ -233,7 +231,7 @@ impl<'a> Compiler<'a> {
     }
 
     /// Joins each row with an item that is not a goal of a `Join` stage.
-    fn item(&mut self, item: &Item, input: &Input, wanted: &Wanted) -> Pipeline {
+    pub(super) fn item(&mut self, item: &Item, input: &Input, wanted: &Wanted) -> Pipeline {
         match &*item.kind {
             Kind::Triple(_) | Kind::Values(_) => self.join(std::slice::from_ref(item), &[], input, wanted),
             Kind::Closure(ends, path) => self.closure(item, *ends, path, input, wanted),
@@ -246,76 +244,6 @@ impl<'a> Compiler<'a> {
             Kind::Slice(slice) => Pipeline::of(self.slice(item, slice, input, wanted)),
             Kind::Aggregate(aggregate) => Pipeline::of(self.aggregate(item, aggregate, input, wanted)),
         }
-    }
-
-    fn closure(
-        &mut self,
-        item: &Item,
-        ends: [Place; 2],
-        path: &PropertyPathExpression,
-        input: &Input,
-        wanted: &Wanted,
-    ) -> Pipeline {
-        // A constant makes one walk for all rows, and so does a start that nobody reads.
-        let rank = |place: Place| {
-            place.variable().map(|own| [&input.strong, &input.scope].map(|set| !set.contains(own)))
-        };
-        let is_live = |place: Place| place.variable().is_some_and(|own| wanted.live.contains(own));
-        let is_forward = (rank(ends[0]), is_live(ends[0])) <= (rank(ends[1]), is_live(ends[1]));
-        let (direction, [start, end]) =
-            if is_forward { (Direction::Forward, ends) } else { (Direction::Backward, [ends[1], ends[0]]) };
-        let automaton = Automaton::new(path, direction, &mut self.context.terms.borrow_mut());
-        automaton.states.iter().flat_map(|state| &state.moves).for_each(|own| self.reads(own.predicate));
-
-        let is_in = |place: &Place, set: &VarSet| place.variable().is_some_and(|own| set.contains(own));
-        let is_fixed =
-            |place: &Place| place.variable().is_none() || is_in(place, &(&input.substituted & &input.strong));
-        let stays = automaton.states[0].accepts;
-        let may_stay =
-            ends.iter().any(|end| is_in(end, &input.nodes) || (is_fixed(end) && stays_anywhere(path)));
-        let is_bound = start.variable().is_none_or(|own| input.strong.contains(own));
-        let (mut pipeline, mut input) = (Pipeline::default(), input.clone());
-        if !is_bound || (stays && !may_stay) {
-            let first = automaton.states[0].moves.iter().map(|own| (own.from, own.predicate));
-            let starts =
-                if stays { self.having(start, [(0, None), (2, None)]) } else { self.having(start, first) };
-            pipeline =
-                self.item(&starts, &input, &Wanted { live: &wanted.live | &item.outline.scope, ..*wanted });
-            input.add(&starts);
-        }
-        let walks = |input: &Input, wanted: &Wanted| {
-            let carried = &input.scope & &(&wanted.live | &end.variable().into_iter().collect());
-            let walkers =
-                Layout::new(&if wanted.is_set { carried.clone() } else { VarSet::default() }, &carried);
-            stage::Closure { automaton, start, end, walkers, merges: wanted.is_set }
-        };
-        if end != start && is_in(&end, &input.scope) {
-            // Rows with the same start then share a walk, and find their end among its results.
-            let passed = start.variable().into_iter().collect();
-            let body = |_: &mut Self, input: &Input, wanted: &Wanted| Pipeline::of(walks(input, wanted));
-            let outline = Outline { mentioned: passed, ..item.outline.clone() };
-            pipeline.add(self.custom(&outline, &outline.mentioned, &input, wanted, body));
-        } else {
-            pipeline.add(walks(&input, wanted));
-        }
-        pipeline
-    }
-
-    /// The nodes that stand at one of some places in a triple, with one predicate or with any.
-    fn having(&mut self, node: Place, places: impl IntoIterator<Item = (usize, Option<TermId>)>) -> Item {
-        let mut unread = || {
-            Place::Variable(self.names.number(&build::variable(&format!("unread {}", self.names.count()))))
-        };
-        let [any_predicate, other] = [unread(), unread()];
-        let branch = |(place, predicate): (usize, Option<TermId>)| {
-            let mut places = [other, predicate.map_or(any_predicate, Place::Term), other];
-            places[place] = node;
-            Group::from(Item::triple(places))
-        };
-        Item::distinct(
-            Item::union(places.into_iter().map(branch).collect()).into(),
-            &node.variable().into_iter().collect(),
-        )
     }
 
     fn graph(&mut self, name: Place, body: &Group, input: &Input, wanted: &Wanted) -> stage::InGraph {
@@ -348,7 +276,7 @@ impl<'a> Compiler<'a> {
     }
 
     /// Notes that triples with a predicate, or with any, can change the solutions.
-    fn reads(&mut self, predicate: Option<TermId>) {
+    pub(super) fn reads(&mut self, predicate: Option<TermId>) {
         let terms = self.context.terms.borrow();
         self.vocabulary.add_predicate(predicate.and_then(|own| terms.iri(own)));
         match (&mut self.predicates, predicate) {
@@ -360,7 +288,7 @@ impl<'a> Compiler<'a> {
 }
 
 impl Input {
-    fn add(&mut self, item: &Item) {
+    pub(super) fn add(&mut self, item: &Item) {
         self.scope = &self.scope | &item.outline.scope;
         self.strong = &self.strong | &item.outline.strong;
         let is_node = |variable: &Var| is_node(*variable, item, &self.substituted);

@@ -82,19 +82,8 @@ pub enum Predicates {
 }
 
 impl Predicates {
-    /// No predicate yet.
-    pub fn none() -> Self {
+    pub(crate) fn none() -> Self {
         Self::Only(FxHashSet::default())
-    }
-
-    /// Adds one predicate, or with nothing all.
-    pub fn add(&mut self, predicate: Option<&str>) {
-        match (&mut *self, predicate) {
-            (Self::Only(predicates), Some(predicate)) => {
-                predicates.insert(predicate.to_owned());
-            }
-            _ => *self = Self::All,
-        }
     }
 
     /// Whether triples with this predicate are kept.

@@ -1,0 +1,83 @@
+//! Compiles a property path under `*`, `+` or `?`: which end it is walked from, and where those walks start.
+
+use ldql_sparql::{VarSet, build};
+use spargebra::algebra::PropertyPathExpression;
+
+use super::compile::{Compiler, Input, Wanted};
+use super::path::{Automaton, Direction, stays_anywhere};
+use super::stage::{self, Pipeline};
+use super::tree::{Group, Item, Outline, Place};
+use crate::table::Layout;
+use crate::term::TermId;
+
+impl Compiler<'_> {
+    pub(super) fn closure(
+        &mut self,
+        item: &Item,
+        ends: [Place; 2],
+        path: &PropertyPathExpression,
+        input: &Input,
+        wanted: &Wanted,
+    ) -> Pipeline {
+        // A constant makes one walk for all rows, and so does a start that nobody reads.
+        let rank = |place: Place| {
+            place.variable().map(|own| [&input.strong, &input.scope].map(|set| !set.contains(own)))
+        };
+        let is_live = |place: Place| place.variable().is_some_and(|own| wanted.live.contains(own));
+        let is_forward = (rank(ends[0]), is_live(ends[0])) <= (rank(ends[1]), is_live(ends[1]));
+        let (direction, [start, end]) =
+            if is_forward { (Direction::Forward, ends) } else { (Direction::Backward, [ends[1], ends[0]]) };
+        let automaton = Automaton::new(path, direction, &mut self.context.terms.borrow_mut());
+        automaton.states.iter().flat_map(|state| &state.moves).for_each(|own| self.reads(own.predicate));
+
+        let is_in = |place: &Place, set: &VarSet| place.variable().is_some_and(|own| set.contains(own));
+        let is_fixed =
+            |place: &Place| place.variable().is_none() || is_in(place, &(&input.substituted & &input.strong));
+        let stays = automaton.states[0].accepts;
+        let may_stay =
+            ends.iter().any(|end| is_in(end, &input.nodes) || (is_fixed(end) && stays_anywhere(path)));
+        let is_bound = start.variable().is_none_or(|own| input.strong.contains(own));
+        let (mut pipeline, mut input) = (Pipeline::default(), input.clone());
+        if !is_bound || (stays && !may_stay) {
+            let first = automaton.states[0].moves.iter().map(|own| (own.from, own.predicate));
+            let starts =
+                if stays { self.having(start, [(0, None), (2, None)]) } else { self.having(start, first) };
+            pipeline =
+                self.item(&starts, &input, &Wanted { live: &wanted.live | &item.outline.scope, ..*wanted });
+            input.add(&starts);
+        }
+        let walks = |input: &Input, wanted: &Wanted| {
+            let carried = &input.scope & &(&wanted.live | &end.variable().into_iter().collect());
+            let walkers =
+                Layout::new(&if wanted.is_set { carried.clone() } else { VarSet::default() }, &carried);
+            stage::Closure { automaton, start, end, walkers, merges: wanted.is_set }
+        };
+        if end != start && is_in(&end, &input.scope) {
+            // Rows with the same start then share a walk, and find their end among its results.
+            let passed = start.variable().into_iter().collect();
+            let body = |_: &mut Self, input: &Input, wanted: &Wanted| Pipeline::of(walks(input, wanted));
+            let outline = Outline { mentioned: passed, ..item.outline.clone() };
+            pipeline.add(self.custom(&outline, &outline.mentioned, &input, wanted, body));
+        } else {
+            pipeline.add(walks(&input, wanted));
+        }
+        pipeline
+    }
+
+    /// The nodes that stand at one of some places in a triple, with one predicate or with any.
+    fn having(&mut self, node: Place, places: impl IntoIterator<Item = (usize, Option<TermId>)>) -> Item {
+        let mut unread = || {
+            Place::Variable(self.names.number(&build::variable(&format!("unread {}", self.names.count()))))
+        };
+        let [any_predicate, other] = [unread(), unread()];
+        let branch = |(place, predicate): (usize, Option<TermId>)| {
+            let mut places = [other, predicate.map_or(any_predicate, Place::Term), other];
+            places[place] = node;
+            Group::from(Item::triple(places))
+        };
+        Item::distinct(
+            Item::union(places.into_iter().map(branch).collect()).into(),
+            &node.variable().into_iter().collect(),
+        )
+    }
+}
