@@ -32,7 +32,7 @@ fn catalogue(books: usize) -> String {
 }
 
 pub(crate) fn run(runs: usize) {
-    let linear: [Workload; 9] = [
+    let linear: [Workload; 10] = [
         ("scan", "*", "MATCH { ?b :title ?t }", |n| n),
         ("`OPTIONAL`", "*", "MATCH { ?b :title ?t OPTIONAL { ?b :isbn ?i } }", |n| n),
         ("`MINUS`", "*", "MATCH { ?b :title ?t MINUS { ?b :isbn [] } }", |n| n / 2),
@@ -41,6 +41,12 @@ pub(crate) fn run(runs: usize) {
             "`EXISTS` along a chain",
             "*",
             "MATCH { ?b :title ?t FILTER EXISTS { ?b :cites*/:isFirst [] } }",
+            |n| n,
+        ),
+        (
+            "the end of a chain, from each link",
+            "*",
+            "MATCH { ?b :title ?t OPTIONAL { ?b :cites* ?first . ?first :isFirst [] } }",
             |n| n,
         ),
         (
@@ -65,9 +71,9 @@ pub(crate) fn run(runs: usize) {
     ];
     let quadratic: [Workload; 2] = [
         (
-            "the end of a chain, from each link",
+            "the end of a chain, told only by a filter",
             "*",
-            "MATCH { ?b :title ?t OPTIONAL { ?b :cites* ?first . ?first :isFirst [] } }",
+            "MATCH { ?b :title ?t OPTIONAL { ?b :cites* ?first . ?first :pages ?p FILTER(?p < 1) } }",
             |n| n,
         ),
         (

@@ -10,6 +10,7 @@ macro_rules! trials {
 }
 
 mod cases;
+mod closures;
 mod command_line;
 mod documents;
 mod endpoint;
@@ -44,6 +45,7 @@ fn main() -> ExitCode {
     }
     let trials = [
         properties::trials,
+        closures::trials,
         thrift::trials,
         translations::trials,
         pods::trials,

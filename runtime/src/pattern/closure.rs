@@ -5,10 +5,14 @@ use spargebra::algebra::PropertyPathExpression;
 
 use super::compile::{Compiler, Input, Wanted};
 use super::path::{Automaton, Direction, stays_anywhere};
+use super::places::Candidates;
 use super::stage::{self, Pipeline};
-use super::tree::{Group, Item, Outline, Place};
+use super::tree::{Group, Item, Kind, Outline, Place};
 use crate::table::Layout;
 use crate::term::TermId;
+
+/// So many items are asked how many ends they allow, for each row and each document.
+const MAX_COUNTED: usize = 8;
 
 impl Compiler<'_> {
     pub(super) fn closure(
@@ -16,6 +20,7 @@ impl Compiler<'_> {
         item: &Item,
         ends: [Place; 2],
         path: &PropertyPathExpression,
+        all: &[Item],
         input: &Input,
         wanted: &Wanted,
     ) -> Pipeline {
@@ -42,15 +47,20 @@ impl Compiler<'_> {
             let first = automaton.states[0].moves.iter().map(|own| (own.from, own.predicate));
             let starts =
                 if stays { self.having(start, [(0, None), (2, None)]) } else { self.having(start, first) };
-            pipeline =
-                self.item(&starts, &input, &Wanted { live: &wanted.live | &item.outline.scope, ..*wanted });
+            pipeline = self.item(
+                &starts,
+                &[],
+                &input,
+                &Wanted { live: &wanted.live | &item.outline.scope, ..*wanted },
+            );
             input.add(&starts);
         }
+        let way_back = self.way_back(end, path, direction.reversed(), all, &input).filter(|_| end != start);
         let walks = |input: &Input, wanted: &Wanted| {
             let carried = &input.scope & &(&wanted.live | &end.variable().into_iter().collect());
             let walkers =
                 Layout::new(&if wanted.is_set { carried.clone() } else { VarSet::default() }, &carried);
-            stage::Closure { automaton, start, end, walkers, merges: wanted.is_set }
+            stage::Closure { automaton, start, end, walkers, merges: wanted.is_set, way_back }
         };
         if end != start && is_in(&end, &input.scope) {
             // Rows with the same start then share a walk, and find their end among its results.
@@ -62,6 +72,25 @@ impl Compiler<'_> {
             pipeline.add(walks(&input, wanted));
         }
         pipeline
+    }
+
+    /// Nothing unless one of the items of the group narrows the values of `end`.
+    fn way_back(
+        &mut self,
+        end: Place,
+        path: &PropertyPathExpression,
+        direction: Direction,
+        all: &[Item],
+        input: &Input,
+    ) -> Option<stage::WayBack> {
+        let end = end.variable()?;
+        let others = all.iter().filter(|own| !matches!(*own.kind, Kind::Closure(..)));
+        let ends: Vec<_> =
+            others.filter_map(|own| Candidates::of(end, own, &input.substituted)).take(MAX_COUNTED).collect();
+        (!ends.is_empty()).then(|| stage::WayBack {
+            automaton: Automaton::new(path, direction, &mut self.context.terms.borrow_mut()),
+            ends,
+        })
     }
 
     /// The nodes that stand at one of some places in a triple, with one predicate or with any.

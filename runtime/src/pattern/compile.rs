@@ -150,7 +150,7 @@ impl<'a> Compiler<'a> {
         input: &mut Input,
         wanted: &Wanted,
     ) -> Pipeline {
-        let mut pipeline = Pipeline::default();
+        let (mut pipeline, all) = (Pipeline::default(), rest.items.clone());
         // The items that make up the next `Join` stage, and what comes into it.
         let (mut batch, mut before) = (Vec::new(), input.clone());
         loop {
@@ -180,7 +180,7 @@ impl<'a> Compiler<'a> {
                 Item::new(body.outline.clone(), Kind::Group(body))
             } else {
                 let item = rest.items.remove(next);
-                pipeline.extend(self.item(&item, input, &rest.wants(wanted)));
+                pipeline.extend(self.item(&item, &all, input, &rest.wants(wanted)));
                 item
             };
             input.add(&item);
@@ -230,11 +230,11 @@ impl<'a> Compiler<'a> {
         relation
     }
 
-    /// Joins each row with an item that is not a goal of a `Join` stage.
-    pub(super) fn item(&mut self, item: &Item, input: &Input, wanted: &Wanted) -> Pipeline {
+    /// Joins each row with an item that is not a goal of a `Join` stage, and is one of `all` in its group.
+    pub(super) fn item(&mut self, item: &Item, all: &[Item], input: &Input, wanted: &Wanted) -> Pipeline {
         match &*item.kind {
             Kind::Triple(_) | Kind::Values(_) => self.join(std::slice::from_ref(item), &[], input, wanted),
-            Kind::Closure(ends, path) => self.closure(item, *ends, path, input, wanted),
+            Kind::Closure(ends, path) => self.closure(item, *ends, path, all, input, wanted),
             Kind::Union(branches) => Pipeline::of(stage::Union(
                 branches.iter().map(|own| self.joined(own, input, wanted)).collect(),
             )),

@@ -35,6 +35,12 @@ pub(super) enum Direction {
     Backward,
 }
 
+impl Direction {
+    pub(super) fn reversed(self) -> Self {
+        if self == Self::Forward { Self::Backward } else { Self::Forward }
+    }
+}
+
 impl Automaton {
     pub(super) fn new(path: &Path, direction: Direction, terms: &mut Dictionary) -> Self {
         let mut builder = Builder { moves: vec![Vec::new(); 2], also: vec![Vec::new(); 2], terms };
@@ -105,13 +111,7 @@ impl Builder<'_> {
                 let excluded = iris.iter().map(|iri| self.terms.intern(iri)).collect();
                 self.moves[start as usize].push(Move { predicate: None, excluded, from, to, state: end });
             }
-            Path::Reverse(inner) => {
-                self.add(
-                    inner,
-                    if is_forward { Direction::Backward } else { Direction::Forward },
-                    [start, end],
-                );
-            }
+            Path::Reverse(inner) => self.add(inner, direction.reversed(), [start, end]),
             Path::Sequence(a, b) => {
                 let between = self.state();
                 self.add(if is_forward { a } else { b }, direction, [start, between]);

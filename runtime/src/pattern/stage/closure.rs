@@ -1,139 +1,205 @@
-//! Property paths under `*`, `+` and `?`. A walk starts at the end that is bound, and goes on from
-//! where it has been whenever a document brings a new triple there.
+//! Property paths under `*`, `+` and `?`.
+//!
+//! Each *walker*, which is what is kept of a row, walks from its start. Many long walks can cover the
+//! same ground, as from each link of a chain to its end. So if the rest of the group allows far fewer
+//! ends than there are walkers, the stage turns round, and walks back from each of those ends.
 
 use std::cell::RefCell;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use indexmap::IndexSet;
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
+use super::walks::Walks;
 use super::{Running, Scene, Stage};
 use crate::memory::Charge;
 use crate::pattern::dataset::Range;
-use crate::pattern::path::{Automaton, Move};
+use crate::pattern::path::Automaton;
+use crate::pattern::places::Candidates;
 use crate::pattern::tree::Place;
-use crate::table::{Flow, Layout, Row, Sink, Stop, Table};
+use crate::table::{Flow, Layout, Row, Sink, Table};
 use crate::term::TermId;
 
-/// In the place of a state, for the nodes that a walker has given.
-const GIVEN: u32 = u32::MAX;
+/// Walks of up to so many visits, on average, are not worth a turn.
+const SHORT: usize = 16;
+/// A turn must divide the number of walks by more than this. Both numbers only grow, so turns are few.
+const GAIN: usize = 2;
 
 pub(in crate::pattern) struct Closure {
     pub(in crate::pattern) automaton: Automaton,
     /// Every row binds it.
     pub(in crate::pattern) start: Place,
     pub(in crate::pattern) end: Place,
-    /// A walker is what is kept of the row that started a walk.
     pub(in crate::pattern) walkers: Layout,
-    /// Whether rows that agree on that share one walk, from all their starts.
+    /// Whether rows that make the same walker share one walk, from all their starts.
     pub(in crate::pattern) merges: bool,
+    pub(in crate::pattern) way_back: Option<WayBack>,
 }
 
-struct Walks {
-    walkers: Table,
-    visited: FxHashSet<Visit>,
-    /// The walkers that have been at a node, by the state that they were in.
-    waiting: FxHashMap<(u32, TermId), SmallVec<[u32; 2]>>,
+pub(in crate::pattern) struct WayBack {
+    pub(in crate::pattern) automaton: Automaton,
+    /// Each has all the ends that can be part of a solution of the group.
+    pub(in crate::pattern) ends: Vec<Candidates>,
+}
+
+struct State<'a> {
+    walkers: Walkers,
+    /// Each walker with each of its starts, if there is a way back.
+    starts: Vec<(u32, TermId)>,
+    walks: Walks<'a>,
+    /// Present while the walks go back.
+    turned: Option<Turned<'a>>,
+}
+
+struct Walkers {
+    end: Place,
+    rows: Table,
     blank: Option<Row>,
+    /// Each walker with each end that it has had its row for.
+    given: FxHashSet<(u32, TermId)>,
     charge: Charge,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-struct Visit {
-    walker: u32,
-    state: u32,
-    node: TermId,
+/// Where the walks from the ends meet the walkers.
+struct Turned<'a> {
+    candidates: &'a Candidates,
+    /// The position of an end is the number of its walk.
+    ends: IndexSet<TermId, FxBuildHasher>,
+    walkers_at: FxHashMap<TermId, SmallVec<[u32; 2]>>,
+    ends_from: FxHashMap<TermId, SmallVec<[TermId; 2]>>,
+    charge: Charge,
 }
 
-struct State<'a>(&'a Closure, RefCell<Walks>);
+struct Evaluation<'a>(&'a Closure, RefCell<State<'a>>);
 
 impl Stage for Closure {
     fn start(&self) -> Box<dyn Running + '_> {
-        let walks = Walks {
-            walkers: Table::new(&self.walkers),
-            visited: FxHashSet::default(),
-            waiting: FxHashMap::default(),
+        let walkers = Walkers {
+            end: self.end,
+            rows: Table::new(&self.walkers),
             blank: None,
+            given: FxHashSet::default(),
             charge: Charge::default(),
         };
-        Box::new(State(self, walks.into()))
+        let state = State { walkers, starts: Vec::new(), walks: Walks::new(&self.automaton), turned: None };
+        Box::new(Evaluation(self, state.into()))
     }
 }
 
-impl Running for State<'_> {
+impl Running for Evaluation<'_> {
     fn push(&self, row: &Row, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
-        let (closure, walks) = (self.0, &mut *self.1.borrow_mut());
+        let (closure, state) = (self.0, &mut *self.1.borrow_mut());
         let Some(node) = closure.start.value(row) else { return Ok(()) };
-        walks.blank.get_or_insert_with(|| row.only(&[]));
-        let known = closure.merges.then(|| walks.walkers.find(row)).flatten();
-        let walker = known.unwrap_or_else(|| walks.walkers.push(row)) as u32;
-        walks.go(vec![Visit { walker, state: 0, node }], closure, scene, out)
+        let walkers = &mut state.walkers;
+        walkers.blank.get_or_insert_with(|| row.only(&[]));
+        let known = closure.merges.then(|| walkers.rows.find(row)).flatten();
+        let walker = known.unwrap_or_else(|| walkers.rows.push(row)) as u32;
+        if closure.way_back.is_some() {
+            walkers.charge.add_entry(size_of::<(u32, TermId)>());
+            state.starts.push((walker, node));
+        }
+        match &mut state.turned {
+            None => state.walks.start(walker, node),
+            Some(turned) => {
+                turned.add_start(walker, node);
+                let mut ends = turned.ends_from.get(&node).into_iter().flatten();
+                ends.try_for_each(|end| walkers.give(walker, *end, out))?;
+            }
+        }
+        state.go(closure, scene, out)
     }
 
     fn arrive(&self, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
-        let (closure, walks) = (self.0, &mut *self.1.borrow_mut());
-        let Some(document) = scene.default.arriving() else { return Ok(()) };
-        let mut visits = Vec::new();
-        let mut take = |state: u32, step: &Move, node: Option<TermId>| {
-            scene.default.each(step.probe(node), Range::New, |triple| {
-                let walkers = walks.waiting.get(&(state, triple[step.from])).filter(|_| step.allows(triple));
-                visits.extend(walkers.into_iter().flatten().map(|&walker| Visit {
-                    walker,
-                    state: step.state,
-                    node: triple[step.to],
-                }));
-                scene.context.check()
-            })
-        };
-        let moves = |state: u32| closure.automaton.states[state as usize].moves.iter();
-        if walks.waiting.len() < document.triples().len() {
-            for &(state, node) in walks.waiting.keys() {
-                moves(state).try_for_each(|step| take(state, step, Some(node)))?;
-            }
-        } else {
-            for state in 0..closure.automaton.states.len() as u32 {
-                moves(state).try_for_each(|step| take(state, step, None))?;
-            }
+        let state = &mut *self.1.borrow_mut();
+        state.walks.arrive(scene)?;
+        if let Some(turned) = &mut state.turned {
+            turned.add_ends(Range::New, scene, &mut state.walks);
         }
-        walks.go(visits, closure, scene, out)
+        state.go(self.0, scene, out)
     }
 
     fn is_done(&self) -> bool {
-        self.1.borrow().waiting.is_empty()
+        self.1.borrow().walkers.rows.len() == 0
     }
 }
 
-impl Walks {
-    fn go(&mut self, mut visits: Vec<Visit>, closure: &Closure, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
-        while let Some(visit) = visits.pop() {
-            scene.context.check()?;
-            self.charge.set(20 * self.visited.len() + 48 * self.waiting.len() + size_of_val(&*visits));
-            let state = &closure.automaton.states[visit.state as usize];
-            if !state.moves.is_empty() && !self.visited.insert(visit) {
-                continue;
-            }
-            if state.accepts && self.visited.insert(Visit { state: GIVEN, ..visit }) {
-                self.row_of(visit, closure.end).map_or(Ok(()), |row| out(&row))?;
-            }
-            if !scene.is_complete && !state.moves.is_empty() {
-                self.waiting.entry((visit.state, visit.node)).or_default().push(visit.walker);
-            }
-            for step in &state.moves {
-                scene.default.each(step.probe(Some(visit.node)), Range::Both, |triple| {
-                    visits.extend(step.allows(triple).then_some(Visit {
-                        state: step.state,
-                        node: triple[step.to],
-                        ..visit
-                    }));
-                    Ok::<(), Stop>(())
-                })?;
-            }
+impl<'a> State<'a> {
+    /// Makes all visits that are due, in the direction that has far fewer walks if these are long.
+    fn go(&mut self, closure: &'a Closure, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+        let count = self.walkers.rows.len();
+        let Some(way_back) = closure.way_back.as_ref().filter(|_| count > GAIN) else {
+            return self.walk(usize::MAX, scene, out);
+        };
+        let counted = way_back.ends.iter().map(|own| (own.count(scene.default), own));
+        let Some((ends, candidates)) = counted.min_by_key(|(ends, _)| *ends) else { return Ok(()) };
+        let (own, other) = self.turned.as_ref().map_or((count, ends), |turned| (turned.ends.len(), count));
+        self.walk(if own > GAIN * other { SHORT * own } else { usize::MAX }, scene, out)?;
+        if !self.walks.are_cut_short() {
+            return Ok(());
         }
-        Ok(())
+        if self.turned.take().is_some() {
+            self.walks = Walks::new(&closure.automaton);
+            self.starts.iter().for_each(|&(walker, node)| self.walks.start(walker, node));
+        } else {
+            self.walks = Walks::new(&way_back.automaton);
+            let turned = self.turned.insert(Turned::new(candidates));
+            self.starts.iter().for_each(|&(walker, node)| turned.add_start(walker, node));
+            turned.add_ends(Range::Both, scene, &mut self.walks);
+        }
+        self.walk(usize::MAX, scene, out)
     }
 
-    fn row_of(&self, visit: Visit, end: Place) -> Option<Row> {
-        let mut row = self.walkers.merged(visit.walker as usize, self.blank.as_ref()?)?;
-        let fits = end.variable().map_or(end == Place::Term(visit.node), |end| row.bind(end, visit.node));
-        fits.then_some(row)
+    fn walk(&mut self, most: usize, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+        let Self { walkers, walks, turned, .. } = self;
+        walks.go(most, scene, &mut |walk, node| {
+            let Some(turned) = turned else { return walkers.give(walk, node, out) };
+            let end = turned.ends[walk as usize];
+            turned.charge.add_entry(size_of::<(TermId, SmallVec<[TermId; 2]>)>());
+            turned.ends_from.entry(node).or_default().push(end);
+            let mut met = turned.walkers_at.get(&node).into_iter().flatten();
+            met.try_for_each(|walker| walkers.give(*walker, end, out))
+        })
+    }
+}
+
+impl Walkers {
+    fn give(&mut self, walker: u32, node: TermId, out: Sink<'_>) -> Flow {
+        if !self.given.insert((walker, node)) {
+            return Ok(());
+        }
+        self.charge.add_entry(size_of::<(u32, TermId)>());
+        let row = self.blank.as_ref().and_then(|blank| self.rows.merged(walker as usize, blank));
+        let with_end = |row: Row| match self.end {
+            Place::Variable(end) => row.with(end, node),
+            Place::Term(end) => (end == node).then_some(row),
+        };
+        row.and_then(with_end).map_or(Ok(()), |row| out(&row))
+    }
+}
+
+impl<'a> Turned<'a> {
+    fn new(candidates: &'a Candidates) -> Self {
+        Self {
+            candidates,
+            ends: IndexSet::default(),
+            walkers_at: FxHashMap::default(),
+            ends_from: FxHashMap::default(),
+            charge: Charge::default(),
+        }
+    }
+
+    fn add_start(&mut self, walker: u32, node: TermId) {
+        self.charge.add_entry(size_of::<(TermId, SmallVec<[u32; 2]>)>());
+        self.walkers_at.entry(node).or_default().push(walker);
+    }
+
+    /// Starts a walk from each new end.
+    fn add_ends(&mut self, range: Range, scene: &Scene<'_>, walks: &mut Walks<'_>) {
+        self.candidates.each(scene.default, range, |end| {
+            if let (walk, true) = self.ends.insert_full(end) {
+                self.charge.add_entry(size_of::<(u64, TermId, usize)>());
+                walks.start(walk as u32, end);
+            }
+        });
     }
 }

@@ -9,10 +9,11 @@ mod graph;
 mod join;
 mod lateral;
 mod select;
+mod walks;
 
 use std::cell::RefCell;
 
-pub(super) use closure::Closure;
+pub(super) use closure::{Closure, WayBack};
 pub(super) use graph::{Anchor, InGraph};
 pub(super) use join::Join;
 pub(super) use lateral::Lateral;
