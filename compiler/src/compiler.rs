@@ -9,7 +9,7 @@ use ldql_sparql::with_deep_stack;
 use crate::diagnostic::Error;
 use crate::front::{self, Lowered};
 use crate::language::Language;
-use crate::learn::Teacher;
+use crate::learn::{Allowance, Teacher};
 use crate::source::Source;
 use crate::{RecordedWeb, print, refusal};
 
@@ -53,6 +53,7 @@ pub struct Compiler {
     language: Language,
     optimizes: bool,
     recording: Option<RecordedWeb>,
+    pub(crate) allowance: Allowance,
     base_iri: Option<String>,
     name: String,
 }
@@ -64,6 +65,7 @@ impl Compiler {
             language: Language::Ldql,
             optimizes: true,
             recording: None,
+            allowance: Allowance::default(),
             base_iri: None,
             name: "query".to_owned(),
         }
@@ -135,7 +137,8 @@ impl Compiler {
         let lowered = front::lower(&source, self.language, self.base_iri.as_deref())?;
         let proof =
             prove(&lowered.query).map_err(|refusal| refusal::error(refusal, &source, self.language))?;
-        Ok(Checked { source, lowered, proof, optimizes: self.optimizes, recording: self.recording.clone() })
+        let Self { optimizes, allowance, .. } = *self;
+        Ok(Checked { source, lowered, proof, optimizes, recording: self.recording.clone(), allowance })
     }
 }
 
@@ -151,7 +154,8 @@ pub(crate) struct Checked {
     pub(crate) lowered: Lowered,
     pub(crate) proof: Proof,
     optimizes: bool,
-    pub(crate) recording: Option<RecordedWeb>,
+    recording: Option<RecordedWeb>,
+    allowance: Allowance,
 }
 
 /// Whether to find out which rewrites led to a plan.
@@ -173,12 +177,17 @@ impl Checked {
         reports
     }
 
+    /// Present if there is a recording to learn from.
+    pub(crate) fn teacher(&self) -> Option<Teacher<'_>> {
+        self.recording.as_ref().map(|recording| Teacher::new(recording, self.allowance))
+    }
+
     pub(crate) fn planned(&self, rewrites: Rewrites) -> Planned {
         if !self.optimizes {
             return self.proof.plan_as_written();
         }
         let select = &self.lowered.select;
-        let teacher = self.recording.as_ref().map(Teacher);
+        let teacher = self.teacher();
         self.proof.optimize(&Goal {
             select,
             read: self.lowered.form.read(select).as_deref(),

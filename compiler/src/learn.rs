@@ -1,14 +1,16 @@
 //! Runs queries and plans on a recorded Web, to learn what they would cost on the real one.
 
+use std::cell::Cell;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::{Duration, Instant};
 
-use futures_util::{StreamExt, TryStreamExt};
+use futures_util::TryStreamExt;
 use ldql_plan::tree::{Form, Program};
 use ldql_planner::{Query, Sample, Sampler, prove};
 use ldql_runtime::Profile;
 use ldql_sparql::Modifiers;
-use oxrdf::NamedNode;
+use oxrdf::{NamedNode, Term};
 
 use crate::{Event, Options, Plan, RecordedWeb, Solution};
 
@@ -16,9 +18,32 @@ use crate::{Event, Options, Plan, RecordedWeb, Solution};
 const MAX_ROWS: usize = 200_000;
 /// The most documents that stand in for the seeds.
 const MAX_SEEDS: usize = 2_000;
+/// The steps of evaluation for all runs of one teacher, and what starting one counts as.
+const MAX_STEPS: u64 = 10_000_000;
+const STEPS_TO_START: u64 = 10_000;
+
+/// What learning may take, beside its steps.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Allowance {
+    pub(crate) memory: usize,
+    /// Only for a caller that discards the plan after that time, since plans must not depend on the machine.
+    pub(crate) time: Option<Duration>,
+}
+
+impl Default for Allowance {
+    fn default() -> Self {
+        Self { memory: 256 << 20, time: None }
+    }
+}
 
 /// A recording as a source of figures. It does not say what its seeds were, but it starts with their documents.
-pub(crate) struct Teacher<'a>(pub(crate) &'a RecordedWeb);
+pub(crate) struct Teacher<'a> {
+    recording: &'a RecordedWeb,
+    memory: usize,
+    deadline: Option<Instant>,
+    /// None are left after a run that was too large.
+    steps_left: Cell<u64>,
+}
 
 /// What a plan did on a recording.
 #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only `explain` reads all of it"))]
@@ -30,22 +55,35 @@ pub(crate) struct Rehearsal {
     is_covered: bool,
 }
 
-impl Teacher<'_> {
+impl<'a> Teacher<'a> {
+    pub(crate) fn new(recording: &'a RecordedWeb, Allowance { memory, time }: Allowance) -> Self {
+        let deadline = time.and_then(|time| Instant::now().checked_add(time));
+        Self { recording, memory, deadline, steps_left: Cell::new(MAX_STEPS) }
+    }
+
     /// Runs a plan from `seeds`; without any, from its own or from the first document.
     pub(crate) fn rehearse(&self, plan: &Plan, seeds: &[String]) -> Option<Rehearsal> {
-        let guessed = if seeds.is_empty() && plan.needs_seeds() { self.0.seeds(1) } else { Vec::new() };
+        let steps = self.steps_left.take().checked_sub(STEPS_TO_START)?;
+        let guessed =
+            if seeds.is_empty() && plan.needs_seeds() { self.recording.seeds(1) } else { Vec::new() };
         let lookups = Arc::new(AtomicU64::new(0));
         let counter = Arc::clone(&lookups);
         let count = move |event: Event<'_>| {
             counter.fetch_add(matches!(event, Event::Lookup(_)).into(), Relaxed);
         };
         // With one request at a time, every run does the same.
-        let options = Options::new().web(self.0.clone()).concurrency(1).observe(count);
+        let options = Options::new().web(self.recording.clone()).concurrency(1).observe(count);
         let options = seeds.iter().chain(&guessed).fold(options, Options::seed);
+        let time_left = self.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
+        let options = time_left.into_iter().fold(options, Options::timeout);
+        let (options, mut room) = (options.max_steps(steps).max_memory(self.memory), self.memory);
         let work = async {
-            let mut run = crate::run(plan, options).ok()?;
-            let rows: Vec<Solution> = run.by_ref().take(MAX_ROWS).try_collect().await.ok()?;
-            let profile = run.finish().await.filter(|_| rows.len() < MAX_ROWS)?;
+            let (mut run, mut rows) = (crate::run(plan, options).ok()?, Vec::new());
+            while let Some(row) = run.try_next().await.ok()? {
+                room = room.checked_sub(size_of_row(&row)).filter(|_| rows.len() < MAX_ROWS)?;
+                rows.push(row);
+            }
+            let profile = run.finish().await?;
             Some(Rehearsal {
                 rows,
                 lookups: lookups.load(Relaxed),
@@ -56,10 +94,20 @@ impl Teacher<'_> {
         // The caller may itself be within a runtime, which must not be blocked on.
         let drive =
             || tokio::runtime::Builder::new_current_thread().enable_time().build().ok()?.block_on(work);
-        std::thread::scope(|scope| {
+        let rehearsal = std::thread::scope(|scope| {
             std::thread::Builder::new().spawn_scoped(scope, drive).ok()?.join().ok()?
-        })
+        });
+        rehearsal.inspect(|own| self.steps_left.set(own.profile.steps_left))
     }
+}
+
+fn size_of_row(row: &Solution) -> usize {
+    let text = |(_, value): (_, &Term)| match value {
+        Term::NamedNode(iri) => iri.as_str().len(),
+        Term::Literal(literal) => literal.value().len(),
+        Term::BlankNode(_) => 0,
+    };
+    size_of_val(row.values()) + row.iter().map(text).sum::<usize>()
 }
 
 #[cfg(feature = "cli")]
@@ -83,13 +131,13 @@ impl Sampler for Teacher<'_> {
         let plan = Plan::verified(Program::new(Form::Select, select, root)).ok()?;
         let mut rehearsal = self.rehearse(&plan, &[])?;
         if rehearsal.rows.is_empty() && plan.needs_seeds() {
-            rehearsal = self.rehearse(&plan, &self.0.seeds(MAX_SEEDS))?;
+            rehearsal = self.rehearse(&plan, &self.recording.seeds(MAX_SEEDS))?;
         }
         let rows = rehearsal.rows.iter().map(|row| row.values().to_vec()).collect();
         Some(Sample { rows, lookups: rehearsal.lookups })
     }
 
     fn knows(&self, iri: &NamedNode) -> bool {
-        self.0.knows(iri.as_str())
+        self.recording.knows(iri.as_str())
     }
 }

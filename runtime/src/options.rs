@@ -22,6 +22,7 @@ pub struct Options {
     pub(crate) network: Network,
     pub(crate) max_lookups: u64,
     pub(crate) max_memory: usize,
+    pub(crate) max_steps: u64,
     /// Present if this run is one of many.
     pub(crate) shared: Option<Reach>,
     pub(crate) trusts_seeds: bool,
@@ -41,6 +42,7 @@ impl Options {
             network: Network::default(),
             max_lookups: 1_000_000,
             max_memory: usize::MAX,
+            max_steps: u64::MAX,
             shared: None,
             trusts_seeds: false,
             timeout: None,
@@ -151,6 +153,13 @@ impl Options {
     /// Past it, the stream ends with [`MaxMemory`](crate::RunError::MaxMemory).
     pub fn max_memory(mut self, bytes: usize) -> Self {
         self.max_memory = bytes;
+        self
+    }
+
+    /// The most steps of evaluation. With one request at a time they bound a run alike on every machine.
+    #[doc(hidden)]
+    pub fn max_steps(mut self, steps: u64) -> Self {
+        self.max_steps = steps;
         self
     }
 

@@ -153,6 +153,8 @@ pub struct Profile {
     pub hints: Vec<Hint>,
     /// Whether an aggregate without `GROUP BY` gave its row for no solutions, and so hid that.
     pub has_empty_aggregate: bool,
+    /// What the run has left of its most steps.
+    pub steps_left: u64,
 }
 
 /// A likely reason why a query has no solution.

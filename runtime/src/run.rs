@@ -73,7 +73,9 @@ pub fn run(plan: &Plan, options: Options) -> Result<Run, RunError> {
         progress: Arc::clone(&progress),
     };
     let deadline = options.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
-    let setup = Setup { plan: plan.clone(), seeds, written, source, inbox, rows: rows.clone(), deadline };
+    let max_steps = options.max_steps;
+    let setup =
+        Setup { plan: plan.clone(), seeds, written, source, inbox, rows: rows.clone(), deadline, max_steps };
     let size = plan.size();
     // Evaluation can take long between two waits, so it has a thread of its own.
     let work = move || {

@@ -27,7 +27,8 @@ pub(crate) fn trials() -> Vec<Trial> {
         a_recording_never_changes_an_answer,
         every_step_is_met,
         learned_orders_do_not_depend_on_the_written_one,
-        explain_says_what_it_learned
+        explain_says_what_it_learned,
+        learning_gives_up_on_what_is_too_large
     ]
 }
 
@@ -236,4 +237,24 @@ fn explain_says_what_it_learned() {
     }
     let page = folder.run("explain q --learn-from other.trig").exits(0).out;
     assert!(!page.contains('≈') && page.contains("Learned: no estimate"), "{page}");
+}
+
+/// The rows of the first conjunct would take 64 GB, in a sub-select or as its answer.
+fn learning_gives_up_on_what_is_too_large() {
+    let links: String = (0..400).map(|n| format!(":d0 :p :v{n} .")).collect();
+    let web = format!("{} :d0 {{ {links} :d0 :text '{}' }}", prologue(BASE), "x".repeat(400_000));
+    let web = RecordedWeb::parse(web).unwrap();
+    let rest = "AND SEED ?a MATCH { ?a :n ?n } AND SEED ?b MATCH { ?b :n ?m }";
+    let rows = ":d0 :p ?a, ?b ; :text ?text";
+    for first in [rows.to_owned(), format!("SELECT ?a ?b {{ {rows} }} ORDER BY ?text LIMIT 1")] {
+        let query = format!("{}MATCH {{ {first} }} {rest}", prologue(BASE));
+        let [learned, assumed] = [Compiler::new().learn_from(web.clone()), Compiler::new()]
+            .map(|compiler| compiler.compile(&query).unwrap().to_json());
+        assert_eq!(learned, assumed);
+    }
+    let endless =
+        format!("{}MATCH {{ :d0 :p ?a, ?b, ?c, ?d FILTER(CONCAT(?a, ?b, ?c, ?d)) }}", prologue(BASE));
+    let options = Options::new().web(web).seed(iri("d0").as_str()).max_steps(10_000);
+    let outcome = run(&ldqlc::compile(&endless).unwrap(), options);
+    assert!(outcome.unwrap_err().to_string().contains("steps ran out"));
 }

@@ -13,7 +13,7 @@ use ldql_planner::{Search, Stop};
 pub(crate) use self::analysis::{Analysis, Looked};
 use self::tree::Item;
 use crate::compiler::{Checked, Rewrites};
-use crate::learn::{Rehearsal, Teacher};
+use crate::learn::Rehearsal;
 use crate::{Error, Plan};
 
 #[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
@@ -79,10 +79,8 @@ impl Subject {
         };
         let mut search = Some(planned.search.clone()).filter(|_| !is_algebra);
         let plan = checked.plan(&planned)?;
-        let rehearse = |plan: &Plan| {
-            Teacher(checked.recording.as_ref()?).rehearse(plan, seeds).filter(Rehearsal::is_telling)
-        };
-        let rehearsal = checked.recording.as_ref().map(|_| rehearse(&plan));
+        let rehearse = |plan: &Plan| checked.teacher()?.rehearse(plan, seeds).filter(Rehearsal::is_telling);
+        let rehearsal = checked.teacher().map(|_| rehearse(&plan));
         if let (Some(search), Some(Some(after))) = (&mut search, &rehearsal)
             && let Some(before) = rehearse(&checked.plan(&checked.proof.plan_as_written())?)
         {
@@ -173,9 +171,10 @@ impl OfQuery {
                 "Learned",
                 "estimates marked ≈ come from the recording, and those marked ~ are assumed.".to_owned(),
             ),
-            None => {
-                ("Learned", "no estimate, as the recording has nothing that the plan matches.".to_owned())
-            }
+            None => (
+                "Learned",
+                "no estimate: on the recording, the plan matches nothing or takes too long.".to_owned(),
+            ),
         }));
         notes
     }

@@ -11,6 +11,7 @@ use super::Server;
 use super::parameters::Parameters;
 use super::reply::Refusal;
 use crate::compiler::Checked;
+use crate::learn::Allowance;
 use crate::notes::summary;
 use crate::text::one_line;
 use crate::{Error, Event, Language, Plan, Run, Stats};
@@ -58,7 +59,9 @@ impl Ticket {
     ) -> Result<T, Refusal> {
         let text = parameters.take_query()?;
         let settings = &self.server.settings;
-        let (compiler, other) = (settings.compiler.clone(), parameters.language.unwrap_or(settings.language));
+        let (mut compiler, other) =
+            (settings.compiler.clone(), parameters.language.unwrap_or(settings.language));
+        compiler.allowance = Allowance { memory: settings.max_memory, time: Some(settings.timeout) };
         let compile = move || {
             let language = if is_ldql(&text) { Language::Ldql } else { other };
             with_deep_stack(text.len(), || work(language, compiler.language(language).checked(&text)))

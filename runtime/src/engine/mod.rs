@@ -58,14 +58,15 @@ pub(crate) struct Setup {
     pub(crate) inbox: mpsc::Receiver<Message>,
     pub(crate) rows: tokio::sync::mpsc::Sender<Output>,
     pub(crate) deadline: Option<Instant>,
+    pub(crate) max_steps: u64,
 }
 
 /// Runs a plan to its end, which is the last thing that is sent to `rows`.
 pub(crate) fn execute(setup: Setup) {
-    let Setup { plan, seeds, written, source, inbox, rows, deadline } = setup;
+    let Setup { plan, seeds, written, source, inbox, rows, deadline, max_steps } = setup;
     let progress = Arc::clone(&source.progress);
     let start = Instant::now();
-    let context = Rc::new(Context::new(plan.program().base.as_deref(), Arc::clone(&progress)));
+    let context = Rc::new(Context::new(plan.program().base.as_deref(), Arc::clone(&progress), max_steps));
     context.terms.borrow_mut().hide_passwords(&written);
     let outlet = Outlet::new(rows);
     let cancelled =
@@ -177,6 +178,7 @@ impl Engine {
         let has_empty_aggregate = self.context.aggregated.get() == Aggregated::NoRows;
         Profile {
             has_empty_aggregate,
+            steps_left: self.context.steps_left.get(),
             operators: operators.collect(),
             barren_links: barren.map(|link| (link.written.clone(), link.tried.get())).collect(),
             hints: if self.has_solutions.get() && !has_empty_aggregate {

@@ -29,6 +29,8 @@ pub(crate) struct Context {
     /// Why evaluation had to stop, if it had to.
     pub(crate) fault: RefCell<Option<RunError>>,
     pub(crate) aggregated: Cell<Aggregated>,
+    /// How often `check` may still pass.
+    pub(crate) steps_left: Cell<u64>,
     progress: Arc<Progress>,
     session: Session,
     records: RefCell<Vec<Rc<Record>>>,
@@ -44,21 +46,26 @@ pub(crate) enum Aggregated {
 }
 
 impl Context {
-    pub(crate) fn new(base: Option<&str>, progress: Arc<Progress>) -> Self {
+    pub(crate) fn new(base: Option<&str>, progress: Arc<Progress>, max_steps: u64) -> Self {
         // An expression can hold several strings at once, which nothing else counts.
         ldql_values::limit_strings((progress.budget.max_memory() / 16).max(1 << 16));
         Self {
             terms: RefCell::default(),
             fault: RefCell::default(),
             aggregated: Cell::default(),
+            steps_left: Cell::new(max_steps),
             progress,
             session: Session::new(base),
             records: RefCell::default(),
         }
     }
 
-    /// Stops if the run is cancelled, or out of memory. Every loop that can run long calls it.
+    /// Stops if the run is cancelled, or out of steps or memory. Every loop that can run long calls it.
     pub(crate) fn check(&self) -> Flow {
+        let Some(left) = self.steps_left.get().checked_sub(1) else {
+            return Err(self.fail(RunError::Evaluation("its steps ran out".to_owned())));
+        };
+        self.steps_left.set(left);
         if !self.progress.budget.has_room_for(memory::charged) {
             return Err(self.fail(RunError::MaxMemory));
         }
