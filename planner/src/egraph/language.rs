@@ -89,6 +89,12 @@ pub(crate) trait Terms {
 
 pub(crate) type EGraph = egg::EGraph<Node, Analysis>;
 
+/// Restores the e-graph's invariants. `egg` times this for its log, with a clock that would first
+/// calibrate itself for up to 200 ms, so it gets one that stands still.
+pub(crate) fn rebuild(egraph: &mut EGraph) {
+    quanta::with_clock(&quanta::Clock::mock().0, || egraph.rebuild());
+}
+
 impl Terms for EGraph {
     fn nodes(&self, id: Id) -> &[Node] {
         &self[id].nodes

@@ -8,7 +8,7 @@ use ldql_sparql::{Modifiers, VarSet};
 use oxrdf::Variable;
 
 use super::extract::{Bindings, Choice, Extractor};
-use super::language::{EGraph, Operands};
+use super::language::{EGraph, Operands, rebuild};
 use super::search::{Adder, Budget, Saturation, Stop, rules_between};
 use crate::arrange::{Order, arrange};
 use crate::cost::learned::Sampler;
@@ -76,7 +76,7 @@ pub(crate) fn optimize(start: Rc<Choice>, operands: &mut Operands, goal: &Goal<'
             search.stop = Stop::TooLarge;
             break;
         };
-        search.egraph.rebuild();
+        rebuild(&mut search.egraph);
         let size = search.egraph.total_number_of_nodes();
         // Rules that only tidy up run to the end before anything multiplies the forms.
         search.run(&[Family::Simplify], Budget { nodes: 200 + 2 * size, rounds: 24 });
@@ -101,7 +101,7 @@ pub(crate) fn optimize(start: Rc<Choice>, operands: &mut Operands, goal: &Goal<'
     let mut rewrites = IndexSet::new();
     for Leg { root, chosen, steps, .. } in legs.iter().filter(|_| goal.explains) {
         if let Some(chosen) = Adder::new(usize::MAX).add(&mut search.egraph, chosen) {
-            search.egraph.rebuild();
+            rebuild(&mut search.egraph);
             rewrites.extend(rules_between(&mut search.egraph, *root, chosen));
         }
         rewrites.extend(steps);

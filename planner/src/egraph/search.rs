@@ -10,7 +10,7 @@ use indexmap::IndexSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::extract::Choice;
-use super::language::{EGraph, Node, Operands};
+use super::language::{EGraph, Node, Operands, rebuild};
 use crate::rules::{Family, Outcome, rules};
 
 /// Above this many nodes, the shortest chain of rewrites takes too long to find. Any chain will do.
@@ -104,9 +104,9 @@ impl<'a> Saturation<'a> {
                 stop = Stop::Saturated;
                 break;
             }
-            self.egraph.rebuild();
+            rebuild(&mut self.egraph);
         }
-        self.egraph.rebuild();
+        rebuild(&mut self.egraph);
         self.stop = self.stop.max(stop);
     }
 }

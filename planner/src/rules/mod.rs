@@ -16,7 +16,7 @@ use egg::{Id, Pattern, Searcher, Subst};
 use crate::algebra::Query;
 use crate::egraph::convert::{Builder, Term};
 use crate::egraph::facts::Facts;
-use crate::egraph::language::{EGraph, Node, Operand, Operands};
+use crate::egraph::language::{EGraph, Node, Operand, Operands, rebuild};
 
 macro_rules! rule {
     ($family:ident, $name:literal; $from:literal => $to:literal
@@ -131,13 +131,13 @@ impl Rule {
             });
             classes.push(egraph.add(node));
         }
-        egraph.rebuild();
+        rebuild(&mut egraph);
         let mut results = Vec::new();
         for found in self.from.search(&egraph) {
             for subst in &found.substs {
                 if let Ok(subst) = self.complete(&mut egraph, &mut builder.operands, subst) {
                     let replacement = egraph.add_instantiation(&self.to.ast, &subst);
-                    egraph.rebuild();
+                    rebuild(&mut egraph);
                     let top = copy(
                         &egraph,
                         classes[usize::from(root)],
