@@ -94,9 +94,10 @@ impl RecordedWeb {
             if text.is_garbled { return Err("it is not valid UTF-8".to_owned()) } else { &*text.content };
         let mut file = WebFile::default();
         let mut meter = Meter::new(text.len());
+        let mut checker = read::Checker::default();
         read::read_dataset(text, base.unwrap_or_default(), |triple, graph| {
             meter.count(triple)?;
-            read::check_triple(triple)?;
+            checker.check(triple)?;
             match graph {
                 Graph::Named(name) => file.document(name)?.add(triple, &Predicates::All),
                 Graph::Blank => return Err("a graph is named by a blank node, not by a URL".to_owned()),

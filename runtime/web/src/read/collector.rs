@@ -4,7 +4,7 @@ use oxrdf::vocab::rdf;
 use oxrdf::{BlankNode, NamedNodeRef, NamedOrBlankNodeRef, Term, TermRef, TripleRef};
 
 use super::limits::Meter;
-use super::validity::check_triple;
+use super::validity::Checker;
 use crate::document::{DocumentBuilder, Predicates};
 
 /// Checks triples, and keeps those that the run can read.
@@ -13,6 +13,7 @@ pub(super) struct Collector<'a> {
     pub(super) meter: Meter,
     /// Whether U+FFFD stands for bytes that were not valid in the text's encoding.
     pub(super) is_garbled: bool,
+    checker: Checker,
     kept: &'a Predicates,
     blank_nodes: u64,
 }
@@ -27,7 +28,8 @@ pub(super) struct Mark {
 
 impl<'a> Collector<'a> {
     pub(super) fn new(kept: &'a Predicates, meter: Meter) -> Self {
-        Self { builder: DocumentBuilder::default(), meter, is_garbled: false, kept, blank_nodes: 0 }
+        let (builder, checker) = Default::default();
+        Self { builder, meter, is_garbled: false, checker, kept, blank_nodes: 0 }
     }
 
     /// Adds a triple, or reports why it is none. An error ends the document.
@@ -41,7 +43,7 @@ impl<'a> Collector<'a> {
         self.meter.count(triple)?;
         let is_garbled =
             || matches!(triple.object, TermRef::Literal(text) if text.value().contains('\u{FFFD}'));
-        match check_triple(triple) {
+        match self.checker.check(triple) {
             Err(fault) => self.skip(|| fault),
             Ok(()) if self.is_garbled && is_garbled() => {
                 self.skip(|| "a literal is not valid in the document's encoding".to_owned())

@@ -65,10 +65,9 @@ pub(crate) fn glance(start: &Body, url: &str, is_last: bool) -> Glance {
 
 /// A literal can hold a NUL too, but only behind something that starts as RDF or a page does.
 pub(super) fn is_binary(bytes: &[u8], text: &str) -> bool {
-    let has_sign =
-        SIGNATURES.iter().any(|sign| bytes.starts_with(sign)) || text.bytes().take(512).any(|byte| byte == 0);
-    has_sign
-        && bytes.len() > 4
+    let has_nul = || text.as_bytes()[..text.len().min(512)].contains(&0);
+    bytes.len() > 4
         && !text.trim_start().starts_with(['<', '@', '#', '{', '[', '_'])
+        && (SIGNATURES.iter().any(|sign| bytes.starts_with(sign)) || has_nul())
         && !turtle::starts_with_statement(text)
 }

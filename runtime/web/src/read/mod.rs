@@ -25,7 +25,7 @@ pub(crate) use limits::Meter;
 pub(crate) use link::Link;
 pub(crate) use turtle::{Graph, read_dataset};
 pub(crate) use unpack::{decompress, too_large};
-pub(crate) use validity::check_triple;
+pub(crate) use validity::Checker;
 
 use self::collector::Collector;
 use self::format::{Certainty, Format, MediaType};

@@ -6,13 +6,28 @@ use oxrdf::{NamedOrBlankNodeRef, TermRef, TripleRef};
 
 const DIRECTED_STRING: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#dirLangString";
 
-/// Refuses a triple with an IRI or a language tag that is not valid.
-pub(crate) fn check_triple(triple: TripleRef<'_>) -> Result<(), String> {
-    if let NamedOrBlankNodeRef::NamedNode(subject) = triple.subject {
-        check_iri(subject.as_str())?;
+/// Checks triples one after another, most of which have the subject of the one before.
+#[derive(Default)]
+pub(crate) struct Checker {
+    valid_subject: Option<String>,
+}
+
+impl Checker {
+    /// Refuses a triple with an IRI or a language tag that is not valid.
+    pub(crate) fn check(&mut self, triple: TripleRef<'_>) -> Result<(), String> {
+        if let NamedOrBlankNodeRef::NamedNode(subject) = triple.subject
+            && self.valid_subject.as_deref() != Some(subject.as_str())
+        {
+            check_iri(subject.as_str())?;
+            subject.as_str().clone_into(self.valid_subject.get_or_insert_default());
+        }
+        check_iri(triple.predicate.as_str())?;
+        check_object(triple.object)
     }
-    check_iri(triple.predicate.as_str())?;
-    match triple.object {
+}
+
+fn check_object(object: TermRef<'_>) -> Result<(), String> {
+    match object {
         TermRef::NamedNode(object) => check_iri(object.as_str()),
         TermRef::Literal(literal) => match literal.language() {
             Some(tag) if is_language_tag(tag) => Ok(()),
@@ -73,6 +88,18 @@ fn is_plain_http(iri: &str) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_bad_subject_is_refused_each_time() {
+        let mut checker = Checker::default();
+        let passes = |subject| {
+            checker
+                .check(TripleRef::new(oxrdf::NamedNodeRef::new_unchecked(subject), rdf::TYPE, rdf::NIL))
+                .is_ok()
+        };
+        let subjects = ["", "http://a/b", "http://a/b", "http://a/ b", "http://a/ b", "http://a/b"];
+        assert_eq!(subjects.map(passes), [false, true, true, false, false, true]);
+    }
 
     #[test]
     fn the_quick_check_accepts_only_valid_iris() {

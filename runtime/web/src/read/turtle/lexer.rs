@@ -1,5 +1,7 @@
 //! The terminals of Turtle (RDF 1.1 Turtle, section 6.5).
 
+use memchr::{memchr, memchr3};
+
 /// What is wrong with a statement.
 pub(super) type Syntax = &'static str;
 
@@ -14,6 +16,13 @@ impl<'t> Lexer<'t> {
     /// The next byte after white space and comments.
     #[inline]
     pub(super) fn peek(&mut self) -> Option<u8> {
+        match *self.rest.as_bytes().first()? {
+            ..=b' ' | b'#' => self.peek_past_space(),
+            other => Some(other),
+        }
+    }
+
+    fn peek_past_space(&mut self) -> Option<u8> {
         loop {
             match *self.rest.as_bytes().first()? {
                 b'\n' | b'\r' if self.keeps_lines => return Some(b'\n'),
@@ -101,8 +110,7 @@ impl<'t> Lexer<'t> {
 
     /// Appends `PN_LOCAL`, or nothing, without its backslashes.
     pub(super) fn local_name(&mut self, out: &mut String) -> Result<(), Syntax> {
-        let is_first =
-            |letter: char| is_name_base(letter) || letter.is_ascii_digit() || "_:%\\".contains(letter);
+        let is_first = |letter| is_name_base(letter) || matches!(letter, '0'..='9' | '_' | ':' | '%' | '\\');
         if !self.rest.starts_with(is_first) {
             return Ok(());
         }
@@ -110,7 +118,7 @@ impl<'t> Lexer<'t> {
             out.push_str(
                 self.span(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'-' | b':')),
             );
-            let goes_on = |letter: char| is_name_letter(letter) || ":%\\".contains(letter);
+            let goes_on = |letter| is_name_letter(letter) || matches!(letter, ':' | '%' | '\\');
             let after_dots = self.rest.trim_start_matches('.');
             let Some(letter) = after_dots.chars().next().filter(|letter| goes_on(*letter)) else {
                 return Ok(());
@@ -149,11 +157,17 @@ impl<'t> Lexer<'t> {
 
     /// Appends the value of the string that comes next.
     pub(super) fn string(&mut self, out: &mut String) -> Result<(), Syntax> {
-        let quotes = ["\"\"\"", "'''", "\"", "'"];
-        let quote = quotes.into_iter().find(|quote| self.takes_here(quote)).ok_or("expected a string")?;
+        let quote = self.take(match self.rest.as_bytes() {
+            [b'"', b'"', b'"', ..] | [b'\'', b'\'', b'\'', ..] => 3,
+            [b'"' | b'\'', ..] => 1,
+            _ => return Err("expected a string"),
+        });
         let (mark, is_long) = (quote.as_bytes()[0], quote.len() == 3);
         loop {
-            out.push_str(self.span(|byte| byte != mark && !matches!(byte, b'\\' | b'\n' | b'\r')));
+            let bytes = self.rest.as_bytes();
+            let line = &bytes[..memchr3(mark, b'\\', b'\n', bytes).unwrap_or(bytes.len())];
+            let length = if is_long { line.len() } else { memchr(b'\r', line).unwrap_or(line.len()) };
+            out.push_str(self.take(length));
             if self.takes_here(quote) {
                 return Ok(());
             } else if self.takes_here("\\") {
@@ -219,14 +233,18 @@ impl<'t> Lexer<'t> {
 }
 
 /// `PN_CHARS_BASE`, which with `_` is also what starts an XML name.
+#[inline]
 pub(in crate::read) fn is_name_base(letter: char) -> bool {
-    letter.is_ascii_alphabetic()
-        || matches!(letter, '\u{C0}'..='\u{D6}' | '\u{D8}'..='\u{F6}' | '\u{F8}'..='\u{2FF}' | '\u{370}'..='\u{37D}'
-            | '\u{37F}'..='\u{1FFF}' | '\u{200C}' | '\u{200D}' | '\u{2070}'..='\u{218F}' | '\u{2C00}'..='\u{2FEF}'
-            | '\u{3001}'..='\u{D7FF}' | '\u{F900}'..='\u{FDCF}' | '\u{FDF0}'..='\u{FFFD}' | '\u{10000}'..='\u{EFFFF}')
+    if letter.is_ascii() {
+        return letter.is_ascii_alphabetic();
+    }
+    matches!(letter, '\u{C0}'..='\u{D6}' | '\u{D8}'..='\u{F6}' | '\u{F8}'..='\u{2FF}' | '\u{370}'..='\u{37D}'
+        | '\u{37F}'..='\u{1FFF}' | '\u{200C}' | '\u{200D}' | '\u{2070}'..='\u{218F}' | '\u{2C00}'..='\u{2FEF}'
+        | '\u{3001}'..='\u{D7FF}' | '\u{F900}'..='\u{FDCF}' | '\u{FDF0}'..='\u{FFFD}' | '\u{10000}'..='\u{EFFFF}')
 }
 
 /// `PN_CHARS`, which with `.` is also what goes on in an XML name.
+#[inline]
 pub(in crate::read) fn is_name_letter(letter: char) -> bool {
     is_name_base(letter)
         || matches!(letter, '_' | '-' | '0'..='9' | '\u{B7}' | '\u{300}'..='\u{36F}' | '\u{203F}' | '\u{2040}')

@@ -149,6 +149,7 @@ impl<S: Sink> Parser<'_, S> {
     }
 }
 
+#[inline]
 fn view(term: Term, texts: &str) -> Result<TermRef<'_>, &'static str> {
     let text = |Span(start, end)| &texts[start..end];
     Ok(match term {
