@@ -1,6 +1,6 @@
 //! Drives the stages: text, algebra, proof, plan.
 
-use annotate_snippets::Level;
+use annotate_snippets::{Level, Renderer};
 use ldql_plan::Plan;
 use ldql_plan::tree::Program;
 use ldql_planner::{Goal, Planned, Proof, Query, Sampler, core_form, normal_form, prove};
@@ -10,11 +10,12 @@ use crate::diagnostic::Error;
 use crate::front::{self, Lowered};
 use crate::language::Language;
 use crate::learn::{Allowance, Teacher};
+use crate::print::Spelling;
 use crate::source::Source;
 use crate::{RecordedWeb, print, refusal};
 
 /// More warnings than this about one query are only counted.
-const MAX_WARNINGS: usize = 10;
+pub(crate) const MAX_WARNINGS: usize = 10;
 
 /// Compiles an LDQL query with the default settings of [`Compiler`].
 pub fn compile(query: &str) -> Result<Plan, Error> {
@@ -113,7 +114,7 @@ impl Compiler {
     /// # Ok::<(), ldqlc::Error>(())
     /// ```
     pub fn check(&self, query: &str) -> Result<Vec<String>, Error> {
-        with_deep_stack(query.len(), || Ok(self.checked(query)?.warnings(false)))
+        with_deep_stack(query.len(), || Ok(self.checked(query)?.warnings(&Renderer::plain())))
     }
 
     /// Prints an equivalent query as LDQL.
@@ -166,11 +167,11 @@ pub(crate) enum Rewrites {
 }
 
 impl Checked {
-    pub(crate) fn warnings(&self, has_colour: bool) -> Vec<String> {
+    pub(crate) fn warnings(&self, renderer: &Renderer) -> Vec<String> {
         let all = &self.lowered.warnings;
         let shown = all.iter().take(MAX_WARNINGS);
         let mut reports: Vec<_> =
-            shown.map(|slip| slip.render(Level::WARNING, &self.source, has_colour)).collect();
+            shown.map(|slip| slip.render(Level::WARNING, &self.source, renderer)).collect();
         if all.len() > MAX_WARNINGS {
             reports.push(format!("warning: and {} more", all.len() - MAX_WARNINGS));
         }
@@ -215,8 +216,8 @@ impl Checked {
     pub(crate) fn print(&self, query: &Query) -> Result<String, Error> {
         let past_limit =
             |why: &str| Error::invalid(&self.source, format!("the translation would be past a limit: {why}"));
-        let spell = |is_bare: bool| {
-            let text = ldql_grammar::format(&print::document(&self.lowered, query, is_bare))
+        let spell = |spelling: Spelling| {
+            let text = ldql_grammar::format(&print::document(&self.lowered, query, spelling))
                 .map_err(|error| past_limit(&error.message))?;
             let again = front::lower(&Source::new("", &text), Language::Ldql, None)
                 .map_err(|error| past_limit(error.message()))?;
@@ -224,11 +225,11 @@ impl Checked {
         };
         // A bare query has its columns in order of appearance, which a rewrite can change.
         if self.lowered.could_be_bare()
-            && let (text, columns) = spell(true)?
+            && let (text, columns) = spell(Spelling::Bare)?
             && columns == self.lowered.select.projection
         {
             return Ok(text);
         }
-        spell(false).map(|(text, _)| text)
+        spell(Spelling::WithForm).map(|(text, _)| text)
     }
 }

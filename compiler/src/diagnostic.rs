@@ -40,7 +40,7 @@ impl Report {
         Self { message: message.into(), labels: vec![(span, String::new())], help: None }
     }
 
-    pub(crate) fn render(&self, level: Level<'_>, source: &Source, has_colour: bool) -> String {
+    pub(crate) fn render(&self, level: Level<'_>, source: &Source, renderer: &Renderer) -> String {
         let mut group = Group::with_title(level.primary_title(self.message.as_str()));
         let excerpt = Excerpt::around(source, &self.labels);
         let kinds =
@@ -62,8 +62,7 @@ impl Report {
                 .element(snippet),
         };
         let group = group.elements(self.help.as_deref().map(|help| Level::HELP.message(help)));
-        let renderer = if has_colour { Renderer::styled() } else { Renderer::plain() };
-        renderer.decor_style(DecorStyle::Ascii).render(&[group])
+        renderer.clone().decor_style(DecorStyle::Ascii).render(&[group])
     }
 }
 
@@ -124,10 +123,10 @@ impl Error {
         self.reports.first().map_or("", |report| &report.message)
     }
 
-    pub(crate) fn render(&self, has_colour: bool) -> String {
+    pub(crate) fn render(&self, renderer: &Renderer) -> String {
         self.reports
             .iter()
-            .map(|report| report.render(Level::ERROR, &self.source, has_colour))
+            .map(|report| report.render(Level::ERROR, &self.source, renderer))
             .collect::<Vec<_>>()
             .join("\n\n")
     }
@@ -135,7 +134,7 @@ impl Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.render(false))
+        f.write_str(&self.render(&Renderer::plain()))
     }
 }
 

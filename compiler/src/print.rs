@@ -2,7 +2,7 @@
 
 use ldql_plan::tree::{Call, Form, LinkPattern, Path, Place};
 use ldql_planner::Query;
-use ldql_sparql::{Printer, build};
+use ldql_sparql::{Printer, build, visit};
 use oxrdf::{NamedNode, Term, Variable};
 use spargebra::algebra::GraphPattern;
 
@@ -11,8 +11,15 @@ use crate::front::Lowered;
 /// A longer operand in brackets gets lines of its own.
 const WIDTH: usize = 80;
 
+/// Whether a query stands alone, or inside `SELECT` or another form.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Spelling {
+    Bare,
+    WithForm,
+}
+
 /// A whole text, with the prologue and the form of `lowered` around `query`.
-pub(crate) fn document(lowered: &Lowered, query: &Query, is_bare: bool) -> String {
+pub(crate) fn document(lowered: &Lowered, query: &Query, spelling: Spelling) -> String {
     let printer = Printer::new(&lowered.prefixes);
     let mut lines: Vec<String> = lowered.base.iter().map(|base| format!("BASE <{base}>")).collect();
     lines.extend(lowered.prefixes.iter().map(|(name, namespace)| format!("PREFIX {name}: <{namespace}>")));
@@ -29,7 +36,7 @@ pub(crate) fn document(lowered: &Lowered, query: &Query, is_bare: bool) -> Strin
     });
     lines.extend(lowered.declarations.iter().filter(|_| has_names).cloned());
     let mut body = parts(query, printer).join("\n");
-    if is_bare {
+    if spelling == Spelling::Bare {
         lines.push(body);
         return lines.join("\n");
     }
@@ -123,17 +130,10 @@ fn unit(query: &Query, printer: Printer<'_>) -> String {
 /// A long union gets a line for each branch.
 fn group(pattern: &GraphPattern, printer: Printer<'_>) -> String {
     let line = printer.group(pattern);
-    let mut branches = Vec::new();
-    let mut rest = vec![pattern];
     if line.len() <= WIDTH || !matches!(pattern, GraphPattern::Union { .. }) {
         return line;
     }
-    while let Some(next) = rest.pop() {
-        match next {
-            GraphPattern::Union { left, right } => rest.extend([&**right, left]),
-            branch => branches.push(printer.group(branch)),
-        }
-    }
+    let branches: Vec<_> = visit::branches(pattern).into_iter().map(|branch| printer.group(branch)).collect();
     format!("{{\n{}\n}}", branches.join("\nUNION "))
 }
 

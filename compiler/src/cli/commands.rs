@@ -8,17 +8,17 @@ use ldql_sparql::with_deep_stack;
 use super::arguments::{Arguments, Check, Compile, Fmt, Translate};
 use super::destination::Destination;
 use super::failure::Failure;
-use super::input::Input;
+use super::input::{Input, Warnings};
 use crate::source::Source;
 use crate::{Error, Plan};
 
 pub(super) fn check(arguments: &Check) -> Result<(), Failure> {
-    each(&arguments.inputs, |path| Input::read(path)?.plan(&arguments.compiling, false).map(drop))
+    each(&arguments.inputs, |path| Input::read(path)?.plan(&arguments.compiling, Warnings::Shown).map(drop))
 }
 
 pub(super) fn compile(arguments: &Compile) -> Result<(), Failure> {
     let input = Input::read(&arguments.input)?;
-    let json = input.plan(&arguments.compiling, false)?.to_json();
+    let json = input.plan(&arguments.compiling, Warnings::Shown)?.to_json();
     // A plan is larger than its query, and one that could not be loaded is of no use.
     Plan::from_json(&json)
         .map_err(|error| Failure::Invalid(format!("the plan of {} cannot be stored: {error}", input.name)))?;

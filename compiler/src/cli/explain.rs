@@ -10,7 +10,7 @@ use ldql_sparql::with_deep_stack;
 use super::arguments::{Explain, Running};
 use super::destination::Destination;
 use super::failure::Failure;
-use super::input::Input;
+use super::input::{Input, Warnings};
 use super::lookups::seed;
 use super::session::{Consumer, conduct};
 use crate::Plan;
@@ -39,9 +39,9 @@ pub(super) fn explain(arguments: &Explain) -> Result<(), Failure> {
 
 fn subject(input: &Input, arguments: &Explain) -> Result<Subject, Failure> {
     if input.is_plan() {
-        return Ok(Subject::of_plan(input.plan(&arguments.compiling, true)?));
+        return Ok(Subject::of_plan(input.stored_plan()?));
     }
-    let checked = input.check(&arguments.compiling, arguments.running.quiet)?;
+    let checked = input.check(&arguments.compiling, Warnings::under(&arguments.running))?;
     let seeds: Vec<String> =
         arguments.running.lookups.seed.iter().map(|text| seed(text)).collect::<Result<_, _>>()?;
     Ok(Subject::of_query(&checked, arguments.stage, &seeds)?)

@@ -43,7 +43,7 @@ impl Failure {
             Self::Invalid(message) => (3, message),
             Self::Incomplete(message) => (5, message),
             Self::Query(error) => {
-                terminal::write_error_stream(&error.render(terminal::has_colour()));
+                terminal::write_error_stream(&error.render(&terminal::renderer()));
                 return if error.kind() == ErrorKind::Unsafe { 4 } else { 3 };
             }
             Self::Interrupted => return 130,

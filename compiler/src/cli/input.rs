@@ -5,7 +5,7 @@ use std::path::Path;
 
 use ldql_sparql::{MAX_FILE_SIZE, Span, with_deep_stack};
 
-use super::arguments::{Compiling, Given};
+use super::arguments::{Compiling, Given, Running};
 use super::failure::Failure;
 use super::terminal;
 use crate::compiler::{Checked, Rewrites};
@@ -17,6 +17,19 @@ pub(super) struct Input {
     pub(super) text: String,
     /// The URL of its file.
     location: Option<String>,
+}
+
+/// Whether the warnings about a query go to standard error.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Warnings {
+    Shown,
+    Hidden,
+}
+
+impl Warnings {
+    pub(super) fn under(flags: &Running) -> Self {
+        if flags.quiet { Self::Hidden } else { Self::Shown }
+    }
 }
 
 impl Input {
@@ -64,12 +77,12 @@ impl Input {
     }
 
     /// The plan that it is, or that it compiles to.
-    pub(super) fn plan(&self, flags: &Compiling, is_quiet: bool) -> Result<Plan, Failure> {
+    pub(super) fn plan(&self, flags: &Compiling, warnings: Warnings) -> Result<Plan, Failure> {
         if self.is_plan() {
             return self.stored_plan();
         }
         with_deep_stack(self.text.len(), || {
-            let checked = self.check(flags, is_quiet)?;
+            let checked = self.check(flags, warnings)?;
             Ok(checked.plan(&checked.planned(Rewrites::Unlisted))?)
         })
     }
@@ -78,11 +91,11 @@ impl Input {
         Plan::from_json(&self.text).map_err(|error| Failure::Invalid(format!("{}: {error}", self.name)))
     }
 
-    /// Checks a query, and shows its warnings.
-    pub(super) fn check(&self, flags: &Compiling, is_quiet: bool) -> Result<Checked, Failure> {
+    /// Checks a query.
+    pub(super) fn check(&self, flags: &Compiling, warnings: Warnings) -> Result<Checked, Failure> {
         let checked = self.compiler(flags)?.checked(&self.text)?;
-        if !is_quiet {
-            for warning in checked.warnings(terminal::has_colour()) {
+        if warnings == Warnings::Shown {
+            for warning in checked.warnings(&terminal::renderer()) {
                 terminal::write_error_stream(&warning);
             }
         }

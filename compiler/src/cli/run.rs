@@ -5,12 +5,13 @@ use std::path::Path;
 use super::arguments::Run;
 use super::destination::Destination;
 use super::failure::Failure;
-use super::input::Input;
+use super::input::{Input, Warnings};
 use super::results::{Results, choose_format};
 use super::session::conduct;
 
 pub(super) fn run(arguments: &Run) -> Result<(), Failure> {
-    let plan = Input::given(&arguments.given)?.plan(&arguments.compiling, arguments.running.quiet)?;
+    let plan =
+        Input::given(&arguments.given)?.plan(&arguments.compiling, Warnings::under(&arguments.running))?;
     let path = arguments.output.as_deref().unwrap_or(Path::new("-"));
     let destination = Destination::open(path)?;
     let format = choose_format(arguments.format, path, plan.answer(), destination.is_terminal())?;

@@ -2,6 +2,8 @@
 
 use std::io::{IsTerminal, Write};
 
+use annotate_snippets::Renderer;
+
 use crate::text::one_line;
 
 #[derive(Clone, Copy)]
@@ -11,7 +13,12 @@ pub(super) enum Tone {
     Note,
 }
 
-pub(super) fn has_colour() -> bool {
+/// For errors and warnings that quote a query.
+pub(super) fn renderer() -> Renderer {
+    if has_colour() { Renderer::styled() } else { Renderer::plain() }
+}
+
+fn has_colour() -> bool {
     std::io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
 }
 

@@ -10,15 +10,30 @@ use oxrdf::Variable;
 use spargebra::algebra::{GraphPattern, PropertyPathExpression as Property};
 use spargebra::term::TermPattern;
 
-/// `path`, or with `is_inverted` its inverse, without any `^`. Nothing if that takes a step backward.
-pub(super) fn forward(path: &Property, is_inverted: bool) -> Option<Property> {
-    let inner = |path| forward(path, is_inverted).map(Box::new);
+/// From a triple's subject to its object, or the other way.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Direction {
+    Forward,
+    Backward,
+}
+
+impl Direction {
+    pub(super) fn opposite(self) -> Self {
+        if self == Self::Forward { Self::Backward } else { Self::Forward }
+    }
+}
+
+/// `path` as it is walked in `direction`, without any `^`. Nothing if that takes a step backward.
+pub(super) fn forward(path: &Property, direction: Direction) -> Option<Property> {
+    let inner = |path| forward(path, direction).map(Box::new);
     Some(match path {
         Property::NamedNode(_) | Property::NegatedPropertySet(_) => {
-            Some(path.clone()).filter(|_| !is_inverted)?
+            Some(path.clone()).filter(|_| direction == Direction::Forward)?
         }
-        Property::Reverse(path) => forward(path, !is_inverted)?,
-        Property::Sequence(a, b) if is_inverted => Property::Sequence(inner(b)?, inner(a)?),
+        Property::Reverse(path) => forward(path, direction.opposite())?,
+        Property::Sequence(a, b) if direction == Direction::Backward => {
+            Property::Sequence(inner(b)?, inner(a)?)
+        }
         Property::Sequence(a, b) => Property::Sequence(inner(a)?, inner(b)?),
         Property::Alternative(a, b) => Property::Alternative(inner(a)?, inner(b)?),
         Property::ZeroOrMore(path) => Property::ZeroOrMore(inner(path)?),

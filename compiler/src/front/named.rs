@@ -18,7 +18,8 @@ static BUILT_IN: LazyLock<(Vec<Lexeme>, Definitions)> = LazyLock::new(|| {
         lexemes.retain(|lexeme| lexeme.kind != Kind::Comment);
         let (prologue, body) = Prologue::read(BUILT_IN_SOURCE, &lexemes, None)?;
         let paths = parse_ldql(BUILT_IN_SOURCE, body)?.paths;
-        let definitions = Definitions::read(paths, &Text::new(BUILT_IN_SOURCE, body, &prologue)?, true)?;
+        let definitions = Definitions { all: IndexMap::new(), are_built_in: true }
+            .with(paths, &Text::new(BUILT_IN_SOURCE, body, &prologue)?)?;
         Ok::<_, SyntaxError>((lexemes, definitions))
     };
     read().expect("the built-in paths are valid")
@@ -56,19 +57,14 @@ pub(super) struct Size {
 
 impl Definitions {
     pub(super) fn new(declarations: Vec<Declaration>, text: &Text<'_>) -> Result<Self, SyntaxError> {
-        Self::read(declarations, text, false)
+        Self { all: IndexMap::new(), are_built_in: false }.with(declarations, text)
     }
 
-    fn read(
-        declarations: Vec<Declaration>,
-        text: &Text<'_>,
-        are_built_in: bool,
-    ) -> Result<Self, SyntaxError> {
-        let mut definitions = Self { all: IndexMap::new(), are_built_in };
+    fn with(mut self, declarations: Vec<Declaration>, text: &Text<'_>) -> Result<Self, SyntaxError> {
         for (position, declaration) in declarations.into_iter().enumerate() {
             let name = declaration.name.text(text.source);
             let refuse = |span, message| Err(SyntaxError::new(span, message));
-            if definitions.all.contains_key(name) {
+            if self.all.contains_key(name) {
                 return refuse(declaration.name.span, format!("the path `{name}` is declared twice"));
             }
             if position == MAX_OPERANDS || declaration.parameters.len() > MAX_PARAMETERS {
@@ -89,11 +85,11 @@ impl Definitions {
                 .filter(|own| own.kind == Kind::Variable && parameters.contains(&text.variable(**own)));
             let own =
                 Size { bytes: declaration.span.range().len(), mentions: mentions.count(), ..Size::default() };
-            let measure = Measure { names: definitions.names(), source: text.source, within: name };
+            let measure = Measure { names: self.names(), source: text.source, within: name };
             let size = measure.path(&declaration.path)?.beside(own);
-            definitions.all.insert(name.to_owned(), Definition { declaration, position, size });
+            self.all.insert(name.to_owned(), Definition { declaration, position, size });
         }
-        Ok(definitions)
+        Ok(self)
     }
 
     /// The names that the query after them can use.

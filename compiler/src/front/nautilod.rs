@@ -10,6 +10,7 @@ use oxrdf::{Term, Variable};
 use spargebra::algebra::GraphPattern;
 use spargebra::term::NamedNodePattern;
 
+use super::closure::Direction;
 use super::{Fault, Lowered, Text};
 
 pub(super) fn lower(text: &Text<'_>) -> Result<Lowered, Fault> {
@@ -32,8 +33,12 @@ impl Translator<'_> {
     /// Adds the branches that bind `?x` to what `expression` reaches from the live results of `before`.
     fn results(&mut self, mut before: Vec<LinkPath>, expression: &Navigation) -> Result<(), Fault> {
         match expression {
-            Navigation::Forward(predicate) => self.branch(before, self.last_step(*predicate, true)?),
-            Navigation::Backward(predicate) => self.branch(before, self.last_step(*predicate, false)?),
+            Navigation::Forward(predicate) => {
+                self.branch(before, self.last_step(*predicate, Direction::Forward)?)
+            }
+            Navigation::Backward(predicate) => {
+                self.branch(before, self.last_step(*predicate, Direction::Backward)?)
+            }
             Navigation::Sequence(steps) => {
                 let last = &steps[steps.len() - 1];
                 let earlier = &steps[..steps.len() - 1];
@@ -67,10 +72,10 @@ impl Translator<'_> {
         Ok(match expression {
             // The link pattern `(+, _, _)` would follow the predicate too.
             Navigation::Forward(any @ syntax::Place::Wildcard) => {
-                Query::matching(self.last_step(*any, true)?).step(end())
+                Query::matching(self.last_step(*any, Direction::Forward)?).step(end())
             }
             Navigation::Backward(any @ syntax::Place::Wildcard) => {
-                Query::matching(self.last_step(*any, false)?).step(end())
+                Query::matching(self.last_step(*any, Direction::Backward)?).step(end())
             }
             Navigation::Forward(predicate) => {
                 Path::Link([Place::Context, self.text.place(*predicate)?, Place::Wildcard])
@@ -97,13 +102,16 @@ impl Translator<'_> {
     }
 
     /// Binds `?x` to the other end of each triple that a selected IRI has in its own document.
-    fn last_step(&self, predicate: syntax::Place, is_forward: bool) -> Result<GraphPattern, Fault> {
+    fn last_step(&self, predicate: syntax::Place, direction: Direction) -> Result<GraphPattern, Fault> {
         let predicate: NamedNodePattern = match self.text.place(predicate)? {
             Place::Term(Term::NamedNode(iri)) => iri.into(),
             _ => build::variable("p").into(),
         };
         let context = build::variable("context");
-        let (subject, object) = if is_forward { (context.clone(), end()) } else { (end(), context.clone()) };
+        let (subject, object) = match direction {
+            Direction::Forward => (context.clone(), end()),
+            Direction::Backward => (end(), context.clone()),
+        };
         Ok(build::graph(context, build::triple(subject, predicate, object)))
     }
 }

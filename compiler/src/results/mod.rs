@@ -18,7 +18,7 @@ use sparesults::WriterSolutionsSerializer;
 pub(crate) use self::format::Format;
 use self::format::{graph_format, results_format};
 use self::rdf_xml::RdfXml;
-use self::table::Table;
+use self::table::{Rows, Table};
 use crate::Answer;
 
 pub(crate) struct Style {
@@ -109,7 +109,7 @@ impl Writer {
     /// A table holds its first rows back, to find its widths. This ends that wait.
     pub(crate) fn release(&mut self) {
         if let Kind::Table(table) = &mut self.kind {
-            table.release(false, &mut self.buffer.bytes());
+            table.release(Rows::SoFar, &mut self.buffer.bytes());
         }
     }
 
@@ -134,7 +134,7 @@ impl Writer {
             Kind::Boolean(answer) => {
                 drop(results_format(self.format).serialize_boolean_to_writer(buffer.clone(), answer)?)
             }
-            Kind::Table(mut table) => table.release(true, &mut buffer.bytes()),
+            Kind::Table(mut table) => table.release(Rows::All, &mut buffer.bytes()),
             Kind::Solutions(serializer, _) => drop(serializer.finish()?),
             Kind::Triples(serializer) => drop(serializer.finish()?),
         }

@@ -24,6 +24,13 @@ pub(super) struct Table {
     widths: Option<Vec<usize>>,
 }
 
+/// Whether more rows can follow those that a table holds.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Rows {
+    SoFar,
+    All,
+}
+
 impl Table {
     pub(super) fn new(variables: &[Variable], prefixes: Prefixes, room: Option<usize>) -> Self {
         Self { prefixes, room, held: vec![variables.iter().map(ToString::to_string).collect()], widths: None }
@@ -54,14 +61,14 @@ impl Table {
         }
         self.held.push(row);
         if self.widths.is_some() || self.held.len() > SAMPLE {
-            self.release(false, out);
+            self.release(Rows::SoFar, out);
         }
     }
 
     /// Writes the rows that are held.
-    pub(super) fn release(&mut self, is_last: bool, out: &mut Vec<u8>) {
-        if self.widths.is_none() && (is_last || self.held.len() > 1) {
-            let widths = self.choose_widths(is_last);
+    pub(super) fn release(&mut self, rows: Rows, out: &mut Vec<u8>) {
+        if self.widths.is_none() && (rows == Rows::All || self.held.len() > 1) {
+            let widths = self.choose_widths(rows);
             self.held
                 .insert(1, widths.iter().take(self.held[0].len()).map(|width| "─".repeat(*width)).collect());
             self.widths = Some(widths);
@@ -88,7 +95,7 @@ impl Table {
         }
     }
 
-    fn choose_widths(&self, is_last: bool) -> Vec<usize> {
+    fn choose_widths(&self, rows: Rows) -> Vec<usize> {
         let columns = self.held.iter().map(Vec::len).max().unwrap_or(0);
         let widest = |column: usize| {
             self.held.iter().filter_map(|row| row.get(column)).map(|cell| cell.width()).max().unwrap_or(0)
@@ -98,7 +105,7 @@ impl Table {
         else {
             return widths;
         };
-        if !is_last {
+        if rows == Rows::SoFar {
             for width in &mut widths {
                 *width = (*width + *width / 2).max(ROOMY);
             }
@@ -137,7 +144,7 @@ mod tests {
             Literal::from("広い text that goes on").into(),
         ];
         table.push(&row.map(Some), &mut out);
-        table.release(true, &mut out);
+        table.release(Rows::All, &mut out);
         assert_eq!(
             String::from_utf8(out).unwrap(),
             "?s    ?text\n────  ──────────────\nex:a  広い text\n      that goes on\n"

@@ -13,7 +13,7 @@ use super::parameters::Parameters;
 use super::query::Ticket;
 use super::reply::{self, Refusal, Reply};
 use super::{Server, answer, description, workbench};
-use crate::compiler::Rewrites;
+use crate::compiler::{MAX_WARNINGS, Rewrites};
 
 /// `own` is the address that the request came to.
 pub(super) async fn answer(server: &Arc<Server>, request: Request<Incoming>, own: IpAddr) -> Reply {
@@ -76,7 +76,8 @@ async fn sparql(server: &Arc<Server>, request: &Parts, body: Incoming) -> Result
     let mut ticket = Ticket::draw(server, parameters.query.as_deref())?;
     let compiled = ticket.compile(&mut parameters, |_, checked| {
         let checked = checked?;
-        let warnings = checked.lowered.warnings.iter().take(10).map(|own| own.message.clone()).collect();
+        let warnings =
+            checked.lowered.warnings.iter().take(MAX_WARNINGS).map(|own| own.message.clone()).collect();
         Ok((checked.plan(&checked.planned(Rewrites::Unlisted))?, warnings))
     });
     let (plan, warnings) = compiled.await?;

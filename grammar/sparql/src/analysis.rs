@@ -201,24 +201,37 @@ impl Graphs {
     /// The graphs that `pattern` reads.
     pub fn of(pattern: &GraphPattern) -> Self {
         let mut names = IndexSet::new();
-        if collect_graphs(pattern, false, true, &mut names) { Self::Named(names) } else { Self::All }
+        if collect_graphs(pattern, Standing { in_graph: false, is_exposed: true }, &mut names) {
+            Self::Named(names)
+        } else {
+            Self::All
+        }
     }
 }
 
-/// `is_exposed` says that a graph variable at this place has the value that it has in the whole
-/// solution, and that dropping solutions with other values here changes no solution with that one.
+/// Where a part of a pattern stands.
+#[derive(Clone, Copy)]
+struct Standing {
+    in_graph: bool,
+    /// Whether a graph variable at this place has the value that it has in the whole solution, and
+    /// dropping solutions with other values here changes no solution with that one.
+    is_exposed: bool,
+}
+
+/// Adds the names of the graphs that `pattern` reads, and says whether it reads nothing else.
 fn collect_graphs(
     pattern: &GraphPattern,
-    in_graph: bool,
-    is_exposed: bool,
+    standing: Standing,
     names: &mut IndexSet<NamedNodePattern>,
 ) -> bool {
     use GraphPattern::*;
+    let Standing { in_graph, is_exposed } = standing;
+    let hidden = Standing { is_exposed: false, ..standing };
     let mut is_known = true;
     for expression in visit::own_expressions(pattern) {
         visit::parts(expression, &mut |part| {
             if let Expression::Exists(inner) = part {
-                is_known &= collect_graphs(inner, in_graph, false, names);
+                is_known &= collect_graphs(inner, hidden, names);
             }
         });
     }
@@ -229,18 +242,15 @@ fn collect_graphs(
             Graph { name, inner } => {
                 names.insert(name.clone());
                 (is_exposed || matches!(name, NamedNodePattern::NamedNode(_)))
-                    && collect_graphs(inner, true, is_exposed, names)
+                    && collect_graphs(inner, Standing { in_graph: true, ..standing }, names)
             }
             LeftJoin { left, right, .. } | Minus { left, right } => {
-                collect_graphs(left, in_graph, is_exposed, names)
-                    && collect_graphs(right, in_graph, false, names)
+                collect_graphs(left, standing, names) && collect_graphs(right, hidden, names)
             }
             other => {
-                let is_exposed =
-                    is_exposed && matches!(other, Join { .. } | Union { .. } | Filter { .. } | Extend { .. });
-                visit::children(other)
-                    .into_iter()
-                    .all(|child| collect_graphs(child, in_graph, is_exposed, names))
+                let exposes = matches!(other, Join { .. } | Union { .. } | Filter { .. } | Extend { .. });
+                let below = if exposes { standing } else { hidden };
+                visit::children(other).into_iter().all(|child| collect_graphs(child, below, names))
             }
         }
 }

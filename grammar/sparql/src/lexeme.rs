@@ -85,18 +85,21 @@ impl Lexeme {
 
 /// Splits a text into terminals, comments included. Its brackets are balanced and not too deep.
 pub fn lex(text: &str) -> Result<Vec<Lexeme>, SyntaxError> {
-    lex_to_depth(text, MAX_NESTING, false)
+    lex_to_depth(text, MAX_NESTING, Start::Query)
 }
 
-pub(crate) fn lex_to_depth(
-    text: &str,
-    max_depth: usize,
-    is_expression: bool,
-) -> Result<Vec<Lexeme>, SyntaxError> {
+/// What a text starts in. `<` compares only in an expression.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Start {
+    Query,
+    Expression,
+}
+
+pub(crate) fn lex_to_depth(text: &str, max_depth: usize, start: Start) -> Result<Vec<Lexeme>, SyntaxError> {
     if text.len() > MAX_FILE_SIZE {
         return Err(SyntaxError::new(Span::default(), "the text is larger than the limit of 16 MiB"));
     }
-    let current = Level { is_expression, ..Level::default() };
+    let current = Level { is_expression: start == Start::Expression, ..Level::default() };
     let mut brackets = Brackets { text, max_depth, current, outer: Vec::new() };
     let mut lexemes = Vec::new();
     let mut offset = 0;

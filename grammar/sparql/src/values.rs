@@ -10,7 +10,7 @@ use indexmap::IndexSet;
 use oxrdf::Variable;
 use spargebra::algebra::{Expression as Tree, GraphPattern};
 
-use crate::lexeme::lex_to_depth;
+use crate::lexeme::{Start, lex_to_depth};
 use crate::{Graphs, Kind, MAX_NESTING, Modifiers, Parser, Piece, Printer, Prologue, Span, SyntaxError};
 use crate::{analysis, visit, with_deep_stack};
 
@@ -159,7 +159,7 @@ compare_by_tree!(Pattern, Expression);
 
 /// Makes SPARQL text with full IRIs the form that a type is shown, parsed and stored in.
 macro_rules! stored_as_text {
-    ($type:ident, $description:literal, in_expression: $in_expression:literal, $print:expr, $parse:expr) => {
+    ($type:ident, $description:literal, $start:expr, $print:expr, $parse:expr) => {
         impl fmt::Display for $type {
             fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
                 f.write_str(&with_deep_stack(0, || $print(Printer::default(), self)))
@@ -170,7 +170,7 @@ macro_rules! stored_as_text {
             type Err = SyntaxError;
 
             fn from_str(text: &str) -> Result<Self, SyntaxError> {
-                let mut lexemes = lex_to_depth(text, MAX_NESTING * PRINTED_SLACK, $in_expression)?;
+                let mut lexemes = lex_to_depth(text, MAX_NESTING * PRINTED_SLACK, $start)?;
                 lexemes.retain(|lexeme| lexeme.kind != Kind::Comment);
                 let prologue = Prologue::default();
                 let parser = Parser::new(text, &lexemes, &prologue).with_slack(PRINTED_SLACK);
@@ -205,7 +205,7 @@ macro_rules! stored_as_text {
 stored_as_text!(
     Pattern,
     "A SPARQL 1.1 group graph pattern, with full IRIs.",
-    in_expression: false,
+    Start::Query,
     |printer: Printer<'_>, pattern: &Pattern| printer.group(pattern.tree()),
     |parser: Parser<'_>, all| parser.pattern(all)
 );
@@ -213,7 +213,7 @@ stored_as_text!(
 stored_as_text!(
     Expression,
     "A SPARQL 1.1 expression, with full IRIs.",
-    in_expression: true,
+    Start::Expression,
     |printer: Printer<'_>, expression: &Expression| printer.expression(expression.tree()),
     |parser: Parser<'_>, all| parser.expression(all)
 );
@@ -221,7 +221,7 @@ stored_as_text!(
 stored_as_text!(
     Modifiers,
     "A SPARQL 1.1 SELECT query with full IRIs, whose `WHERE {}` stands for the root's solutions.",
-    in_expression: false,
+    Start::Query,
     |printer: Printer<'_>, modifiers: &Modifiers| printer.select(modifiers, "{}"),
     |parser: Parser<'_>, all| {
         parser.refuse_exists(all)?;

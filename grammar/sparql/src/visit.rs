@@ -108,6 +108,18 @@ walks!(
     [] mut
 );
 
+/// The operands of nested unions, in order. Any other pattern is its own one branch.
+pub fn branches(pattern: &GraphPattern) -> Vec<&GraphPattern> {
+    let (mut branches, mut rest) = (Vec::new(), vec![pattern]);
+    while let Some(next) = rest.pop() {
+        match next {
+            GraphPattern::Union { left, right } => rest.extend([&**right, left]),
+            branch => branches.push(branch),
+        }
+    }
+    branches
+}
+
 /// Whether an expression holds an `EXISTS`.
 pub fn has_exists(expression: &Expression) -> bool {
     let mut found = false;

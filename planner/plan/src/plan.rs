@@ -15,7 +15,10 @@ use crate::{text, verify};
 
 /// A compiled query, verified and ready to run. Clones are cheap.
 #[derive(Clone, Debug)]
-pub struct Plan(Arc<Program>, usize);
+pub struct Plan {
+    program: Arc<Program>,
+    size: usize,
+}
 
 /// The kind of answer that a query asks for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -48,12 +51,12 @@ impl Plan {
 
     /// The stored form. The same plan always gives the same bytes.
     pub fn to_json(&self) -> String {
-        with_deep_stack(self.size(), || json::write(&self.0))
+        with_deep_stack(self.size(), || json::write(&self.program))
     }
 
     /// The kind of answer that it gives.
     pub fn answer(&self) -> Answer {
-        match self.0.form {
+        match self.program.form {
             Form::Select => Answer::Solutions,
             Form::Ask => Answer::Boolean,
             Form::Construct(_) | Form::Describe(_) => Answer::Triples,
@@ -62,25 +65,25 @@ impl Plan {
 
     /// Whether a run needs seeds to give anything but the answer over no documents.
     pub fn needs_seeds(&self) -> bool {
-        self.0.default_seeds.is_empty() && self.0.root.reads_seeds()
+        self.program.default_seeds.is_empty() && self.program.root.reads_seeds()
     }
 
     #[doc(hidden)]
     pub fn verified(program: Program) -> Result<Self, PlanError> {
         verify::verify(&program).map_err(PlanError::Invalid)?;
         let size = verify::size(&program.root);
-        Ok(Self(Arc::new(program), size))
+        Ok(Self { program: Arc::new(program), size })
     }
 
     /// About how long its operators would be as text.
     #[doc(hidden)]
     pub fn size(&self) -> usize {
-        self.1
+        self.size
     }
 
     #[doc(hidden)]
     pub fn program(&self) -> &Program {
-        &self.0
+        &self.program
     }
 }
 

@@ -11,7 +11,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::node::{Gauge, Node};
 use super::prepare::Preparer;
-use super::setting::Setting;
+use super::setting::{Inputs, Setting};
 use super::trails::Trails;
 use crate::graph::Probe;
 use crate::pattern::{Matcher, Use};
@@ -96,15 +96,23 @@ impl Step {
     }
 }
 
-/// Only a test asks whether a result is live. Elsewhere a dead IRI simply leads to no document and
-/// to no next step, so the automaton may accept it.
+/// The IRIs that an automaton accepts.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Ends {
+    /// Only a test asks whether a result is live.
+    Live,
+    /// Elsewhere a dead IRI simply leads to no document and to no next step.
+    LiveOrDead,
+}
+
 pub(super) fn build(
     preparer: &mut Preparer<'_>,
     path: &Path<Operator>,
     lane: usize,
-    is_test: bool,
+    ends: Ends,
     setting: &Setting,
 ) -> Automaton {
+    let is_test = ends == Ends::Live;
     let mut builder =
         Builder { preparer, states: vec![State::default()], steps: FxHashMap::default(), lane, is_test };
     let accepting = builder.follow(path, 0, setting.is_repeated());
@@ -268,11 +276,11 @@ impl Builder<'_, '_> {
             }
             Path::Test(tested) => {
                 let test = |preparer: &mut Preparer<'_>, setting: &Setting| {
-                    Node::Test(Box::new(build(preparer, tested, lane, true, setting)))
+                    Node::Test(Box::new(build(preparer, tested, lane, Ends::Live, setting)))
                 };
                 Step::Node(
                     None,
-                    preparer.shared_if_repeated(&Shape::default(), VarSet::default(), true, setting, test),
+                    preparer.shared_if_repeated(&Shape::default(), Inputs::seeds(), setting, test),
                 )
             }
             _ => Step::Stay,

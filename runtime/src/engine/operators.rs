@@ -64,7 +64,7 @@ impl Engine {
             Node::Shared(number) => self.subscribe(*number, env, out).boxed_local(),
             Node::Measured(input, gauge) => {
                 gauge.runs.update(|count| count + 1);
-                let stopwatch = Stopwatch(self, gauge);
+                let stopwatch = Stopwatch { engine: self, gauge };
                 // For the futures of one evaluation, many of which can wait at once.
                 let charge = Charge::of(1_536 + 2 * env.given.size());
                 self.through(input, env, move |row| {
@@ -209,16 +209,19 @@ fn all<F: Future<Output = Flow>>(evaluations: impl Iterator<Item = F>) -> impl F
 }
 
 /// Notes the time when an evaluation ends or is cancelled.
-struct Stopwatch<'a>(&'a Engine, &'a Gauge);
+struct Stopwatch<'a> {
+    engine: &'a Engine,
+    gauge: &'a Gauge,
+}
 
 impl Stopwatch<'_> {
     fn count_row(&self) {
-        self.1.rows.update(|count| count + 1);
+        self.gauge.rows.update(|count| count + 1);
     }
 }
 
 impl Drop for Stopwatch<'_> {
     fn drop(&mut self) {
-        self.1.time.set(self.0.start.elapsed());
+        self.gauge.time.set(self.engine.start.elapsed());
     }
 }

@@ -16,7 +16,7 @@ use crate::table::{Enough, Flow, Layout, Row, Sink, Stop, Table};
 use crate::term::{TermId, Triple};
 
 /// All that happens to the root's solutions.
-pub(super) struct Answering {
+pub(super) struct Output {
     grouped: Option<Grouped>,
     bindings: Bindings,
     order: SortOrder,
@@ -54,7 +54,7 @@ enum Slot {
     Blank(usize),
 }
 
-impl Answering {
+impl Output {
     pub(super) fn new(program: &Program, root: &Shape, names: &mut Variables, context: &Context) -> Self {
         let select = &program.select;
         let mut bindings = Bindings::default();
@@ -144,7 +144,7 @@ fn template(triples: &[TriplePattern], names: &mut Variables, context: &Context)
 
 impl Engine {
     pub(super) async fn answer(&self, env: Env) -> Flow {
-        let Answering { columns, form, .. } = &self.prepared.answering;
+        let Output { columns, form, .. } = &self.prepared.output;
         match form {
             Shown::Columns => {
                 self.window(&env, &|row| self.send(columns.iter().map(|column| row[*column]))).await
@@ -172,7 +172,7 @@ impl Engine {
 
     /// The distinct solutions within `OFFSET` and `LIMIT`.
     async fn window(&self, env: &Env, out: Sink<'_>) -> Flow {
-        let Answering { projected, has_duplicates, offset, limit, .. } = &self.prepared.answering;
+        let Output { projected, has_duplicates, offset, limit, .. } = &self.prepared.output;
         if *limit == Some(0) {
             return Ok(());
         }
@@ -194,17 +194,17 @@ impl Engine {
     }
 
     async fn sorted(&self, env: &Env, out: Sink<'_>) -> Flow {
-        let (answering, context) = (&self.prepared.answering, &self.context);
-        let Answering { bindings, order, .. } = answering;
+        let (output, context) = (&self.prepared.output, &self.context);
+        let Output { bindings, order, .. } = output;
         if order.is_empty() {
             return self.grouped(env, &|row| bindings.extend(row, context, out)).await;
         }
         let sorter = RefCell::new(Sorter::default());
-        let seen = answering.is_ranked.then(|| RefCell::new(Table::new(&answering.projected)));
+        let seen = output.is_ranked.then(|| RefCell::new(Table::new(&output.projected)));
         let keep = |row: &Row| {
             if let Some(mut seen) = seen.as_ref().map(RefCell::borrow_mut) {
                 seen.insert(row);
-                self.is_window_full.set(seen.len() >= answering.window_size());
+                self.is_window_full.set(seen.len() >= output.window_size());
             }
             sorter.borrow_mut().add(row, order, context)
         };
@@ -214,7 +214,7 @@ impl Engine {
 
     async fn grouped(&self, env: &Env, out: Sink<'_>) -> Flow {
         let context = &self.context;
-        let Some(Grouped { keys, grouping, having }) = &self.prepared.answering.grouped else {
+        let Some(Grouped { keys, grouping, having }) = &self.prepared.output.grouped else {
             return self.solutions(env, out).await;
         };
         let groups = RefCell::new(Groups::new(grouping));

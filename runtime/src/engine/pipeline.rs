@@ -143,9 +143,9 @@ impl Preparer<'_> {
         let read = &scope - &(&setting.unread - &setting.supplied);
         let is_left_unread = left.scope.is_subset(&setting.unread);
         let setting = &Setting { unread: &setting.unread - &left.scope, ..setting.clone() };
-        let uses = setting.uses(operator, &mut self.names);
+        let inputs = setting.inputs(operator, &mut self.names);
         // Each evaluation would read all of a shared right side. It is cheaper to ask its index.
-        let probes = setting.would_repeat(&uses, operator.reads_seeds()) && left.strong.meets(&right.strong);
+        let probes = setting.would_repeat(&inputs) && left.strong.meets(&right.strong);
         // Rows that bind different variables can merge into the same row.
         let mut may_repeat = !(left.is_uniform() && right.is_uniform());
         let node = match on.or_else(|| probes.then(|| &left.strong & &right.strong)) {

@@ -8,11 +8,11 @@ use oxrdf::NamedNode;
 use rustc_hash::FxHashMap;
 use spargebra::term::NamedNodePattern;
 
-use super::automaton::{self, Link};
+use super::automaton::{self, Ends, Link};
 use super::narrow::{Quiz, Sieve};
 use super::node::{Documents, Gauge, Match, Name, Node, Project, Shared};
-use super::output::Answering;
-use super::setting::Setting;
+use super::output::Output;
+use super::setting::{Inputs, Setting};
 use crate::pattern::{Matcher, Use};
 use crate::sparql::Context;
 use crate::table::Layout;
@@ -21,7 +21,7 @@ use crate::vocabulary::Vocabulary;
 
 pub(super) struct Prepared {
     pub(super) root: Node,
-    pub(super) answering: Answering,
+    pub(super) output: Output,
     pub(super) shared: Vec<Shared>,
     pub(super) seed_lists: Vec<Vec<TermId>>,
     /// The position of a gauge is also the lane of its operator's lookups.
@@ -57,9 +57,9 @@ pub(super) fn prepare(
     let read = program.form.read(&program.select);
     let unread = read.map(|read| &shape.scope - &preparer.names.set(&read)).unwrap_or_default();
     let root = preparer.node(&program.root, &Setting { unread, ..Setting::default() });
-    let answering = Answering::new(program, &shape, &mut preparer.names, context);
+    let output = Output::new(program, &shape, &mut preparer.names, context);
     let Preparer { names, vocabulary, shared, seed_lists, gauges, links, .. } = preparer;
-    (Prepared { root, answering, shared, seed_lists, gauges, links, vocabulary, width: names.count() }, names)
+    (Prepared { root, output, shared, seed_lists, gauges, links, vocabulary, width: names.count() }, names)
 }
 
 pub(super) struct Preparer<'a> {
@@ -82,9 +82,8 @@ pub(super) struct Preparer<'a> {
 impl Preparer<'_> {
     pub(super) fn node(&mut self, operator: &Operator, setting: &Setting) -> Node {
         let shape = Shape::of(operator, &mut self.names);
-        let reads_seeds = operator.reads_seeds();
-        let uses = setting.uses(operator, &mut self.names);
-        let node = self.shared_if_repeated(&shape, uses, reads_seeds, setting, |this, setting| {
+        let inputs = setting.inputs(operator, &mut self.names);
+        let node = self.shared_if_repeated(&shape, inputs, setting, |this, setting| {
             let (lane, gauge) = this.gauge(operator.id());
             Node::Measured(Box::new(this.operator(operator, &shape, lane, setting)), gauge)
         });
@@ -95,14 +94,14 @@ impl Preparer<'_> {
     pub(super) fn shared_if_repeated(
         &mut self,
         shape: &Shape,
-        mut uses: VarSet,
-        reads_seeds: bool,
+        inputs: Inputs,
         setting: &Setting,
         build: impl FnOnce(&mut Self, &Setting) -> Node,
     ) -> Node {
-        if !setting.would_repeat(&uses, reads_seeds) {
+        if !setting.would_repeat(&inputs) {
             return build(self, setting);
         }
+        let Inputs { mut uses, reads_seeds } = inputs;
         // The seed's variable changes only with the seed, and lets a pattern use its indexes.
         let seed = setting.seed.filter(|_| reads_seeds);
         let varying = if setting.repeats { uses.clone() } else { &uses & &setting.varying };
@@ -137,7 +136,9 @@ impl Preparer<'_> {
                     _ if !pattern.reads_data() && graphs.is_some() => Documents::None,
                     (_, Some(names)) => self.named(path, names, lane, setting),
                     (Path::Stay, None) => Documents::Seeds,
-                    (_, None) => Documents::Selected(automaton::build(self, path, lane, false, setting)),
+                    (_, None) => {
+                        Documents::Selected(automaton::build(self, path, lane, Ends::LiveOrDead, setting))
+                    }
                 };
                 Node::Match(Box::new(Match {
                     documents,
@@ -202,10 +203,11 @@ impl Preparer<'_> {
             Setting { supplied: ends.clone(), varying: ends.clone(), seed: None, ..setting.clone() };
         let reach = self.shared_if_repeated(
             &Shape::default().with(&ends),
-            VarSet::default(),
-            true,
+            Inputs::seeds(),
             &probing,
-            |this, setting| Node::Reach(Box::new(automaton::build(this, path, lane, false, setting)), end),
+            |this, setting| {
+                Node::Reach(Box::new(automaton::build(this, path, lane, Ends::LiveOrDead, setting)), end)
+            },
         );
         let name = |name: &NamedNodePattern| match name {
             NamedNodePattern::NamedNode(iri) => Name::Iri(self.context.terms.borrow_mut().intern(iri)),

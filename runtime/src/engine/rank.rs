@@ -19,10 +19,10 @@ pub(super) struct Ranked {
 
 impl Engine {
     pub(super) async fn ranked(&self, ranked: &Ranked, env: &Env, out: Sink<'_>) -> Flow {
-        let answering = &self.prepared.answering;
+        let output = &self.prepared.output;
         let sorter = RefCell::new(Sorter::default());
         let keep = |row: &Row| {
-            sorter.borrow_mut().push(answering.places(row, ranked.keys, &self.context)?, row);
+            sorter.borrow_mut().push(output.places(row, ranked.keys, &self.context)?, row);
             Ok(())
         };
         self.run(&ranked.left, env, &keep).await?;
@@ -31,9 +31,9 @@ impl Engine {
         let mut taken = 0;
         while taken < rows.len() && !self.is_window_full.get() {
             // Batches double, so rows that fail cost few rounds and at most as many lookups again.
-            let mut end = taken.saturating_add(answering.window_size().max(taken).max(1)).min(rows.len());
+            let mut end = taken.saturating_add(output.window_size().max(taken).max(1)).min(rows.len());
             // A later key can put any row of a tie first.
-            if ranked.keys < answering.key_count() {
+            if ranked.keys < output.key_count() {
                 end += rows[end..].partition_point(|(places, _)| *places == rows[end - 1].0);
             }
             ranked.batch.replace(rows[taken..end].iter().map(|(_, row)| row.clone()).collect());

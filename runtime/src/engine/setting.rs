@@ -47,13 +47,25 @@ impl Setting {
     }
 
     /// Whether a node that depends on so little would be evaluated twice alike.
-    pub(super) fn would_repeat(&self, uses: &VarSet, reads_seeds: bool) -> bool {
-        self.repeats || !self.varying.is_subset(uses) || (self.seeds_vary && !reads_seeds)
+    pub(super) fn would_repeat(&self, inputs: &Inputs) -> bool {
+        self.repeats || !self.varying.is_subset(&inputs.uses) || (self.seeds_vary && !inputs.reads_seeds)
     }
 
-    /// The supplied variables that change what an operator looks up.
-    pub(super) fn uses(&self, operator: &Operator, names: &mut Variables) -> VarSet {
-        uses(operator, &self.supplied, names)
+    pub(super) fn inputs(&self, operator: &Operator, names: &mut Variables) -> Inputs {
+        Inputs { uses: uses(operator, &self.supplied, names), reads_seeds: operator.reads_seeds() }
+    }
+}
+
+/// What changes the lookups of a node.
+pub(super) struct Inputs {
+    /// Some of the supplied variables.
+    pub(super) uses: VarSet,
+    pub(super) reads_seeds: bool,
+}
+
+impl Inputs {
+    pub(super) fn seeds() -> Self {
+        Self { uses: VarSet::default(), reads_seeds: true }
     }
 }
 

@@ -66,14 +66,8 @@ impl Lowerer<'_> {
             }
             GraphPattern::Join { left, right } => self.group(left).join(self.group(right)),
             GraphPattern::Union { .. } => {
-                let (mut rest, mut branches) = (vec![pattern], Vec::new());
-                while let Some(next) = rest.pop() {
-                    match next {
-                        GraphPattern::Union { left, right } => rest.extend([&**right, &**left]),
-                        branch => branches.push(self.group(branch)),
-                    }
-                }
-                Item::union(branches).into()
+                Item::union(visit::branches(pattern).into_iter().map(|branch| self.group(branch)).collect())
+                    .into()
             }
             GraphPattern::LeftJoin { left, right, expression } => {
                 let left = self.group(left);

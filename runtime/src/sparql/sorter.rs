@@ -55,7 +55,10 @@ impl SortOrder {
 
 /// Rows that wait to be sorted.
 #[derive(Default)]
-pub(crate) struct Sorter(Vec<(Vec<Place>, Row)>, Charge);
+pub(crate) struct Sorter {
+    rows: Vec<(Vec<Place>, Row)>,
+    charge: Charge,
+}
 
 impl Sorter {
     pub(crate) fn add(&mut self, row: &Row, order: &SortOrder, context: &Context) -> Flow {
@@ -67,19 +70,19 @@ impl Sorter {
         let keys = places
             .iter()
             .filter_map(|(Place::Ascending(key) | Place::Descending(Reverse(key)))| key.as_ref());
-        self.1.add(keys.map(SortKey::size).sum::<usize>() + places.capacity() * size_of::<Place>());
-        self.1.add_entry(size_of_val(&places) + row.size());
-        self.0.push((places, row.clone()));
+        self.charge.add(keys.map(SortKey::size).sum::<usize>() + places.capacity() * size_of::<Place>());
+        self.charge.add_entry(size_of_val(&places) + row.size());
+        self.rows.push((places, row.clone()));
     }
 
     /// Each row with its places, in order. Rows with equal keys stay in the order that they came.
     pub(crate) fn sorted(&mut self) -> &[(Vec<Place>, Row)] {
-        self.0.sort_by(|(a, _), (b, _)| a.cmp(b));
-        &self.0
+        self.rows.sort_by(|(a, _), (b, _)| a.cmp(b));
+        &self.rows
     }
 
     pub(crate) fn finish(mut self) -> impl Iterator<Item = Row> {
         self.sorted();
-        self.0.into_iter().map(|(_, row)| row)
+        self.rows.into_iter().map(|(_, row)| row)
     }
 }

@@ -17,7 +17,10 @@ pub struct Budget {
 
 /// Bytes on their way to a run. They count until it is dropped.
 #[derive(Debug)]
-pub struct Held(Arc<Budget>, usize);
+pub struct Held {
+    budget: Arc<Budget>,
+    bytes: usize,
+}
 
 impl Budget {
     /// A budget of `most` requests and `max_memory` bytes.
@@ -45,7 +48,7 @@ impl Budget {
     /// Counts bytes that are on their way.
     pub fn hold(self: &Arc<Self>, bytes: usize) -> Held {
         self.held.fetch_add(bytes, Relaxed);
-        Held(Arc::clone(self), bytes)
+        Held { budget: Arc::clone(self), bytes }
     }
 
     /// The requests so far.
@@ -76,18 +79,18 @@ impl Budget {
 impl Held {
     /// Counts more bytes. If they do not fit, they count for good, so that the run finds its memory spent.
     pub(crate) fn grow(&mut self, bytes: usize) -> Result<(), String> {
-        self.0.held.fetch_add(bytes, Relaxed);
-        if !self.0.has_room_for(|| 0) {
-            self.0.held.fetch_add(self.0.max_memory, Relaxed);
+        self.budget.held.fetch_add(bytes, Relaxed);
+        if !self.budget.has_room_for(|| 0) {
+            self.budget.held.fetch_add(self.budget.max_memory, Relaxed);
             return Err("--max-memory ran out".to_owned());
         }
-        self.1 += bytes;
+        self.bytes += bytes;
         Ok(())
     }
 }
 
 impl Drop for Held {
     fn drop(&mut self) {
-        self.0.held.fetch_sub(self.1, Relaxed);
+        self.budget.held.fetch_sub(self.bytes, Relaxed);
     }
 }

@@ -38,6 +38,14 @@ pub(crate) enum End {
     Unknown,
 }
 
+/// The redirects that a look ahead follows.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Hops {
+    All,
+    /// Only those to a URL that has been asked for, so that it sends no request.
+    Known,
+}
+
 impl Exchanges {
     pub(crate) fn new(http: Http, files: Files, robots: Option<Robots>, max_size: usize) -> Self {
         Self { http, files: Arc::new(files), robots, answers: Mutex::default(), max_size }
@@ -75,8 +83,8 @@ impl Exchanges {
     }
 
     /// Follows the redirects from `ask.url`, whose answer is `fetched`, before the run does. The
-    /// answers are kept for it. Unless `may_send`, only those that have been asked for are followed.
-    pub(crate) async fn look_ahead(&self, ask: Ask<'_>, mut fetched: Fetched, may_send: bool) -> End {
+    /// answers are kept for it.
+    pub(crate) async fn look_ahead(&self, ask: Ask<'_>, mut fetched: Fetched, hops: Hops) -> End {
         let mut passed = vec![ask.url.clone()];
         while let Some(url) = passed.last().filter(|_| passed.len() <= MAX_REDIRECTS) {
             let Fetched::Redirect(redirect) = &fetched else { return End::At(url.clone(), fetched) };
@@ -84,7 +92,7 @@ impl Exchanges {
             if passed.contains(&next) {
                 return End::Loop;
             }
-            if self.is_used(ask.purpose, &next) || !(may_send || self.has(ask.purpose, &next)) {
+            if self.is_used(ask.purpose, &next) || (hops == Hops::Known && !self.has(ask.purpose, &next)) {
                 break;
             }
             let credentials = ask.credentials.filter(|_| next.origin() == ask.url.origin());
@@ -103,7 +111,7 @@ impl Exchanges {
                 break;
             }
             fetched = self.fetch_anew(ask).await;
-            if !matches!(self.look_ahead(ask, fetched.clone(), true).await, End::Loop) {
+            if !matches!(self.look_ahead(ask, fetched.clone(), Hops::All).await, End::Loop) {
                 break;
             }
         }

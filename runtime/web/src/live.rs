@@ -6,7 +6,7 @@ use std::sync::{Arc, LazyLock, Mutex};
 use tokio::sync::{OnceCell, Semaphore};
 use url::Url;
 
-use crate::exchanges::{End, Exchanges, reachable};
+use crate::exchanges::{End, Exchanges, Hops, reachable};
 use crate::files::Files;
 use crate::http::{Ask, Connections, Fetched, Http, Purpose, Robots};
 use crate::location::basic_credentials;
@@ -43,21 +43,15 @@ impl LiveWeb {
         Self { exchanges, contexts: Contexts::default(), wants_short_accept: Mutex::default(), max_size }
     }
 
-    /// `may_send` is false if a look ahead has been here, and has already sent all that may be sent.
-    async fn redirected(
-        &self,
-        ask: Ask<'_>,
-        fetched: Fetched,
-        request: &Request,
-        may_send: bool,
-    ) -> Response {
-        match self.exchanges.look_ahead(ask, fetched.clone(), may_send).await {
+    /// `hops` are the known ones if a look ahead has been here, and has already sent all that may be sent.
+    async fn redirected(&self, ask: Ask<'_>, fetched: Fetched, request: &Request, hops: Hops) -> Response {
+        match self.exchanges.look_ahead(ask, fetched.clone(), hops).await {
             End::Loop => {
                 return self.respond(self.exchanges.with_new_cookies(ask, fetched).await, ask, request).await;
             }
             // A server can choose by `Accept` where it redirects to.
             End::At(url, Fetched::Body(body))
-                if may_send && body.is_labelled_page() && self.may_try_again(ask.url) =>
+                if hops == Hops::All && body.is_labelled_page() && self.may_try_again(ask.url) =>
             {
                 let page = Request { url: url.to_string(), written: None, ..request.clone() };
                 if matches!(self.read(&body, &url, &page).await, Reading::NoRdf)
@@ -107,7 +101,7 @@ impl LiveWeb {
             let ask = Ask { purpose: Purpose::Turtle, ..ask };
             let fetched = self.exchanges.fetch_anew(ask).await;
             let End::At(url, Fetched::Body(body)) =
-                self.exchanges.look_ahead(ask, fetched.clone(), true).await
+                self.exchanges.look_ahead(ask, fetched.clone(), Hops::All).await
             else {
                 return None;
             };
@@ -160,7 +154,8 @@ impl LiveWeb {
                 on_pause: &request.on_pause,
             };
             let mut fetched = self.exchanges.fetch(ask).await;
-            if matches!(self.exchanges.look_ahead(ask, fetched.clone(), next == iri).await, End::Loop) {
+            let hops = if next == iri { Hops::All } else { Hops::Known };
+            if matches!(self.exchanges.look_ahead(ask, fetched.clone(), hops).await, End::Loop) {
                 fetched = self.exchanges.with_new_cookies(ask, fetched).await;
             }
             next = match fetched {
@@ -203,8 +198,8 @@ impl Web for LiveWeb {
         let is_new = !self.exchanges.has(ask.purpose, &url);
         let fetched = self.exchanges.fetch(ask).await;
         if let Fetched::Redirect(redirect) = &fetched {
-            let may_send = is_new && !redirect.is_permanent;
-            return Box::pin(self.redirected(ask, fetched, &request, may_send)).await;
+            let hops = if is_new && !redirect.is_permanent { Hops::All } else { Hops::Known };
+            return Box::pin(self.redirected(ask, fetched, &request, hops)).await;
         }
         self.exchanges.forget(&url);
         let is_page = matches!(&fetched, Fetched::Body(body) if body.is_labelled_page());

@@ -9,7 +9,8 @@ use oxrdf::{Literal, Variable};
 use spargebra::algebra::{GraphPattern, PropertyPathExpression as Property};
 use spargebra::term::TermPattern;
 
-use crate::front::{Fault, Text, closure};
+use crate::front::closure::{self, Direction};
+use crate::front::{Fault, Text};
 
 /// Gives blank nodes and the joints of sequences variables, and splits triple patterns and paths up.
 ///
@@ -74,8 +75,10 @@ fn split(
             let joint = TermPattern::from(text.fresh("node"));
             build::join(split(subject, a, joint.clone(), text)?, split(joint, b, object, text)?)
         }
-        _ if let Some(path) = closure::forward(path, false) => GraphPattern::Path { subject, path, object },
-        _ if let Some(path) = closure::forward(path, true) => {
+        _ if let Some(path) = closure::forward(path, Direction::Forward) => {
+            GraphPattern::Path { subject, path, object }
+        }
+        _ if let Some(path) = closure::forward(path, Direction::Backward) => {
             GraphPattern::Path { subject: object, path, object: subject }
         }
         // From either end, some step would have to find the documents that link to a term.

@@ -16,6 +16,7 @@ use oxrdf::{NamedNode, Variable};
 use spargebra::algebra::{Expression, Function, GraphPattern, PropertyPathExpression as Property};
 
 use self::steer::Lookups;
+use super::closure::Direction;
 use super::expand::built_in;
 use super::{Fault, Lowered, Text, sparql};
 
@@ -183,24 +184,24 @@ fn reached<'r>(reaches: impl IntoIterator<Item = &'r Reach>, owner: LinkPath) ->
 
 /// The documents of all that the steps of `path` lead to, taken in any order and any number of times.
 fn closure(path: &Property) -> Result<LinkPath, Fault> {
-    fn add_steps(path: &Property, is_reversed: bool, steps: &mut IndexSet<Property>) {
+    fn add_steps(path: &Property, direction: Direction, steps: &mut IndexSet<Property>) {
         match path {
-            Property::NamedNode(_) | Property::NegatedPropertySet(_) if is_reversed => {
+            Property::NamedNode(_) | Property::NegatedPropertySet(_) if direction == Direction::Backward => {
                 steps.extend([Property::Reverse(Box::new(path.clone()))])
             }
             Property::NamedNode(_) | Property::NegatedPropertySet(_) => steps.extend([path.clone()]),
-            Property::Reverse(inner) => add_steps(inner, !is_reversed, steps),
+            Property::Reverse(inner) => add_steps(inner, direction.opposite(), steps),
             Property::ZeroOrMore(inner) | Property::OneOrMore(inner) | Property::ZeroOrOne(inner) => {
-                add_steps(inner, is_reversed, steps)
+                add_steps(inner, direction, steps)
             }
             Property::Sequence(a, b) | Property::Alternative(a, b) => {
-                [a, b].into_iter().for_each(|own| add_steps(own, is_reversed, steps))
+                [a, b].into_iter().for_each(|own| add_steps(own, direction, steps))
             }
         }
     }
 
     let mut steps = IndexSet::new();
-    add_steps(path, false, &mut steps);
+    add_steps(path, Direction::Forward, &mut steps);
     let goes_back = steps.iter().any(|step| matches!(step, Property::Reverse(_)));
     let reaches = [Some(Reach::Profile), goes_back.then(|| Reach::Holdings(Vec::new()))];
     let documents = reached(reaches.iter().flatten(), named("webid")?)?;

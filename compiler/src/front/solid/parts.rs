@@ -161,13 +161,8 @@ impl Splitter<'_> {
                 });
             }
             GraphPattern::Union { .. } => {
-                let (mut branches, mut rest) = (Vec::new(), vec![pattern]);
-                while let Some(next) = rest.pop() {
-                    match next {
-                        GraphPattern::Union { left, right } => rest.extend([&**right, left]),
-                        branch => branches.push(self.group(branch)),
-                    }
-                }
+                let branches =
+                    visit::branches(pattern).into_iter().map(|branch| self.group(branch)).collect();
                 parts.push(Part::free(Kind::Nested(nested(branches))));
             }
             GraphPattern::Graph { name, inner } => {

@@ -70,7 +70,10 @@ struct Turned<'a> {
     charge: Charge,
 }
 
-struct Evaluation<'a>(&'a Closure, RefCell<State<'a>>);
+struct Evaluation<'a> {
+    closure: &'a Closure,
+    state: RefCell<State<'a>>,
+}
 
 impl Stage for Closure {
     fn start(&self) -> Box<dyn Running + '_> {
@@ -82,13 +85,13 @@ impl Stage for Closure {
             charge: Charge::default(),
         };
         let state = State { walkers, starts: Vec::new(), walks: Walks::new(&self.automaton), turned: None };
-        Box::new(Evaluation(self, state.into()))
+        Box::new(Evaluation { closure: self, state: state.into() })
     }
 }
 
 impl Running for Evaluation<'_> {
     fn push(&self, row: &Row, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
-        let (closure, state) = (self.0, &mut *self.1.borrow_mut());
+        let (closure, state) = (self.closure, &mut *self.state.borrow_mut());
         let Some(node) = closure.start.value(row) else { return Ok(()) };
         let walkers = &mut state.walkers;
         walkers.blank.get_or_insert_with(|| row.only(&[]));
@@ -110,16 +113,16 @@ impl Running for Evaluation<'_> {
     }
 
     fn arrive(&self, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
-        let state = &mut *self.1.borrow_mut();
+        let state = &mut *self.state.borrow_mut();
         state.walks.arrive(scene)?;
         if let Some(turned) = &mut state.turned {
             turned.add_ends(Range::New, scene, &mut state.walks);
         }
-        state.go(self.0, scene, out)
+        state.go(self.closure, scene, out)
     }
 
     fn is_done(&self) -> bool {
-        self.1.borrow().walkers.rows.len() == 0
+        self.state.borrow().walkers.rows.len() == 0
     }
 }
 

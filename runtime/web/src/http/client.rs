@@ -13,7 +13,7 @@ use rustls::{ClientConfig, RootCertStore};
 use url::Url;
 
 use super::guard::{Guard, GuardedResolver, evident_address};
-use super::pool::Pool;
+use super::pool::{Lease, Pool};
 use super::proxy::{Proxies, Route};
 use super::reply::Reply;
 use crate::{Held, Network, SetupError};
@@ -112,8 +112,8 @@ impl Clients {
         })
     }
 
-    /// The client for the origin of `url`, and whether it goes through a proxy.
-    fn build(&self, url: &Url) -> Result<(Client, bool), String> {
+    /// The client for the origin of `url`.
+    fn build(&self, url: &Url) -> Result<Lease, String> {
         let route = self.proxies.route(url)?;
         let needs_certificates =
             url.scheme() == "https" || matches!(route, Route::Proxy { is_secure: true, .. });
@@ -139,7 +139,7 @@ impl Clients {
             Route::Direct => builder.no_proxy().dns_resolver(GuardedResolver(Arc::clone(&self.guard))),
             Route::Proxy { proxy, .. } => builder.proxy(*proxy),
         };
-        Ok((builder.build().map_err(|error| innermost(&error))?, is_proxied))
+        Ok(Lease { client: builder.build().map_err(|error| innermost(&error))?, is_proxied })
     }
 }
 

@@ -39,19 +39,14 @@ impl Pool {
     pub(super) fn lease(
         &self,
         origin: Origin,
-        build: impl FnOnce() -> Result<(Client, bool), String>,
+        build: impl FnOnce() -> Result<Lease, String>,
     ) -> Result<Arc<Lease>, String> {
         let mut guard = locked(&self.0);
         let kept = &mut *guard;
         let entry = match kept.entries.entry(origin) {
             std::collections::hash_map::Entry::Occupied(entry) => entry.into_mut(),
             std::collections::hash_map::Entry::Vacant(entry) => {
-                let (client, is_proxied) = build()?;
-                entry.insert(Entry {
-                    lease: Arc::new(Lease { client, is_proxied }),
-                    connections: 0,
-                    last_used: 0,
-                })
+                entry.insert(Entry { lease: Arc::new(build()?), connections: 0, last_used: 0 })
             }
         };
         let lease = Arc::clone(&entry.lease);
