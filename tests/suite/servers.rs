@@ -89,7 +89,7 @@ fn a_next_page_gets_one_note() {
         ("b", paged("")),
         ("p2", Reply::turtle("")),
     ]);
-    assert_eq!(ask(&server, NAMES, "").errors.matches("has a next page").count(), 1);
+    assert_eq!(ask(&server, NAMES, "").errors.matches("does not follow; the path `pages` does").count(), 1);
     assert!(!ask(&server, "FOLLOW :more MATCH { GRAPH ?g {} }", "").errors.contains("next"));
 }
 

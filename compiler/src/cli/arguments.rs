@@ -99,7 +99,7 @@ pub(super) struct Run {
     pub(super) given: Given,
     #[command(flatten)]
     pub(super) compiling: Compiling,
-    /// The result format [default: by -o's extension; table on a terminal, else tsv; ttl for CONSTRUCT]
+    /// The result format [default: by -o's extension; table on a terminal, else tsv; ttl for triples]
     #[arg(long)]
     pub(super) format: Option<Format>,
     /// Write the results to a file

@@ -101,11 +101,11 @@ pub(super) fn choose_format(
     };
     let format = asked.or_else(by_extension).unwrap_or(usual);
     match (is_graph, format.is_graph()) {
-        (true, false) if format != Format::Table => Err(Failure::Usage(
-            "a CONSTRUCT query gives triples: use --format ttl, nt, jsonld or rdf".to_owned(),
-        )),
+        (true, false) if format != Format::Table => {
+            Err(Failure::Usage("this query gives triples: use --format ttl, nt, jsonld or rdf".to_owned()))
+        }
         (false, true) => Err(Failure::Usage(
-            "only a CONSTRUCT query gives triples: use --format table, json, xml, csv or tsv".to_owned(),
+            "only CONSTRUCT and DESCRIBE give triples: use --format table, json, xml, csv or tsv".to_owned(),
         )),
         _ => Ok(format),
     }

@@ -22,7 +22,7 @@ pub(crate) fn complaint(event: Event<'_>) -> Option<String> {
 
 pub(crate) fn unread_page(event: Event<'_>) -> Option<String> {
     let Event::UnreadPage { url, next, .. } = event else { return None };
-    Some(format!("<{url}> has a next page, <{next}>, that the query does not follow"))
+    Some(format!("<{url}> has a next page, <{next}>, that the query does not follow; the path `pages` does"))
 }
 
 pub(crate) fn summary(stats: Stats) -> String {
