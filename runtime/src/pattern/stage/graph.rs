@@ -150,6 +150,7 @@ impl State<'_> {
         for number in std::mem::replace(length, count)..count {
             for anchor in anchors {
                 for term in anchor.terms(&scene.named.document(number).graph) {
+                    self.charge.add_entry(size_of::<((Var, TermId), SmallVec<[u32; 2]>)>());
                     documents.entry((anchor.variable, term)).or_default().push(number as u32);
                 }
             }
