@@ -114,7 +114,8 @@ fn implied(condition: &Value, known: &VarSet, names: &Variables) -> Option<Value
             .filter_map(|own| implied(own, known, names))
             .reduce(|a, b| Value::And(Box::new(a), Box::new(b))),
         Value::Or(a, b) => {
-            Some(Value::Or(implied(a, known, names)?.into(), implied(b, known, names)?.into()))
+            let (a, b) = (implied(a, known, names)?, implied(b, known, names)?);
+            Some(if a == b { a } else { Value::Or(a.into(), b.into()) })
         }
         other if visit::has_exists(other) => None,
         other => {
