@@ -114,8 +114,19 @@ impl DocumentBuilder {
     pub(crate) fn add(&mut self, triple: TripleRef<'_>, kept: &Predicates) {
         self.parsed += 1;
         if kept.contains(triple.predicate.as_str()) {
-            let terms = [triple.subject.into(), triple.predicate.into(), triple.object];
-            self.triples.push(terms.map(|term: TermRef<'_>| self.terms.intern(term)));
+            let subject = self.number(triple.subject.into(), 0);
+            let predicate = self.number(triple.predicate.into(), 1);
+            self.triples.push([subject, predicate, self.terms.intern(triple.object)]);
+        }
+    }
+
+    /// Interns a term, which is often the one at the same `place` in the triple before.
+    fn number(&mut self, term: TermRef<'_>, place: usize) -> u32 {
+        match (term, self.triples.last()) {
+            (TermRef::NamedNode(iri), Some(last)) if self.terms.iri(last[place]) == Some(iri.as_str()) => {
+                last[place]
+            }
+            _ => self.terms.intern(term),
         }
     }
 

@@ -16,9 +16,14 @@ impl<'t> Lexer<'t> {
     /// The next byte after white space and comments.
     #[inline]
     pub(super) fn peek(&mut self) -> Option<u8> {
-        match *self.rest.as_bytes().first()? {
-            ..=b' ' | b'#' => self.peek_past_space(),
-            other => Some(other),
+        let is_token = |byte: u8| byte > b' ' && byte != b'#';
+        match *self.rest.as_bytes() {
+            [next, ..] if is_token(next) => Some(next),
+            [b' ', next, ..] if is_token(next) => {
+                self.advance(1);
+                Some(next)
+            }
+            _ => self.peek_past_space(),
         }
     }
 

@@ -30,7 +30,7 @@ pub(super) enum Term {
 impl<S: Sink> Parser<'_, S> {
     pub(super) fn emit(&mut self, subject: Term, predicate: Term, object: Term) -> Result<(), Fault> {
         let view = |term| view(term, &self.texts);
-        let what = match [subject, predicate, object].map(view) {
+        let what = match [view(subject), view(predicate), view(object)] {
             [Ok(subject), Ok(predicate), Ok(object)] => match triple(subject, predicate, object) {
                 Some(triple) => {
                     let graph = match self.graph.map(view) {
@@ -149,7 +149,7 @@ impl<S: Sink> Parser<'_, S> {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn view(term: Term, texts: &str) -> Result<TermRef<'_>, &'static str> {
     let text = |Span(start, end)| &texts[start..end];
     Ok(match term {
