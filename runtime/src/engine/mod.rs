@@ -37,7 +37,7 @@ use ldql_plan::Plan;
 use ldql_web::locked;
 use oxrdf::NamedNode;
 
-pub(crate) use outlet::Output;
+pub(crate) use outlet::Delivery;
 
 use self::node::{Env, Seeds};
 use self::outlet::Outlet;
@@ -56,7 +56,7 @@ pub(crate) struct Setup {
     pub(crate) written: Vec<NamedNode>,
     pub(crate) source: Source,
     pub(crate) inbox: mpsc::Receiver<Message>,
-    pub(crate) rows: tokio::sync::mpsc::Sender<Output>,
+    pub(crate) rows: tokio::sync::mpsc::Sender<Delivery>,
     pub(crate) deadline: Option<Instant>,
     pub(crate) max_steps: u64,
 }
