@@ -11,7 +11,7 @@ use super::tree::{Group, Item, Kind, Outline, Place};
 use crate::table::Layout;
 use crate::term::TermId;
 
-/// So many items are asked how many ends they allow, for each row and each document.
+/// So many items are asked how many ends they allow, whenever the walks are long.
 const MAX_COUNTED: usize = 8;
 
 impl Compiler<'_> {

@@ -133,17 +133,17 @@ impl<'a> State<'a> {
         let Some(way_back) = closure.way_back.as_ref().filter(|_| count > GAIN) else {
             return self.walk(usize::MAX, scene, out);
         };
-        let counted = way_back.ends.iter().map(|own| (own.count(scene.default), own));
-        let Some((ends, candidates)) = counted.min_by_key(|(ends, _)| *ends) else { return Ok(()) };
-        let (own, other) = self.turned.as_ref().map_or((count, ends), |turned| (turned.ends.len(), count));
-        self.walk(if own > GAIN * other { SHORT * own } else { usize::MAX }, scene, out)?;
+        let own = self.turned.as_ref().map_or(count, |turned| turned.ends.len());
+        self.walk(SHORT * own, scene, out)?;
         if !self.walks.are_cut_short() {
             return Ok(());
         }
-        if self.turned.take().is_some() {
+        if self.turned.take_if(|_| own > GAIN * count).is_some() {
             self.walks = Walks::new(&closure.automaton);
             self.starts.iter().for_each(|&(walker, node)| self.walks.start(walker, node));
-        } else {
+        } else if self.turned.is_none()
+            && let Some(candidates) = way_back.far_fewer_ends(count, scene)
+        {
             self.walks = Walks::new(&way_back.automaton);
             let turned = self.turned.insert(Turned::new(candidates));
             self.starts.iter().for_each(|&(walker, node)| turned.add_start(walker, node));
@@ -162,6 +162,15 @@ impl<'a> State<'a> {
             let mut met = turned.walkers_at.get(&node).into_iter().flatten();
             met.try_for_each(|walker| walkers.give(*walker, end, out))
         })
+    }
+}
+
+impl WayBack {
+    /// The fewest candidates, if a walk from each is a gain over so many `walks`.
+    fn far_fewer_ends(&self, walks: usize, scene: &Scene<'_>) -> Option<&Candidates> {
+        let counted = self.ends.iter().map(|own| (own.count(scene.default), own));
+        let (ends, candidates) = counted.min_by_key(|(ends, _)| *ends)?;
+        (walks > GAIN * ends).then_some(candidates)
     }
 }
 
