@@ -5,23 +5,10 @@
 
 use ldql_plan::tree::{Path, Place};
 use ldql_planner::{LinkPath, Query, TooLarge};
-use ldql_sparql::build;
+use ldql_sparql::{Direction, build};
 use oxrdf::Variable;
 use spargebra::algebra::{GraphPattern, PropertyPathExpression as Property};
 use spargebra::term::TermPattern;
-
-/// From a triple's subject to its object, or the other way.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Direction {
-    Forward,
-    Backward,
-}
-
-impl Direction {
-    pub(super) fn opposite(self) -> Self {
-        if self == Self::Forward { Self::Backward } else { Self::Forward }
-    }
-}
 
 /// `path` as it is walked in `direction`, without any `^`. Nothing if that takes a step backward.
 pub(super) fn forward(path: &Property, direction: Direction) -> Option<Property> {
@@ -30,7 +17,7 @@ pub(super) fn forward(path: &Property, direction: Direction) -> Option<Property>
         Property::NamedNode(_) | Property::NegatedPropertySet(_) => {
             Some(path.clone()).filter(|_| direction == Direction::Forward)?
         }
-        Property::Reverse(path) => forward(path, direction.opposite())?,
+        Property::Reverse(path) => forward(path, direction.reversed())?,
         Property::Sequence(a, b) if direction == Direction::Backward => {
             Property::Sequence(inner(b)?, inner(a)?)
         }

@@ -5,12 +5,11 @@ use ldql_grammar::parse_nautilod;
 use ldql_grammar::syntax::{self, Navigation};
 use ldql_plan::tree::{Form, Path, Place};
 use ldql_planner::{LinkPath, Query, TooLarge};
-use ldql_sparql::{Modifiers, build};
+use ldql_sparql::{Direction, Modifiers, build};
 use oxrdf::{Term, Variable};
 use spargebra::algebra::GraphPattern;
 use spargebra::term::NamedNodePattern;
 
-use super::closure::Direction;
 use super::{Fault, Lowered, Text};
 
 pub(super) fn lower(text: &Text<'_>) -> Result<Lowered, Fault> {

@@ -8,6 +8,7 @@
 
 mod analysis;
 pub mod build;
+mod direction;
 mod error;
 mod keywords;
 mod lexeme;
@@ -23,6 +24,7 @@ pub mod visit;
 mod well_known;
 
 pub use analysis::{Graphs, conjuncts, in_scope, listed_terms, strongly_bound};
+pub use direction::Direction;
 pub use error::{Span, SyntaxError};
 pub use lexeme::{Kind, Lexeme, lex};
 pub use limits::{MAX_FILE_SIZE, MAX_NESTING, MAX_OPERANDS, with_deep_stack};

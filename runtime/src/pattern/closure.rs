@@ -1,10 +1,10 @@
 //! Compiles a property path under `*`, `+` or `?`: which end it is walked from, and where those walks start.
 
-use ldql_sparql::{VarSet, build};
+use ldql_sparql::{Direction, VarSet, build};
 use spargebra::algebra::PropertyPathExpression;
 
 use super::compile::{Compiler, Input, Wanted};
-use super::path::{Automaton, Direction, stays_anywhere};
+use super::path::{Automaton, stays_anywhere};
 use super::places::Candidates;
 use super::stage::{self, Pipeline};
 use super::tree::{Group, Item, Kind, Outline, Place};

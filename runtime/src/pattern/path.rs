@@ -1,5 +1,6 @@
 //! A property path as an automaton whose moves are single triples.
 
+use ldql_sparql::Direction;
 use rustc_hash::FxHashSet;
 use spargebra::algebra::PropertyPathExpression as Path;
 
@@ -26,19 +27,6 @@ pub(super) struct Move {
     pub(super) from: usize,
     pub(super) to: usize,
     pub(super) state: u32,
-}
-
-/// The end of a path that it is walked from.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Direction {
-    Forward,
-    Backward,
-}
-
-impl Direction {
-    pub(super) fn reversed(self) -> Self {
-        if self == Self::Forward { Self::Backward } else { Self::Forward }
-    }
 }
 
 impl Automaton {

@@ -4,13 +4,12 @@ use std::collections::HashMap;
 
 use indexmap::IndexSet;
 use ldql_planner::{Cause, Refusal, Stuck};
-use ldql_sparql::{SyntaxError, build, strongly_bound, visit};
+use ldql_sparql::{Direction, SyntaxError, build, strongly_bound, visit};
 use oxrdf::{Literal, Variable};
 use spargebra::algebra::{GraphPattern, PropertyPathExpression as Property};
 use spargebra::term::TermPattern;
 
-use crate::front::closure::{self, Direction};
-use crate::front::{Fault, Text};
+use crate::front::{Fault, Text, closure};
 
 /// Gives blank nodes and the joints of sequences variables, and splits triple patterns and paths up.
 ///

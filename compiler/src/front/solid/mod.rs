@@ -11,12 +11,11 @@ mod steer;
 use indexmap::{IndexMap, IndexSet};
 use ldql_plan::tree::Path;
 use ldql_planner::{LinkPath, Query};
-use ldql_sparql::{Pattern, Span, build};
+use ldql_sparql::{Direction, Pattern, Span, build};
 use oxrdf::{NamedNode, Variable};
 use spargebra::algebra::{Expression, Function, GraphPattern, PropertyPathExpression as Property};
 
 use self::steer::Lookups;
-use super::closure::Direction;
 use super::expand::built_in;
 use super::{Fault, Lowered, Text, sparql};
 
@@ -190,7 +189,7 @@ fn closure(path: &Property) -> Result<LinkPath, Fault> {
                 steps.extend([Property::Reverse(Box::new(path.clone()))])
             }
             Property::NamedNode(_) | Property::NegatedPropertySet(_) => steps.extend([path.clone()]),
-            Property::Reverse(inner) => add_steps(inner, direction.opposite(), steps),
+            Property::Reverse(inner) => add_steps(inner, direction.reversed(), steps),
             Property::ZeroOrMore(inner) | Property::OneOrMore(inner) | Property::ZeroOrOne(inner) => {
                 add_steps(inner, direction, steps)
             }
