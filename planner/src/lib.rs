@@ -9,18 +9,21 @@
 mod algebra;
 mod arrange;
 mod cost;
-mod egraph;
+mod estimate;
+mod ir;
+mod optimize;
 mod physical;
 mod proof;
 mod rules;
 mod safeness;
+mod search;
 
 pub use algebra::{LinkPath, Query, TooLarge, core_form, normal_form};
 pub use arrange::STEPS;
-pub use cost::estimate::{Estimate, estimate};
 pub use cost::learned::{Sample, Sampler};
-pub use egraph::optimize::{Goal, Search};
-pub use egraph::search::Stop;
+pub use estimate::{Estimate, estimate};
+pub use optimize::{Goal, Search};
 pub use proof::{Planned, Proof, prove};
 pub use rules::{Rule, rules};
 pub use safeness::{Cause, Refusal, Stuck, Supply};
+pub use search::saturate::Stop;

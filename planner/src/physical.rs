@@ -3,9 +3,9 @@
 use ldql_plan::tree::{Operator, Step};
 use ldql_sparql::Variables;
 
-use crate::egraph::convert::Term;
-use crate::egraph::extract::Choice;
-use crate::egraph::language::Node;
+use crate::ir::convert::Term;
+use crate::ir::language::Node;
+use crate::search::extract::Choice;
 
 pub(crate) fn operator(choice: &Choice, names: &Variables) -> Operator {
     let children = &choice.children;

@@ -9,12 +9,12 @@ use oxrdf::Variable;
 
 use crate::algebra::{Query, TooLarge};
 use crate::arrange::RANK;
-use crate::egraph::convert::{Builder, Term};
-use crate::egraph::extract::{Bindings, Choice, Extractor};
-use crate::egraph::language::{Node, Operand, Terms};
-use crate::egraph::optimize::{Goal, Search, optimize};
+use crate::ir::convert::{Builder, Term};
+use crate::ir::language::{Node, Operand, Terms};
+use crate::optimize::{Goal, Search, optimize};
 use crate::physical;
 use crate::safeness::{Orderer, Refusal, Supply, blame, supplies};
+use crate::search::extract::{Bindings, Choice, Extractor};
 
 /// Proves that `query` can be answered completely with finitely many lookups on any finite Web.
 pub fn prove(query: &Query) -> Result<Proof, Refusal> {

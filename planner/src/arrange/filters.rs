@@ -7,7 +7,7 @@ use spargebra::algebra::{Expression as Value, GraphPattern};
 
 use super::Arranger;
 use super::part::Part;
-use crate::egraph::language::Node;
+use crate::ir::language::Node;
 
 /// `(a && x) || (b && y)` is only true where `a || b` is, which may be testable before a lookup. So may a
 /// condition that a later part puts on a variable that they share.

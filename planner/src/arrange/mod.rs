@@ -18,10 +18,10 @@ use rustc_hash::FxHashMap;
 
 use self::part::Part;
 use crate::cost::learned::Sampler;
-use crate::egraph::convert::Builder;
-use crate::egraph::extract::{Bindings, Choice, Extractor};
-use crate::egraph::facts::{Facts, supplied_to};
-use crate::egraph::language::{Node, Operands, Terms, Tree};
+use crate::ir::convert::Builder;
+use crate::ir::facts::{Facts, supplied_to};
+use crate::ir::language::{Node, Operands, Terms, Tree};
+use crate::search::extract::{Bindings, Choice, Extractor};
 
 /// Ordering takes a time that grows with the square of this.
 const MAX_PARTS: usize = 500;

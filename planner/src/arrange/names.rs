@@ -14,9 +14,9 @@ use spargebra::term::NamedNodePattern;
 use super::Arranger;
 use super::part::Part;
 use crate::algebra::{LinkPath, Query, links};
-use crate::egraph::convert::Term;
-use crate::egraph::facts::Extent;
-use crate::egraph::language::{Node, Operand};
+use crate::ir::convert::Term;
+use crate::ir::facts::Extent;
+use crate::ir::language::{Node, Operand};
 
 /// A join of `GRAPH` blocks, `VALUES` and `BIND`s is the join of a `MATCH` for each, and one can then
 /// supply the name of the next.

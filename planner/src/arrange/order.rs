@@ -9,8 +9,8 @@ use spargebra::term::TermPattern;
 use super::part::Part;
 use super::products::CONNECT;
 use super::{Arranger, Order, Scene};
-use crate::egraph::facts::Extent;
-use crate::egraph::language::Node;
+use crate::ir::facts::Extent;
+use crate::ir::language::Node;
 
 /// A row that is dropped early seeds no lookups.
 pub(super) const FILTER_FIRST: &str = "filter-first";

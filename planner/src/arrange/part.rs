@@ -5,8 +5,8 @@ use ldql_sparql::{Expression, VarSet, conjuncts};
 use spargebra::algebra::Expression as Value;
 
 use super::{Arranger, MAX_PARTS};
-use crate::egraph::facts::Extent;
-use crate::egraph::language::{Node, Operand};
+use crate::ir::facts::Extent;
+use crate::ir::language::{Node, Operand};
 
 /// What is done to the solutions of the parts before it. The first part is a `Join`.
 #[derive(Clone, Copy, Debug, PartialEq)]

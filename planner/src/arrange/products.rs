@@ -6,8 +6,8 @@ use ldql_sparql::VarSet;
 use super::Arranger;
 use super::names::variable_names;
 use super::part::Part;
-use crate::egraph::facts::Extent;
-use crate::egraph::language::Node;
+use crate::ir::facts::Extent;
+use crate::ir::language::Node;
 
 /// Parts that need nothing from each other all start at once, so their order costs rows and no lookups.
 pub(super) const CONNECT: &str = "connect-before-product";

@@ -6,8 +6,8 @@ use super::part::Part;
 use super::{Arranger, Order, Scene};
 use crate::algebra::Query;
 use crate::cost::learned::{Conjunct, cheapest_order};
-use crate::egraph::convert::Term;
-use crate::egraph::facts::Extent;
+use crate::ir::convert::Term;
+use crate::ir::facts::Extent;
 
 impl Arranger<'_> {
     /// The positions of all parts, with the joins in the order that is expected to make the fewest lookups.

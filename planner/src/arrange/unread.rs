@@ -4,7 +4,7 @@ use ldql_sparql::VarSet;
 
 use super::Arranger;
 use super::part::Part;
-use crate::egraph::language::{Node, Operand};
+use crate::ir::language::{Node, Operand};
 
 /// `OPTIONAL` and `BIND` keep every row, so they cannot matter if all that they add is unread.
 pub(super) const DROP: &str = "drop-unread-part";

@@ -1,6 +1,4 @@
 //! What a form of a query is expected to cost.
 
-pub(crate) mod assumptions;
-pub(crate) mod estimate;
 pub(crate) mod learned;
 pub(crate) mod model;

@@ -7,8 +7,8 @@ use std::cmp::Ordering;
 
 use ldql_sparql::{Var, VarSet};
 
-use super::assumptions::{CLOSURE, FILTER_SHARE, bounded};
-use crate::egraph::facts::Facts;
+use crate::ir::assumptions::{CLOSURE, FILTER_SHARE, bounded};
+use crate::ir::facts::Facts;
 
 /// A join is taken to drop some values even where it is expected to add rows.
 const MOST_SURVIVING: f64 = 0.9;

@@ -3,7 +3,7 @@
 use spargebra::algebra::GraphPattern;
 
 use super::Rule;
-use crate::egraph::facts::Facts;
+use crate::ir::facts::Facts;
 
 pub(super) fn rules() -> Vec<Rule> {
     vec![

@@ -6,8 +6,8 @@ use spargebra::algebra::{Expression as Value, GraphPattern};
 
 use super::laws::{is_not_read_by, meet_only_in};
 use super::{Rule, is_repeatable};
-use crate::egraph::facts::Facts;
-use crate::egraph::language::Operand;
+use crate::ir::facts::Facts;
+use crate::ir::language::Operand;
 
 pub(super) fn rules() -> Vec<Rule> {
     vec![

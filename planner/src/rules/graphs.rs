@@ -6,8 +6,8 @@ use oxrdf::Variable;
 use spargebra::algebra::{Expression as Value, GraphPattern};
 
 use super::Rule;
-use crate::egraph::facts::Facts;
-use crate::egraph::language::Operand;
+use crate::ir::facts::Facts;
+use crate::ir::language::Operand;
 
 pub(super) fn rules() -> Vec<Rule> {
     vec![

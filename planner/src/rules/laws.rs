@@ -2,7 +2,7 @@
 //! `arrange`, since commuting them can.
 
 use super::{Rule, is_repeatable};
-use crate::egraph::facts::Facts;
+use crate::ir::facts::Facts;
 
 pub(super) fn rules() -> Vec<Rule> {
     vec![

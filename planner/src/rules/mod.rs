@@ -14,9 +14,9 @@ use std::sync::LazyLock;
 use egg::{Id, Pattern, Searcher, Subst};
 
 use crate::algebra::Query;
-use crate::egraph::convert::{Builder, Term};
-use crate::egraph::facts::Facts;
-use crate::egraph::language::{EGraph, Node, Operand, Operands, rebuild};
+use crate::ir::convert::{Builder, Term};
+use crate::ir::facts::Facts;
+use crate::ir::language::{EGraph, Node, Operand, Operands, rebuild};
 
 macro_rules! rule {
     ($family:ident, $name:literal; $from:literal => $to:literal

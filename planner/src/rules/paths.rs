@@ -7,8 +7,8 @@ use ldql_sparql::{Variables, build};
 
 use super::{Rule, is_repeatable};
 use crate::algebra::links;
-use crate::egraph::facts::Facts;
-use crate::egraph::language::Operand;
+use crate::ir::facts::Facts;
+use crate::ir::language::Operand;
 
 pub(super) fn rules() -> Vec<Rule> {
     vec![

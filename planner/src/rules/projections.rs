@@ -4,8 +4,8 @@ use ldql_sparql::Variables;
 
 use super::Rule;
 use super::laws::{is_not_read_by, meet_only_in};
-use crate::egraph::facts::Facts;
-use crate::egraph::language::Operand;
+use crate::ir::facts::Facts;
+use crate::ir::language::Operand;
 
 pub(super) fn rules() -> Vec<Rule> {
     vec![

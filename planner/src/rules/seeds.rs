@@ -1,7 +1,7 @@
 //! Rules for `SEED`.
 
 use super::Rule;
-use crate::egraph::facts::{Extent, Facts};
+use crate::ir::facts::{Extent, Facts};
 
 pub(super) fn rules() -> Vec<Rule> {
     vec![

@@ -5,7 +5,7 @@ use ldql_sparql::{Span, Var, VarSet, Variables};
 use rustc_hash::FxHashMap;
 
 use super::{Cause, Orderer, Stuck};
-use crate::egraph::language::{Node, Terms, Tree};
+use crate::ir::language::{Node, Terms, Tree};
 
 /// More than this many are of no help to a reader.
 const MAX_REPORTED: usize = 8;

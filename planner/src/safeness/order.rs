@@ -10,7 +10,7 @@ use ldql_sparql::{MAX_OPERANDS, Span, Var, VarSet};
 use rustc_hash::FxHashMap;
 
 use super::split::{components, split};
-use crate::egraph::language::{Node, Terms, Tree};
+use crate::ir::language::{Node, Terms, Tree};
 
 /// The most nodes that splitting may add to the tree.
 const MAX_ADDED_NODES: usize = 300_000;
@@ -79,7 +79,7 @@ impl<'a> Orderer<'a> {
     }
 
     pub(super) fn supplied_to(&self, node: &Node, position: usize, supplied: &VarSet) -> VarSet {
-        crate::egraph::facts::supplied_to(node, position, self.tree.facts(node.children()[0]), supplied)
+        crate::ir::facts::supplied_to(node, position, self.tree.facts(node.children()[0]), supplied)
     }
 
     fn conjunction(&mut self, conjuncts: &[Id], supplied: &VarSet) -> Option<Id> {

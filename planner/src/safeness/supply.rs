@@ -5,7 +5,7 @@ use indexmap::IndexMap;
 use ldql_sparql::{Span, Var, Variables};
 
 use super::Supply;
-use crate::egraph::language::{Node, Terms, Tree};
+use crate::ir::language::{Node, Terms, Tree};
 
 /// The supplies of a query whose `AND`s can run from left to right.
 pub(crate) fn supplies(tree: &Tree, root: Id, names: &Variables) -> Vec<Supply> {
@@ -47,7 +47,7 @@ fn binder(tree: &Tree, mut id: Id, variable: Var) -> Span {
             Node::And(both) | Node::Optional(both) | Node::Union(both) => &both[..],
             other => other.children().last().map_or(&[][..], std::slice::from_ref),
         };
-        let with = |test: fn(&crate::egraph::facts::Facts) -> &ldql_sparql::VarSet| {
+        let with = |test: fn(&crate::ir::facts::Facts) -> &ldql_sparql::VarSet| {
             children.iter().find(|child| test(tree.facts(**child)).contains(variable))
         };
         match with(|facts| &facts.strong).or_else(|| with(|facts| &facts.scope)) {

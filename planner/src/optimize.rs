@@ -7,12 +7,12 @@ use indexmap::IndexSet;
 use ldql_sparql::{Modifiers, VarSet};
 use oxrdf::Variable;
 
-use super::extract::{Bindings, Choice, Extractor};
-use super::language::{EGraph, Operands, rebuild};
-use super::search::{Adder, Budget, Saturation, Stop, rules_between};
 use crate::arrange::{Order, arrange};
 use crate::cost::learned::Sampler;
+use crate::ir::language::{EGraph, Operands, rebuild};
 use crate::rules::Family;
+use crate::search::extract::{Bindings, Choice, Extractor};
+use crate::search::saturate::{Adder, Budget, Saturation, Stop, rules_between};
 
 /// A query of more nodes than this only gets the physical choices.
 const MAX_QUERY_NODES: usize = 6_000;

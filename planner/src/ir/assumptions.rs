@@ -10,8 +10,8 @@ use rustc_hash::FxHashSet;
 use spargebra::algebra::GraphPattern;
 use spargebra::term::{NamedNodePattern, TermPattern};
 
-use crate::egraph::facts::Facts;
-use crate::egraph::language::Node;
+use crate::ir::facts::Facts;
+use crate::ir::language::Node;
 
 /// The triples in a document that have one predicate.
 const TRIPLES_PER_PREDICATE: f64 = 10.0;

@@ -5,7 +5,6 @@ use ldql_plan::tree::{Path, Place};
 use ldql_sparql::{Span, Variables};
 use oxrdf::Variable;
 
-use super::extract::Choice;
 use super::language::{Node, Operand, Operands, Tree};
 use crate::algebra::Query;
 
@@ -168,20 +167,6 @@ pub(crate) trait Term: Sized {
             }
         }
         found
-    }
-}
-
-impl Term for &Choice {
-    fn node(&self) -> &Node {
-        &self.node
-    }
-
-    fn child(&self, position: usize) -> Self {
-        &self.children[position]
-    }
-
-    fn facts(&self) -> &super::facts::Facts {
-        &self.facts
     }
 }
 

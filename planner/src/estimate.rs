@@ -7,10 +7,10 @@ use ldql_plan::tree::{Operator, OperatorId, Step};
 use ldql_sparql::{VarSet, Variables};
 use rustc_hash::FxHashMap;
 
-use super::assumptions::{agreeing, bounded};
-use crate::egraph::convert::Builder;
-use crate::egraph::extract::{Bindings, Choice, Extractor};
-use crate::egraph::language::{Node, Operand};
+use crate::ir::assumptions::{agreeing, bounded};
+use crate::ir::convert::Builder;
+use crate::ir::language::{Node, Operand};
+use crate::search::extract::{Bindings, Choice, Extractor};
 
 /// What an operator is expected to do in a run from one seed, all its evaluations together.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

@@ -9,7 +9,7 @@ use oxrdf::NamedNode;
 use spargebra::term::NamedNodePattern;
 
 use super::language::{EGraph, Node, Operand};
-use crate::cost::assumptions;
+use crate::ir::assumptions;
 
 /// What is known about a query, a path or an operand. Each fact errs on the safe side.
 #[derive(Clone, Debug, Default)]

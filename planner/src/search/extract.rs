@@ -10,10 +10,11 @@ use ldql_sparql::{Graphs, VarSet, Variables};
 use rustc_hash::FxHashMap;
 use spargebra::term::NamedNodePattern;
 
-use super::facts::{Extent, Facts, supplied_to};
-use super::language::{Node, Terms};
-use crate::cost::assumptions::agreeing;
 use crate::cost::model::{Cost, Join, PathCost, Rank};
+use crate::ir::assumptions::agreeing;
+use crate::ir::convert::Term;
+use crate::ir::facts::{Extent, Facts, supplied_to};
+use crate::ir::language::{Node, Terms};
 
 /// One form of a query, path or operand, with a form chosen for each child.
 #[derive(Debug)]
@@ -38,6 +39,20 @@ pub(crate) struct Choice {
     pub(crate) cost: Cost,
     path: PathCost,
     rank: Rank,
+}
+
+impl Term for &Choice {
+    fn node(&self) -> &Node {
+        &self.node
+    }
+
+    fn child(&self, position: usize) -> Self {
+        &self.children[position]
+    }
+
+    fn facts(&self) -> &Facts {
+        &self.facts
+    }
 }
 
 /// The paths that a query follows from its seeds, beyond their own documents.

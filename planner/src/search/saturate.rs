@@ -10,7 +10,7 @@ use indexmap::IndexSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::extract::Choice;
-use super::language::{EGraph, Node, Operands, rebuild};
+use crate::ir::language::{EGraph, Node, Operands, rebuild};
 use crate::rules::{Family, Outcome, rules};
 
 /// Above this many nodes, the shortest chain of rewrites takes too long to find. Any chain will do.

@@ -1,0 +1,4 @@
+//! Fills the e-graph with equivalent forms, and chooses among them.
+
+pub(crate) mod extract;
+pub(crate) mod saturate;
