@@ -22,6 +22,7 @@ mod logins;
 mod manual;
 mod memory;
 mod mutations;
+mod orders;
 mod pods;
 mod properties;
 mod reference;
@@ -47,6 +48,7 @@ fn main() -> ExitCode {
         properties::trials,
         closures::trials,
         thrift::trials,
+        orders::trials,
         translations::trials,
         pods::trials,
         mutations::trials,

@@ -101,8 +101,9 @@ pub enum Step {
         /// The expression.
         expression: Expression,
     },
-    /// Runs an operator beside the left side, until that ends or the operator has a solution. If it ends
-    /// without one, so does the left side. A later join must then have none either. Since version 2.
+    /// Runs the right side of a later join beside the left side, without its restriction. If it ends without
+    /// a solution, so does the left side; else earlier joins may drop the rows that it cannot match.
+    /// Since version 2.
     Scout(Box<Operator>),
     /// Sorts the solutions so far by the first keys of `ORDER BY`, and passes them on in that order until
     /// `LIMIT` is certain. It stands only in the outermost pipeline. Since version 2.

@@ -56,8 +56,7 @@ pub(super) enum Node {
     HashJoin(Box<HashJoin>),
     DependentJoin(Box<DependentJoin>),
     Filter(Box<Filter>),
-    /// A node, and a scout that ends it by ending without a row.
-    Scouted(Box<[Node; 2]>),
+    Scouted(Box<Scouted>),
     /// The two sides of a quiz.
     Asking(Box<Node>, Rc<Quiz>),
     Answering(Box<Node>, Rc<Quiz>),
@@ -108,6 +107,14 @@ pub(super) struct Filter {
     pub(super) condition: Condition,
     /// Whether it reads only supplied values, and so is tested before the input looks anything up.
     pub(super) goes_first: bool,
+}
+
+/// A node, and a scout that ends it by ending without a row.
+pub(super) struct Scouted {
+    pub(super) input: Node,
+    pub(super) scout: Node,
+    /// The sieves that the scout fills. Without any, its first row is enough.
+    pub(super) sieves: Vec<Rc<Sieve>>,
 }
 
 pub(super) struct HashJoin {

@@ -9,7 +9,7 @@ use futures_util::{FutureExt, TryStreamExt};
 use ldql_sparql::Var;
 
 use super::Engine;
-use super::node::{Documents, Env, Filter, Gauge, Match, Name, Node, Project, Seeds};
+use super::node::{Documents, Env, Filter, Gauge, Match, Name, Node, Project, Scouted, Seeds};
 use super::traverse::Wanted;
 use crate::graph::Graph;
 use crate::lookup::Asker;
@@ -46,7 +46,7 @@ impl Engine {
             Node::HashJoin(join) => self.hash_join(join, env, out).boxed_local(),
             Node::DependentJoin(join) => self.dependent_join(join, env, out).boxed_local(),
             Node::Filter(filter) => self.filter(filter, env, out).boxed_local(),
-            Node::Scouted(sides) => self.scouted(sides, env, out).boxed_local(),
+            Node::Scouted(scouted) => self.scouted(scouted, env, out).boxed_local(),
             Node::Asking(source, quiz) => self.ask(source, quiz, env, out).boxed_local(),
             Node::Answering(pipeline, quiz) => self.answer_all(pipeline, quiz, env, out).boxed_local(),
             Node::Ranked(ranked) => self.ranked(ranked, env, out).boxed_local(),
@@ -103,11 +103,19 @@ impl Engine {
             .await
     }
 
-    async fn scouted(&self, [input, scout]: &[Node; 2], env: &Env, out: Sink<'_>) -> Flow {
-        let enough = Enough::default();
-        let witness = |_: &Row| enough.stop();
+    async fn scouted(&self, Scouted { input, scout, sieves }: &Scouted, env: &Env, out: Sink<'_>) -> Flow {
+        let (enough, has_rows) = (Enough::default(), Cell::new(false));
+        let witness = |row: &Row| {
+            has_rows.set(true);
+            sieves.iter().for_each(|sieve| sieve.add(row));
+            if sieves.is_empty() { enough.stop() } else { Ok(()) }
+        };
         match select(self.run(input, env, out), self.run(scout, env, &witness)).await {
-            Either::Right((_, input)) if enough.has_stopped() => input.await,
+            Either::Right((flow, input)) if has_rows.get() => {
+                enough.settle(flow)?;
+                sieves.iter().for_each(|sieve| sieve.close());
+                input.await
+            }
             Either::Left((flow, _)) | Either::Right((flow, _)) => flow,
         }
     }

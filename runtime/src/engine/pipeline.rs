@@ -8,7 +8,7 @@ use ldql_sparql::{VarSet, conjuncts};
 use spargebra::algebra::Expression;
 
 use super::narrow::{Quiz, Sieve};
-use super::node::{DependentJoin, Filter, HashJoin, Node};
+use super::node::{DependentJoin, Filter, HashJoin, Node, Scouted};
 use super::prepare::Preparer;
 use super::rank::Ranked;
 use super::setting::{Setting, can_pool};
@@ -129,9 +129,11 @@ impl Preparer<'_> {
             }
             Step::Rank { .. } => return input,
             Step::Scout(scout) => {
-                let unread = &Shape::of(scout, &mut self.names).scope - &setting.supplied;
-                let setting = Setting { unread, may_restart: true, ..setting.clone() };
-                return Node::Scouted(Box::new([input, self.node(scout, &setting)]));
+                let sieves = self.sieves.remove(&step.id()).unwrap_or_default();
+                let read = if sieves.is_empty() { &setting.supplied } else { &left.strong };
+                let unread = &Shape::of(scout, &mut self.names).scope - read;
+                let scout = self.node(scout, &Setting { unread, may_restart: true, ..setting.clone() });
+                return Node::Scouted(Box::new(Scouted { input, scout, sieves }));
             }
             Step::DependentJoin { on, right } | Step::Optional { on, right } => {
                 (right, Some(self.names.set(on)))
@@ -207,10 +209,10 @@ impl Preparer<'_> {
         })
     }
 
-    /// A sieve, with its variables, for each later hash join that can drop rows of `left`.
+    /// A sieve, with its variables, for each later hash join or scout that can drop rows of `left`.
     fn sieves_for(&mut self, left: &Shape, later: &[Step]) -> Vec<(VarSet, Rc<Sieve>)> {
         let sieve = |step: &Step| {
-            let Step::HashJoin(right) = step else { return None };
+            let (Step::HashJoin(right) | Step::Scout(right)) = step else { return None };
             let key = &left.strong & &Shape::of(right, &mut self.names).strong;
             let sieve = (!key.is_empty()).then(|| Rc::new(Sieve::new(&Layout::set(&key))))?;
             self.sieves.entry(step.id()).or_default().push(Rc::clone(&sieve));

@@ -1,0 +1,80 @@
+//! Queries whose requests depend on the order of their parts, each with the lookups that are enough.
+
+use std::fmt::Write;
+
+use ldqlc::{Compiler, Options, RecordedWeb};
+use libtest_mimic::Trial;
+
+use crate::support::generate::iri;
+use crate::support::library::run;
+use crate::support::{BASE, prologue};
+
+pub(crate) fn trials() -> Vec<Trial> {
+    trials![a_part_that_waits_for_names_still_narrows]
+}
+
+/// Documents by name, each with its Turtle.
+#[derive(Default)]
+struct Site(String);
+
+impl Site {
+    fn with(mut self, name: &str, triples: &str) -> Self {
+        writeln!(self.0, ":{name} {{ {triples} }}").unwrap();
+        self
+    }
+
+    /// `count` documents, or statements of one, in which `#` stands for their number.
+    fn each(self, count: usize, name: &str, triples: impl Fn(usize) -> String) -> Self {
+        (0..count).fold(self, |site, n| {
+            let [name, triples] = [name, &triples(n)].map(|text| text.replace('#', &n.to_string()));
+            site.with(&name, &triples)
+        })
+    }
+
+    fn web(&self) -> RecordedWeb {
+        RecordedWeb::parse(prologue(BASE) + &self.0).unwrap()
+    }
+
+    /// The number of rows and of lookups, with one lookup at a time. The rows are those of -O0.
+    fn cost_with(&self, compiler: &Compiler, query: &str) -> Cost {
+        let [(mut expected, _), (mut rows, stats)] =
+            [&compiler.clone().optimize(false), compiler].map(|own| {
+                let plan = own.compile(&(prologue(BASE) + query)).unwrap();
+                run(&plan, Options::new().web(self.web()).seed(iri("a").as_str()).concurrency(1)).unwrap()
+            });
+        [&mut expected, &mut rows].into_iter().for_each(|own| own.sort_by_key(|row| format!("{row:?}")));
+        assert_eq!(rows, expected, "{query}");
+        Cost { rows: rows.len(), lookups: stats.documents + stats.dead }
+    }
+
+    #[track_caller]
+    fn expect(&self, query: &str, rows: usize, most_lookups: u64) {
+        let cost = self.cost_with(&Compiler::new(), query);
+        assert!(cost.rows == rows && cost.lookups <= most_lookups, "{cost:?}: {query}");
+    }
+}
+
+#[derive(Debug, PartialEq)]
+struct Cost {
+    rows: usize,
+    lookups: u64,
+}
+
+/// 200 plays, each with a year and a writer of its own. Two are on stage, at one of five theatres.
+fn plays() -> Site {
+    Site::default()
+        .each(200, "a", |n| format!(":a :play :p# . :p# :year {n} ; :writer :w# ."))
+        .each(5, "a", |_| ":a :theatre :t# .".into())
+        .each(5, "t#", |n| if n < 2 { ":t# :stages :p# ." } else { ":t# :closed true ." }.into())
+        .each(200, "p#", |_| ":p# :title 'P#' ; :by :w# .".into())
+        .each(200, "w#", |_| ":w# :name 'W#' ; :wrote :p# .".into())
+}
+
+const PLAYS: &str = "MATCH { :a :play ?p }";
+const TITLE: &str = "SEED ?p MATCH { ?p :title ?title }";
+const STAGED: &str = "MATCH { :a :theatre ?t } AND SEED ?t MATCH { ?t :stages ?p }";
+
+fn a_part_that_waits_for_names_still_narrows() {
+    plays().expect(&format!("{PLAYS} AND {TITLE} AND PROJECT ?p ({STAGED})"), 2, 16);
+    plays().expect(&format!("{PLAYS} AND {TITLE} AND (MATCH {{ ?p :year 9 }} UNION {STAGED})"), 3, 16);
+}
