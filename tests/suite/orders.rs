@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use ldqlc::{Compiler, Options, RecordedWeb};
+use ldqlc::{Compiler, Language, Options, RecordedWeb};
 use libtest_mimic::Trial;
 
 use crate::support::generate::iri;
@@ -10,7 +10,7 @@ use crate::support::library::run;
 use crate::support::{BASE, prologue};
 
 pub(crate) fn trials() -> Vec<Trial> {
-    trials![a_part_that_waits_for_names_still_narrows]
+    trials![a_part_that_waits_for_names_still_narrows, a_semi_join_asks_for_one_witness_at_a_time]
 }
 
 /// Documents by name, each with its Turtle.
@@ -35,12 +35,13 @@ impl Site {
         RecordedWeb::parse(prologue(BASE) + &self.0).unwrap()
     }
 
-    /// The number of rows and of lookups, with one lookup at a time. The rows are those of -O0.
-    fn cost_with(&self, compiler: &Compiler, query: &str) -> Cost {
+    /// The number of rows and of lookups, with `at_once` lookups at a time. The rows are those of -O0.
+    fn cost_with(&self, compiler: &Compiler, query: &str, at_once: usize) -> Cost {
         let [(mut expected, _), (mut rows, stats)] =
             [&compiler.clone().optimize(false), compiler].map(|own| {
                 let plan = own.compile(&(prologue(BASE) + query)).unwrap();
-                run(&plan, Options::new().web(self.web()).seed(iri("a").as_str()).concurrency(1)).unwrap()
+                run(&plan, Options::new().web(self.web()).seed(iri("a").as_str()).concurrency(at_once))
+                    .unwrap()
             });
         [&mut expected, &mut rows].into_iter().for_each(|own| own.sort_by_key(|row| format!("{row:?}")));
         assert_eq!(rows, expected, "{query}");
@@ -49,7 +50,7 @@ impl Site {
 
     #[track_caller]
     fn expect(&self, query: &str, rows: usize, most_lookups: u64) {
-        let cost = self.cost_with(&Compiler::new(), query);
+        let cost = self.cost_with(&Compiler::new(), query, 1);
         assert!(cost.rows == rows && cost.lookups <= most_lookups, "{cost:?}: {query}");
     }
 }
@@ -77,4 +78,20 @@ const STAGED: &str = "MATCH { :a :theatre ?t } AND SEED ?t MATCH { ?t :stages ?p
 fn a_part_that_waits_for_names_still_narrows() {
     plays().expect(&format!("{PLAYS} AND {TITLE} AND PROJECT ?p ({STAGED})"), 2, 16);
     plays().expect(&format!("{PLAYS} AND {TITLE} AND (MATCH {{ ?p :year 9 }} UNION {STAGED})"), 3, 16);
+}
+
+/// Each of 20 clubs has 12 members, any of whom is a witness.
+fn a_semi_join_asks_for_one_witness_at_a_time() {
+    let site = Site::default()
+        .each(20, "a", |_| ":a :club :c# .".into())
+        .each(20, "c#", |n| (0..12).map(|k| format!(":c# :member :m{} .", 12 * n + k)).collect())
+        .each(240, "m#", |_| ":m# :name 'M#' .".into());
+    let members = "?c :member ?m . ?m :name ?n";
+    for (pattern, rows) in
+        [(members.to_owned(), 20), (format!("OPTIONAL {{ {members} }} FILTER(!BOUND(?n))"), 0)]
+    {
+        let query = format!("SELECT ?c {{ :a :club ?c . {pattern} }}");
+        let cost = site.cost_with(&Compiler::new().language(Language::SparqlContext), &query, 64);
+        assert_eq!(cost, Cost { rows, lookups: 41 }, "{query}");
+    }
 }

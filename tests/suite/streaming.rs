@@ -18,6 +18,7 @@ pub(crate) fn trials() -> Vec<Trial> {
         limit_and_ask_end_an_endless_web,
         a_wide_traversal_does_not_starve_its_join,
         a_stalled_server_holds_up_only_its_own_rows,
+        a_stalled_candidate_does_not_hide_a_witness,
         requests_run_at_once_up_to_the_limit,
         a_reader_that_stops_stops_the_crawl,
         a_closed_pipe_ends_the_run,
@@ -86,6 +87,15 @@ fn a_stalled_server_holds_up_only_its_own_rows() {
             .rows(""),
         ["1"]
     );
+}
+
+/// A semi-join starts with one candidate, which here never answers, whichever end it starts from.
+fn a_stalled_candidate_does_not_hide_a_witness() {
+    let stalled = Server::new(|_| Reply::turtle(":x :name 0 .").delivered(Delivery::Stalled));
+    let links = format!(":a :see <{0}first>, :b, <{0}last> .", stalled.base);
+    let server = Server::of(vec![("a", Reply::turtle(&links)), ("b", Reply::turtle(":b :name 1 ."))]);
+    let query = "SELECT ?s WHERE MATCH { ?s :see ?o } AND SEED ?o MATCH { ?o :name [] }";
+    assert_eq!(ask(&server, query, "--strict").exits(0).rows(&server.base), ["<a>"]);
 }
 
 /// The server answers only when five requests wait, and the client must never send a sixth.

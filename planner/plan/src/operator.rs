@@ -147,6 +147,13 @@ impl Operator {
         }
     }
 
+    /// Whether it follows a path any number of times, and so need not end on an endless Web.
+    pub fn has_closure(&self) -> bool {
+        let is_closure = |path: &Path<Self>| matches!(path, Path::Star(_) | Path::Repeat { most: None, .. });
+        matches!(self, Self::Match { path, .. } if path.any(&is_closure))
+            || self.children().into_iter().any(Self::has_closure)
+    }
+
     /// Whether two evaluations can differ, as with `RAND()`.
     pub fn is_volatile(&self) -> bool {
         match self {

@@ -12,9 +12,11 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::Engine;
+use super::alarms::Timer;
 use super::narrow::Answers;
 use super::node::{DependentJoin, Env};
 use super::shared::MAX_STARTS;
+use super::slow_start::SlowStart;
 use crate::memory::Charge;
 use crate::table::{Flow, Row, Sink, Table};
 
@@ -34,6 +36,8 @@ impl Engine {
             members: RefCell::default(),
             answers: join.answered.as_ref().map(|key| Answers::new(key).into()),
             watchers: RefCell::default(),
+            slow_start: join.starts_slowly.then(Box::default),
+            timer: Timer::default(),
             is_left_done: Cell::new(false),
             charge: Charge::of(size_of::<Dependent<'_>>()),
         };
@@ -55,12 +59,15 @@ impl Engine {
             }
             loop {
                 // One at a time, so that those whose documents are at hand never wait all at once.
-                let next = state.due.borrow_mut().pop_front();
-                rights.extend(next.map(|group| state.run_right(group)));
+                let next = state.next_start();
+                rights.extend(next.map(|start| state.run(start)));
                 match rights.poll_next_unpin(task) {
                     Poll::Ready(Some(flow)) => flow?,
                     _ if next.is_some() => {}
                     Poll::Ready(None) if left.is_none() => return Poll::Ready(Ok(())),
+                    _ if state.holds_any() && state.timer.is_overdue(&self.alarms, task.waker()) => {
+                        state.widen()
+                    }
                     _ => return Poll::Pending,
                 }
             }
@@ -89,6 +96,8 @@ struct Dependent<'a> {
     answers: Option<RefCell<Answers>>,
     /// For a question, the groups to review when it is answered. A group watches one of its open questions.
     watchers: RefCell<FxHashMap<usize, SmallVec<[usize; 2]>>>,
+    slow_start: Option<Box<RefCell<SlowStart>>>,
+    timer: Timer,
     is_left_done: Cell<bool>,
     /// For the groups and members. The tables have their own.
     charge: Charge,
@@ -108,6 +117,13 @@ struct Group {
 struct Member {
     question: usize,
     is_matched: bool,
+}
+
+/// A group whose right side is to run, and the question that it is started for.
+#[derive(Clone, Copy)]
+struct Start {
+    group: usize,
+    question: usize,
 }
 
 impl Dependent<'_> {
@@ -143,8 +159,45 @@ impl Dependent<'_> {
         }
         let own = open.capacity() * size_of::<(usize, Group)>()
             + self.due.borrow().capacity() * size_of::<usize>()
-            + self.members.borrow().capacity() * size_of::<Member>();
+            + self.members.borrow().capacity() * size_of::<Member>()
+            + self.slow_start.as_ref().map_or(0, |slow_start| slow_start.borrow().size());
         self.charge.set(size_of::<Self>() + own);
+        Ok(())
+    }
+
+    fn next_start(&self) -> Option<Start> {
+        loop {
+            let resumed = self.slow_start.as_ref().and_then(|own| own.borrow_mut().resume());
+            let group = resumed.or_else(|| self.due.borrow_mut().pop_front())?;
+            let Some(slow_start) = &self.slow_start else { return Some(Start { group, question: 0 }) };
+            if let Some(question) = self.question_of(group)
+                && slow_start.borrow_mut().admit(question, group)
+            {
+                return Some(Start { group, question });
+            }
+        }
+    }
+
+    /// The question that a group is needed for, if it waits to be started.
+    fn question_of(&self, number: usize) -> Option<usize> {
+        let open = self.open.borrow();
+        let group = open.get(&number).filter(|group| group.is_active && group.abort.is_none())?;
+        Some(group.members.last().map_or(0, |member| self.members.borrow()[*member as usize].question))
+    }
+
+    fn holds_any(&self) -> bool {
+        self.slow_start.as_ref().is_some_and(|slow_start| slow_start.borrow().holds_any())
+    }
+
+    /// Starts more, since what runs takes too long.
+    fn widen(&self) {
+        self.slow_start.iter().for_each(|own| own.borrow_mut().release_all());
+    }
+
+    async fn run(&self, Start { group, question }: Start) -> Flow {
+        self.run_right(group).await?;
+        self.timer.note_progress();
+        self.slow_start.iter().for_each(|own| own.borrow_mut().release(question));
         Ok(())
     }
 

@@ -4,6 +4,7 @@
 //! below it. Requests are sent only when no operator has anything left to do, so a request that the
 //! last document made needless is never sent, and a reader that blocks the rows blocks the crawl.
 
+mod alarms;
 mod automaton;
 mod dependent;
 mod describe;
@@ -20,6 +21,7 @@ mod prepare;
 mod rank;
 mod setting;
 mod shared;
+mod slow_start;
 mod trails;
 mod traverse;
 
@@ -39,6 +41,7 @@ use oxrdf::NamedNode;
 
 pub(crate) use outlet::Delivery;
 
+use self::alarms::Alarms;
 use self::node::{Env, Seeds};
 use self::outlet::Outlet;
 use self::prepare::Prepared;
@@ -78,6 +81,7 @@ pub(crate) fn execute(setup: Setup) {
         prepared,
         lookups,
         sharing: Sharing::default(),
+        alarms: Alarms::default(),
         context: Rc::clone(&context),
         outlet,
         start,
@@ -101,6 +105,7 @@ struct Engine {
     prepared: Prepared,
     lookups: RefCell<Lookups>,
     sharing: Sharing,
+    alarms: Alarms,
     context: Rc<Context>,
     outlet: Outlet,
     start: Instant,
@@ -139,11 +144,13 @@ impl Engine {
                 continue;
             }
             self.lookups.borrow_mut().dispatch(&self.context.terms.borrow());
-            let first = match deadline.into_iter().chain(self.outlet.flush_if_due()?).min() {
+            let ends = [deadline, self.outlet.flush_if_due()?, self.alarms.next()];
+            let first = match ends.into_iter().flatten().min() {
                 Some(end) => inbox.recv_timeout(end.saturating_duration_since(Instant::now())).ok(),
                 None => Some(inbox.recv().map_err(|_| Stop)?),
             };
             first.into_iter().chain(inbox.try_iter()).try_for_each(|message| self.receive(message))?;
+            self.alarms.ring();
         }
     }
 

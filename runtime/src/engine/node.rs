@@ -137,12 +137,14 @@ pub(super) struct DependentJoin {
     pub(super) answered: Option<Layout>,
     /// The sieves that its left rows must pass.
     pub(super) sieves: Vec<Rc<Sieve>>,
+    /// Whether few of its groups are likely to be needed, so that they should not all start at once.
+    pub(super) starts_slowly: bool,
 }
 
 impl DependentJoin {
     /// Whether a right side can become needless while it runs.
     pub(super) fn can_cancel(&self) -> bool {
-        self.answered.is_some() || !self.sieves.is_empty()
+        self.answered.is_some() || !self.sieves.is_empty() || self.starts_slowly
     }
 }
 

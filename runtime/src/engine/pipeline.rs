@@ -184,12 +184,19 @@ impl Preparer<'_> {
                     && setting.runs_once()
                     && can_pool(operator, left, &mut self.names);
                 inner.may_restart = true;
+                inner.wants_one_row |= answered.is_some();
+                let answered = answered.filter(|_| !is_futile);
+                // With a single key in the whole run, slow start would cost rounds and spare next to nothing.
+                let has_many_keys = |key: &Layout| !key.key().is_empty() || setting.is_repeated();
+                let starts_slowly = (setting.wants_one_row || answered.as_ref().is_some_and(has_many_keys))
+                    && !operator.has_closure();
                 Node::DependentJoin(Box::new(DependentJoin {
                     sides: [input, self.node(operator, &inner)],
                     layouts: [Layout::new(&key, &left.scope), Layout::new(&key, &stored.scope)],
                     on: Layout::set(&on),
                     is_optional,
-                    answered: answered.filter(|_| !is_futile),
+                    answered,
+                    starts_slowly,
                     sieves: sieves.into_iter().map(|(_, sieve)| sieve).collect(),
                 }))
             }

@@ -117,6 +117,7 @@ impl Preparer<'_> {
             unread: &setting.unread - &setting.supplied,
             may_restart: true,
             is_pooled: false,
+            wants_one_row: false,
         };
         let layout = Layout::new(&(&(&setting.supplied & &shape.strong) - &uses), &shape.scope);
         let node = build(self, &inner);
@@ -173,6 +174,8 @@ impl Preparer<'_> {
                     supplied: &setting.supplied & &kept,
                     unread: &hidden | &(&setting.unread - &setting.supplied),
                     seed: setting.seed.filter(|v| kept.contains(*v)),
+                    wants_one_row: setting.wants_one_row
+                        || (setting.is_repeated() && shape.scope.is_subset(&setting.supplied)),
                     ..setting.clone()
                 };
                 let uniform = shape.is_uniform().then(|| shape.scope.iter().collect());

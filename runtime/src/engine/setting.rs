@@ -19,6 +19,8 @@ pub(super) struct Setting {
     pub(super) may_restart: bool,
     /// Whether it is enough that one of the evaluations reads a document that several reach.
     pub(super) is_pooled: bool,
+    /// Whether an evaluation is likely to be cancelled at its first row.
+    pub(super) wants_one_row: bool,
 }
 
 impl Setting {
