@@ -10,7 +10,11 @@ use crate::support::library::run;
 use crate::support::{BASE, prologue};
 
 pub(crate) fn trials() -> Vec<Trial> {
-    trials![a_part_that_waits_for_names_still_narrows, a_semi_join_asks_for_one_witness_at_a_time]
+    trials![
+        a_part_that_waits_for_names_still_narrows,
+        a_semi_join_asks_for_one_witness_at_a_time,
+        each_branch_of_a_union_has_its_own_top_k
+    ]
 }
 
 /// Documents by name, each with its Turtle.
@@ -94,4 +98,16 @@ fn a_semi_join_asks_for_one_witness_at_a_time() {
         let cost = site.cost_with(&Compiler::new().language(Language::SparqlContext), &query, 64);
         assert_eq!(cost, Cost { rows, lookups: 41 }, "{query}");
     }
+}
+
+fn each_branch_of_a_union_has_its_own_top_k() {
+    let titles = format!("MATCH {{ ?p :year ?y }} AND {TITLE}");
+    let names = "MATCH { ?p :year ?y ; :writer ?w FILTER(?y < 50) } AND SEED ?w MATCH { ?w :name ?title }";
+    for order in ["?y", "DESC(?y)"] {
+        plays().expect(&format!("SELECT ?title WHERE {titles} UNION {names} ORDER BY {order} LIMIT 4"), 4, 9);
+    }
+    // Hidden in one branch, the key is unbound there, and so says nothing about which of its rows come first.
+    let hidden =
+        format!("SELECT ?title WHERE PROJECT ?title ({titles}) UNION {names} ORDER BY ?y ?title LIMIT 4");
+    plays().expect(&hidden, 4, 205);
 }

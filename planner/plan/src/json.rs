@@ -7,7 +7,7 @@ use serde_json::Value;
 use crate::plan::{PlanError, Program};
 
 pub(crate) const FORMAT: &str = "ldql-plan";
-pub(crate) const VERSION: u64 = 2;
+pub(crate) const VERSION: u64 = 3;
 
 const MAX_JSON_DEPTH: usize = 4_096;
 const LINE_WIDTH: usize = 110;

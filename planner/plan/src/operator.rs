@@ -106,7 +106,8 @@ pub enum Step {
     /// Since version 2.
     Scout(Box<Operator>),
     /// Sorts the solutions so far by the first keys of `ORDER BY`, and passes them on in that order until
-    /// `LIMIT` is certain. It stands only in the outermost pipeline. Since version 2.
+    /// `LIMIT` is certain. It stands only in the outermost pipeline, since version 2; or in that of
+    /// a branch of the outermost union, since version 3.
     Rank {
         /// How many keys.
         keys: usize,

@@ -26,7 +26,7 @@ pub(crate) fn verify(program: &Program) -> Result<(), String> {
     }
     let mut verifier = Verifier::default();
     verifier.measure(&program.root, 0)?;
-    if verifier.ranks != usize::from(rank::is_valid(&program.root, &program.select)) {
+    if verifier.ranks != rank::count_valid(&program.root, &program.select) {
         return Err("a `rank` stands where the order of the answer is not known".to_owned());
     }
     let needed = version_needed(&program.form, &program.root);
@@ -46,6 +46,9 @@ pub(crate) fn version_needed(form: &Form, root: &Operator) -> u64 {
         matches!(operator, Operator::Pipeline { steps, .. } if steps.iter().any(is_new))
             || matches!(operator, Operator::Match { path, .. } if path.any(&|part| matches!(part, Path::Header(_))))
             || operator.children().into_iter().any(has_new_step)
+    }
+    if rank::is_in_branch(root) {
+        return 3;
     }
     if matches!(form, Form::Describe(_)) || has_new_step(root) { 2 } else { 1 }
 }

@@ -87,7 +87,7 @@ pub(crate) fn execute(setup: Setup) {
         start,
         charge: Charge::default(),
         has_solutions: Cell::new(false),
-        is_window_full: Cell::new(false),
+        sorted_rows: Cell::new(0),
     };
 
     let flow = engine.drive(&inbox, deadline);
@@ -112,8 +112,8 @@ struct Engine {
     /// For what is kept until the end of the run.
     charge: Charge,
     has_solutions: Cell<bool>,
-    /// Whether a ranked plan has found as many rows as `OFFSET` and `LIMIT` ask for.
-    is_window_full: Cell<bool>,
+    /// How many distinct rows a ranked plan has found.
+    sorted_rows: Cell<usize>,
 }
 
 impl Engine {

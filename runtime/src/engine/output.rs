@@ -204,7 +204,7 @@ impl Engine {
         let keep = |row: &Row| {
             if let Some(mut seen) = seen.as_ref().map(RefCell::borrow_mut) {
                 seen.insert(row);
-                self.is_window_full.set(seen.len() >= output.window_size());
+                self.sorted_rows.set(seen.len());
             }
             sorter.borrow_mut().add(row, order, context)
         };
