@@ -131,7 +131,7 @@ impl Reader {
             Operator::Pipeline { steps, .. } => steps.iter().fold(next(), |left, step| {
                 let node = match step {
                     Step::HashJoin(_) | Step::DependentJoin { .. } => Node::And([left, next()]),
-                    Step::Rank { .. } => return left,
+                    Step::Rank { .. } | Step::AdaptiveJoin { .. } => return left,
                     Step::Scout(_) => {
                         next();
                         return left;

@@ -191,6 +191,8 @@ pub struct Measured {
     pub rows: u64,
     /// The URLs that it was the first to ask for, not counting those of the operators below it.
     pub lookups: u64,
+    /// For an adaptive join: the lookups of the written order that its own lookups made needless.
+    pub spared: u64,
     /// From the start of the run until its last evaluation ended.
     pub time: Duration,
 }

@@ -11,6 +11,8 @@ pub(crate) fn trials() -> Vec<Trial> {
     trials![
         the_frozen_plan_runs_on_the_frozen_web,
         the_frozen_plans_of_version_2_run,
+        the_frozen_plans_of_version_3_run,
+        an_adaptive_join_without_its_members_is_refused,
         a_rank_out_of_place_is_refused,
         the_frozen_cache_is_read,
         a_recording_replays,
@@ -45,6 +47,29 @@ fn the_frozen_plans_of_version_2_run() {
     assert!(run("plan-v2-describe.json").out.contains("\"Bo\"@en"));
     let paged = with_samples().run("run plan-v2-header.json --web web-links.trig").exits(0);
     assert_eq!(paged.rows("http://example.org/"), ["<b>"]);
+}
+
+fn the_frozen_plans_of_version_3_run() {
+    let rows = |plan: &str| {
+        with_samples().run(&format!("run {plan} --web web-v1.trig")).exits(0).rows("http://example.org/")
+    };
+    assert_eq!(rows("plan-v3-adaptive.json"), ["<b>\t\"Bo\"@en"]);
+    assert_eq!(rows("plan-v3-ranks.json"), ["<a>\t\"Bo\"@en", "<b>\t\"Bo\"@en"]);
+}
+
+fn an_adaptive_join_without_its_members_is_refused() {
+    let folder = with_samples();
+    let plan = folder.read("plan-v3-adaptive.json");
+    let most = format!("\"members\": {}", usize::MAX);
+    for (own, other) in [
+        ("\"members\": 2", "\"members\": 3"),
+        ("\"members\": 2", &most),
+        ("\"version\": 3", "\"version\": 2"),
+    ] {
+        assert!(plan.contains(own), "{own}");
+        folder.write("changed.json", plan.replace(own, other));
+        folder.run("run changed.json --web web-v1.trig").exits(3);
+    }
 }
 
 /// A `rank` that knows more keys than the steps before it bind would cut the answer short.

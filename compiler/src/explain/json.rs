@@ -27,9 +27,10 @@ pub(super) fn render(explanation: &Explanation) -> String {
 pub(super) fn item(item: &Item) -> Value {
     let estimate =
         |Estimate { rows, lookups }| json!({ "rows": hundredths(rows), "lookups": hundredths(lookups) });
-    let measured = |Measured { runs, rows, lookups, time }| {
+    let measured = |Measured { runs, rows, lookups, spared, time }| {
         let ms = time.as_millis();
-        json!({ "runs": runs, "rows": rows, "lookups": lookups, "ms": ms })
+        let spared = (spared > 0).then_some(spared);
+        without_nulls(json!({ "runs": runs, "rows": rows, "lookups": lookups, "spared": spared, "ms": ms }))
     };
     let mut value = without_nulls(json!({
         "operator": item.operator,

@@ -40,6 +40,21 @@ impl Item {
         }
     }
 
+    /// Puts the members of an adaptive join below it, and gives it their figures beside its own lookups.
+    fn gather(&mut self, members: Vec<Self>) {
+        let ahead = self.estimate.map_or(0.0, |own| own.lookups);
+        self.children = members;
+        let Some(last) = self.children.iter().rev().find(|member| member.estimate.is_some()) else { return };
+        let expected = ahead + self.children.iter().map(Self::estimated_lookups).sum::<f64>();
+        self.estimate = last.estimate.map(|own| Estimate { lookups: expected, ..own });
+        self.is_learned = last.is_learned;
+        if let (Some(own), Some(last)) = (self.measured, last.measured) {
+            self.detail = format!("({} lookups ahead of this order spared {})", own.lookups, own.spared);
+            let lookups = own.lookups + self.children.iter().map(Self::measured_lookups).sum::<u64>();
+            self.measured = Some(Measured { lookups, spared: own.spared, ..last });
+        }
+    }
+
     pub(super) fn label(&self) -> String {
         [self.operator, &self.detail].join(" ").trim_end().to_owned()
     }
@@ -73,6 +88,7 @@ pub(super) fn of_plan(plan: &Plan, rehearsal: Option<&Rehearsal>, analysis: Opti
         runs: 1,
         rows: *rows,
         lookups: top.measured_lookups(),
+        spared: 0,
         time: *time,
     });
     top
@@ -209,6 +225,13 @@ impl Builder<'_> {
                     before = so_far;
                     stages.push(item);
                 }
+                // From the last, so that the positions of the others stay.
+                for (position, step) in steps.iter().enumerate().rev() {
+                    if let Step::AdaptiveJoin { members } = step {
+                        let members = stages.drain(position + 2..position + 2 + members).collect();
+                        stages[position + 1].gather(members);
+                    }
+                }
                 Item::new("pipeline", "", stages)
             }
         };
@@ -223,6 +246,7 @@ impl Builder<'_> {
             Step::HashJoin(_) => ("hash join", String::new()),
             Step::DependentJoin { on: variables, .. } => ("dependent join", on(variables)),
             Step::Optional { on: variables, .. } => ("optional join", on(variables)),
+            Step::AdaptiveJoin { .. } => ("adaptive join", String::new()),
             Step::Scout(_) => ("scout", String::new()),
             Step::Rank { keys: 1 } => ("rank", "by the first key".to_owned()),
             Step::Rank { keys } => ("rank", format!("by the first {keys} keys")),

@@ -6,6 +6,7 @@
 //! What is documented here is stable. The hidden `tree` module is how the other packages of `ldqlc`
 //! look inside a plan, and changes with them; other programs should read the JSON form.
 
+mod adaptive;
 mod json;
 mod operator;
 mod path;
@@ -20,6 +21,7 @@ pub use plan::{Answer, Plan, PlanError};
 /// The parts of a plan.
 #[doc(hidden)]
 pub mod tree {
+    pub use crate::adaptive::{Fork, Reducer, forks};
     pub use crate::json::schema;
     pub use crate::operator::{Operator, OperatorId, Step};
     pub use crate::path::{Call, LinkPattern, Path, Place};

@@ -112,6 +112,12 @@ pub enum Step {
         /// How many keys.
         keys: usize,
     },
+    /// Lets the run choose the order of the lookups of the next steps. It may run later ones ahead, to drop
+    /// rows before earlier ones look anything up for them. The solutions stay the same. Since version 3.
+    AdaptiveJoin {
+        /// How many steps.
+        members: usize,
+    },
 }
 
 /// Names an operator or a step of one plan, and of its clones, by its place in memory.
@@ -145,6 +151,24 @@ impl Operator {
             Self::Match { pattern, .. } => pattern.reads_data(),
             Self::Seed { .. } | Self::SeedVariable { .. } => false,
             other => other.children().into_iter().any(Self::reads_seeds),
+        }
+    }
+
+    /// The variable whose value's document it starts by looking up.
+    pub fn seed(&self) -> Option<&Variable> {
+        match self {
+            Self::SeedVariable { variable, body } => body.reads_seeds().then_some(variable),
+            Self::Project { body, .. } => body.seed(),
+            _ => None,
+        }
+    }
+
+    /// Whether it looks up only its seeds, or the value of its `SEED ?v`.
+    pub fn reads_one_document(&self) -> bool {
+        match self {
+            Self::Match { path, .. } => *path == Path::Stay,
+            Self::SeedVariable { body, .. } | Self::Project { body, .. } => body.reads_one_document(),
+            _ => false,
         }
     }
 
@@ -185,7 +209,7 @@ impl Step {
             | Self::Scout(right)
             | Self::DependentJoin { right, .. }
             | Self::Optional { right, .. } => Some(right),
-            Self::Filter(_) | Self::Bind { .. } | Self::Rank { .. } => None,
+            Self::Filter(_) | Self::Bind { .. } | Self::Rank { .. } | Self::AdaptiveJoin { .. } => None,
         }
     }
 }

@@ -21,6 +21,9 @@ impl Operator {
                 Operator::Pipeline { steps, .. } => {
                     if let Some((position, rank)) = ranks.next().flatten() {
                         steps.insert(position, rank);
+                        if steps.iter().any(Step::is_adaptive_join) {
+                            operator.adapt();
+                        }
                     }
                 }
                 _ => {}

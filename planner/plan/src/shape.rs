@@ -48,7 +48,7 @@ impl Shape {
         let mut shape = Self { scope: &self.scope | &right.scope, strong: self.strong.clone() };
         match step {
             Step::HashJoin(_) | Step::DependentJoin { .. } => shape.with(&right.strong),
-            Step::Optional { .. } | Step::Scout(_) | Step::Rank { .. } => shape,
+            Step::Optional { .. } | Step::Scout(_) | Step::Rank { .. } | Step::AdaptiveJoin { .. } => shape,
             Step::Filter(condition) => shape.with(&names.set(&condition.required())),
             Step::Bind { variable, expression } => {
                 let variable = names.number(variable);

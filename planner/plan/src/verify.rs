@@ -9,8 +9,8 @@ use spargebra::term::NamedNodePattern;
 use crate::operator::{Operator, Step};
 use crate::path::Path;
 use crate::plan::{Form, Program};
-use crate::rank;
 use crate::shape::Shape;
+use crate::{adaptive, rank};
 
 /// Operators, and steps of paths with their repeats written out.
 const MAX_SIZE: usize = 1_000_000;
@@ -47,7 +47,7 @@ pub(crate) fn version_needed(form: &Form, root: &Operator) -> u64 {
             || matches!(operator, Operator::Match { path, .. } if path.any(&|part| matches!(part, Path::Header(_))))
             || operator.children().into_iter().any(has_new_step)
     }
-    if rank::is_in_branch(root) {
+    if rank::is_in_branch(root) || root.is_adaptive() {
         return 3;
     }
     if matches!(form, Form::Describe(_)) || has_new_step(root) { 2 } else { 1 }
@@ -98,7 +98,7 @@ impl Verifier {
                     match step {
                         Step::DependentJoin { on, .. } | Step::Optional { on, .. } => mentioned.extend(on),
                         Step::Bind { variable, .. } => mentioned.push(variable),
-                        Step::HashJoin(_) | Step::Scout(_) | Step::Filter(_) => {}
+                        Step::HashJoin(_) | Step::Scout(_) | Step::Filter(_) | Step::AdaptiveJoin { .. } => {}
                         Step::Rank { .. } => self.ranks += 1,
                     }
                     if let Step::Filter(expression) | Step::Bind { expression, .. } = step {
@@ -107,6 +107,9 @@ impl Verifier {
                         }
                         self.names.set(&expression.variables());
                     }
+                }
+                if !adaptive::is_well_formed(steps) {
+                    return Err("an `adaptive-join` does not have the members that it counts".to_owned());
                 }
                 if steps.len() > 4 * MAX_OPERANDS {
                     return Err(format!("a pipeline is longer than the limit of {} steps", 4 * MAX_OPERANDS));
@@ -174,7 +177,7 @@ impl Verifier {
                     let given = if matches!(step, Step::Optional { .. }) { on } else { &on | supplied };
                     self.operator(right, &given)?;
                 }
-                Step::Filter(_) | Step::Bind { .. } | Step::Rank { .. } => {}
+                Step::Filter(_) | Step::Bind { .. } | Step::Rank { .. } | Step::AdaptiveJoin { .. } => {}
             }
             left = left.after(step, &mut self.names);
         }

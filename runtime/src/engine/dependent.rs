@@ -5,9 +5,9 @@ use std::collections::VecDeque;
 use std::future::poll_fn;
 use std::task::Poll;
 
-use futures_util::StreamExt;
 use futures_util::future::{AbortHandle, Abortable};
 use futures_util::stream::FuturesUnordered;
+use futures_util::{FutureExt, StreamExt};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
@@ -15,6 +15,7 @@ use super::Engine;
 use super::alarms::Timer;
 use super::narrow::Answers;
 use super::node::{DependentJoin, Env};
+use super::routing::{Finding, Route, Router};
 use super::shared::MAX_STARTS;
 use super::slow_start::SlowStart;
 use crate::memory::Charge;
@@ -37,6 +38,7 @@ impl Engine {
             answers: join.answered.as_ref().map(|key| Answers::new(key).into()),
             watchers: RefCell::default(),
             slow_start: join.starts_slowly.then(Box::default),
+            router: join.fork.as_ref().map(|fork| Box::new(Router::new(self, fork))),
             timer: Timer::default(),
             is_left_done: Cell::new(false),
             charge: Charge::of(size_of::<Dependent<'_>>()),
@@ -44,12 +46,12 @@ impl Engine {
         let left_sink = |row: &Row| state.take_left(row);
         let mut left = Some(self.run(&join.sides[0], env, &left_sink));
         let mut rights = FuturesUnordered::new();
+        let mut probes = FuturesUnordered::new();
         let mut closed = 0;
         poll_fn(|task| {
             let now_closed = join.sieves.iter().filter(|sieve| sieve.is_closed(task.waker())).count();
             if std::mem::replace(&mut closed, now_closed) < now_closed {
-                let open: Vec<usize> = state.open.borrow().keys().copied().collect();
-                open.into_iter().for_each(|group| state.review(group));
+                state.review_all();
             }
             if let Some(Poll::Ready(flow)) = left.as_mut().map(|left| left.as_mut().poll(task)) {
                 flow?;
@@ -58,19 +60,36 @@ impl Engine {
                 state.right.borrow_mut().clear();
             }
             loop {
+                state.router.iter().for_each(|router| state.put_back(router.take_stalled()));
                 // One at a time, so that those whose documents are at hand never wait all at once.
-                let next = state.next_start();
-                rights.extend(next.map(|start| state.run(start)));
+                let next = state.next_turn();
+                if let Some(Turn::Start(start)) = next {
+                    rights.push(state.run(start));
+                }
+                if let Some(router) = &state.router {
+                    probes.extend(router.take_unstarted().into_iter().map(|start| router.probe(start, env)));
+                    if let Poll::Ready(Some(finding)) = probes.poll_next_unpin(task) {
+                        state.timer.note_progress();
+                        match finding? {
+                            Finding::Decided(groups) => state.put_back(groups),
+                            Finding::Narrowed => state.review_all(),
+                            Finding::Empty => return Poll::Ready(Ok(())),
+                        }
+                        continue;
+                    }
+                }
                 match rights.poll_next_unpin(task) {
                     Poll::Ready(Some(flow)) => flow?,
                     _ if next.is_some() => {}
-                    Poll::Ready(None) if left.is_none() => return Poll::Ready(Ok(())),
+                    Poll::Ready(None) if left.is_none() && !state.holds_any() => return Poll::Ready(Ok(())),
                     _ if state.holds_any() && state.timer.is_overdue(&self.alarms, task.waker()) => {
                         state.widen()
                     }
-                    _ => return Poll::Pending,
+                    _ => break,
                 }
             }
+            state.router.iter().for_each(|router| router.suspend(state.due.borrow().len(), task.waker()));
+            Poll::Pending
         })
         .await
     }
@@ -97,6 +116,7 @@ struct Dependent<'a> {
     /// For a question, the groups to review when it is answered. A group watches one of its open questions.
     watchers: RefCell<FxHashMap<usize, SmallVec<[usize; 2]>>>,
     slow_start: Option<Box<RefCell<SlowStart>>>,
+    router: Option<Box<Router<'a>>>,
     timer: Timer,
     is_left_done: Cell<bool>,
     /// For the groups and members. The tables have their own.
@@ -117,6 +137,13 @@ struct Group {
 struct Member {
     question: usize,
     is_matched: bool,
+}
+
+#[derive(Clone, Copy)]
+enum Turn {
+    Start(Start),
+    /// The group is needless, or waits for something else.
+    Passed,
 }
 
 /// A group whose right side is to run, and the question that it is started for.
@@ -149,6 +176,7 @@ impl Dependent<'_> {
         }
         let group = open.entry(number).or_default();
         let member = self.left.borrow_mut().push(row);
+        self.router.iter().for_each(|router| router.count(row, known.is_none()));
         if self.join.is_optional || self.join.can_cancel() {
             group.members.push(member as u32);
             self.members.borrow_mut().push(Member { question, is_matched });
@@ -165,40 +193,63 @@ impl Dependent<'_> {
         Ok(())
     }
 
-    fn next_start(&self) -> Option<Start> {
-        loop {
-            let resumed = self.slow_start.as_ref().and_then(|own| own.borrow_mut().resume());
-            let group = resumed.or_else(|| self.due.borrow_mut().pop_front())?;
-            let Some(slow_start) = &self.slow_start else { return Some(Start { group, question: 0 }) };
-            if let Some(question) = self.question_of(group)
-                && slow_start.borrow_mut().admit(question, group)
-            {
-                return Some(Start { group, question });
+    /// Gives the next group its turn. Nothing if none is due, or if enough are under way.
+    fn next_turn(&self) -> Option<Turn> {
+        let resumed = self.slow_start.as_ref().and_then(|own| own.borrow_mut().resume());
+        let group = resumed.or_else(|| self.due.borrow_mut().pop_front())?;
+        if self.slow_start.is_none() && self.router.is_none() {
+            return Some(Turn::Start(Start { group, question: 0 }));
+        }
+        let is_waiting = |own: &Group| own.is_active && own.abort.is_none();
+        if !self.open.borrow().get(&group).is_some_and(is_waiting) {
+            return Some(Turn::Passed);
+        }
+        let last = self.open.borrow()[&group].members.last().copied();
+        let Some(member) = self.needy_member(group) else {
+            self.review(group);
+            let row = last.and_then(|member| self.left_row(member as usize));
+            self.router.iter().zip(&row).for_each(|(router, row)| router.spare(row));
+            return Some(Turn::Passed);
+        };
+        if let (Some(router), None, Some(row)) = (&self.router, resumed, self.left_row(member)) {
+            match router.route(group, &row, self.open.borrow()[&group].members.len()) {
+                Route::Start => {}
+                Route::Parked => return Some(Turn::Passed),
+                Route::Blocked => {
+                    self.due.borrow_mut().push_front(group);
+                    return None;
+                }
             }
         }
+        let question = self.members.borrow()[member].question;
+        let is_admitted = self.slow_start.as_ref().is_none_or(|own| own.borrow_mut().admit(question, group));
+        Some(if is_admitted { Turn::Start(Start { group, question }) } else { Turn::Passed })
     }
 
-    /// The question that a group is needed for, if it waits to be started.
-    fn question_of(&self, number: usize) -> Option<usize> {
-        let open = self.open.borrow();
-        let group = open.get(&number).filter(|group| group.is_active && group.abort.is_none())?;
-        Some(group.members.last().map_or(0, |member| self.members.borrow()[*member as usize].question))
+    /// Gives groups that have waited the next turns.
+    fn put_back(&self, groups: Vec<usize>) {
+        groups.into_iter().rev().for_each(|group| self.due.borrow_mut().push_front(group));
     }
 
     fn holds_any(&self) -> bool {
-        self.slow_start.as_ref().is_some_and(|slow_start| slow_start.borrow().holds_any())
+        !self.due.borrow().is_empty()
+            || self.slow_start.as_ref().is_some_and(|slow_start| slow_start.borrow().holds_any())
+            || self.router.as_ref().is_some_and(|router| router.has_parked())
     }
 
     /// Starts more, since what runs takes too long.
     fn widen(&self) {
         self.slow_start.iter().for_each(|own| own.borrow_mut().release_all());
+        self.router.iter().for_each(|router| router.widen());
     }
 
-    async fn run(&self, Start { group, question }: Start) -> Flow {
-        self.run_right(group).await?;
-        self.timer.note_progress();
-        self.slow_start.iter().for_each(|own| own.borrow_mut().release(question));
-        Ok(())
+    fn run(&self, Start { group, question }: Start) -> impl Future<Output = Flow> {
+        self.router.iter().for_each(|router| router.note_start());
+        self.run_right(group).inspect(move |_| {
+            self.timer.note_progress();
+            self.slow_start.iter().for_each(|own| own.borrow_mut().release(question));
+            self.router.iter().for_each(|router| router.note_end());
+        })
     }
 
     async fn run_right(&self, number: usize) -> Flow {
@@ -269,19 +320,40 @@ impl Dependent<'_> {
 
     /// Cancels the right side of a group in which no row needs it. A later left row starts it again.
     fn review(&self, number: usize) {
+        if let Some(member) = self.needy_member(number) {
+            return self.watch(self.members.borrow()[member].question, number);
+        }
         let mut open = self.open.borrow_mut();
         let Some(group) = open.get_mut(&number) else { return };
-        while let Some(&member) = group.members.last() {
-            let question = self.members.borrow()[member as usize].question;
-            let passes = |row: Row| self.join.sieves.iter().all(|sieve| sieve.passes(&row));
-            if !self.is_answered(question) && self.left_row(member as usize).is_some_and(passes) {
-                return self.watch(question, number);
-            }
-            group.members.pop();
-        }
-        if group.starts < MAX_STARTS {
+        if group.starts < MAX_STARTS || group.abort.is_none() {
             group.is_active = false;
             group.abort.take().iter().for_each(AbortHandle::abort);
+        }
+    }
+
+    /// Reviews the groups that have started. With a router, the others are reviewed in their turn.
+    fn review_all(&self) {
+        let is_due = |group: &Group| self.router.is_none() || group.abort.is_some();
+        let open: Vec<usize> =
+            self.open.borrow().iter().filter(|(_, own)| is_due(own)).map(|(n, _)| *n).collect();
+        open.into_iter().for_each(|group| self.review(group));
+    }
+
+    /// A left row that still needs the right side of a group. Those that do not are taken out on the way.
+    fn needy_member(&self, number: usize) -> Option<usize> {
+        let mut open = self.open.borrow_mut();
+        let members = &mut open.get_mut(&number)?.members;
+        let passes = |row: Row| {
+            self.join.sieves.iter().all(|sieve| sieve.passes(&row))
+                && !self.router.as_ref().is_some_and(|router| router.rejects(&row))
+        };
+        loop {
+            let member = *members.last()? as usize;
+            let question = self.members.borrow()[member].question;
+            if !self.is_answered(question) && self.left_row(member).is_some_and(passes) {
+                return Some(member);
+            }
+            members.pop();
         }
     }
 

@@ -4,6 +4,7 @@
 //! below it. Requests are sent only when no operator has anything left to do, so a request that the
 //! last document made needless is never sent, and a reader that blocks the rows blocks the crawl.
 
+mod adaptive;
 mod alarms;
 mod automaton;
 mod dependent;
@@ -19,6 +20,8 @@ mod pace;
 mod pipeline;
 mod prepare;
 mod rank;
+mod reducers;
+mod routing;
 mod setting;
 mod shared;
 mod slow_start;
@@ -26,6 +29,7 @@ mod trails;
 mod traverse;
 
 use std::cell::{Cell, RefCell};
+use std::collections::HashMap;
 use std::pin::pin;
 use std::rc::Rc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -48,7 +52,7 @@ use self::prepare::Prepared;
 use self::shared::Sharing;
 use crate::lookup::{Lookups, Message, Source};
 use crate::memory::Charge;
-use crate::report::{Profile, RunError};
+use crate::report::{Measured, Profile, RunError};
 use crate::sparql::{Aggregated, Context};
 use crate::table::{Flow, Row, Stop};
 
@@ -76,10 +80,11 @@ pub(crate) fn execute(setup: Setup) {
         || context.fault.take().unwrap_or_else(|| RunError::Evaluation("the run was cancelled".to_owned()));
     let (prepared, names) = prepare::prepare(plan.program(), &seeds, &context);
     let reported = written.iter().map(|seed| context.terms.borrow_mut().intern(seed)).collect();
-    let lookups = Lookups::new(source, &prepared.vocabulary, names, reported).into();
+    let mut lookups = Lookups::new(source, &prepared.vocabulary, names, reported);
+    lookups.open_credit(prepared.adaptive_joins, prepared.lanes_ahead.iter().cloned());
     let engine = Engine {
         prepared,
-        lookups,
+        lookups: lookups.into(),
         sharing: Sharing::default(),
         alarms: Alarms::default(),
         context: Rc::clone(&context),
@@ -123,6 +128,7 @@ impl Engine {
         let task = &mut Task::from_waker(&waker);
         let mut producers = FuturesUnordered::new();
         let mut root = pin!(self.answer(Env { seeds: Seeds::List(0), given: self.blank() }));
+        let mut has_waited = false;
         loop {
             while woken.0.swap(false, Relaxed) {
                 self.context.check()?;
@@ -143,6 +149,10 @@ impl Engine {
                 self.lookups.borrow_mut().close(RunError::Timeout);
                 continue;
             }
+            self.grant_lookups(std::mem::take(&mut has_waited));
+            if woken.0.load(Relaxed) {
+                continue;
+            }
             self.lookups.borrow_mut().dispatch(&self.context.terms.borrow());
             let ends = [deadline, self.outlet.flush_if_due()?, self.alarms.next()];
             let first = match ends.into_iter().flatten().min() {
@@ -151,6 +161,7 @@ impl Engine {
             };
             first.into_iter().chain(inbox.try_iter()).try_for_each(|message| self.receive(message))?;
             self.alarms.ring();
+            has_waited = true;
         }
     }
 
@@ -177,16 +188,20 @@ impl Engine {
     }
 
     fn profile(&self, seeds: &[NamedNode]) -> Profile {
-        let operators = self.prepared.gauges.iter().enumerate().map(|(lane, (id, gauge))| {
-            (*id, gauge.read(self.lookups.borrow().requests_by_lane.get(&lane).copied().unwrap_or(0)))
-        });
+        let mut operators = HashMap::new();
+        for (lane, (id, gauge)) in self.prepared.gauges.iter().enumerate() {
+            // An adaptive join has the lanes of its reducers after its own.
+            let lookups = self.lookups.borrow().demand(lane..lane + 1).sent;
+            let add = |own: &mut Measured| own.lookups += lookups;
+            operators.entry(*id).and_modify(add).or_insert_with(|| gauge.read(lookups));
+        }
         let barren =
             self.prepared.links.iter().filter(|link| link.tried.get() > 0 && !link.has_matched.get());
         let has_empty_aggregate = self.context.aggregated.get() == Aggregated::NoRows;
         Profile {
             has_empty_aggregate,
             steps_left: self.context.steps_left.get(),
-            operators: operators.collect(),
+            operators,
             barren_links: barren.map(|link| (link.written.clone(), link.tried.get())).collect(),
             hints: if self.has_solutions.get() && !has_empty_aggregate {
                 Vec::new()

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use ldql_sparql::Var;
 
+use super::adaptive::Fork;
 use super::automaton::Automaton;
 use super::narrow::{Quiz, Sieve};
 use super::rank::Ranked;
@@ -13,7 +14,7 @@ use crate::lookup::Asker;
 use crate::pattern::Matcher;
 use crate::report::Measured;
 use crate::sparql::{Bindings, Condition, Keys};
-use crate::table::{Layout, Row};
+use crate::table::{Layout, Row, Table};
 use crate::term::TermId;
 
 /// What one evaluation of an operator is given.
@@ -63,6 +64,10 @@ pub(super) enum Node {
     Ranked(Box<Ranked>),
     /// The rows that a `Ranked` has put there.
     Batch(Rc<RefCell<Vec<Row>>>),
+    /// One row, with the supplied values of some variables.
+    Given(Vec<Var>),
+    /// Notes the keys of the rows that pass.
+    Noted(Box<Node>, Rc<RefCell<Table>>),
     Bind(Box<Node>, Bindings),
     Distinct(Box<Node>, Layout),
     /// The number of a node whose evaluations are shared.
@@ -139,12 +144,14 @@ pub(super) struct DependentJoin {
     pub(super) sieves: Vec<Rc<Sieve>>,
     /// Whether few of its groups are likely to be needed, so that they should not all start at once.
     pub(super) starts_slowly: bool,
+    /// Present if later members of an adaptive join can run first.
+    pub(super) fork: Option<Rc<Fork>>,
 }
 
 impl DependentJoin {
     /// Whether a right side can become needless while it runs.
     pub(super) fn can_cancel(&self) -> bool {
-        self.answered.is_some() || !self.sieves.is_empty() || self.starts_slowly
+        self.answered.is_some() || !self.sieves.is_empty() || self.starts_slowly || self.fork.is_some()
     }
 }
 
@@ -161,12 +168,20 @@ pub(super) struct Shared {
 #[derive(Default)]
 pub(super) struct Gauge {
     pub(super) runs: Cell<u64>,
+    pub(super) ends: Cell<u64>,
     pub(super) rows: Cell<u64>,
+    pub(super) spared: Cell<u64>,
     pub(super) time: Cell<Duration>,
 }
 
 impl Gauge {
     pub(super) fn read(&self, lookups: u64) -> Measured {
-        Measured { runs: self.runs.get(), rows: self.rows.get(), lookups, time: self.time.get() }
+        Measured {
+            runs: self.runs.get(),
+            rows: self.rows.get(),
+            lookups,
+            spared: self.spared.get(),
+            time: self.time.get(),
+        }
     }
 }

@@ -51,6 +51,11 @@ impl Engine {
             Node::Answering(pipeline, quiz) => self.answer_all(pipeline, quiz, env, out).boxed_local(),
             Node::Ranked(ranked) => self.ranked(ranked, env, out).boxed_local(),
             Node::Batch(rows) => async move { rows.take().iter().try_for_each(out) }.boxed_local(),
+            Node::Given(variables) => async move { out(&env.given.only(variables)) }.boxed_local(),
+            Node::Noted(input, keys) => self.through(input, env, move |row| {
+                keys.borrow_mut().insert(row);
+                out(row)
+            }),
             Node::Bind(input, bindings) => {
                 self.through(input, env, move |row| bindings.extend(row, context, out))
             }
@@ -230,6 +235,7 @@ impl Stopwatch<'_> {
 
 impl Drop for Stopwatch<'_> {
     fn drop(&mut self) {
+        self.gauge.ends.update(|count| count + 1);
         self.gauge.time.set(self.engine.start.elapsed());
     }
 }

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use indexmap::IndexMap;
-use ldql_plan::tree::{Operator, Path, Shape, Step};
+use ldql_plan::tree::{Operator, Shape, Step};
 use ldql_sparql::{VarSet, conjuncts};
 use spargebra::algebra::Expression;
 
@@ -22,41 +22,69 @@ const MAX_ASKERS: usize = 4;
 
 impl Preparer<'_> {
     pub(super) fn pipeline(&mut self, first: &Operator, steps: &[Step], setting: &Setting) -> Node {
-        // From the last step to the first: the variables that no later step reads either.
+        let unread = self.unread(steps, setting).swap_remove(0);
+        let quizzes = self.quizzes(first, steps, setting);
+        // If the first step is a hash join, it asks the questions of its right side itself.
+        let later = steps.get(1..).unwrap_or_default();
+        let source = self.source(first, later, &Setting { unread, ..setting.clone() });
+        let left = Shape::of(first, &mut self.names);
+        let node = self.steps(source, left, steps, setting);
+        if steps.iter().any(|step| matches!(step, Step::Rank { .. })) {
+            node
+        } else {
+            answering(node, quizzes)
+        }
+    }
+
+    /// Passes the rows of `node`, which have the shape `left`, through `steps`.
+    pub(super) fn steps(
+        &mut self,
+        mut node: Node,
+        mut left: Shape,
+        steps: &[Step],
+        setting: &Setting,
+    ) -> Node {
+        let mut ranked = None;
+        let unread = self.unread(steps, setting);
+        let mut setting = setting.clone();
+        for ((n, step), unread) in steps.iter().enumerate().zip(unread.into_iter().skip(1)) {
+            setting.unread = unread;
+            node = match *step {
+                Step::Rank { keys } => {
+                    let batch = Rc::default();
+                    ranked = Some(Ranked { left: node, rest: Node::Empty, batch: Rc::clone(&batch), keys });
+                    setting.may_restart = true;
+                    Node::Batch(batch)
+                }
+                Step::AdaptiveJoin { members } => {
+                    self.adaptive_join(step.id(), &left, &steps[n + 1..][..members], &setting);
+                    continue;
+                }
+                _ => self.step(node, &left, &steps[n..], &setting),
+            };
+            node = Node::Measured(Box::new(node), self.gauge(step.id()).1);
+            if let Some(survivors) = self.survivors.remove(&step.id()) {
+                node = Node::Noted(Box::new(node), survivors);
+            }
+            left = left.after(step, &mut self.names);
+        }
+        let Some(ranked) = ranked else { return node };
+        // Rows of two batches can merge into the same row.
+        Node::Distinct(
+            Box::new(Node::Ranked(Box::new(Ranked { rest: node, ..ranked }))),
+            Layout::set(&left.scope),
+        )
+    }
+
+    /// Before each step, and after the last: the variables that nobody reads from there on.
+    fn unread(&mut self, steps: &[Step], setting: &Setting) -> Vec<VarSet> {
         let mut unread = vec![setting.unread.clone()];
         for step in steps.iter().rev() {
             let after = &unread[unread.len() - 1];
             unread.push(self.mentioned(step).map_or_else(VarSet::default, |mentioned| after - &mentioned));
         }
         unread.reverse();
-        let quizzes = self.quizzes(first, steps, setting);
-        // If the first step is a hash join, it asks the questions of its right side itself.
-        let later = steps.get(1..).unwrap_or_default();
-        let mut node = self.source(first, later, &Setting { unread: unread[0].clone(), ..setting.clone() });
-        let mut left = Shape::of(first, &mut self.names);
-        let mut setting = setting.clone();
-        let mut ranked = None;
-        for (n, unread) in unread.into_iter().skip(1).enumerate() {
-            setting.unread = unread;
-            node = if let Step::Rank { keys } = steps[n] {
-                let batch = Rc::default();
-                ranked = Some(Ranked { left: node, rest: Node::Empty, batch: Rc::clone(&batch), keys });
-                setting.may_restart = true;
-                Node::Batch(batch)
-            } else {
-                self.step(node, &left, &steps[n..], &setting)
-            };
-            node = Node::Measured(Box::new(node), self.gauge(steps[n].id()).1);
-            left = left.after(&steps[n], &mut self.names);
-        }
-        let Some(ranked) = ranked else {
-            return answering(node, quizzes);
-        };
-        // Rows of two batches can merge into the same row.
-        Node::Distinct(
-            Box::new(Node::Ranked(Box::new(Ranked { rest: node, ..ranked }))),
-            Layout::set(&left.scope),
-        )
+        unread
     }
 
     /// A quiz for each source of a pipeline that can end the others, unless its own hash join does that.
@@ -76,7 +104,7 @@ impl Preparer<'_> {
     /// A source of a pipeline. It ends when it has answered a later one, whatever stands between them.
     fn source(&mut self, operator: &Operator, later: &[Step], setting: &Setting) -> Node {
         let node = self.node(operator, setting);
-        if !setting.runs_once() || reads_one_document(operator) {
+        if !setting.runs_once() || operator.reads_one_document() {
             return node;
         }
         let own = Shape::of(operator, &mut self.names);
@@ -101,7 +129,7 @@ impl Preparer<'_> {
             Step::Bind { variable, expression } => {
                 Some(self.names.set(expression.variables().iter().chain([variable])))
             }
-            Step::Scout(_) | Step::Rank { .. } => Some(VarSet::default()),
+            Step::Scout(_) | Step::Rank { .. } | Step::AdaptiveJoin { .. } => Some(VarSet::default()),
             Step::HashJoin(right) => Some(Shape::of(right, &mut self.names).scope),
             Step::DependentJoin { on, right } | Step::Optional { on, right } => {
                 Some(&Shape::of(right, &mut self.names).scope | &self.names.set(on))
@@ -127,7 +155,7 @@ impl Preparer<'_> {
                 bindings.push(self.names.number(variable), expression.tree(), &mut self.names);
                 return Node::Bind(Box::new(input), bindings);
             }
-            Step::Rank { .. } => return input,
+            Step::Rank { .. } | Step::AdaptiveJoin { .. } => return input,
             Step::Scout(scout) => {
                 let sieves = self.sieves.remove(&step.id()).unwrap_or_default();
                 let read = if sieves.is_empty() { &setting.supplied } else { &left.strong };
@@ -172,11 +200,13 @@ impl Preparer<'_> {
                     answered(&read, left, &right)
                 };
                 // One document is one request, which no row of its own can withdraw.
-                let is_futile = reads_one_document(operator) && (is_optional || on.is_subset(&read));
+                let is_futile = operator.reads_one_document() && (is_optional || on.is_subset(&read));
                 let may_sieve = setting.runs_once() && !operator.is_volatile();
                 let sieves = self.sieves_for(left, if may_sieve { &steps[1..] } else { &[] });
                 // Such a sieve can cancel a group that a later row starts again.
                 may_repeat |= sieves.iter().any(|(key, _)| !key.is_subset(&on));
+                let fork = self.pending_forks.remove(&step.id());
+                may_repeat |= fork.as_ref().is_some_and(|fork| fork.has_chain() || !sieves.is_empty());
                 let mut inner =
                     if is_optional { setting.of_optional(&on) } else { setting.of_dependent(&on) };
                 inner.is_pooled = !is_optional
@@ -190,8 +220,11 @@ impl Preparer<'_> {
                 let has_many_keys = |key: &Layout| !key.key().is_empty() || setting.is_repeated();
                 let starts_slowly = (setting.wants_one_row || answered.as_ref().is_some_and(has_many_keys))
                     && !operator.has_closure();
+                let first_lane = self.gauges.len();
+                let sides = [input, self.node(operator, &inner)];
                 Node::DependentJoin(Box::new(DependentJoin {
-                    sides: [input, self.node(operator, &inner)],
+                    sides,
+                    fork: fork.map(|fork| self.fork(fork, operator, first_lane..self.gauges.len())),
                     layouts: [Layout::new(&key, &left.scope), Layout::new(&key, &stored.scope)],
                     on: Layout::set(&on),
                     is_optional,
@@ -269,12 +302,4 @@ fn hash_joined(steps: &[Step]) -> impl Iterator<Item = &Operator> + Clone {
 
 fn answering(node: Node, quizzes: Vec<Rc<Quiz>>) -> Node {
     quizzes.into_iter().fold(node, |node, quiz| Node::Answering(Box::new(node), quiz))
-}
-
-fn reads_one_document(operator: &Operator) -> bool {
-    match operator {
-        Operator::Match { path, .. } => *path == Path::Stay,
-        Operator::SeedVariable { body, .. } | Operator::Project { body, .. } => reads_one_document(body),
-        _ => false,
-    }
 }

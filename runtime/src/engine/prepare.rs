@@ -1,5 +1,7 @@
 //! From a plan to nodes. This decides where rows must be made distinct, and where evaluations are shared.
 
+use std::cell::RefCell;
+use std::ops::Range;
 use std::rc::Rc;
 
 use ldql_plan::tree::{Form, Operator, OperatorId, Path, Program, Shape};
@@ -8,14 +10,16 @@ use oxrdf::NamedNode;
 use rustc_hash::FxHashMap;
 use spargebra::term::NamedNodePattern;
 
+use super::adaptive::Fork;
 use super::automaton::{self, Ends, Link};
 use super::narrow::{Quiz, Sieve};
 use super::node::{Documents, Gauge, Match, Name, Node, Project, Shared};
 use super::output::Output;
+use super::reducers::PendingFork;
 use super::setting::{Inputs, Setting};
 use crate::pattern::{Matcher, Use};
 use crate::sparql::Context;
-use crate::table::Layout;
+use crate::table::{Layout, Table};
 use crate::term::TermId;
 use crate::vocabulary::Vocabulary;
 
@@ -29,6 +33,10 @@ pub(super) struct Prepared {
     pub(super) links: Vec<Rc<Link>>,
     pub(super) vocabulary: Vocabulary,
     pub(super) width: usize,
+    pub(super) adaptive_joins: usize,
+    pub(super) forks: Vec<Rc<Fork>>,
+    /// For each reducer, the lanes of its operators.
+    pub(super) lanes_ahead: Vec<Range<usize>>,
 }
 
 /// Also returns the numbered variables.
@@ -48,6 +56,13 @@ pub(super) fn prepare(
         gauges: Vec::new(),
         sieves: FxHashMap::default(),
         quizzes: FxHashMap::default(),
+        pending_forks: FxHashMap::default(),
+        survivors: FxHashMap::default(),
+        watched: FxHashMap::default(),
+        is_ahead: false,
+        adaptive_joins: 0,
+        forks: Vec::new(),
+        lanes_ahead: Vec::new(),
     };
     preparer.seed_list(seeds);
     if let Form::Describe(_) = program.form {
@@ -58,8 +73,35 @@ pub(super) fn prepare(
     let unread = read.map(|read| &shape.scope - &preparer.names.set(&read)).unwrap_or_default();
     let root = preparer.node(&program.root, &Setting { unread, ..Setting::default() });
     let output = Output::new(program, &shape, &mut preparer.names, context);
-    let Preparer { names, vocabulary, shared, seed_lists, gauges, links, .. } = preparer;
-    (Prepared { root, output, shared, seed_lists, gauges, links, vocabulary, width: names.count() }, names)
+    let Preparer {
+        names,
+        vocabulary,
+        shared,
+        seed_lists,
+        gauges,
+        links,
+        adaptive_joins,
+        forks,
+        lanes_ahead,
+        ..
+    } = preparer;
+    let width = names.count();
+    (
+        Prepared {
+            root,
+            output,
+            shared,
+            seed_lists,
+            gauges,
+            links,
+            vocabulary,
+            width,
+            adaptive_joins,
+            forks,
+            lanes_ahead,
+        },
+        names,
+    )
 }
 
 pub(super) struct Preparer<'a> {
@@ -72,11 +114,21 @@ pub(super) struct Preparer<'a> {
     pub(super) is_built_in: bool,
     shared: Vec<Shared>,
     seed_lists: Vec<Vec<TermId>>,
-    gauges: Vec<(OperatorId, Rc<Gauge>)>,
+    pub(super) gauges: Vec<(OperatorId, Rc<Gauge>)>,
     /// The sieves that hash joins which are yet to be prepared have to fill.
     pub(super) sieves: FxHashMap<OperatorId, Vec<Rc<Sieve>>>,
     /// Likewise the quizzes that operators have to ask.
     pub(super) quizzes: FxHashMap<OperatorId, Vec<Rc<Quiz>>>,
+    /// Likewise the forks that dependent joins are, and where the rows that pass them are to be noted.
+    pub(super) pending_forks: FxHashMap<OperatorId, PendingFork>,
+    pub(super) survivors: FxHashMap<OperatorId, Rc<RefCell<Table>>>,
+    /// Likewise the gauges that reducers read.
+    pub(super) watched: FxHashMap<OperatorId, Rc<Gauge>>,
+    /// Whether what is being prepared is a reducer.
+    pub(super) is_ahead: bool,
+    pub(super) adaptive_joins: usize,
+    pub(super) forks: Vec<Rc<Fork>>,
+    pub(super) lanes_ahead: Vec<Range<usize>>,
 }
 
 impl Preparer<'_> {
@@ -224,7 +276,7 @@ impl Preparer<'_> {
     }
 
     pub(super) fn gauge(&mut self, id: OperatorId) -> (usize, Rc<Gauge>) {
-        let gauge = Rc::new(Gauge::default());
+        let gauge = self.watched.remove(&id).unwrap_or_default();
         self.gauges.push((id, Rc::clone(&gauge)));
         (self.gauges.len() - 1, gauge)
     }

@@ -1,5 +1,6 @@
 //! The run's one table of lookups. Each URL is asked of the Web once, and only while somebody waits for it.
 
+mod credit;
 mod inbox;
 mod requests;
 mod schedule;
@@ -15,12 +16,14 @@ use ldql_sparql::Variables;
 use ldql_web::Predicates;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+pub(crate) use credit::QueueId;
 pub(crate) use inbox::{Asker, Inbox, Visit};
 pub(crate) use schedule::OriginId;
 pub(crate) use source::{Message, Source};
 pub(crate) use status::Status;
 pub(crate) use urls::UrlId;
 
+use self::credit::Credit;
 use self::requests::{Sent, Waiters};
 use self::schedule::Schedule;
 use self::urls::Urls;
@@ -52,8 +55,17 @@ pub(crate) struct Lookups {
     closed: Option<RunError>,
     /// The same, once a lookup has had to give nothing for that reason.
     pub(crate) shortfall: Option<RunError>,
-    /// For each lane, the URLs that it was the first to ask for.
-    pub(crate) requests_by_lane: FxHashMap<usize, u64>,
+    credit: Credit,
+    demand_by_lane: Vec<Demand>,
+}
+
+/// The lookups of some lanes.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Demand {
+    /// The URLs that they have had to wait for, and that were not yet under way.
+    pub(crate) wanted: u64,
+    /// The URLs that they were the first to ask the Web for.
+    pub(crate) sent: u64,
 }
 
 /// A document that was read.
@@ -90,8 +102,22 @@ impl Lookups {
             reported_loops: FxHashSet::default(),
             closed: None,
             shortfall: None,
-            requests_by_lane: FxHashMap::default(),
+            credit: Credit::default(),
+            demand_by_lane: Vec::new(),
         }
+    }
+
+    pub(crate) fn demand(&self, lanes: Range<usize>) -> Demand {
+        let own = lanes.filter_map(|lane| self.demand_by_lane.get(lane));
+        own.fold(Demand::default(), |all, own| Demand {
+            wanted: all.wanted + own.wanted,
+            sent: all.sent + own.sent,
+        })
+    }
+
+    fn demand_of(&mut self, lane: usize) -> &mut Demand {
+        self.demand_by_lane.resize(self.demand_by_lane.len().max(lane + 1), Demand::default());
+        &mut self.demand_by_lane[lane]
     }
 
     pub(crate) fn documents(&self) -> impl Iterator<Item = &Graph> {

@@ -41,8 +41,11 @@ impl Lookups {
         let is_queued = latest.is_some_and(|(asker, state)| Lane { operator: asker.lane, state } == lane);
         waiters.push(Inbox::lend(inbox, visit));
         if !is_queued && !self.sent.contains_key(&url) {
-            let origin = self.origin(url);
-            self.schedule.push(origin, lane, url);
+            self.demand_of(lane.operator).wanted += 1;
+            if !self.credit.hold(lane, url) {
+                let origin = self.origin(url);
+                self.schedule.push(origin, lane, url);
+            }
         }
     }
 
@@ -67,7 +70,8 @@ impl Lookups {
                 Sent { task: self.source.send(url, request), origin, asker, visit, is_paused: false },
             );
             self.schedule.started(origin);
-            *self.requests_by_lane.entry(lane.operator).or_default() += 1;
+            self.demand_of(lane.operator).sent += 1;
+            self.credit.note_sent(lane, url);
         }
         locked(&self.source.progress.stats).pending = self.sent.len() as u64;
     }
