@@ -3,7 +3,7 @@
 use annotate_snippets::{Level, Renderer};
 use ldql_plan::Plan;
 use ldql_plan::tree::Program;
-use ldql_planner::{Goal, Planned, Proof, Query, Sampler, core_form, normal_form, prove};
+use ldql_planner::{Goal, PROOF_STEPS, Planned, Proof, Query, Sampler, core_form, normal_form, prove, rules};
 use ldql_sparql::with_deep_stack;
 
 use crate::diagnostic::Error;
@@ -53,6 +53,7 @@ pub enum Target {
 pub struct Compiler {
     language: Language,
     optimizes: bool,
+    without: Vec<String>,
     recording: Option<RecordedWeb>,
     pub(crate) allowance: Allowance,
     base_iri: Option<String>,
@@ -65,6 +66,7 @@ impl Compiler {
         Self {
             language: Language::Ldql,
             optimizes: true,
+            without: Vec::new(),
             recording: None,
             allowance: Allowance::default(),
             base_iri: None,
@@ -80,6 +82,12 @@ impl Compiler {
     /// Whether to search for a cheaper plan. Without, conjuncts are only ordered as safeness needs.
     pub fn optimize(self, optimizes: bool) -> Self {
         Self { optimizes, ..self }
+    }
+
+    /// Leaves out the optimizer's rule of this name, as `explain` shows it. Compiling fails if there is none.
+    pub fn without(mut self, rule: impl Into<String>) -> Self {
+        self.without.push(rule.into());
+        self
     }
 
     /// Orders conjuncts by the figures of a recorded Web. That never changes an answer, even if the
@@ -102,7 +110,7 @@ impl Compiler {
     pub fn compile(&self, query: &str) -> Result<Plan, Error> {
         with_deep_stack(query.len(), || {
             let checked = self.checked(query)?;
-            checked.plan(&checked.planned(Rewrites::Unlisted))
+            checked.plan(&checked.planned())
         })
     }
 
@@ -127,7 +135,7 @@ impl Compiler {
                 Target::Ldql => checked.print(written),
                 Target::Normal => checked.print(&normal_form(written).map_err(too_large)?),
                 Target::Core => checked.print(&core_form(written).map_err(too_large)?),
-                Target::Optimized => checked.print(&checked.planned(Rewrites::Unlisted).query),
+                Target::Optimized => checked.print(&checked.planned().query),
             }
         })
     }
@@ -135,11 +143,21 @@ impl Compiler {
     /// The result holds deep trees: it must be made, used and dropped within [`with_deep_stack`].
     pub(crate) fn checked(&self, query: &str) -> Result<Checked, Error> {
         let source = Source::new(&self.name, query);
+        let without = self.without.iter().map(|name| rule_named(name)).collect::<Result<_, _>>();
+        let without = without.map_err(|message| Error::invalid(&source, message))?;
         let lowered = front::lower(&source, self.language, self.base_iri.as_deref())?;
         let proof =
             prove(&lowered.query).map_err(|refusal| refusal::error(refusal, &source, self.language))?;
         let Self { optimizes, allowance, .. } = *self;
-        Ok(Checked { source, lowered, proof, optimizes, recording: self.recording.clone(), allowance })
+        Ok(Checked {
+            source,
+            lowered,
+            proof,
+            optimizes,
+            without,
+            recording: self.recording.clone(),
+            allowance,
+        })
     }
 }
 
@@ -155,15 +173,23 @@ pub(crate) struct Checked {
     pub(crate) lowered: Lowered,
     pub(crate) proof: Proof,
     optimizes: bool,
+    without: Vec<&'static str>,
     recording: Option<RecordedWeb>,
     allowance: Allowance,
 }
 
-/// Whether to find out which rewrites led to a plan.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Rewrites {
-    Listed,
-    Unlisted,
+/// The name of a rule that can be left out. The error lists those with a name like it.
+pub(crate) fn rule_named(name: &str) -> Result<&'static str, String> {
+    let names = || rules().iter().map(|rule| rule.name());
+    if PROOF_STEPS.contains(&name) {
+        return Err(format!("`{name}` is a step of the proof of Web-safeness, and cannot be left out"));
+    }
+    names().find(|own| *own == name).ok_or_else(|| {
+        let likeness = |own: &str| f64::from(u8::from(own.contains(name))) + strsim::sorensen_dice(own, name);
+        let mut near: Vec<&str> = names().collect();
+        near.sort_by(|a, b| likeness(b).total_cmp(&likeness(a)));
+        format!("the optimizer has no rule `{name:.80}`; the nearest are {}", near[..4].join(", "))
+    })
 }
 
 impl Checked {
@@ -183,7 +209,7 @@ impl Checked {
         self.recording.as_ref().map(|recording| Teacher::new(recording, self.allowance))
     }
 
-    pub(crate) fn planned(&self, rewrites: Rewrites) -> Planned {
+    pub(crate) fn planned(&self) -> Planned {
         if !self.optimizes {
             return self.proof.plan_as_written();
         }
@@ -193,7 +219,7 @@ impl Checked {
             select,
             read: self.lowered.form.read(select).as_deref(),
             sampler: teacher.as_ref().map(|teacher| teacher as &dyn Sampler),
-            explains: rewrites == Rewrites::Listed,
+            without: &self.without,
         })
     }
 

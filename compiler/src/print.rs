@@ -72,7 +72,7 @@ pub(crate) fn head(form: &Form, select: &ldql_sparql::Modifiers, printer: Printe
 }
 
 /// The outermost chain of a query: its first operand, and each further one with its keyword.
-fn parts(query: &Query, printer: Printer<'_>) -> Vec<String> {
+pub(crate) fn parts(query: &Query, printer: Printer<'_>) -> Vec<String> {
     if let Query::Union(..) = query {
         let mut lines = Vec::new();
         let mut rest = vec![query];
@@ -105,7 +105,7 @@ fn parts(query: &Query, printer: Printer<'_>) -> Vec<String> {
     lines
 }
 
-fn unit(query: &Query, printer: Printer<'_>) -> String {
+pub(crate) fn unit(query: &Query, printer: Printer<'_>) -> String {
     match query {
         Query::Empty => format!("MATCH {}", printer.group(&build::nothing())),
         Query::Match(Path::Stay, pattern, _) => format!("MATCH {}", group(pattern.tree(), printer)),

@@ -4,13 +4,14 @@ use std::collections::HashMap;
 
 use egg::Id;
 use ldql_plan::tree::{Operator, OperatorId, Step};
-use ldql_sparql::{VarSet, Variables};
+use ldql_sparql::VarSet;
 use rustc_hash::FxHashMap;
 
 use crate::ir::assumptions::{agreeing, bounded};
 use crate::ir::convert::Builder;
 use crate::ir::language::{Node, Operand};
-use crate::search::extract::{Bindings, Choice, Extractor};
+use crate::search::choice::Choice;
+use crate::search::extract::{Bindings, cost_of};
 
 /// What an operator is expected to do in a run from one seed, all its evaluations together.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -27,11 +28,8 @@ pub fn estimate(root: &Operator) -> HashMap<OperatorId, Estimate> {
         Reader { builder: Builder::default(), ids: FxHashMap::default(), bindings: Bindings::SeedOnly };
     let class = reader.operator(root);
     let Reader { builder, ids, bindings } = reader;
-    let names: &Variables = &builder.operands.names;
     let mut estimates = HashMap::new();
-    if let Some(choice) =
-        Extractor::new(&builder.tree, names, bindings, usize::MAX).choose(class, &VarSet::default())
-    {
+    if let Some(choice) = cost_of(&builder, class, bindings, &[]) {
         record(
             &choice,
             &Runs { count: 1.0, seeds: 1.0, given: VarSet::default() },

@@ -7,7 +7,6 @@
 //! its own.
 
 mod algebra;
-mod arrange;
 mod cost;
 mod estimate;
 mod ir;
@@ -17,13 +16,14 @@ mod proof;
 mod rules;
 mod safeness;
 mod search;
+mod trace;
 
 pub use algebra::{LinkPath, Query, TooLarge, core_form, normal_form};
-pub use arrange::STEPS;
 pub use cost::learned::{Sample, Sampler};
 pub use estimate::{Estimate, estimate};
-pub use optimize::{Goal, Search};
-pub use proof::{Planned, Proof, prove};
-pub use rules::{Rule, rules};
+pub use optimize::Goal;
+pub use proof::{PROOF_STEPS, Planned, Proof, prove};
+pub use rules::{Rule, lemma, rules};
 pub use safeness::{Cause, Refusal, Stuck, Supply};
 pub use search::saturate::Stop;
+pub use trace::{Class, ClassNode, Conjunct, Derivation, Order, Orders, Rewrite, Search, Trace, Verdict};

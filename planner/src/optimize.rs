@@ -1,23 +1,30 @@
-//! The search for a cheaper form: rule families in stages, each bounded by size and never by time.
+//! The search for a cheaper form: one e-graph, filled in stages that are bounded by size and never by time.
 
 use std::rc::Rc;
 
-use egg::Id;
-use indexmap::IndexSet;
+use egg::{Id, Language};
 use ldql_sparql::{Modifiers, VarSet};
 use oxrdf::Variable;
+use rustc_hash::FxHashMap;
 
-use crate::arrange::{Order, arrange};
 use crate::cost::learned::Sampler;
-use crate::ir::language::{EGraph, Operands, rebuild};
-use crate::rules::Family;
-use crate::search::extract::{Bindings, Choice, Extractor};
-use crate::search::saturate::{Adder, Budget, Saturation, Stop, rules_between};
+use crate::ir::convert::Builder;
+use crate::ir::language::rebuild;
+use crate::rules::orders::{
+    self, Conjunction, Coverage, DISTRIBUTE, FEW_PARTS, Freedom, REORDER, Sets, Settings,
+};
+use crate::rules::pipelines::{self, Chains};
+use crate::rules::{ADAPTIVE_JOIN, Action, Family, RESTRICT, Rule, rules};
+use crate::search::choice::Choice;
+use crate::search::extract::{Bindings, Extractor, cost_of};
+use crate::search::saturate::{Budget, Saturation, Stop};
 
 /// A query of more nodes than this only gets the physical choices.
 const MAX_QUERY_NODES: usize = 6_000;
 /// How many nodes one extraction may cost.
 const EXTRACTION_BUDGET: usize = 150_000;
+/// Enough for the laws to saturate on one conjunction of few parts.
+const NODES_FOR_LAWS: usize = 100;
 
 /// What a plan is wanted for.
 #[derive(Clone, Copy)]
@@ -28,109 +35,157 @@ pub struct Goal<'a> {
     pub read: Option<&'a [Variable]>,
     /// A recorded Web whose figures decide the order of conjuncts.
     pub sampler: Option<&'a dyn Sampler>,
-    /// Whether to find the rules that led to the plan, which takes longer and changes nothing in it.
-    pub explains: bool,
+    /// The names of the rules to leave out.
+    pub without: &'a [&'a str],
 }
 
-/// How a plan was found.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Search {
-    /// The rules that lead from the written form to the chosen one, if they were asked for.
-    pub rewrites: Vec<&'static str>,
-    /// The rules that added a form, chosen or not.
-    pub fired: Vec<&'static str>,
-    /// Each rule that matched and was stopped, with the guard that stopped it.
-    pub blocked: Vec<(&'static str, &'static str)>,
-    /// The expected lookups of the plan as written.
-    pub lookups_before: f64,
-    /// The expected lookups of the chosen plan.
-    pub lookups_after: f64,
-    /// The size of the e-graph.
-    pub nodes: usize,
-    /// Why the search ended.
-    pub stop: Stop,
+impl Goal<'_> {
+    pub(crate) fn allows(&self, rule: &str) -> bool {
+        !self.without.contains(&rule)
+    }
+
+    pub(crate) fn bindings(&self) -> Bindings {
+        if self.allows(RESTRICT) { Bindings::Restrict } else { Bindings::SeedOnly }
+    }
+
+    fn rules(&self, families: &[Family]) -> Vec<&'static Rule> {
+        rules().iter().filter(|rule| families.contains(&rule.family) && self.allows(rule.name())).collect()
+    }
+
+    fn chains(&self) -> Chains {
+        if self.allows(ADAPTIVE_JOIN) { Chains::Spliced } else { Chains::Kept }
+    }
 }
 
-impl Search {
-    pub(crate) fn none(lookups: f64) -> Self {
+/// A search that has ended.
+pub(crate) struct Searched {
+    pub(crate) builder: Builder,
+    pub(crate) saturation: Saturation,
+    pub(crate) conjunctions: Vec<Conjunction>,
+    /// The written form and the simplified one, in the e-graph; and the same with numbered parts.
+    pub(crate) simplified: Option<[Id; 2]>,
+    pub(crate) numbered: Option<Id>,
+    /// The terms of the builder's tree that are in the e-graph.
+    added: FxHashMap<Id, Id>,
+}
+
+impl Searched {
+    pub(crate) fn none(builder: Builder, stop: Stop) -> Self {
+        let saturation = Saturation::new(stop);
         Self {
-            rewrites: Vec::new(),
-            fired: Vec::new(),
-            blocked: Vec::new(),
-            lookups_before: lookups,
-            lookups_after: lookups,
-            nodes: 0,
-            stop: Stop::NotRun,
+            builder,
+            saturation,
+            conjunctions: Vec::new(),
+            simplified: None,
+            numbered: None,
+            added: FxHashMap::default(),
         }
+    }
+
+    /// Adds a term of the tree to the e-graph.
+    pub(crate) fn add(&mut self, id: Id) -> Id {
+        self.builder.tree.add_to(&mut self.saturation.egraph, id, &mut self.added)
     }
 }
 
-/// Searches for a cheaper form of `start`, which is Web-safe.
-pub(crate) fn optimize(start: Rc<Choice>, operands: &mut Operands, goal: &Goal<'_>) -> (Rc<Choice>, Search) {
-    // Always recorded, so that `explain` searches exactly as `compile` does. Only reading them is slow.
-    let mut search = Saturation::new(EGraph::default().with_explanations_enabled(), operands);
-    let (mut best, mut legs) = (start, Vec::new());
-    // Arranging brings parts together that rules can then simplify, and the other way round.
-    for may_distribute in [false, true] {
-        let Some(root) = Adder::new(MAX_QUERY_NODES).add(&mut search.egraph, &best) else {
-            search.stop = Stop::TooLarge;
-            break;
-        };
-        rebuild(&mut search.egraph);
-        let size = search.egraph.total_number_of_nodes();
-        // Rules that only tidy up run to the end before anything multiplies the forms.
-        search.run(&[Family::Simplify], Budget { nodes: 200 + 2 * size, rounds: 24 });
-        let mut chosen = best_form(&mut search, root).unwrap_or(best);
-        if may_distribute {
-            search.run(&[Family::Distribute, Family::Simplify], Budget { nodes: 120, rounds: 5 });
-            let explored = best_form(&mut search, root);
-            chosen = explored.filter(|form| !chosen.cost.rank().is_below(form.cost.rank())).unwrap_or(chosen);
-        }
-        // The second time would learn the same order again.
-        let order = match goal.sampler {
-            Some(_) if legs.iter().any(|leg: &Leg| leg.is_learned) => Order::Kept,
-            Some(sampler) => Order::Learned(sampler),
-            None => Order::Written,
-        };
-        let arranged = arrange(&chosen, search.operands, order);
-        search.fired.extend(&arranged.steps);
-        best = arranged.form;
-        legs.push(Leg { root, chosen, steps: arranged.steps, is_learned: arranged.is_learned });
-    }
-    let nodes = search.egraph.total_number_of_nodes();
-    let mut rewrites = IndexSet::new();
-    for Leg { root, chosen, steps, .. } in legs.iter().filter(|_| goal.explains) {
-        if let Some(chosen) = Adder::new(usize::MAX).add(&mut search.egraph, chosen) {
-            rebuild(&mut search.egraph);
-            rewrites.extend(rules_between(&mut search.egraph, *root, chosen));
-        }
-        rewrites.extend(steps);
-    }
-    let search = Search {
-        rewrites: rewrites.into_iter().collect(),
-        fired: search.fired.into_iter().collect(),
-        blocked: search.blocked.into_iter().collect(),
-        nodes,
-        stop: search.stop,
-        ..Search::none(0.0)
+/// Searches for a cheaper form of `written`, which is Web-safe.
+pub(crate) fn optimize(builder: Builder, written: Rc<Choice>, goal: &Goal<'_>) -> (Rc<Choice>, Searched) {
+    let mut search = Searched::none(builder, Stop::Saturated);
+    let Some(start) = written.copy(&mut search.builder, MAX_QUERY_NODES) else {
+        search.saturation.stop = Stop::TooLarge;
+        return (written, search);
     };
-    (best, search)
+    let simplified = search.simplify(start, goal);
+    search.simplified = Some([start, simplified].map(|form| search.add(form)));
+    let root = search.add_orders(simplified, goal);
+    search.numbered = Some(root);
+    let chosen = search.extract(root, goal).or_else(|| {
+        debug_assert!(search.saturation.stop >= Stop::OrderLimit, "no order could be extracted");
+        search.numbered = None;
+        cost_of(&search.builder, simplified, goal.bindings(), &[])
+    });
+    (chosen.unwrap_or(written), search)
 }
 
-/// Rules led from `root` to `chosen`, and `steps` on from there.
-struct Leg {
-    root: Id,
-    chosen: Rc<Choice>,
-    steps: IndexSet<&'static str>,
-    is_learned: bool,
-}
-
-fn best_form(search: &mut Saturation<'_>, root: Id) -> Option<Rc<Choice>> {
-    let mut extractor =
-        Extractor::new(&search.egraph, &search.operands.names, Bindings::Restrict, EXTRACTION_BUDGET);
-    let choice = extractor.choose(search.egraph.find(root), &VarSet::default());
-    if extractor.is_spent() {
-        search.stop = search.stop.max(Stop::ExtractionLimit);
+impl Searched {
+    /// The form whose parts are numbered. No rule that leads to it adds a lookup.
+    fn simplify(&mut self, written: Id, goal: &Goal<'_>) -> Id {
+        let flat = self.compute(written, &[Family::Simplify], goal);
+        let root = self.add(flat);
+        // Rules that only tidy up run to the end before anything multiplies the forms.
+        let tidying = Budget { nodes: 200 + 2 * self.saturation.egraph.total_size(), rounds: 24 };
+        self.saturate(&[Family::Simplify], tidying, goal);
+        self.saturate(&[Family::Distribute, Family::Simplify], Budget { nodes: 120, rounds: 5 }, goal);
+        let cheapest =
+            self.extract(root, goal).and_then(|form| form.copy(&mut self.builder, MAX_QUERY_NODES));
+        self.compute(cheapest.unwrap_or(flat), &[Family::Simplify, Family::Prepare], goal)
     }
-    choice
+
+    /// Applies each rule with a computed right side once, and returns the last form.
+    fn compute(&mut self, mut form: Id, families: &[Family], goal: &Goal<'_>) -> Id {
+        for rule in goal.rules(families) {
+            if let Action::Pipeline(rewrite) = rule.action
+                && let Some(rewritten) = pipelines::apply(rewrite, &mut self.builder, form, goal.chains())
+            {
+                self.equate([form, rewritten], rule.name());
+                form = rewritten;
+            }
+        }
+        form
+    }
+
+    /// Numbers the parts of `form`, adds their orders, and returns its class.
+    fn add_orders(&mut self, form: Id, goal: &Goal<'_>) -> Id {
+        let settings = Settings {
+            sampler: goal.sampler,
+            chains: goal.chains(),
+            freedom: if goal.allows(REORDER) { Freedom::Undominated } else { Freedom::All },
+            distributes: goal.allows(DISTRIBUTE),
+        };
+        let numbered = orders::number(&mut self.builder, form, &settings);
+        let root = self.add(numbered.root);
+        numbered.distributed.into_iter().for_each(|forms| self.equate(forms, DISTRIBUTE));
+        let few = numbered.conjunctions.iter().filter(|(own, _)| own.len() <= FEW_PARTS).count();
+        self.saturate(&[Family::Order], Budget { nodes: NODES_FOR_LAWS * (1 + few), rounds: 12 }, goal);
+        let mut sets = Sets::default();
+        for (conjunction, parts) in numbered.conjunctions {
+            if goal.allows(REORDER) {
+                let parts: Vec<_> = parts.iter().map(|part| part.map(|id| self.add(id))).collect();
+                sets.add(&mut self.saturation.egraph, &conjunction, &parts);
+            }
+            self.conjunctions.push(conjunction);
+        }
+        self.saturation.fired.extend(sets.has_added.then_some(REORDER));
+        if sets.coverage == Coverage::Partial {
+            self.saturation.stop = self.saturation.stop.max(Stop::OrderLimit);
+        }
+        rebuild(&mut self.saturation.egraph);
+        root
+    }
+
+    fn saturate(&mut self, families: &[Family], budget: Budget, goal: &Goal<'_>) {
+        self.saturation.run(&goal.rules(families), &mut self.builder.operands, budget);
+    }
+
+    fn equate(&mut self, forms: [Id; 2], rule: &'static str) {
+        let [from, to] = forms.map(|form| self.add(form));
+        self.saturation.egraph.union_trusted(from, to, rule);
+        self.saturation.fired.insert(rule);
+    }
+
+    fn extract(&mut self, root: Id, goal: &Goal<'_>) -> Option<Rc<Choice>> {
+        let (egraph, names) = (&self.saturation.egraph, &self.builder.operands.names);
+        let node = |form: &Id| {
+            self.builder.node(*form).clone().map_children(|child| egraph.find(self.added[&child]))
+        };
+        let written = self.added.keys().map(node).collect();
+        let mut extractor = Extractor::new(egraph, names, goal.bindings(), EXTRACTION_BUDGET)
+            .with_gates(&self.conjunctions)
+            .preferring(written);
+        let choice = extractor.choose(egraph.find(root), &VarSet::default());
+        if extractor.is_spent() {
+            self.saturation.stop = self.saturation.stop.max(Stop::ExtractionLimit);
+        }
+        choice
+    }
 }

@@ -8,13 +8,19 @@ use ldql_sparql::{MAX_OPERANDS, VarSet, Variables};
 use oxrdf::Variable;
 
 use crate::algebra::{Query, TooLarge};
-use crate::arrange::RANK;
 use crate::ir::convert::{Builder, Term};
-use crate::ir::language::{Node, Operand, Terms};
-use crate::optimize::{Goal, Search, optimize};
-use crate::physical;
+use crate::ir::language::{Node, Operand};
+use crate::optimize::{Goal, Searched, optimize};
+use crate::physical::Physical;
+use crate::rules::{ADAPTIVE_JOIN, RANK};
 use crate::safeness::{Orderer, Refusal, Supply, blame, supplies};
-use crate::search::extract::{Bindings, Choice, Extractor};
+use crate::search::choice::Choice;
+use crate::search::extract::{Bindings, cost_of};
+use crate::search::saturate::Stop;
+use crate::trace::Trace;
+
+/// What the proof may have to do to the written query. It does so at every level.
+pub const PROOF_STEPS: [&str; 2] = ["split-union-for-safeness", "order-for-safeness"];
 
 /// Proves that `query` can be answered completely with finitely many lookups on any finite Web.
 pub fn prove(query: &Query) -> Result<Proof, Refusal> {
@@ -38,10 +44,13 @@ pub fn prove(query: &Query) -> Result<Proof, Refusal> {
             Refusal::Unsafe(blame(&mut orderer, written, &builder.operands.names))
         });
     };
-    let steps =
-        [(orderer.splits > 0, "split-union-for-safeness"), (orderer.has_reordered, "order-for-safeness")];
-    let steps = steps.into_iter().filter_map(|(is_taken, name)| is_taken.then_some(name)).collect();
-    Ok(Proof { builder, root, steps })
+    let is_taken = [orderer.splits > 0, orderer.has_reordered];
+    let steps = PROOF_STEPS
+        .into_iter()
+        .zip(is_taken)
+        .filter_map(|(name, is_taken)| is_taken.then_some(name))
+        .collect();
+    Ok(Proof { builder, written, root, steps })
 }
 
 fn count_variables(query: &Query) -> usize {
@@ -71,20 +80,20 @@ fn count_variables(query: &Query) -> usize {
 #[derive(Debug)]
 pub struct Proof {
     builder: Builder,
+    written: Id,
     root: Id,
     /// What had to be done to the written query.
     steps: Vec<&'static str>,
 }
 
 /// A plan's operators, and the query that they follow.
-#[derive(Debug)]
 pub struct Planned {
     /// The chosen form. Its `AND`s run from left to right.
     pub query: Query,
     /// The operators.
     pub root: Operator,
     /// How the form was found.
-    pub search: Search,
+    pub trace: Trace,
 }
 
 impl Proof {
@@ -95,49 +104,64 @@ impl Proof {
 
     /// The plan that keeps the written order wherever safeness allows.
     pub fn plan_as_written(&self) -> Planned {
-        let choice = cost_of(&self.builder, self.root, Bindings::SeedOnly);
-        self.planned(&choice, &self.builder.operands.names, Search::none(choice.cost.lookups(1.0, 1.0)))
+        let (choice, names) =
+            (as_written(&self.builder, self.root, Bindings::SeedOnly), &self.builder.operands.names);
+        Planned {
+            query: (&*choice).to_query(names),
+            root: Physical { names, adaptive: None }.operator(&choice),
+            trace: self.trace(Searched::none(self.builder.clone(), Stop::NotRun), choice, Bindings::SeedOnly),
+        }
     }
 
     /// The cheapest plan that the search finds.
     pub fn optimize(&self, goal: &Goal<'_>) -> Planned {
-        let before = cost_of(&self.builder, self.root, Bindings::SeedOnly).cost.lookups(1.0, 1.0);
         let mut builder = self.builder.clone();
         let read = goal.read.map(|variables| {
             variables.iter().filter_map(|name| builder.operands.names.find(name)).collect::<VarSet>()
         });
-        let scope = builder.tree.facts(self.root).scope.clone();
-        let mut root = self.root;
-        if let Some(read) = read.as_ref().filter(|read| !scope.is_subset(read)) {
+        let scope = builder.facts(self.root).scope.clone();
+        let read = read.filter(|read| !scope.is_subset(read));
+        let root = read.as_ref().map_or(self.root, |read| {
             let kept = builder.operand(Operand::Variables(read & &scope));
-            root = builder.add(Node::Project([kept, root]));
-        }
-        let start = cost_of(&builder, root, Bindings::Restrict);
-        let (mut choice, mut search) = optimize(start, &mut builder.operands, goal);
-        (search.lookups_before, search.lookups_after) = (before, choice.cost.lookups(1.0, 1.0));
+            builder.add(Node::Project([kept, self.root]))
+        });
+        let start = as_written(&builder, root, goal.bindings());
+        let (choice, searched) = optimize(builder, start, goal);
         // Whatever reads the solutions projects them anyway.
-        if root != self.root
-            && let (Node::Project(_), Some(read)) = (&choice.node, &read)
-            && (read & &choice.children[1].facts.scope).is_subset(&choice.facts.scope)
-        {
-            choice = Rc::clone(&choice.children[1]);
-        }
-        let mut planned = self.planned(&choice, &builder.operands.names, search);
-        if planned.root.rank(goal.select) {
-            planned.search.rewrites.push(RANK);
-            planned.search.fired.push(RANK);
-        }
-        planned
+        let shown = match (&choice.node, &read) {
+            (Node::Project(_), Some(read))
+                if (read & &choice.children[1].facts.scope).is_subset(&choice.facts.scope) =>
+            {
+                &*choice.children[1]
+            }
+            _ => &*choice,
+        };
+        let names = &searched.builder.operands.names;
+        let adaptive = goal.allows(ADAPTIVE_JOIN).then_some(searched.conjunctions.as_slice());
+        let (query, mut root) = (shown.to_query(names), Physical { names, adaptive }.operator(shown));
+        let is_ranked = goal.allows(RANK) && root.rank(goal.select);
+        let mut trace = self.trace(searched, choice, goal.bindings());
+        trace.operator_choices.extend(is_ranked.then_some(RANK));
+        trace.operator_choices.extend(root.is_adaptive().then_some(ADAPTIVE_JOIN));
+        trace.read = read;
+        Planned { query, root, trace }
     }
 
-    fn planned(&self, choice: &Choice, names: &Variables, mut search: Search) -> Planned {
-        search.rewrites.splice(..0, self.steps.iter().copied());
-        Planned { query: choice.to_query(names), root: physical::operator(choice, names), search }
+    fn trace(&self, searched: Searched, chosen: Rc<Choice>, bindings: Bindings) -> Trace {
+        let (written, proven, proof_steps) = (self.written, self.root, self.steps.clone());
+        Trace {
+            searched,
+            chosen,
+            bindings,
+            written,
+            proven,
+            proof_steps,
+            operator_choices: Vec::new(),
+            read: None,
+        }
     }
 }
 
-fn cost_of(builder: &Builder, root: Id, bindings: Bindings) -> Rc<Choice> {
-    Extractor::new(&builder.tree, &builder.operands.names, bindings, usize::MAX)
-        .choose(root, &VarSet::default())
-        .expect("a tree in a Web-safe order has a cost")
+fn as_written(builder: &Builder, root: Id, bindings: Bindings) -> Rc<Choice> {
+    cost_of(builder, root, bindings, &[]).expect("a tree in a Web-safe order has a cost")
 }

@@ -14,6 +14,7 @@ mod closures;
 mod command_line;
 mod documents;
 mod endpoint;
+mod explanations;
 mod faults;
 mod formats;
 mod guards;
@@ -49,6 +50,7 @@ fn main() -> ExitCode {
         closures::trials,
         thrift::trials,
         orders::trials,
+        explanations::trials,
         translations::trials,
         pods::trials,
         mutations::trials,

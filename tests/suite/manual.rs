@@ -89,7 +89,7 @@ fn the_reference_names_every_flag_and_rule() {
             assert!(flags.contains(flag.trim_end_matches([',', ';', '.'])), "{flag}");
         }
     }
-    for name in ldql_planner::rules().iter().map(|rule| rule.name()).chain(ldql_planner::STEPS) {
+    for name in ldql_planner::rules().iter().map(|rule| rule.name()).chain(ldql_planner::PROOF_STEPS) {
         assert!(optimizer.contains(&format!("`{name}`")), "{name}");
     }
 }

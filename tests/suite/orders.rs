@@ -5,12 +5,22 @@ use std::fmt::Write;
 use ldqlc::{Compiler, Language, Options, RecordedWeb};
 use libtest_mimic::Trial;
 
+use crate::support::command::Folder;
 use crate::support::generate::iri;
 use crate::support::library::run;
 use crate::support::{BASE, prologue};
 
 pub(crate) fn trials() -> Vec<Trial> {
     trials![
+        a_later_chain_narrows_an_earlier_one,
+        a_near_part_supplies_what_is_nested,
+        each_branch_gets_its_own_order,
+        half_a_disjunction_spares_an_optional_part,
+        the_run_finds_the_better_order,
+        the_run_pays_little_where_the_written_order_is_best,
+        lookups_ahead_are_bounded_where_they_never_pay,
+        a_rule_that_is_left_out_is_not_used,
+        a_recording_can_start_at_the_other_end,
         a_part_that_waits_for_names_still_narrows,
         a_semi_join_asks_for_one_witness_at_a_time,
         each_branch_of_a_union_has_its_own_top_k
@@ -110,4 +120,119 @@ fn each_branch_of_a_union_has_its_own_top_k() {
     let hidden =
         format!("SELECT ?title WHERE PROJECT ?title ({titles}) UNION {names} ORDER BY ?y ?title LIMIT 4");
     plays().expect(&hidden, 4, 205);
+}
+
+fn a_later_chain_narrows_an_earlier_one() {
+    let own_title = "FOLLOW :play MATCH { GRAPH ?p { ?p :title ?title } }";
+    for first in [&format!("{PLAYS} AND {TITLE}"), own_title] {
+        plays().expect(&format!("{first} AND {STAGED}"), 2, 8);
+        plays().expect(&format!("{first} AND ({STAGED} FILTER(?t != ?p))"), 2, 16);
+    }
+    // It shares no variable, and has no solution.
+    plays().expect(
+        &format!("{PLAYS} AND {TITLE} AND MATCH {{ :a :theatre ?t }} AND SEED ?t MATCH {{ ?t :sells ?x }}"),
+        0,
+        6,
+    );
+}
+
+fn a_near_part_supplies_what_is_nested() {
+    let site = plays().with("t0", &(0..200).map(|n| format!(":t0 :owns :p{n} .")).collect::<String>());
+    let [theatres, owns] = ["MATCH { :a :theatre ?t }", "MATCH { ?t :owns ?p }"];
+    for nested in [
+        format!("SEED ?t ({owns} AND {TITLE})"),
+        "SEED ?t FOLLOW :owns MATCH { GRAPH ?p { ?p :title ?title } }".to_owned(),
+        format!("(SEED ?t {owns} AND {TITLE} UNION SEED ?t MATCH {{ ?t :rents ?p }} AND {TITLE})"),
+    ] {
+        site.expect(&format!("{theatres} AND {nested} AND MATCH {{ ?p :year 7 }}"), 1, 7);
+    }
+}
+
+fn each_branch_gets_its_own_order() {
+    let both_ways = "SEED ?p MATCH { ?p :by ?w } AND SEED ?w MATCH { ?w :wrote ?p }";
+    let either_end = "(MATCH { ?p :year 7 } UNION MATCH { :p9 :writer ?w })";
+    plays().expect(&format!("{PLAYS} AND {both_ways} AND {either_end}"), 2, 5);
+    let kinds = format!("({PLAYS} AND {TITLE} BIND('play' AS ?kind) UNION {STAGED} BIND('staged' AS ?kind))");
+    plays().expect(&format!("{kinds} AND MATCH {{ VALUES ?kind {{ 'staged' }} }}"), 2, 6);
+}
+
+fn half_a_disjunction_spares_an_optional_part() {
+    let query =
+        |condition| format!("SELECT ?p WHERE MATCH {{ ?p :year ?y }} OPTIONAL {TITLE} FILTER({condition})");
+    plays().expect(&query("?y > 2 || ?title = 'P1'"), 198, 4);
+    // An error in the first half settles nothing.
+    plays().expect(&query("1 / ?y > 0 || ?title = 'P0'"), 200, 2);
+}
+
+/// 200 flights, each with a pilot and an airport. Of the `few` kind there are ten, of which one passes; all
+/// of the other kind pass.
+fn flights(few: &str) -> Site {
+    let value = |kind: &str, n: usize| format!(":{kind}{}", if kind == few { n % 10 } else { n });
+    let passes =
+        |kind: &str, n: usize| if kind != few || n == 0 { ":ok true" } else { ":ok false ; :banned true" };
+    let site = Site::default()
+        .each(200, "a", |n| format!(":f# :pilot {} ; :port {} .", value("pilot", n), value("port", n)));
+    ["pilot", "port"].into_iter().fold(site, |site, kind| {
+        site.each(200, &format!("{kind}#"), |n| format!(":{kind}# {} ; :crew :{kind}# .", passes(kind, n)))
+    })
+}
+
+const FLIGHTS: &str = "SELECT ?f WHERE MATCH { ?f :pilot ?pilot ; :port ?port }";
+
+fn the_run_finds_the_better_order() {
+    let tests = [
+        "AND SEED ?# MATCH { ?# :ok true }",
+        "AND SEED ?# FOLLOW :crew MATCH { ?crew# :ok true }",
+        "OPTIONAL SEED ?# MATCH { ?# :banned ?why# } FILTER(!BOUND(?why#))",
+    ];
+    let best = 1 + 10 + 20;
+    for (few, test) in ["pilot", "port"].into_iter().flat_map(|few| tests.map(|test| (few, test))) {
+        let [first, second] = ["pilot", "port"].map(|kind| test.replace('#', kind));
+        flights(few).expect(&format!("{FLIGHTS} {first} {second}"), 20, 2 * best + 16);
+    }
+    // The numbers of values are the same, and only the second condition drops rows.
+    let rare =
+        "MATCH { ?p :writer ?w } AND SEED ?w MATCH { ?w :name ?n } AND SEED ?p MATCH { ?p :title 'P7' }";
+    plays().expect(rare, 1, 240);
+}
+
+fn the_run_pays_little_where_the_written_order_is_best() {
+    let query = format!(
+        "{FLIGHTS} AND SEED ?pilot MATCH {{ ?pilot :ok true }} AND SEED ?port MATCH {{ ?port :ok true }}"
+    );
+    flights("pilot").expect(&query, 20, 31);
+    plays().expect(&format!("{STAGED} AND {PLAYS} AND {TITLE}"), 2, 8);
+}
+
+/// The second member looks the better, since it has one value. But that is a long way, and ends in a match.
+fn lookups_ahead_are_bounded_where_they_never_pay() {
+    let site = Site::default()
+        .each(20, "a", |_| ":x# :next :h0 .".into())
+        .each(300, "h#", |n| format!(":h# :next :h{} .", n + 1))
+        .with("h300", ":h300 :end true");
+    let query = "MATCH { ?x :next ?h } AND SEED ?x MATCH { ?x :name ?n } AND SEED ?h FOLLOW :next{300} MATCH { ?e :end true }";
+    let written = 1 + 20;
+    site.expect(query, 0, 2 * written + 16);
+}
+
+fn a_rule_that_is_left_out_is_not_used() {
+    let query = format!("{PLAYS} AND {TITLE} AND {STAGED}");
+    assert_eq!(plays().cost_with(&Compiler::new().without("adaptive-join"), &query, 1).lookups, 206);
+    let folder = Folder::new();
+    folder.write("q", prologue(BASE) + &query);
+    let errors = folder.run("explain q --without comute-and").exits(2).errors;
+    assert!(errors.contains("the nearest are commute-and,"), "{errors}");
+    assert!(folder.run("run q --without order-for-safeness").exits(2).errors.contains("cannot be left out"));
+    assert!(
+        Compiler::new().without("nothing").compile("MATCH {}").unwrap_err().to_string().contains("no rule")
+    );
+    folder.run("compile q -o plan.json").exits(0);
+    folder.run("explain plan.json -O0").exits(2);
+}
+
+fn a_recording_can_start_at_the_other_end() {
+    let (site, query) = (plays(), format!("{PLAYS} AND {TITLE} AND {STAGED}"));
+    let taught = Compiler::new().learn_from(site.web());
+    assert!(!taught.compile(&(prologue(BASE) + &query)).unwrap().to_json().contains("adaptive-join"));
+    assert_eq!(site.cost_with(&taught, &query, 1), Cost { rows: 2, lookups: 8 });
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use ldql_planner::{Query, normal_form, prove, rules};
+use ldql_planner::{Query, Rule, normal_form, prove, rules};
 use ldql_sparql::Pattern;
 use ldqlc::{Compiler, ErrorKind, Options, Plan, Target};
 use libtest_mimic::Trial;
@@ -118,16 +118,21 @@ fn patterns_give_the_reference_answer_in_any_order_of_arrival() {
 
 fn each_rule_alone_keeps_the_answer() {
     const ENOUGH: usize = 20;
-    let mut uses: BTreeMap<&str, usize> = rules().iter().map(|rule| (rule.name(), 0)).collect();
+    let changes_queries = |rule: &&Rule| rule.rewrites(&Query::Empty).is_some();
+    let mut uses: BTreeMap<&str, usize> =
+        rules().iter().filter(changes_queries).map(|rule| (rule.name(), 0)).collect();
     for seed in crate::seeds(1_500) {
         let mut generator = Generator::new(seed);
         let web = generator.web();
         let seeds = Iris::from_iter(generator.seeds());
         let query = generator.query(2);
         let expected = std::cell::LazyCell::new(|| web.query(&query, &seeds));
-        for rule in rules() {
+        for rule in rules().iter().filter(changes_queries) {
             let count = uses.get_mut(rule.name()).unwrap();
-            for rewritten in if *count < ENOUGH || seed >= 1_500 { rule.rewrites(&query) } else { Vec::new() }
+            for rewritten in (*count < ENOUGH || seed >= 1_500)
+                .then(|| rule.rewrites(&query))
+                .flatten()
+                .unwrap_or_default()
             {
                 *count += 1;
                 let [before, after] = [&query, &rewritten].map(|form| spell::query(form).replace(BASE, ""));

@@ -44,9 +44,19 @@ fn check(path: &Path) {
         snapshot += &format!("== check: exit {}\n{}\n", checked.code, checked.errors);
     }
     if checked.code == 0 || !(claims(path, "fires").is_empty() && claims(path, "blocks").is_empty()) {
-        for (stage, command) in
-            [("algebra", "translate"), ("optimized", "translate --to optimized"), ("plan", "explain")]
-        {
+        // The families that are about the search also show it.
+        let search = match folder.file_name().unwrap().to_str().unwrap() {
+            "laws" => Some(("rewrites", "explain --stage rewrites")),
+            "orders" => Some(("orders", "explain --stage orders")),
+            _ => None,
+        };
+        let stages = [
+            Some(("algebra", "translate")),
+            search,
+            Some(("optimized", "translate --to optimized")),
+            Some(("plan", "explain")),
+        ];
+        for (stage, command) in stages.into_iter().flatten() {
             let text = output(command).exits(0).out;
             let lines: Vec<&str> =
                 text.lines().skip_while(|line| line.starts_with("PREFIX") || line.is_empty()).collect();
@@ -77,11 +87,11 @@ fn every_rule_fires_and_every_guard_blocks() {
     let claimed: Vec<String> =
         corpus().flat_map(|path| [claims(&path, "fires"), claims(&path, "blocks")].concat()).collect();
     let needed = ldql_planner::rules().iter().flat_map(|rule| {
-        rule.guards().map(|guard| format!("{}/{guard}", rule.name())).chain([rule.name().to_owned()])
+        rule.guards()
+            .into_iter()
+            .map(|guard| format!("{}/{guard}", rule.name()))
+            .chain([rule.name().to_owned()])
     });
-    // The order that a recording teaches is tested with one, in `thrift.rs`.
-    let steps =
-        ldql_planner::STEPS.into_iter().filter(|step| *step != "order-by-statistics").map(str::to_owned);
-    let missing: Vec<String> = needed.chain(steps).filter(|claim| !claimed.contains(claim)).collect();
+    let missing: Vec<String> = needed.filter(|claim| !claimed.contains(claim)).collect();
     assert_eq!(missing, [""; 0]);
 }

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::{Args, Parser, Subcommand, value_parser};
 
 use super::lookups::Lookups;
+use crate::compiler::rule_named;
 use crate::explain::{Layout, Stage};
 use crate::results::Format;
 use crate::{Language, Target};
@@ -31,6 +32,7 @@ pub(super) enum Command {
     Check(Check),
     /// Show a plan, its estimates, and the rewrites behind it
     #[command(after_help = "Examples:\n  ldqlc explain friends.ldql\n  \
+        ldqlc explain friends.ldql --stage orders --without adaptive-join\n  \
         ldqlc explain friends.ldql --analyze --seed https://example.org/ada#me -o plan.html")]
     Explain(Explain),
     /// Write the plan of a query, to run later without its source
@@ -74,13 +76,21 @@ pub(super) struct Compiling {
     /// The language of the query
     #[arg(long, value_name = "LANGUAGE", default_value = "ldql")]
     pub(super) from: Language,
-    /// -O0 only orders conjuncts as Web-safeness needs
-    #[arg(short = 'O', value_name = "LEVEL", default_value_t = 1)]
-    #[arg(value_parser = value_parser!(u8).range(0..=1))]
-    pub(super) level: u8,
+    #[command(flatten)]
+    pub(super) optimizing: Optimizing,
+}
+
+#[derive(Args, Default, PartialEq)]
+pub(super) struct Optimizing {
+    /// -O0 only orders conjuncts as Web-safeness needs [default: 1]
+    #[arg(short = 'O', value_name = "LEVEL", value_parser = value_parser!(u8).range(0..=1))]
+    pub(super) level: Option<u8>,
     /// Plan by the figures of a Web file, as --record writes it; the answer stays the same
     #[arg(long, value_name = "WEB")]
     pub(super) learn_from: Option<PathBuf>,
+    /// Leave out a rule of the optimizer, by the name that explain shows; repeatable
+    #[arg(long, value_name = "RULE", value_parser = rule_named)]
+    pub(super) without: Vec<&'static str>,
 }
 
 #[derive(Args)]

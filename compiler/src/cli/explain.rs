@@ -7,7 +7,7 @@ use std::time::Instant;
 use clap::ValueEnum;
 use ldql_sparql::with_deep_stack;
 
-use super::arguments::{Explain, Running};
+use super::arguments::{Explain, Optimizing, Running};
 use super::destination::Destination;
 use super::failure::Failure;
 use super::input::{Input, Warnings};
@@ -20,6 +20,11 @@ pub(super) fn explain(arguments: &Explain) -> Result<(), Failure> {
     let input = Input::given(&arguments.given)?;
     if arguments.stage != Stage::Plan && (arguments.analyze || input.is_plan()) {
         return Err(Failure::Usage("a stored plan and --analyze have only --stage plan".to_owned()));
+    }
+    if input.is_plan() && arguments.compiling.optimizing != Optimizing::default() {
+        return Err(Failure::Usage(
+            "a stored plan is explained as it is; -O, --learn-from and --without need its query".to_owned(),
+        ));
     }
     let path = arguments.output.as_deref().unwrap_or(Path::new("-"));
     let mut destination = Destination::open(path)?;

@@ -5,10 +5,10 @@ use std::path::Path;
 
 use ldql_sparql::{MAX_FILE_SIZE, Span, with_deep_stack};
 
-use super::arguments::{Compiling, Given, Running};
+use super::arguments::{Compiling, Given, Optimizing, Running};
 use super::failure::Failure;
 use super::terminal;
-use crate::compiler::{Checked, Rewrites};
+use crate::compiler::Checked;
 use crate::source::Source;
 use crate::{Compiler, Plan, RecordedWeb, WebFileError};
 
@@ -71,8 +71,7 @@ impl Input {
                 self.name
             )));
         }
-        let compiler =
-            compiler(flags.level, flags.learn_from.as_deref())?.language(flags.from).name(&self.name);
+        let compiler = compiler(&flags.optimizing)?.language(flags.from).name(&self.name);
         Ok(self.location.iter().fold(compiler, Compiler::base_iri))
     }
 
@@ -83,7 +82,7 @@ impl Input {
         }
         with_deep_stack(self.text.len(), || {
             let checked = self.check(flags, warnings)?;
-            Ok(checked.plan(&checked.planned(Rewrites::Unlisted))?)
+            Ok(checked.plan(&checked.planned())?)
         })
     }
 
@@ -103,10 +102,14 @@ impl Input {
     }
 }
 
-/// A compiler under `-O` and `--learn-from`.
-pub(super) fn compiler(level: u8, learn_from: Option<&Path>) -> Result<Compiler, Failure> {
-    let recording = learn_from.map(open_web).transpose()?;
-    Ok(recording.into_iter().fold(Compiler::new().optimize(level > 0), Compiler::learn_from))
+pub(super) fn compiler(flags: &Optimizing) -> Result<Compiler, Failure> {
+    let recording = flags.learn_from.as_deref().map(open_web).transpose()?;
+    let compiler = flags
+        .without
+        .iter()
+        .copied()
+        .fold(Compiler::new().optimize(flags.level != Some(0)), Compiler::without);
+    Ok(recording.into_iter().fold(compiler, Compiler::learn_from))
 }
 
 /// Reads a Web file, or standard input for `-`.

@@ -10,6 +10,7 @@ use clap::{Args, value_parser};
 use ldql_runtime::SharedOptions;
 use tokio::net::{TcpListener, TcpSocket};
 
+use super::arguments::Optimizing;
 use super::failure::Failure;
 use super::input::{Input, compiler, open_web};
 use super::lookups::{Lookups, options};
@@ -44,12 +45,8 @@ pub(super) struct Serve {
     /// The language of a query that is not LDQL
     #[arg(long, value_name = "LANGUAGE", default_value = "sparql-match")]
     from: Language,
-    /// -O0 only orders conjuncts as Web-safeness needs
-    #[arg(short = 'O', value_name = "LEVEL", default_value_t = 1, value_parser = value_parser!(u8).range(0..=1))]
-    level: u8,
-    /// Plan by the figures of a Web file, as --record writes it; the answer stays the same
-    #[arg(long, value_name = "WEB")]
-    learn_from: Option<PathBuf>,
+    #[command(flatten)]
+    optimizing: Optimizing,
     /// In CSV, do not guard text that a spreadsheet would run as a formula
     #[arg(long)]
     raw: bool,
@@ -96,7 +93,7 @@ fn settings(flags: &mut Serve) -> Result<Settings, Failure> {
         web,
         timeout,
         max_memory: usize::try_from(max_memory).unwrap_or(usize::MAX),
-        compiler: compiler(flags.level, flags.learn_from.as_deref())?,
+        compiler: compiler(&flags.optimizing)?,
         language: flags.from,
         is_raw: flags.raw,
         plans: flags.plans.as_deref().map(plans).transpose()?.unwrap_or_default(),

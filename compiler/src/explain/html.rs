@@ -5,8 +5,10 @@ use std::fmt::Write;
 use serde_json::Value;
 
 use super::analysis::Analysis;
+use super::figures::rounded;
 use super::tree::Item;
-use super::{Explanation, json, rounded};
+use super::view::View;
+use super::{Explanation, json};
 use crate::text::harmless;
 
 const STYLE: &str = include_str!("page.css");
@@ -22,6 +24,9 @@ pub(super) fn render(explanation: &Explanation) -> String {
     };
     let reasons = reasons(explanation);
     let plan = section("Plan", &diagram(&explanation.tree));
+    let listing =
+        |view: &View| section(view.heading, &format!(r#"<pre class="view">{}</pre>"#, escaped(&view.text)));
+    let view = explanation.view.as_ref().map(listing).unwrap_or_default();
     format!(
         r#"<!doctype html>
 <html lang="en">
@@ -32,7 +37,7 @@ pub(super) fn render(explanation: &Explanation) -> String {
 <style>
 {STYLE}</style>
 <header><h1>{name}</h1><p>{summary}</p></header>
-<main><div>{reasons}</div>{plan}</main>
+{view}<main><div>{reasons}</div>{plan}</main>
 {lookups}</html>
 "#
     )

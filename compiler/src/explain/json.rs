@@ -7,20 +7,24 @@ use serde_json::{Value, json};
 
 use super::Explanation;
 use super::analysis::Looked;
+use super::figures::hundredths;
 use super::tree::Item;
 
 pub(super) fn render(explanation: &Explanation) -> String {
     let query = explanation.query.as_ref();
     let analysis = explanation.analysis.as_ref();
-    let page = json!({
+    let mut page = json!({
         "stage": explanation.stage.to_possible_value().as_ref().map(|stage| stage.get_name()),
         "ldql": query.map(|query| &query.ldql),
         "root": item(&explanation.tree),
         "safeness": query.map(|query| &query.safeness),
-        "search": query.and_then(|query| query.search.as_ref()).map(search),
+        "search": query.and_then(|query| Some(search(query.search.as_ref()?, &query.rewrites))),
         "stats": analysis.map(|analysis| analysis.stats),
         "lookups": analysis.map(|analysis| analysis.lookups.iter().map(lookup).collect::<Value>()),
     });
+    if let Some(view) = &explanation.view {
+        page[view.member] = view.json.clone();
+    }
     format!("{:#}\n", without_nulls(page))
 }
 
@@ -44,9 +48,9 @@ pub(super) fn item(item: &Item) -> Value {
     value
 }
 
-fn search(search: &Search) -> Value {
+fn search(search: &Search, rewrites: &[&str]) -> Value {
     json!({
-        "rewrites": search.rewrites,
+        "rewrites": rewrites,
         "lookups-before": hundredths(search.lookups_before),
         "lookups-after": hundredths(search.lookups_after),
         "nodes": search.nodes,
@@ -54,6 +58,7 @@ fn search(search: &Search) -> Value {
             Stop::Saturated => "saturated",
             Stop::IterationLimit => "iteration-limit",
             Stop::NodeLimit => "node-limit",
+            Stop::OrderLimit => "order-limit",
             Stop::ExtractionLimit => "extraction-limit",
             Stop::TooLarge => "too-large",
             Stop::NotRun => "not-run",
@@ -76,10 +81,6 @@ pub(super) fn lookup(looked: &Looked) -> Value {
         "mentioned-in": looked.mentioned_in,
         "target": looked.target,
     }))
-}
-
-fn hundredths(figure: f64) -> f64 {
-    (figure * 100.0).round() / 100.0
 }
 
 fn without_nulls(mut object: Value) -> Value {

@@ -2,25 +2,49 @@
 
 mod analysis;
 mod dot;
+mod egraph;
+mod figures;
 mod html;
 mod json;
+mod orders;
+mod rewrites;
 mod text;
 mod tree;
+mod view;
 
 use clap::ValueEnum;
 use ldql_planner::{Search, Stop};
+use ldql_sparql::Printer;
 
 pub(crate) use self::analysis::{Analysis, Looked};
+use self::figures::rounded;
 use self::tree::Item;
-use crate::compiler::{Checked, Rewrites};
+use self::view::View;
+use crate::compiler::Checked;
 use crate::learn::Rehearsal;
 use crate::{Error, Plan};
 
 #[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
 pub(crate) enum Stage {
+    /// The query as written
     Algebra,
+    /// The steps from the written query to the chosen one
+    Rewrites,
+    /// The order of each conjunction, and why others lost
+    Orders,
+    /// The classes of equal forms
+    Egraph,
+    /// The query as rewritten
     Optimized,
+    /// The operators
     Plan,
+}
+
+impl Stage {
+    /// Whether it is LDQL that runs.
+    fn is_logical(self) -> bool {
+        matches!(self, Self::Algebra | Self::Optimized)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
@@ -38,6 +62,7 @@ pub(crate) struct Subject {
     query: Option<OfQuery>,
     /// The tree of a stage before the plan.
     logical: Option<Item>,
+    view: Option<View>,
 }
 
 struct Explanation {
@@ -47,6 +72,7 @@ struct Explanation {
     /// What only a query has, and a stored plan does not.
     query: Option<OfQuery>,
     analysis: Option<Analysis>,
+    view: Option<View>,
 }
 
 struct OfQuery {
@@ -56,28 +82,30 @@ struct OfQuery {
     /// Why each `SEED ?v` is safe.
     safeness: Vec<String>,
     search: Option<Search>,
+    /// The rules that led to the plan.
+    rewrites: Vec<&'static str>,
+    /// A sentence on each conjunction whose order was chosen.
+    orders: Vec<String>,
     /// With `--learn-from`: what the plan did on the recording, if anything there matched.
     rehearsal: Option<Option<Rehearsal>>,
 }
 
 impl Subject {
     pub(crate) fn of_plan(plan: Plan) -> Self {
-        Self { plan, stage: Stage::Plan, query: None, logical: None }
+        Self { plan, stage: Stage::Plan, query: None, logical: None, view: None }
     }
 
     /// `seeds` are those from which the plan is rehearsed, if there is a recording to learn from.
     pub(crate) fn of_query(checked: &Checked, stage: Stage, seeds: &[String]) -> Result<Self, Error> {
         let is_algebra = stage == Stage::Algebra;
-        let planned =
-            if is_algebra { checked.proof.plan_as_written() } else { checked.planned(Rewrites::Listed) };
+        let mut planned = if is_algebra { checked.proof.plan_as_written() } else { checked.planned() };
         let query = if is_algebra { &checked.lowered.query } else { &planned.query };
-        let (ldql, logical) = match stage {
-            Stage::Plan => (checked.print(query).ok(), None),
-            Stage::Algebra | Stage::Optimized => {
-                (Some(checked.print(query)?), Some(tree::of_query(&checked.lowered, query)))
-            }
+        let (ldql, logical) = if stage.is_logical() {
+            (Some(checked.print(query)?), Some(tree::of_query(&checked.lowered, query)))
+        } else {
+            (checked.print(query).ok(), None)
         };
-        let mut search = Some(planned.search.clone()).filter(|_| !is_algebra);
+        let mut search = Some(planned.trace.search()).filter(|_| !is_algebra);
         let plan = checked.plan(&planned)?;
         let rehearse = |plan: &Plan| checked.teacher()?.rehearse(plan, seeds).filter(Rehearsal::is_telling);
         let rehearsal = checked.teacher().map(|_| rehearse(&plan));
@@ -86,14 +114,25 @@ impl Subject {
         {
             (search.lookups_before, search.lookups_after) = (before.lookups as f64, after.lookups as f64);
         }
+        let trace = &mut planned.trace;
+        let derivation = if stage == Stage::Rewrites { trace.derivation() } else { trace.rules() };
+        let orders = trace.orders();
+        let view = match stage {
+            Stage::Rewrites => Some(rewrites::view(&derivation, checked)),
+            Stage::Orders => Some(orders::view(&orders, checked)),
+            Stage::Egraph => Some(egraph::view(&trace.classes(Printer::new(&checked.lowered.prefixes)))),
+            Stage::Algebra | Stage::Optimized | Stage::Plan => None,
+        };
         let query = OfQuery {
             source: checked.source.text.to_string(),
             ldql,
             safeness: safeness(checked),
             search,
+            rewrites: derivation.rules,
+            orders: orders.iter().map(orders::summary).collect(),
             rehearsal,
         };
-        Ok(Self { plan, stage, query: Some(query), logical })
+        Ok(Self { plan, stage, query: Some(query), logical, view })
     }
 
     /// `name` is what the page calls it.
@@ -117,10 +156,10 @@ impl Subject {
     }
 
     fn explanation(self, name: String, analysis: Option<Analysis>) -> Explanation {
-        let Self { plan, stage, query, logical } = self;
+        let Self { plan, stage, query, logical, view } = self;
         let rehearsal = query.as_ref().and_then(|own| own.rehearsal.as_ref()?.as_ref());
         let tree = logical.unwrap_or_else(|| tree::of_plan(&plan, rehearsal, analysis.as_ref()));
-        Explanation { name, stage, tree, query, analysis }
+        Explanation { name, stage, tree, query, analysis, view }
     }
 }
 
@@ -160,8 +199,9 @@ impl OfQuery {
         let mut notes: Vec<_> = self.safeness.iter().map(|reason| ("Web-safe", reason.clone())).collect();
         if let Some(search) = &self.search {
             let rewrites =
-                if search.rewrites.is_empty() { "none".to_owned() } else { search.rewrites.join(", ") };
+                if self.rewrites.is_empty() { "none".to_owned() } else { self.rewrites.join(", ") };
             let [before, after] = [search.lookups_before, search.lookups_after].map(rounded);
+            notes.extend(self.orders.iter().map(|order| ("Order", order.clone())));
             notes.push(("Rewrites", rewrites + "."));
             notes.push(("Estimated lookups", format!("{before} as written, {after} as planned.")));
             notes.push(("Search", stop_reason(search)));
@@ -190,20 +230,15 @@ fn stop_reason(search: &Search) -> String {
         Stop::NodeLimit => {
             format!("stopped at its limit of size, at {nodes} nodes; this is the best form found.")
         }
+        Stop::OrderLimit => {
+            format!(
+                "a conjunction had too many orders for {nodes} nodes; those with the fewest rows were compared."
+            )
+        }
         Stop::ExtractionLimit => {
             format!("{nodes} nodes held too many forms to compare them all; this is the best form found.")
         }
         Stop::TooLarge => "none, as the query is too large; its order is the written one.".to_owned(),
         Stop::NotRun => "none (-O0).".to_owned(),
-    }
-}
-
-/// An estimate with no more digits than it deserves.
-fn rounded(estimate: f64) -> String {
-    match estimate {
-        ..0.001 => "0".to_owned(),
-        ..0.95 => "<1".to_owned(),
-        ..1e6 => format!("{estimate:.0}"),
-        _ => format!("{estimate:.0e}"),
     }
 }

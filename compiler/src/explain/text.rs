@@ -1,9 +1,11 @@
 //! The layout for a terminal: one operator a line.
 
+use ldql_planner::Stop;
 use unicode_width::UnicodeWidthStr;
 
+use super::figures::rounded;
 use super::tree::Item;
-use super::{Explanation, OfQuery, Stage, rounded};
+use super::{Explanation, OfQuery, stop_reason};
 use crate::text::one_line;
 
 /// A longer label does not push the figures of the other lines to the right.
@@ -15,8 +17,15 @@ pub(super) fn render(explanation: &Explanation) -> String {
         .query
         .as_ref()
         .and_then(|query| query.ldql.clone())
-        .filter(|_| explanation.stage != Stage::Plan);
+        .filter(|_| explanation.stage.is_logical());
     let marker = if ldql.is_some() { "# " } else { "" };
+    if let Some(view) = &explanation.view {
+        let search = explanation.query.as_ref().and_then(|query| query.search.as_ref());
+        let limit = search
+            .filter(|own| own.stop != Stop::Saturated)
+            .map(|own| format!("\nSearch: {}\n", stop_reason(own)));
+        return view.text.clone() + &limit.unwrap_or_default();
+    }
     let mut notes = explanation.query.as_ref().map(OfQuery::notes).unwrap_or_default();
     notes.extend(explanation.analysis.as_ref().map(|analysis| ("Measured", analysis.summary())));
     let notes: String = notes.iter().map(|(heading, note)| format!("{marker}{heading}: {note}\n")).collect();

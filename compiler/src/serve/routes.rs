@@ -13,7 +13,7 @@ use super::parameters::Parameters;
 use super::query::Ticket;
 use super::reply::{self, Refusal, Reply};
 use super::{Server, answer, description, workbench};
-use crate::compiler::{MAX_WARNINGS, Rewrites};
+use crate::compiler::MAX_WARNINGS;
 
 /// `own` is the address that the request came to.
 pub(super) async fn answer(server: &Arc<Server>, request: Request<Incoming>, own: IpAddr) -> Reply {
@@ -78,7 +78,7 @@ async fn sparql(server: &Arc<Server>, request: &Parts, body: Incoming) -> Result
         let checked = checked?;
         let warnings =
             checked.lowered.warnings.iter().take(MAX_WARNINGS).map(|own| own.message.clone()).collect();
-        Ok((checked.plan(&checked.planned(Rewrites::Unlisted))?, warnings))
+        Ok((checked.plan(&checked.planned())?, warnings))
     });
     let (plan, warnings) = compiled.await?;
     answer::answer(server, request, &parameters, ticket, plan, warnings).await

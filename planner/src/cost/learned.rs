@@ -1,20 +1,23 @@
-//! Figures from a recorded Web, and the order of a conjunction that they make cheapest.
+//! Figures from a recorded Web.
 //!
-//! Each conjunct runs once on the recording; a `SEED ?v` from a sample of the values that an earlier one
-//! gave. That shows its fan-out, the share of values that pass its conditions, and how far its closures
-//! go. Conjuncts are taken to be independent, which makes the figures of a set of them the same in
-//! every order, so the cheapest order can be built up from those of subsets.
+//! Each join of a conjunction runs once on the recording; a `SEED ?v` from a sample of the values that an
+//! earlier one gave. That shows its fan-out, the share of values that pass its conditions, and how far its
+//! closures go. The joins are taken to be independent, which makes the figures of a set of them the same in
+//! every order, so the cheapest order of a set extends the cheapest order of a subset.
 
 use std::collections::BTreeMap;
 
-use ldql_sparql::build;
-use oxrdf::{NamedNode, Term, Variable};
-use rustc_hash::FxHashSet;
+use egg::Id;
+use fixedbitset::FixedBitSet;
+use ldql_sparql::{Var, Variables, build};
+use oxrdf::{NamedNode, Term};
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::algebra::Query;
+use crate::ir::assumptions::bounded;
+use crate::ir::convert::Builder;
+use crate::ir::pipeline::Part;
 
-/// The most conjuncts with lookups of their own that are ordered.
-const MAX_ORDERED: usize = 10;
 /// The most values that a `SEED ?v` is tried on.
 const MAX_TRIED: usize = 400;
 
@@ -36,146 +39,136 @@ pub struct Sample {
     pub lookups: u64,
 }
 
-pub(crate) struct Conjunct {
-    pub(crate) query: Query,
-    /// The variable that it must be supplied.
-    pub(crate) seed: Option<Variable>,
-    pub(crate) is_near: bool,
-    /// It then passes no other, which might have kept it from starting.
-    pub(crate) may_not_end: bool,
+/// What a recording says about the joins of one conjunction.
+#[derive(Debug, Default)]
+pub(crate) struct Figures {
+    /// For each variable, how many values it can have.
+    domains: FxHashMap<Var, f64>,
+    /// By position. A `SEED ?v` is taken to run for all values of its variable.
+    joins: FxHashMap<usize, (Size, Option<Lookups>)>,
 }
 
-/// The positions of the conjuncts, which are in a Web-safe order, in the cheapest order. Nothing if
-/// there is no choice, or the recording says too little.
-pub(crate) fn cheapest_order(conjuncts: &[Conjunct], sampler: &dyn Sampler) -> Option<Vec<usize>> {
-    let (mut order, costly): (Vec<usize>, Vec<usize>) =
-        (0..conjuncts.len()).partition(|n| conjuncts[*n].is_near);
-    if !(2..=MAX_ORDERED).contains(&costly.len()) {
-        return None;
+/// The solutions of some parts, and the distinct values of their variables.
+#[derive(Debug)]
+pub(crate) struct Size {
+    pub(crate) rows: f64,
+    pub(crate) values: Vec<(Var, f64)>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Lookups {
+    Fixed(f64),
+    /// So many for each value of a variable.
+    ForEach(Var, f64),
+}
+
+impl Figures {
+    /// Measures the joins among `parts`, which are in a Web-safe order and stand under the IRIs `seeds`.
+    /// Nothing if there is no choice, or the recording says too little.
+    pub(crate) fn learn(
+        builder: &Builder,
+        parts: &[Part],
+        seeds: Option<Id>,
+        sampler: &dyn Sampler,
+    ) -> Option<Self> {
+        let joins = || parts.iter().enumerate().filter(|(_, part)| part.is_join());
+        let is_measurable =
+            |part: &Part| builder.facts(part.body()).needs.iter().count() <= 1 && !builder.is_volatile(*part);
+        if joins().filter(|(_, part)| !builder.is_near(**part)).count() < 2
+            || !joins().all(|(_, part)| is_measurable(part))
+        {
+            return None;
+        }
+        let names = &builder.operands.names;
+        let mut learner =
+            Learner { figures: Self::default(), examples: FxHashMap::default(), sampler, names };
+        for (position, &part) in joins() {
+            let seed = builder.facts(part.body()).needs.iter().next();
+            let (size, lookups) = learner.measure(with_own_filters(builder, part, parts, seeds), seed)?;
+            // Near parts share their few documents, which only the assumptions can tell.
+            learner.figures.joins.insert(position, (size, Some(lookups).filter(|_| !builder.is_near(part))));
+        }
+        Some(learner.figures)
     }
-    let model = Model::learn(conjuncts, sampler)?;
-    // For each subset of the costly ones: the fewest lookups, and the one that then comes last.
-    let mut best: Vec<Option<(f64, usize)>> = vec![None; 1 << costly.len()];
-    best[0] = Some((0.0, 0));
-    for subset in 0..best.len() {
-        let Some((before, _)) = best[subset] else { continue };
-        let members = (0..costly.len()).filter(|n| subset >> n & 1 == 1).map(|n| costly[n]);
-        let placed: Vec<usize> = order.iter().copied().chain(members).collect();
-        let values = model.values(&placed);
-        for (n, &next) in costly.iter().enumerate().filter(|(n, _)| subset >> n & 1 == 0) {
-            let passes_another = !subset & ((1 << n) - 1) != 0;
-            if !(conjuncts[next].may_not_end && passes_another)
-                && let Some(lookups) = model.lookups(next, &placed, &values)
-                // Subsets come in an order that lets the written one win a tie.
-                && best[subset | 1 << n].is_none_or(|(known, _)| before + lookups < known * (1.0 - 1e-9))
-            {
-                best[subset | 1 << n] = Some((before + lookups, n));
+
+    pub(crate) fn lookups(&self, position: usize) -> Option<Lookups> {
+        self.joins.get(&position)?.1
+    }
+
+    /// The size of the join of some parts.
+    pub(crate) fn of_set(&self, set: &FixedBitSet) -> Size {
+        let mut all = Size { rows: 1.0, values: Vec::new() };
+        for (own, _) in set.ones().filter_map(|position| self.joins.get(&position)) {
+            all.rows *= own.rows;
+            for &(variable, count) in &own.values {
+                let domain = self.domains[&variable];
+                match all.values.iter_mut().find(|(known, _)| *known == variable) {
+                    Some((_, before)) => (*before, all.rows) = (*before * count / domain, all.rows / domain),
+                    None => all.values.push((variable, count)),
+                }
             }
+            all.rows = bounded(all.rows);
+        }
+        all
+    }
+}
+
+/// The strongly bound variables of a join, under the filters that read only those.
+fn with_own_filters(builder: &Builder, join: Part, parts: &[Part], seeds: Option<Id>) -> Query {
+    let strong = &builder.facts(join.body()).strong;
+    let mut query = builder.to_query(join.body());
+    for condition in parts.iter().filter(|part| part.is_filter()).map(|part| builder.facts(part.body())) {
+        if condition.scope.is_subset(strong) && !condition.is_volatile {
+            query = Query::Filter(Box::new(query), condition.expression().clone());
         }
     }
-    let (mut subset, start) = (best.len() - 1, order.len());
-    while subset > 0 {
-        let (_, last) = best[subset]?;
-        order.insert(start, costly[last]);
-        subset ^= 1 << last;
+    if let Some(iris) = seeds {
+        query = Query::Seed(builder.facts(iris).iris().to_vec(), Box::new(query));
     }
-    Some(order)
+    query.project(builder.operands.names.names(strong))
 }
 
-struct Model {
-    variables: Vec<Domain>,
-    conjuncts: Vec<Figures>,
+struct Learner<'a> {
+    figures: Figures,
+    /// The values that the first join to bind a variable gave, in a fixed order.
+    examples: FxHashMap<Var, Vec<Term>>,
+    sampler: &'a dyn Sampler,
+    names: &'a Variables,
 }
 
-/// The values that a variable can have.
-struct Domain {
-    name: Variable,
-    size: f64,
-    /// Those that the first conjunct to bind it gave, in a fixed order.
-    examples: Vec<Term>,
-}
-
-/// What a conjunct does if it runs for all values of its seed.
-struct Figures {
-    rows: f64,
-    /// For each of its variables, how many distinct values it gives.
-    values: Vec<(usize, f64)>,
-    /// Its seed, and the lookups for each value.
-    seed: Option<(usize, f64)>,
-}
-
-impl Model {
-    fn learn(conjuncts: &[Conjunct], sampler: &dyn Sampler) -> Option<Self> {
-        let mut model = Self { variables: Vec::new(), conjuncts: Vec::new() };
-        for conjunct in conjuncts {
-            let figures = model.measure(conjunct, sampler)?;
-            model.conjuncts.push(figures);
-        }
-        Some(model)
-    }
-
-    fn measure(&mut self, conjunct: &Conjunct, sampler: &dyn Sampler) -> Option<Figures> {
-        let (mut query, mut scale, mut tried) = (conjunct.query.clone(), 1.0, None);
-        if let Some(seed) = &conjunct.seed {
-            let number = self.find(seed)?;
-            let Domain { size, examples, .. } = &self.variables[number];
-            let iris = examples.iter().filter_map(|value| NamedNode::try_from(value.clone()).ok());
-            let known: Vec<NamedNode> = iris.filter(|iri| sampler.knows(iri)).collect();
+impl Learner<'_> {
+    fn measure(&mut self, mut query: Query, seed: Option<Var>) -> Option<(Size, Lookups)> {
+        let (mut scale, mut tried) = (1.0, None);
+        if let Some(seed) = seed {
+            let iris =
+                self.examples.get(&seed)?.iter().filter_map(|value| NamedNode::try_from(value.clone()).ok());
+            let known: Vec<NamedNode> = iris.filter(|iri| self.sampler.knows(iri)).collect();
             let chosen: Vec<_> =
                 known.iter().step_by(known.len().div_ceil(MAX_TRIED).max(1)).cloned().collect();
             let count = Some(chosen.len() as f64).filter(|count| *count > 0.0)?;
-            (scale, tried) = (size / count, Some((number, count)));
-            query = Query::matching(build::values(seed, chosen)).and(query);
+            (scale, tried) = (self.figures.domains[&seed] / count, Some((seed, count)));
+            query = Query::matching(build::values(self.names.name(seed), chosen)).and(query);
         }
-        let sample = sampler.sample(&query).filter(|sample| tried.is_some() || !sample.rows.is_empty())?;
+        let sample =
+            self.sampler.sample(&query).filter(|sample| tried.is_some() || !sample.rows.is_empty())?;
         // That no value passed only shows that few do.
         let scaled = |count: usize| (count as f64).max(0.5) * scale;
         let mut values = Vec::new();
         for (column, name) in query.in_scope().into_iter().enumerate() {
+            let variable = self.names.find(&name)?;
             let distinct: FxHashSet<&Term> =
                 sample.rows.iter().filter_map(|row| row[column].as_ref()).collect();
-            let number = self.find(&name).unwrap_or_else(|| {
+            self.examples.entry(variable).or_insert_with(|| {
                 let sorted: BTreeMap<String, &Term> =
                     distinct.iter().map(|term| (term.to_string(), *term)).collect();
-                self.variables.push(Domain {
-                    name,
-                    size: 0.0,
-                    examples: sorted.into_values().cloned().collect(),
-                });
-                self.variables.len() - 1
+                sorted.into_values().cloned().collect()
             });
-            let domain = &mut self.variables[number];
-            domain.size = domain.size.max(scaled(distinct.len()));
-            values.push((number, scaled(distinct.len())));
+            let domain = self.figures.domains.entry(variable).or_default();
+            *domain = domain.max(scaled(distinct.len()));
+            values.push((variable, scaled(distinct.len())));
         }
-        let seed = tried.map(|(number, count)| (number, sample.lookups as f64 / count));
-        Some(Figures { rows: scaled(sample.rows.len()), values, seed })
-    }
-
-    fn find(&self, name: &Variable) -> Option<usize> {
-        self.variables.iter().position(|domain| domain.name == *name)
-    }
-
-    /// How many distinct values the join of some conjuncts has for each variable that it binds.
-    fn values(&self, placed: &[usize]) -> Vec<Option<f64>> {
-        let (mut rows, mut values) = (1.0, vec![None::<f64>; self.variables.len()]);
-        for own in placed.iter().map(|n| &self.conjuncts[*n]) {
-            rows *= own.rows;
-            for &(variable, count) in &own.values {
-                let size = self.variables[variable].size;
-                rows /= if values[variable].is_some() { size } else { 1.0 };
-                values[variable] = Some(values[variable].map_or(count, |before| before * count / size));
-            }
-        }
-        values.into_iter().map(|count| Some(count?.min(rows))).collect()
-    }
-
-    /// The lookups that a conjunct adds after others. Nothing if they do not bind its seed.
-    fn lookups(&self, next: usize, placed: &[usize], values: &[Option<f64>]) -> Option<f64> {
-        // One that needs nothing runs from the start, wherever it stands.
-        let Some((seed, each)) = self.conjuncts[next].seed else { return Some(0.0) };
-        let is_fetched =
-            placed.iter().any(|n| self.conjuncts[*n].seed.is_some_and(|(other, _)| other == seed));
-        Some(values[seed]? * if is_fetched { (each - 1.0).max(0.0) } else { each })
+        let all = sample.lookups as f64;
+        let lookups = tried.map_or(Lookups::Fixed(all), |(seed, count)| Lookups::ForEach(seed, all / count));
+        Some((Size { rows: scaled(sample.rows.len()), values }, lookups))
     }
 }

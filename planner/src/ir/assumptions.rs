@@ -10,8 +10,8 @@ use rustc_hash::FxHashSet;
 use spargebra::algebra::GraphPattern;
 use spargebra::term::{NamedNodePattern, TermPattern};
 
-use crate::ir::facts::Facts;
-use crate::ir::language::Node;
+use super::facts::Facts;
+use super::language::Node;
 
 /// The triples in a document that have one predicate.
 const TRIPLES_PER_PREDICATE: f64 = 10.0;
@@ -55,6 +55,7 @@ pub(crate) fn of<'a>(node: &Node, own: &Facts, child: &impl Fn(Id) -> &'a Facts)
         Node::Match([_, body])
         | Node::Seed([_, body])
         | Node::Project([_, body])
+        | Node::Part([_, body])
         | Node::Bind([_, _, body]) => rows(body),
         Node::Named([call, path]) if child(call).call().is_built_in => BUILT_IN.min(rows(path)),
         Node::Named([_, path]) => rows(path),

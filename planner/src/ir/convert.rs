@@ -5,7 +5,8 @@ use ldql_plan::tree::{Path, Place};
 use ldql_sparql::{Span, Variables};
 use oxrdf::Variable;
 
-use super::language::{Node, Operand, Operands, Tree};
+use super::facts::Facts;
+use super::language::{Node, Operand, Operands, Terms, Tree};
 use crate::algebra::Query;
 
 /// A tree, with the numbering of its operands.
@@ -83,6 +84,18 @@ impl Builder {
         self.tree.add(node, Span::default())
     }
 
+    pub(crate) fn node(&self, id: Id) -> &Node {
+        self.tree.node(id)
+    }
+
+    pub(crate) fn facts(&self, id: Id) -> &Facts {
+        Terms::facts(&self.tree, id)
+    }
+
+    pub(crate) fn to_query(&self, id: Id) -> Query {
+        (&self.tree, id).to_query(&self.operands.names)
+    }
+
     pub(crate) fn operand(&mut self, operand: Operand) -> Id {
         let leaf = self.operands.leaf(operand);
         self.add(leaf)
@@ -103,7 +116,7 @@ impl Builder {
 pub(crate) trait Term: Sized {
     fn node(&self) -> &Node;
     fn child(&self, position: usize) -> Self;
-    fn facts(&self) -> &super::facts::Facts;
+    fn facts(&self) -> &Facts;
 
     fn to_query(&self, names: &Variables) -> Query {
         let query = |n| Box::new(self.child(n).to_query(names));
@@ -124,6 +137,7 @@ pub(crate) trait Term: Sized {
             Node::Bind(_) => {
                 Query::Bind(query(2), self.child(1).facts().expression().clone(), variable(), span)
             }
+            Node::Part(_) => *query(1),
             _ => Query::Empty,
         }
     }
@@ -179,7 +193,7 @@ impl Term for (&Tree, Id) {
         (self.0, egg::Language::children(self.node())[position])
     }
 
-    fn facts(&self) -> &super::facts::Facts {
-        super::language::Terms::facts(self.0, self.1)
+    fn facts(&self) -> &Facts {
+        Terms::facts(self.0, self.1)
     }
 }

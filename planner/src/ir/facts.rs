@@ -8,8 +8,9 @@ use ldql_sparql::{Expression, Graphs, Pattern, Var, VarSet, Variables};
 use oxrdf::NamedNode;
 use spargebra::term::NamedNodePattern;
 
-use super::language::{EGraph, Node, Operand};
-use crate::ir::assumptions;
+use super::assumptions;
+use super::language::{EGraph, Node, Operand, PartSet};
+use super::pipeline::Part;
 
 /// What is known about a query, a path or an operand. Each fact errs on the safe side.
 #[derive(Clone, Debug, Default)]
@@ -40,6 +41,8 @@ pub(crate) struct Facts {
     pub(crate) is_in_place: bool,
     /// Expected solutions from one seed; expected results from one context.
     pub(crate) rows: f64,
+    /// The labelled parts that it joins, in whatever order.
+    pub(crate) parts: Option<PartSet>,
     operand: Option<Arc<Operand>>,
 }
 
@@ -128,9 +131,18 @@ impl Facts {
             Node::Bind([variable, value, _]) => {
                 Self::assignment(child(variable).variable(), child(value), body())
             }
-            Node::Named([_, path]) => return child(path).clone(),
+            Node::Named([_, path]) => {
+                return Self { rows: assumptions::of(node, child(path), &child), ..child(path).clone() };
+            }
+            Node::Part([label, body]) => {
+                return Self { parts: child(label).parts.clone(), ..child(body).clone() };
+            }
             _ => Self::of_path(node, &child),
         };
+        facts.parts = Part::last(node).and_then(|(input, part)| {
+            let (input, part) = (child(input).parts.as_ref()?, child(part.body()).parts.as_ref()?);
+            Some(PartSet { conjunction: input.conjunction, parts: &input.parts | &part.parts })
+        });
         facts.is_volatile = children.iter().any(|id| child(*id).is_volatile);
         facts.extent = Extent::of(node, &child);
         facts.rows = assumptions::of(node, &facts, &child);
@@ -186,6 +198,7 @@ impl Facts {
                 is_empty: expression.truth() == Some(false),
                 ..Self::default()
             },
+            Operand::Label(set) => Self { parts: Some(set.clone()), ..Self::default() },
             Operand::Iris(_)
             | Operand::Link(_)
             | Operand::Relation(_)
@@ -214,7 +227,7 @@ impl Facts {
 
     fn assignment(variable: Var, value: &Self, body: &Self) -> Self {
         let mut facts = Self { scope: body.scope.with(variable), ..body.clone() };
-        if value.expression().always_binds(|_| value.scope.is_subset(&body.strong)) {
+        if value.has_value_given(&body.strong) {
             facts.strong.insert(variable);
         }
         facts
@@ -232,6 +245,15 @@ impl Facts {
     /// A query without solutions binds variables strongly that are not even in its scope.
     pub(crate) fn mentioned(&self) -> VarSet {
         &self.scope | &self.strong
+    }
+
+    /// For an expression: whether it has a value wherever `strong` are bound.
+    pub(crate) fn has_value_given(&self, strong: &VarSet) -> bool {
+        self.expression().always_binds(|_| self.scope.is_subset(strong))
+    }
+
+    pub(crate) fn operand(&self) -> Option<&Operand> {
+        self.operand.as_deref()
     }
 
     pub(crate) fn is_operand(&self) -> bool {
@@ -300,6 +322,7 @@ impl egg::Analysis<Node> for Analysis {
         ours.rows = ours.rows.min(theirs.rows);
         // Every form must stay within it.
         ours.extent = ours.extent.max(theirs.extent);
+        ours.parts = ours.parts.take().or(theirs.parts);
         ours.seeded = &ours.seeded | &theirs.seeded;
         sharpen(&mut ours.scope, theirs.scope, |a, b| a & b)
             | sharpen(&mut ours.strong, theirs.strong, |a, b| a | b)

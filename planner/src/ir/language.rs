@@ -4,7 +4,8 @@ use std::cmp::Ordering;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
-use egg::{Id, define_language};
+use egg::{Id, Language, define_language};
+use fixedbitset::FixedBitSet;
 use ldql_plan::tree::{Call, LinkPattern};
 use ldql_sparql::{Expression, Pattern, Span, Var, VarSet, Variables};
 use oxrdf::NamedNode;
@@ -25,6 +26,9 @@ define_language! {
         "optional" = Optional([Id; 2]),
         "filter" = Filter([Id; 2]),         // expression, query
         "bind" = Bind([Id; 3]),             // variable, expression, query
+        // The same as its body, which is a query or an expression. The label makes it one part of one
+        // conjunction, so that no order of another conjunction is ever taken for an order of this one.
+        "part" = Part([Id; 2]),             // label, body
 
         "self" = Stay,
         "nowhere" = Nowhere,
@@ -54,6 +58,15 @@ pub(crate) enum Operand {
     Relation(String),
     Call(Call),
     Bounds(u32, Option<u32>),
+    Label(PartSet),
+}
+
+/// Some parts of one conjunction, by their written positions.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct PartSet {
+    pub(crate) conjunction: usize,
+    /// It has a bit for each part of the conjunction.
+    pub(crate) parts: FixedBitSet,
 }
 
 /// An operand with its facts. Its number stands for it in comparisons.
@@ -128,6 +141,18 @@ impl Tree {
 
     pub(crate) fn len(&self) -> usize {
         self.entries.len()
+    }
+
+    /// Adds the term at `id` to an e-graph as it is, so that an explanation can start or end at it. `added`
+    /// has the terms of this tree that are there already.
+    pub(crate) fn add_to(&self, egraph: &mut EGraph, id: Id, added: &mut FxHashMap<Id, Id>) -> Id {
+        if let Some(known) = added.get(&id) {
+            return *known;
+        }
+        let node = self.node(id).clone().map_children(|child| self.add_to(egraph, child, added));
+        let term = egraph.add_uncanonical(node);
+        added.insert(id, term);
+        term
     }
 
     /// The operands of the `AND`s at `id`, from left to right.

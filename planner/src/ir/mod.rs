@@ -4,3 +4,4 @@ pub(crate) mod assumptions;
 pub(crate) mod convert;
 pub(crate) mod facts;
 pub(crate) mod language;
+pub(crate) mod pipeline;

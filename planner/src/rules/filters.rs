@@ -2,9 +2,8 @@
 
 use ldql_sparql::{Expression, Pattern, Variables, build, conjuncts, strongly_bound, visit};
 use oxrdf::Variable;
-use spargebra::algebra::{Expression as Value, GraphPattern};
+use spargebra::algebra::GraphPattern;
 
-use super::laws::{is_not_read_by, meet_only_in};
 use super::{Rule, is_repeatable};
 use crate::ir::facts::Facts;
 use crate::ir::language::Operand;
@@ -12,10 +11,6 @@ use crate::ir::language::Operand;
 pub(super) fn rules() -> Vec<Rule> {
     vec![
         rule!(Simplify, "drop-true-filter"; "(filter ?e ?q)" => "?q", if is_true("?e")),
-        // A row passes `a && b` only if it passes both; an error in either drops it all the same.
-        rule!(Simplify, "split-filter";
-            "(filter ?e ?q)" => "(filter ?second (filter ?first ?q))",
-            let "?first" = first_conjunct("?e"), let "?second" = second_conjunct("?e")),
         // The other side must not be able to fill in a variable that the condition reads.
         rule!(Simplify, "push-filter-left";
             "(filter ?e (and ?a ?b))" => "(and (filter ?e ?a) ?b)",
@@ -52,13 +47,16 @@ pub(super) fn rules() -> Vec<Rule> {
         rule!(Simplify, "lift-filter-out-of-seeded-pattern";
             "(seed-var ?v (match ?path ?pattern))" => "(filter ?e (seed-var ?v (match ?path ?rest)))",
             let "?e" = condition_on("?v", "?pattern"), let "?rest" = without_condition_on("?v", "?pattern")),
-        // The filter on its result can then follow. The other side must not fill in an input.
-        rule!(Simplify, "push-bind-left";
-            "(filter ?f (bind ?v ?e (and ?a ?b)))" => "(filter ?f (and (bind ?v ?e ?a) ?b))",
-            if meet_only_in("?e", "?b", "?a"), if is_repeatable("?e")),
-        // Two filters keep the same rows in either order, and one may be able to go further in.
-        rule!(Distribute, "swap-filters"; "(filter ?e (filter ?f ?q))" => "(filter ?f (filter ?e ?q))"),
     ]
+}
+
+/// Whatever `a` and `b` both mention, `base` always binds.
+fn meet_only_in([a, b, base]: [&Facts; 3]) -> bool {
+    (&a.scope & &b.scope).is_subset(&base.strong)
+}
+
+fn is_not_read_by([variable, reader]: [&Facts; 2]) -> bool {
+    !variable.scope.meets(&reader.scope)
 }
 
 fn is_true([condition]: [&Facts; 1]) -> bool {
@@ -100,17 +98,4 @@ fn take_condition(variable: &Variable, pattern: &GraphPattern) -> Option<(Expres
     strongly_bound(inner)
         .contains(variable)
         .then(|| (taken, build::filter_all(GraphPattern::clone(inner), conditions)))
-}
-
-fn first_conjunct([condition]: [&Facts; 1], _: &Variables) -> Option<Operand> {
-    conjunct(condition, 0)
-}
-
-fn second_conjunct([condition]: [&Facts; 1], _: &Variables) -> Option<Operand> {
-    conjunct(condition, 1)
-}
-
-fn conjunct(condition: &Facts, position: usize) -> Option<Operand> {
-    let Value::And(first, second) = condition.expression().tree() else { return None };
-    Some(Operand::Expression(Expression::new(Value::clone([first, second][position]))))
 }

@@ -1,12 +1,22 @@
-//! Those of the paper's laws (Lemmas 1 and 2) that add no lookup. The order of conjuncts is left to
-//! `arrange`, since commuting them can.
+//! The paper's laws: Lemma 1 on association and commutation, and Lemma 2 on distribution.
+//! `distribute-and-over-union` is in `orders`, since it gives each branch an order of its own.
 
+use super::orders::FEW_PARTS;
 use super::{Rule, is_repeatable};
 use crate::ir::facts::Facts;
 
 pub(super) fn rules() -> Vec<Rule> {
     vec![
-        // The common part runs once. Not the other way: a branch would no longer wait for its first row.
+        // Another order can add lookups. So these apply only to numbered parts, whose gates extraction checks.
+        // Beyond a few parts they would never saturate, and `reorder-parts` adds the orders alone.
+        rule!(Order, "commute-and"; "(and ?a ?b)" => "(and ?b ?a)", if is_of_few_parts("?a")),
+        rule!(Order, "associate-and-right";
+            "(and (and ?a ?b) ?c)" => "(and ?a (and ?b ?c))",
+            if is_of_few_parts("?a")),
+        rule!(Order, "associate-and-left";
+            "(and ?a (and ?b ?c))" => "(and (and ?a ?b) ?c)",
+            if is_of_few_parts("?a")),
+        // The common part runs once.
         rule!(Distribute, "factor-and-out-of-union";
             "(union (and ?a ?b) (and ?a ?c))" => "(and ?a (union ?b ?c))",
             if is_repeatable("?a")),
@@ -29,23 +39,25 @@ pub(super) fn rules() -> Vec<Rule> {
         rule!(Distribute, "associate-union-left"; "(union ?a (union ?b ?c))" => "(union (union ?a ?b) ?c)"),
         // Solutions form a set.
         rule!(Simplify, "drop-repeated-branch"; "(union ?a ?a)" => "?a", if is_repeatable("?a")),
-        // A join that can drop rows should run before the lookups for an optional part of them.
-        // Not if it tests a variable that only the optional part binds: there, no match means any value.
-        rule!(Simplify, "join-before-optional";
-            "(and (optional ?a ?b) ?c)" => "(optional (and ?a ?c) ?b)",
-            if meet_only_in("?b", "?c", "?a")),
-        // Likewise a `BIND`, unless the join tests its variable or fills in one that its expression reads.
-        rule!(Simplify, "join-before-bind";
-            "(and (bind ?v ?e ?a) ?c)" => "(bind ?v ?e (and ?a ?c))",
-            if is_not_read_by("?v", "?c"), if meet_only_in("?e", "?c", "?a"), if is_repeatable("?e")),
     ]
 }
 
-/// Whatever `a` and `b` both mention, `base` always binds.
-pub(super) fn meet_only_in([a, b, base]: [&Facts; 3]) -> bool {
-    (&a.scope & &b.scope).is_subset(&base.strong)
+/// The number of the lemma that a rule, or a step of the proof, applies.
+pub fn lemma(rule: &str) -> Option<u8> {
+    let reorders = [
+        "commute-and",
+        "associate-and",
+        "commute-union",
+        "associate-union",
+        "flatten-",
+        "reorder-",
+        "order-",
+    ];
+    let distributes = ["-over-union", "-out-of-union", "split-union-for-safeness"];
+    let first = reorders.iter().any(|start| rule.starts_with(start)).then_some(1);
+    first.or(distributes.iter().any(|end| rule.ends_with(end)).then_some(2))
 }
 
-pub(super) fn is_not_read_by([variable, reader]: [&Facts; 2]) -> bool {
-    !variable.scope.meets(&reader.scope)
+fn is_of_few_parts([query]: [&Facts; 1]) -> bool {
+    query.parts.as_ref().is_some_and(|set| set.parts.len() <= FEW_PARTS)
 }

@@ -8,15 +8,17 @@
 //!
 //! A guard reads the facts of what matched. A derivation computes an operand that the right side
 //! needs, and blocks the rule like a guard if there is none.
+//!
+//! A rule that has to see a whole conjunction at once, such as one that moves a filter past any number of
+//! parts, computes its right side. Those are in `pipelines` and `orders`.
 
 use std::sync::LazyLock;
 
-use egg::{Id, Pattern, Searcher, Subst};
-
+use self::equation::Equation;
+pub use self::laws::lemma;
 use crate::algebra::Query;
-use crate::ir::convert::{Builder, Term};
+use crate::ir::convert::Builder;
 use crate::ir::facts::Facts;
-use crate::ir::language::{EGraph, Node, Operand, Operands, rebuild};
 
 macro_rules! rule {
     ($family:ident, $name:literal; $from:literal => $to:literal
@@ -25,33 +27,45 @@ macro_rules! rule {
         $crate::rules::Rule {
             name: $name,
             family: $crate::rules::Family::$family,
-            from: $crate::rules::parsed($from),
-            to: $crate::rules::parsed($to),
-            guards: vec![$($crate::rules::Call {
-                name: stringify!($guard),
-                arguments: vec![$($crate::rules::parsed($subject)),*],
-                function: |facts, _| $guard(facts.try_into().expect("a guard takes what its rule gives")),
-            }),*],
-            derivations: vec![$(($crate::rules::parsed($new), $crate::rules::Call {
-                name: stringify!($derive),
-                arguments: vec![$($crate::rules::parsed($source)),*],
-                function: |facts, names| {
-                    $derive(facts.try_into().expect("a derivation takes what its rule gives"), names)
-                },
-            })),*],
+            action: $crate::rules::Action::Equation(Box::new($crate::rules::equation::Equation {
+                from: $crate::rules::equation::parsed($from),
+                to: $crate::rules::equation::parsed($to),
+                guards: vec![$($crate::rules::equation::Call {
+                    name: stringify!($guard),
+                    arguments: vec![$($crate::rules::equation::parsed($subject)),*],
+                    function: |facts, _| $guard(facts.try_into().expect("a guard takes what its rule gives")),
+                }),*],
+                derivations: vec![$(($crate::rules::equation::parsed($new), $crate::rules::equation::Call {
+                    name: stringify!($derive),
+                    arguments: vec![$($crate::rules::equation::parsed($source)),*],
+                    function: |facts, names| {
+                        $derive(facts.try_into().expect("a derivation takes what its rule gives"), names)
+                    },
+                })),*],
+            })),
         }
     };
 }
 
 mod emptiness;
+pub(crate) mod equation;
 mod filters;
 mod graphs;
 mod laws;
+pub(crate) mod orders;
 mod paths;
+pub(crate) mod pipelines;
 mod projections;
 mod seeds;
 
-/// All rules.
+/// Supplied values, and constants, limit which of the graphs at the end of a path are looked up.
+pub(crate) const RESTRICT: &str = "restrict-lookups";
+/// Where the first key of `ORDER BY` is known before a `SEED`, its lookups are made in that order.
+pub(crate) const RANK: &str = "rank-before-lookup";
+/// Where only the data knows the best order, the run chooses.
+pub(crate) const ADAPTIVE_JOIN: &str = "adaptive-join";
+
+/// All rules, in the order in which they are tried.
 pub fn rules() -> &'static [Rule] {
     static RULES: LazyLock<Vec<Rule>> = LazyLock::new(|| {
         let families = [
@@ -62,21 +76,36 @@ pub fn rules() -> &'static [Rule] {
             filters::rules,
             graphs::rules,
             laws::rules,
+            pipelines::rules,
+            orders::rules,
         ];
-        families.into_iter().flat_map(|rules| rules()).collect()
+        let choice = |name| Rule { name, family: Family::Operators, action: Action::ChooseOperator };
+        families
+            .into_iter()
+            .flat_map(|rules| rules())
+            .chain([RESTRICT, RANK, ADAPTIVE_JOIN].map(choice))
+            .collect()
     });
     &RULES
 }
 
-/// An equation between two forms, read from left to right.
+/// One way in which the optimizer can change a query or its plan.
 #[derive(Debug)]
 pub struct Rule {
     name: &'static str,
     pub(crate) family: Family,
-    pub(crate) from: Pattern<Node>,
-    to: Pattern<Node>,
-    guards: Vec<Call<bool>>,
-    derivations: Vec<(egg::Var, Call<Option<Operand>>)>,
+    pub(crate) action: Action,
+}
+
+#[derive(Debug)]
+pub(crate) enum Action {
+    Equation(Box<Equation>),
+    /// Rewrites the parts of each conjunction.
+    Pipeline(pipelines::Rewrite),
+    /// Adds forms of a conjunction while it is numbered. The function gives those of some parts.
+    Order(orders::Forms),
+    /// Changes the plan, and not the query.
+    ChooseOperator,
 }
 
 /// The stage in which a rule runs.
@@ -86,26 +115,11 @@ pub(crate) enum Family {
     Simplify,
     /// Copies parts of a query, or merges copies.
     Distribute,
-}
-
-pub(crate) enum Outcome {
-    Applied { is_new: bool },
-    Blocked(&'static str),
-}
-
-#[derive(Debug)]
-struct Call<T> {
-    name: &'static str,
-    arguments: Vec<egg::Var>,
-    function: fn(&[&Facts], &ldql_sparql::Variables) -> T,
-}
-
-impl<T> Call<T> {
-    fn on(&self, egraph: &EGraph, operands: &Operands, subst: &Subst) -> T {
-        let facts: Vec<&Facts> =
-            self.arguments.iter().map(|argument| &egraph[subst[*argument]].data).collect();
-        (self.function)(&facts, &operands.names)
-    }
+    /// Prepares the simplest form for ordering. It adds or groups parts, which would mislead the rules above.
+    Prepare,
+    /// Reorders the numbered parts of a conjunction.
+    Order,
+    Operators,
 }
 
 impl Rule {
@@ -115,85 +129,42 @@ impl Rule {
     }
 
     /// The names of its guards.
-    pub fn guards(&self) -> impl Iterator<Item = &'static str> {
-        self.guards.iter().map(|guard| guard.name)
+    pub fn guards(&self) -> Vec<&'static str> {
+        match &self.action {
+            Action::Equation(equation) => equation.guards.iter().map(|guard| guard.name).collect(),
+            _ => Vec::new(),
+        }
     }
 
-    /// Each query that one application of this rule makes of `query`.
-    pub fn rewrites(&self, query: &Query) -> Vec<Query> {
+    /// Each query that one application of this rule makes of `query`. Nothing for a choice of operators.
+    pub fn rewrites(&self, query: &Query) -> Option<Vec<Query>> {
         let mut builder = Builder::default();
-        let root = builder.query(query);
-        let mut egraph = EGraph::default();
-        let mut classes: Vec<Id> = Vec::new();
-        for id in (0..builder.tree.len()).map(Id::from) {
-            let node = egg::Language::map_children(builder.tree.node(id).clone(), |child| {
-                classes[usize::from(child)]
-            });
-            classes.push(egraph.add(node));
-        }
-        rebuild(&mut egraph);
-        let mut results = Vec::new();
-        for found in self.from.search(&egraph) {
-            for subst in &found.substs {
-                if let Ok(subst) = self.complete(&mut egraph, &mut builder.operands, subst) {
-                    let replacement = egraph.add_instantiation(&self.to.ast, &subst);
-                    rebuild(&mut egraph);
-                    let top = copy(
-                        &egraph,
-                        classes[usize::from(root)],
-                        Some((found.eclass, replacement)),
-                        &mut builder,
-                    );
-                    results.push((&builder.tree, top).to_query(&builder.operands.names));
+        let mut root = builder.query(query);
+        let forms = match &self.action {
+            Action::Equation(equation) => {
+                if self.family == Family::Order {
+                    root = orders::number(&mut builder, root, &orders::Settings::default()).root;
+                    // Numbered parts are grouped to the left, and only another law groups them otherwise.
+                    let others =
+                        rules().iter().filter(|rule| rule.family == self.family && rule.name != self.name);
+                    for other in others {
+                        if let Action::Equation(other) = &other.action {
+                            root = other.rewrites(&mut builder, root).pop().unwrap_or(root);
+                        }
+                    }
                 }
+                equation.rewrites(&mut builder, root)
             }
-        }
-        results
+            Action::Pipeline(rewrite) => {
+                pipelines::apply(*rewrite, &mut builder, root, pipelines::Chains::Spliced)
+                    .into_iter()
+                    .collect()
+            }
+            Action::Order(forms) => orders::rewrites(*forms, &mut builder, root),
+            Action::ChooseOperator => return None,
+        };
+        Some(forms.into_iter().map(|form| builder.to_query(form)).collect())
     }
-
-    pub(crate) fn apply(&self, egraph: &mut EGraph, operands: &mut Operands, subst: &Subst) -> Outcome {
-        match self.complete(egraph, operands, subst) {
-            Ok(subst) => Outcome::Applied {
-                is_new: egraph.union_instantiations(&self.from.ast, &self.to.ast, &subst, self.name).1,
-            },
-            Err(guard) => Outcome::Blocked(guard),
-        }
-    }
-
-    /// Checks the guards and adds the derived operands, or names what blocks the rule.
-    fn complete(
-        &self,
-        egraph: &mut EGraph,
-        operands: &mut Operands,
-        subst: &Subst,
-    ) -> Result<Subst, &'static str> {
-        if let Some(guard) = self.guards.iter().find(|guard| !guard.on(egraph, operands, subst)) {
-            return Err(guard.name);
-        }
-        let mut subst = subst.clone();
-        for (variable, derivation) in &self.derivations {
-            let operand = derivation.on(egraph, operands, &subst).ok_or(derivation.name)?;
-            subst.insert(*variable, egraph.add(operands.leaf(operand)));
-        }
-        Ok(subst)
-    }
-}
-
-/// Copies a term out of an e-graph without unions, with one class replaced by another.
-fn copy(egraph: &EGraph, class: Id, change: Option<(Id, Id)>, builder: &mut Builder) -> Id {
-    match change {
-        Some((old, new)) if old == class => copy(egraph, new, None, builder),
-        _ => {
-            let node = egg::Language::map_children(egraph[class].nodes[0].clone(), |child| {
-                copy(egraph, child, change, builder)
-            });
-            builder.add(node)
-        }
-    }
-}
-
-fn parsed<T: std::str::FromStr<Err: std::fmt::Debug>>(text: &str) -> T {
-    text.parse().expect("rules are well-formed")
 }
 
 /// Two evaluations give the same: no `RAND()`, `UUID()` or `BNODE()`. Only then can a part be copied,

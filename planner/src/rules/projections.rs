@@ -3,7 +3,6 @@
 use ldql_sparql::Variables;
 
 use super::Rule;
-use super::laws::{is_not_read_by, meet_only_in};
 use crate::ir::facts::Facts;
 use crate::ir::language::Operand;
 
@@ -14,13 +13,6 @@ pub(super) fn rules() -> Vec<Rule> {
         rule!(Simplify, "merge-projections";
             "(project ?v (project ?w ?q))" => "(project ?both ?q)",
             let "?both" = kept_by_both("?v", "?w")),
-        // `OPTIONAL` keeps every left row, so it cannot matter if all that it adds is hidden.
-        rule!(Simplify, "drop-unread-optional";
-            "(project ?v (optional ?a ?b))" => "(project ?v ?a)",
-            if meet_only_in("?v", "?b", "?a")),
-        rule!(Simplify, "drop-unread-bind";
-            "(project ?v (bind ?w ?e ?q))" => "(project ?v ?q)",
-            if is_not_read_by("?w", "?v")),
         // A side only has to give what is kept and what the other side joins on. If that is all
         // supplied to it, it stops at its first solution.
         rule!(Distribute, "push-projection-into-and";

@@ -261,6 +261,7 @@ impl Dataset {
             Expression::NamedNode(iri) => return Some(iri.clone().into()),
             Expression::Literal(literal) => return Some(literal.clone().into()),
             Expression::Variable(name) => return row.get(name.as_str()).cloned(),
+            Expression::Coalesce(all) => return all.iter().find_map(|own| self.value(own, row)),
             Expression::Bound(name) => row.contains_key(name.as_str()),
             Expression::Not(inner) => !self.truth(inner, row)?,
             Expression::And(a, b) => connect(a, b, false)?,

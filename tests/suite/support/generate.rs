@@ -88,7 +88,7 @@ impl Generator {
         let span = Span::default();
         let below = depth.saturating_sub(1);
         let inner = |this: &mut Self| Box::new(this.query(below));
-        let query = match if depth == 0 { self.below(3) } else { self.below(22) } {
+        let query = match if depth == 0 { self.below(3) } else { self.below(24) } {
             0 => Query::Match(Path::Stay, self.parsed(1), span),
             1 => Query::Match(self.path(depth.min(2) + 1), self.parsed(1), span),
             2 if !self.queries.is_empty() => return self.one_of(&self.queries.clone()),
@@ -145,6 +145,39 @@ impl Generator {
                 self.bound(body)
             }
             20 => self.restricted(),
+            // A chain whose end nobody reads.
+            21 => {
+                let [start, middle, end] = [0, 1, 2].map(|n| ldql_sparql::build::variable(VARIABLES[n]));
+                let mut link = |from: &Variable, to: &Variable| {
+                    Query::Match(
+                        Path::Stay,
+                        format!("{{ {from} {} {to} }}", self.predicate()).parse().unwrap(),
+                        span,
+                    )
+                };
+                let [first, second] = [(&start, &middle), (&middle, &end)]
+                    .map(|(from, to)| Query::SeedVariable(from.clone(), Box::new(link(from, to)), span));
+                let supplier =
+                    Query::Match(Path::Stay, format!("{{ {start} ?none [] }}").parse().unwrap(), span);
+                let chain = supplier.and(first);
+                let chain = if self.below(2) == 0 { chain.and(self.query(0)) } else { chain };
+                chain.and(second).project([start])
+            }
+            // A disjunction over an optional part.
+            22 => {
+                let [kept, seed, found] = [(); 3].map(|()| self.variable());
+                let [left, right] = [[&kept, &seed], [&seed, &found]].map(|[from, to]| {
+                    Query::Match(
+                        Path::Stay,
+                        format!("{{ {from} {} {to} }}", self.predicate()).parse().unwrap(),
+                        span,
+                    )
+                });
+                let optional =
+                    Query::Optional(left.into(), Query::SeedVariable(seed, right.into(), span).into());
+                let condition = format!("{} || {}", self.condition(0), self.condition(0));
+                Query::Filter(optional.into(), condition.parse().unwrap()).project([kept])
+            }
             _ => return Query::Empty,
         };
         self.queries.extend((query.size() < 4).then(|| query.clone()));

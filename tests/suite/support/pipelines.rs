@@ -30,10 +30,55 @@ pub(crate) fn pipeline(generator: &mut Generator) -> String {
     }
 }
 
+/// The operands of a conjunction in a Web-safe order, with unions, projections and `OPTIONAL` among them.
+pub(crate) fn conjuncts(generator: &mut Generator) -> Vec<String> {
+    let mut writer = Writer { generator, nodes: Vec::new(), numbers: Vec::new(), count: 0 };
+    let first = writer.fresh();
+    let mut conjuncts = vec![writer.independent(&first)];
+    writer.nodes.push(first);
+    for _ in 0..2 + writer.generator.below(4) {
+        let [node, fresh] = [writer.node(), writer.fresh()];
+        conjuncts.push(match writer.generator.below(6) {
+            0..=2 => writer.seeded(&node, fresh, true),
+            3 => writer.independent(&node),
+            _ => writer.conjunct(),
+        });
+    }
+    conjuncts
+}
+
 impl Writer<'_> {
+    /// One operand of `AND` that has parts of its own.
+    fn conjunct(&mut self) -> String {
+        let [node, other, fresh, link] = [self.node(), self.node(), self.fresh(), self.link().to_owned()];
+        let chain = |writer: &mut Self| {
+            format!("{} AND SEED {fresh} MATCH {{ {fresh} {link} {node} }}", writer.independent(&fresh))
+        };
+        match self.generator.below(7) {
+            0 => format!("({} UNION {})", self.independent(&node), self.independent(&other)),
+            1 => format!("({} UNION {})", self.hidden(&node), self.hidden(&other)),
+            2 => format!("({} UNION {})", self.independent(&node), chain(self)),
+            3 => format!("PROJECT {node} ({})", chain(self)),
+            4 => format!("({})", chain(self)),
+            5 => format!("({} OPTIONAL {})", self.independent(&node), self.hidden(&node)),
+            _ => {
+                let test = format!("SEED {fresh} MATCH {{ {fresh} :n {} }}", self.generator.below(4));
+                format!("SEED {node} (MATCH {{ {node} {link} {fresh} }} AND {test})")
+            }
+        }
+    }
+
+    /// A `SEED` whose new variable no later part uses.
+    fn hidden(&mut self, seed: &str) -> String {
+        let fresh = self.fresh();
+        let query = self.seeded(seed, fresh, false);
+        self.numbers.pop();
+        query
+    }
+
     fn extended(&mut self, body: &str) -> String {
         let [node, fresh] = [self.node(), self.fresh()];
-        match self.generator.below(14) {
+        match self.generator.below(18) {
             0..=4 => format!("{body} AND {}", self.seeded(&node, fresh, true)),
             5 => format!("{body} OPTIONAL {}", self.seeded(&node, fresh, false)),
             6 => format!(
@@ -53,6 +98,12 @@ impl Writer<'_> {
                 format!("{body} BIND(STRLEN(STR({value})) AS {fresh})")
             }
             12 => format!("{body} FILTER({})", self.condition(&node)),
+            13..=15 => format!("{body} AND {}", self.conjunct()),
+            16 => {
+                let (optional, settled) = (self.seeded(&node, fresh.clone(), false), self.condition(&node));
+                self.numbers.pop();
+                format!("{body} OPTIONAL {optional} FILTER({settled} || isIRI({fresh}))")
+            }
             _ => {
                 let [first, last] = [self.nodes[0].clone(), self.nodes[self.nodes.len() - 1].clone()];
                 let [a, b, c, d] = [&first, &last, &first, &last].map(|own| self.condition(own));
