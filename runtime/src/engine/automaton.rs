@@ -22,6 +22,8 @@ pub(super) struct Automaton {
     pub(super) states: Vec<State>,
     pub(super) accepting: u32,
     pub(super) lane: usize,
+    /// Whether one of its documents is likely to be enough.
+    pub(super) starts_slowly: bool,
     /// Present if all its walks count as one: where any of them has been.
     pub(super) pool: Option<RefCell<FxHashSet<(u32, TermId)>>>,
     /// Present for a test whose walks can run into each other.
@@ -123,6 +125,7 @@ pub(super) fn build(
         states: builder.states,
         accepting,
         lane,
+        starts_slowly: false,
         pool: setting.is_pooled.then(RefCell::default),
         trails,
     }

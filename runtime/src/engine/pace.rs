@@ -1,5 +1,5 @@
-//! Slow start for tests. One witness is enough, so a test asks each origin for one document, and for
-//! two more whenever one was no witness.
+//! Slow start for a path that needs only one witness, such as the test `[:knows]`. It asks each origin for
+//! one document, and for two more whenever one was no witness.
 //!
 //! One of the two is the visit that has waited longest, so that an endless branch cannot hide a
 //! witness. The other is for a link in the document that has just come, so that a wide first step cannot.
@@ -8,6 +8,7 @@ use std::collections::VecDeque;
 
 use rustc_hash::FxHashMap;
 
+use super::alarms::Timer;
 use crate::lookup::{OriginId, Visit};
 use crate::term::TermId;
 
@@ -17,6 +18,7 @@ pub(super) struct Pace {
     admitted: FxHashMap<(u32, TermId), OriginId>,
     /// The origins that may have both a lookup to spare and visits that are held.
     released: Vec<OriginId>,
+    pub(super) timer: Timer,
 }
 
 struct Allowance {
@@ -43,8 +45,21 @@ impl Pace {
         let origin = self.admitted.remove(&(visit.state, visit.iri))?;
         let allowance = self.origins.get_mut(&origin)?;
         allowance.lookups += 2;
+        self.timer.note_progress();
         self.released.push(origin);
         allowance.resume()
+    }
+
+    pub(super) fn holds_any(&self) -> bool {
+        self.origins.values().any(|allowance| !allowance.held.is_empty())
+    }
+
+    /// Lets all held visits go on.
+    pub(super) fn release_all(&mut self) {
+        for (origin, allowance) in &mut self.origins {
+            allowance.lookups += allowance.held.len();
+            self.released.push(*origin);
+        }
     }
 
     /// A held visit that may take a lookup which no new link has taken.

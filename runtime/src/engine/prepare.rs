@@ -190,7 +190,12 @@ impl Preparer<'_> {
                     (_, Some(names)) => self.named(path, names, lane, setting),
                     (Path::Stay, None) => Documents::Seeds,
                     (_, None) => {
-                        Documents::Selected(automaton::build(self, path, lane, Ends::LiveOrDead, setting))
+                        let mut automaton = automaton::build(self, path, lane, Ends::LiveOrDead, setting);
+                        automaton.starts_slowly = setting.wants_one_row
+                            && setting.is_repeated()
+                            && pattern.is_distributive()
+                            && !operator.has_closure();
+                        Documents::Selected(automaton)
                     }
                 };
                 Node::Match(Box::new(Match {

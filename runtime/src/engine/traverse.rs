@@ -48,7 +48,7 @@ impl Engine {
             trail: automaton.trails.as_ref().map(Trail::new),
         };
         self.seeds(&seeds).iter().try_for_each(|seed| walk.arrive(Visit::of_seed(0, *seed)))?;
-        let mut pace = matches!(wanted, Wanted::Witness(_)).then(Pace::default);
+        let mut pace = (automaton.starts_slowly || matches!(wanted, Wanted::Witness(_))).then(Pace::default);
         let mut subqueries = FuturesUnordered::new();
         poll_fn(|task| {
             loop {
@@ -65,6 +65,11 @@ impl Engine {
                 match subqueries.poll_next_unpin(task) {
                     Poll::Ready(Some(flow)) => flow?,
                     _ if walk.inbox.has_ready() => {}
+                    _ if let Some(pace) = pace.as_mut().filter(|pace| pace.holds_any())
+                        && pace.timer.is_overdue(&self.alarms, task.waker()) =>
+                    {
+                        pace.release_all()
+                    }
                     _ if walk.inbox.awaits(task.waker()) || !subqueries.is_empty() => return Poll::Pending,
                     _ => {
                         walk.trail.iter().for_each(Trail::fail);
