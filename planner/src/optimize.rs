@@ -149,7 +149,7 @@ impl Searched {
         self.saturate(&[Family::Order], Budget { nodes: NODES_FOR_LAWS * (1 + few), rounds: 12 }, goal);
         let mut sets = Sets::default();
         for (conjunction, parts) in numbered.conjunctions {
-            if goal.allows(REORDER) {
+            if goal.allows(REORDER) && !conjunction.is_dominated {
                 let parts: Vec<_> = parts.iter().map(|part| part.map(|id| self.add(id))).collect();
                 sets.add(&mut self.saturation.egraph, &conjunction, &parts);
             }

@@ -108,6 +108,8 @@ fn a_semi_join_asks_for_one_witness_at_a_time() {
         let cost = site.cost_with(&Compiler::new().language(Language::SparqlContext), &query, 64);
         assert_eq!(cost, Cost { rows, lookups: 41 }, "{query}");
     }
+    let path = "SELECT ?c WHERE MATCH { :a :club ?c } AND SEED ?c FOLLOW :member MATCH { ?m :name ?n }";
+    assert_eq!(site.cost_with(&Compiler::new(), path, 64), Cost { rows: 20, lookups: 61 });
 }
 
 fn each_branch_of_a_union_has_its_own_top_k() {
@@ -145,6 +147,8 @@ fn a_near_part_supplies_what_is_nested() {
         format!("(SEED ?t {owns} AND {TITLE} UNION SEED ?t MATCH {{ ?t :rents ?p }} AND {TITLE})"),
     ] {
         site.expect(&format!("{theatres} AND {nested} AND MATCH {{ ?p :year 7 }}"), 1, 7);
+        let chain = "MATCH { :p7 :writer ?w } AND SEED ?w MATCH { ?w :wrote ?p }";
+        site.expect(&format!("{theatres} AND {nested} AND {chain}"), 1, 8);
     }
 }
 
@@ -152,8 +156,11 @@ fn each_branch_gets_its_own_order() {
     let both_ways = "SEED ?p MATCH { ?p :by ?w } AND SEED ?w MATCH { ?w :wrote ?p }";
     let either_end = "(MATCH { ?p :year 7 } UNION MATCH { :p9 :writer ?w })";
     plays().expect(&format!("{PLAYS} AND {both_ways} AND {either_end}"), 2, 5);
+    plays().expect(&format!("{either_end} AND {PLAYS} AND {both_ways} AND {TITLE}"), 2, 5);
+    plays().expect(&format!("{PLAYS} AND {both_ways} AND ({STAGED} UNION {either_end})"), 4, 30);
     let kinds = format!("({PLAYS} AND {TITLE} BIND('play' AS ?kind) UNION {STAGED} BIND('staged' AS ?kind))");
     plays().expect(&format!("{kinds} AND MATCH {{ VALUES ?kind {{ 'staged' }} }}"), 2, 6);
+    plays().expect(&format!("MATCH {{ VALUES ?kind {{ 'staged' }} }} AND {kinds}"), 2, 6);
 }
 
 fn half_a_disjunction_spares_an_optional_part() {

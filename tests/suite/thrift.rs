@@ -169,6 +169,12 @@ fn optimizing_adds_no_lookups_but_for_the_choices_of_the_run() {
         if adaptive.to_json() != fixed.to_json() {
             let (rows, lookups) = counted(&adaptive, &web);
             assert_eq!(rows, expected, "seed {seed}: {query}");
+            let at_once = run(&adaptive, Options::new().web(web.clone()).seed(iri("d0").as_str())).unwrap().0;
+            assert_eq!(
+                lines(at_once, BASE, false),
+                expected,
+                "seed {seed}, with many lookups at once: {query}"
+            );
             let advance = 16 * adaptive.to_json().matches("adaptive-join").count();
             assert!(
                 lookups <= 2 * before.len().max(after.len()) + advance,
@@ -305,6 +311,7 @@ fn every_rule_for_conjunctions_is_met() {
         "drop-unread-part",
         "filter-first",
         "flatten-conjunction",
+        "lift-part-out-of-seed",
         "name-graphs-first",
         "nest-semi-join",
         "rank-before-lookup",

@@ -207,7 +207,20 @@ impl Cost {
         }
         cost.rounds = if is_dependent { self.rounds + right.rounds } else { self.rounds.max(right.rounds) };
         cost.work = bounded(self.work + right.work * if is_dependent { self.rows.max(1.0) } else { 1.0 });
-        cost.values.extend(right.values.iter().filter(|own| self.find(own.variable).is_none()));
+        // What a `SEED ?v` binds has so many values for each value of `?v`, however many rows there are.
+        let seed = right.demands.iter().find_map(|demand| match demand.per {
+            Per::Value(variable) if !supplied.contains(variable) => self.find(variable),
+            _ => None,
+        });
+        let of_seed = |own: &Values| match seed.filter(|_| own.most.is_infinite()) {
+            Some(seed) => {
+                let [most, available] =
+                    [self.values_of(seed.variable), seed.available].map(|count| count * right.rows);
+                Values { most, available, origin: own.origin.with(seed.origin), ..*own }
+            }
+            None => *own,
+        };
+        cost.values.extend(right.values.iter().filter(|own| self.find(own.variable).is_none()).map(of_seed));
         cost
     }
 
@@ -255,6 +268,8 @@ impl Cost {
         cost.rounds = self.rounds.max(other.rounds);
         cost.work += other.work;
         cost.survival = (self.survival + other.survival).min(1.0);
+        // Where one branch leaves a variable unbound, a later part decides its values.
+        cost.values.retain(|own| other.find(own.variable).is_some());
         for values in &other.values {
             match cost.values.iter_mut().find(|own| own.variable == values.variable) {
                 Some(own) if own.origin == values.origin => {
@@ -264,7 +279,7 @@ impl Cost {
                     let (most, available) = (own.most + values.most, own.available + values.available);
                     *own = Values { most, available, origin: own.origin.with(values.origin), ..*own };
                 }
-                None => cost.values.push(*values),
+                None => {}
             }
         }
         cost

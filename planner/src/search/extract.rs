@@ -137,7 +137,10 @@ impl<'a> Extractor<'a> {
         };
         let is_single = |set: &PartSet| set.parts.count_ones(..) == 1;
         let none = || PartSet { parts: conjunction.set(&[]), ..*set };
-        is_single(part) && may_follow(set, part) && (!is_single(set) || may_follow(&none(), set))
+        !conjunction.is_dominated
+            && is_single(part)
+            && may_follow(set, part)
+            && (!is_single(set) || may_follow(&none(), set))
     }
 
     fn choose_node(&mut self, class: Id, node: &Node, supplied: &VarSet) -> Option<Choice> {

@@ -20,6 +20,8 @@ pub(crate) struct Conjunction {
     freedom: Freedom,
     /// What a recording says about its joins.
     pub(crate) figures: Option<Figures>,
+    /// Whether its distributed form is sure to be at least as good as any of its orders.
+    pub(crate) is_dominated: bool,
 }
 
 /// Which of the orders with open gates may be chosen.
@@ -58,7 +60,7 @@ impl Conjunction {
                 member.gates = member.gates.ones().filter(unmeasured).collect();
             }
         }
-        Self { members, supplied: context.supplied.clone(), freedom, figures }
+        Self { members, supplied: context.supplied.clone(), freedom, figures, is_dominated: false }
     }
 
     pub(crate) fn len(&self) -> usize {

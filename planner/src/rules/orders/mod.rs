@@ -10,6 +10,7 @@ mod sets;
 
 use egg::Id;
 use fixedbitset::FixedBitSet;
+use ldql_sparql::VarSet;
 
 pub(crate) use self::conjunction::{Conjunction, Freedom};
 pub(crate) use self::sets::{Coverage, Sets};
@@ -47,7 +48,9 @@ pub(super) fn rules() -> Vec<Rule> {
                 .map(|order| builder.pipeline(&order.iter().map(|n| parts[*n]).collect::<Vec<_>>()))
                 .collect()
         }),
-        rule(DISTRIBUTE, |builder, parts, context| distribute(builder, parts, context).into_iter().collect()),
+        rule(DISTRIBUTE, |builder, parts, context| {
+            distribute(builder, parts, context).into_iter().map(|own| own.union).collect()
+        }),
     ]
 }
 
@@ -116,9 +119,10 @@ impl Walk for Numberer<'_> {
         self.numbered.conjunctions.push((conjunction, labelled));
         if distributes
             && self.distributions < MAX_DISTRIBUTIONS
-            && let Some(union) = distribute(self.builder, parts, context)
+            && let Some(Distribution { union, narrows }) = distribute(self.builder, parts, context)
         {
             self.distributions += 1;
+            self.numbered.conjunctions[number].0.is_dominated = narrows;
             let union = self.query(union, context);
             self.numbered.distributed.push([whole, union]);
         }
@@ -126,29 +130,58 @@ impl Walk for Numberer<'_> {
     }
 }
 
-/// The union of a copy of the conjunction for each branch of one of its parts.
-fn distribute(builder: &mut Builder, parts: &[Part], context: &Context) -> Option<Id> {
+struct Distribution {
+    /// The union of a copy of a conjunction for each branch of one of its parts.
+    union: Id,
+    /// Whether a part can then drop the values of a `SEED ?v` that it could not before. No estimate shows that.
+    narrows: bool,
+}
+
+fn distribute(builder: &mut Builder, parts: &[Part], context: &Context) -> Option<Distribution> {
     // A row from either branch may be what ends a closure, and a random value must be drawn once.
     let can_copy = |part: &Part| !builder.has_closure(*part) && !builder.is_volatile(*part);
     let has_lookups = parts.iter().any(|part| !builder.is_near(*part));
     if parts.len() > MAX_DISTRIBUTED || !has_lookups || !parts.iter().all(can_copy) {
         return None;
     }
-    let branches = |(position, part): (usize, &Part)| {
+    let candidate = |(position, part): (usize, &Part)| {
         let (true, Node::Union(both)) = (part.is_join(), builder.node(part.body())) else { return None };
-        let [a, b] = both.map(Part::Join);
+        let branches = both.map(Part::Join);
         // A branch that waited with the other for a first row would start at once.
-        let keeps_its_time = |own: Part| builder.waits(own) == builder.waits(*part) || builder.is_near(own);
-        // Branches that bind the same variables have the same orders.
-        let differ = builder.facts(a.body()).strong != builder.facts(b.body()).strong;
-        let is_worth = differ || parts.len() <= FEW_PARTS || !builder.is_near(*part);
-        (is_worth && keeps_its_time(a) && keeps_its_time(b)).then_some((position, [a, b]))
+        let keeps_its_time =
+            |own: &Part| builder.waits(*own) == builder.waits(*part) || builder.is_near(*own);
+        let narrows = narrows(builder, parts, position);
+        let may_pay = narrows || parts.len() <= FEW_PARTS || !builder.is_near(*part);
+        (may_pay && branches.iter().all(keeps_its_time)).then_some((narrows, position, branches))
     };
-    let (position, branches) = parts.iter().enumerate().find_map(branches)?;
+    let (narrows, position, branches) =
+        parts.iter().enumerate().filter_map(candidate).min_by_key(|(narrows, ..)| !narrows)?;
     let branches = branches.map(|branch| {
         let own = [&parts[..position], &[branch], &parts[position + 1..]].concat();
         let flat = pipelines::flatten(builder, &own, context).unwrap_or(own);
         builder.pipeline(&flat)
     });
-    Some(builder.add(Node::Union(branches)))
+    Some(Distribution { union: builder.add(Node::Union(branches)), narrows })
+}
+
+/// Whether only some branches of the union at `position` bind the seed of another part, or another part with
+/// lookups binds a seed within a branch.
+fn narrows(builder: &Builder, parts: &[Part], position: usize) -> bool {
+    let (union, mut rest) = (builder.facts(parts[position].body()), vec![parts[position].body()]);
+    let mut of_some = VarSet::default();
+    while let Some(next) = rest.pop() {
+        match builder.node(next) {
+            Node::Union(both) => rest.extend(both),
+            _ => {
+                of_some =
+                    &of_some | &(&(&builder.facts(next).strong - &builder.facts(next).needs) - &union.strong)
+            }
+        }
+    }
+    let others = parts.iter().enumerate().filter(|(n, part)| *n != position && !builder.is_near(**part));
+    others.map(|(n, part)| (n, part, builder.facts(part.body()))).any(|(n, part, other)| {
+        let is_later_chain =
+            n > position && part.is_join() && builder.waits(*part) && !other.needs.meets(&union.scope);
+        other.needs.meets(&of_some) || (is_later_chain && other.strong.meets(&(&union.seeded - &union.needs)))
+    })
 }

@@ -26,6 +26,8 @@ pub(super) fn rules() -> Vec<Rule> {
         // A join of `GRAPH` blocks, `VALUES` and `BIND`s is the join of a `MATCH` for each, and one can then
         // supply the name of the next.
         rule(Family::Simplify, "split-graph-pattern", names::split_patterns),
+        // A `SEED` has no say in a part that brings its own. Outside, later parts can narrow its lookups.
+        rule(Family::Prepare, "lift-part-out-of-seed", brackets::lift_out_of_seed),
         // `AND` is associative (Lemma 1), so parts in parentheses are parts like the others. And a row passes
         // `a && b` only if it passes both; an error in either drops it all the same.
         rule(Family::Simplify, "flatten-conjunction", flatten),

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use egg::Id;
+use egg::{Id, Language};
 use ldql_plan::tree::Path;
 use ldql_sparql::{
     Expression, Graphs, Pattern, Var, VarSet, Variables, build, conjuncts, strongly_bound, visit,
@@ -68,7 +68,8 @@ pub(super) fn name_graphs(builder: &mut Builder, parts: &[Part], context: &Conte
     let name = only_graph(builder, parts[first])?;
     let near_joins = parts.iter().filter(|part| part.is_join() && builder.is_near(**part));
     let at_hand = near_joins.fold(VarSet::default(), |all, part| &all | &builder.facts(part.body()).strong);
-    if at_hand.contains(name) || builder.operands.names.count() + 8 > Variables::LIMIT {
+    let is_supplied = builder.facts(parts[first].body()).needs.contains(name);
+    if at_hand.contains(name) || is_supplied || builder.operands.names.count() + 8 > Variables::LIMIT {
         return None;
     }
     let is_tested = parts[first..].iter().any(|part| {
@@ -86,7 +87,12 @@ pub(super) fn name_graphs(builder: &mut Builder, parts: &[Part], context: &Conte
         part.is_join() && ends(part) && can_start && later.strong.contains(name)
     };
     let is_narrowed = crawls.clone().any(|n| narrows(parts[n]));
-    let same_graph = |n: &usize| ends(parts[*n]) && only_graph(builder, parts[*n]) == Some(name);
+    let same_graph = |n: &usize| {
+        !builder.waits(parts[first])
+            && !builder.waits(parts[*n])
+            && ends(parts[*n])
+            && only_graph(builder, parts[*n]) == Some(name)
+    };
     let positions: Vec<usize> = std::iter::once(first).chain(crawls.take_while(same_graph)).collect();
     if !is_tested && !is_narrowed && positions.len() == 1 {
         return None;
@@ -104,7 +110,9 @@ pub(super) fn name_graphs(builder: &mut Builder, parts: &[Part], context: &Conte
 /// `?g`, for a `MATCH` all of whose solutions come from the one graph `?g`.
 fn only_graph(builder: &Builder, part: Part) -> Option<Var> {
     let (id, pattern) = match (part, builder.node(part.body())) {
-        (Part::Join(_), Node::Seed([_, body])) => return only_graph(builder, Part::Join(*body)),
+        (Part::Join(_), Node::Seed([_, body]) | Node::SeedVariable([_, body])) => {
+            return only_graph(builder, Part::Join(*body));
+        }
         (Part::Join(id), Node::Match([_, pattern])) => (id, pattern),
         _ => return None,
     };
@@ -120,9 +128,11 @@ fn only_graph(builder: &Builder, part: Part) -> Option<Var> {
 
 /// A query for the results of the path of a `MATCH`, and one that matches its pattern in each.
 fn split_path(builder: &mut Builder, id: Id, name: Var) -> Option<[Id; 2]> {
-    if let Node::Seed([iris, body]) = *builder.node(id) {
+    if let Node::Seed([_, body]) | Node::SeedVariable([_, body]) = *builder.node(id) {
         let [ends, seeded] = split_path(builder, body, name)?;
-        return Some([builder.add(Node::Seed([iris, ends])), seeded]);
+        let mut seed = builder.node(id).clone();
+        seed.children_mut()[1] = ends;
+        return Some([builder.add(seed), seeded]);
     }
     let Node::Match([path, pattern]) = *builder.node(id) else { return None };
     let names = &builder.operands.names;

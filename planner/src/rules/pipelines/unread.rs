@@ -113,14 +113,14 @@ fn mentioned_by(builder: &Builder, parts: &[Part]) -> VarSet {
 }
 
 /// `a OPTIONAL b FILTER(e || f)` becomes `a FILTER(e) UNION a FILTER(not e) OPTIONAL b FILTER(f)`, if `e` reads
-/// only `a`, and nothing else reads `b`. Not before a join, which could no longer narrow the lookups of `b`.
+/// only `a`, and nothing else reads `b`. Not before a join with lookups, which could no longer narrow those of `b`.
 pub(super) fn split_disjunction(
     builder: &mut Builder,
     parts: &[Part],
     context: &Context,
 ) -> Option<Vec<Part>> {
     let (strong, read) = (builder.strong_before(parts), context.read_from(builder, parts));
-    let last_join = parts.iter().rposition(|part| part.is_join())?;
+    let last_join = parts.iter().rposition(|part| part.is_join() && !builder.is_near(*part)).unwrap_or(0);
     (last_join + 1..parts.len().min(MAX_COPIED + 1)).find_map(|n| {
         let (optional @ Part::Optional(_), &filter @ Part::Filter(condition)) = (parts[n], parts.get(n + 1)?)
         else {
