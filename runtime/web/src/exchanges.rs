@@ -4,12 +4,12 @@ use std::collections::{HashMap, HashSet};
 use std::hash::{BuildHasher, RandomState};
 use std::sync::{Arc, Mutex};
 
+use ldql_read::Body;
 use tokio::sync::OnceCell;
 use url::Url;
 
 use crate::files::Files;
 use crate::http::{Ask, Fetched, Http, Purpose, Robots};
-use crate::read::Body;
 use crate::{MAX_REDIRECTS, locked, url_of};
 
 const MAX_COOKIE_ROUNDS: usize = 3;

@@ -3,10 +3,10 @@
 use std::io::{ErrorKind, Read};
 use std::path::{Path, PathBuf};
 
+use ldql_read::Body;
 use url::Url;
 
 use crate::http::Fetched;
-use crate::read::Body;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Files {

@@ -3,14 +3,14 @@
 use std::collections::HashMap;
 use std::sync::{Arc, LazyLock, Mutex};
 
+use ldql_read::{Body, Contexts, Found, MAX_CONTEXTS, Reader, Reading, Remote};
 use tokio::sync::{OnceCell, Semaphore};
 use url::Url;
 
+use crate::basic::basic_credentials;
 use crate::exchanges::{End, Exchanges, Hops, reachable};
 use crate::files::Files;
 use crate::http::{Ask, Connections, Fetched, Http, Purpose, Robots};
-use crate::location::basic_credentials;
-use crate::read::{Body, Contexts, Found, MAX_CONTEXTS, Reader, Reading, Remote};
 use crate::{Budget, MAX_REDIRECTS, Request, Response, Web, locked, without_password};
 
 /// A larger body is parsed off the threads that serve connections.
@@ -127,7 +127,9 @@ impl LiveWeb {
         loop {
             let may_load = loaded < MAX_CONTEXTS;
             let reader = Reader {
-                request: request.clone(),
+                url: request.url.clone(),
+                base: request.base_iri().to_owned(),
+                predicates: Arc::clone(&request.predicates),
                 contexts: self.contexts.clone(),
                 may_load,
                 max_size: self.max_size,

@@ -5,11 +5,10 @@ use std::path::Path;
 use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
+use ldql_read::{DocumentBuilder, Graph};
 use oxrdf::{NamedOrBlankNodeRef, TermRef, TripleRef};
 use percent_encoding::percent_decode_str;
 
-use crate::document::DocumentBuilder;
-use crate::read::{self, Graph, Meter};
 use crate::{Predicates, Request, Response, Web, url_of};
 
 /// In the default graph, this predicate leads from a URL to the one that it redirects to.
@@ -75,9 +74,10 @@ impl RecordedWeb {
                     own == *url || matches!(self.0.get(&own), Some(Response::Redirect(to)) if to == url)
                 })
             };
-            let subjects: IndexSet<_> = document.0.triples.iter().map(|triple| triple[0]).collect();
+            let (terms, triples) = document.numbered();
+            let subjects: IndexSet<_> = triples.iter().map(|triple| triple[0]).collect();
             let before = seeds.len();
-            seeds.extend(subjects.into_iter().filter_map(|subject| match document.0.terms.term(subject) {
+            seeds.extend(subjects.into_iter().filter_map(|subject| match terms.term(subject) {
                 TermRef::NamedNode(iri) if leads_here(iri.as_str()) => Some(iri.as_str().to_owned()),
                 _ => None,
             }));
@@ -87,17 +87,10 @@ impl RecordedWeb {
     }
 
     fn read(bytes: &[u8], base: Option<&str>) -> Result<Self, String> {
-        let bytes = read::decompress(bytes, None, MAX_SIZE)
+        let bytes = ldql_read::decompress(bytes, None, MAX_SIZE)
             .map_err(|error| error.replace("--max-document-size", "the limit"))?;
-        let text = read::decode(&bytes, None);
-        let text =
-            if text.is_garbled { return Err("it is not valid UTF-8".to_owned()) } else { &*text.content };
         let mut file = WebFile::default();
-        let mut meter = Meter::new(text.len());
-        let mut checker = read::Checker::default();
-        read::read_dataset(text, base.unwrap_or_default(), |triple, graph| {
-            meter.count(triple)?;
-            checker.check(triple)?;
+        ldql_read::read_dataset(&bytes, base.unwrap_or_default(), |triple, graph| {
             match graph {
                 Graph::Named(name) => file.document(name)?.add(triple, &Predicates::All),
                 Graph::Blank => return Err("a graph is named by a blank node, not by a URL".to_owned()),

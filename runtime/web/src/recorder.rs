@@ -37,15 +37,16 @@ impl Recorder {
             }
         }
         match response {
-            Response::Document(document) if document.0.triples.is_empty() => {
+            Response::Document(document) if document.numbered().1.is_empty() => {
                 writeln!(out, "<{url}> <{DESCRIBED_BY}> <{url}> .")
             }
             Response::Document(document) => {
                 self.documents += 1;
                 writeln!(out, "<{url}> {{")?;
-                for triple in &document.0.triples {
+                let (terms, triples) = document.numbered();
+                for triple in triples {
                     for id in triple {
-                        match document.0.terms.term(*id) {
+                        match terms.term(*id) {
                             TermRef::BlankNode(_) => write!(out, " _:d{}n{}", self.documents, id)?,
                             term => write!(out, " {term}")?,
                         }

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 use http::HeaderValue;
+use ldql_read::{Document, Predicates, without_password};
 
-use crate::document::{Document, Predicates};
-use crate::location::{basic_credentials, without_password};
+use crate::basic::basic_credentials;
 
 /// The most redirects that one lookup follows.
 pub const MAX_REDIRECTS: usize = 20;

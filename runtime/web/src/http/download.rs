@@ -5,13 +5,13 @@ use std::time::Duration;
 use bytes::{Bytes, BytesMut};
 use http::HeaderValue;
 use http::header::{CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE};
+use ldql_read::{Body, ENOUGH_TEXT, Glance, glance, too_large};
 use reqwest::Response;
 use url::Url;
 
 use super::client::{Fault, fault};
 use super::reply::Reply;
 use crate::Held;
-use crate::read::{self, Body, ENOUGH_TEXT, Glance};
 
 /// Compressed data can give nothing before a block of about a megabyte is whole.
 const LAST_GLANCE: usize = 8 * ENOUGH_TEXT;
@@ -53,8 +53,8 @@ impl Reply {
                     bytes: Bytes::copy_from_slice(&body[..body.len().min(LAST_GLANCE)]),
                     ..self.content(url)
                 };
-                match read::glance(&start, url.as_str(), is_last) {
-                    Glance::MayBeRdf if is_last => return Err(Fault::Lasting(read::too_large(max_size))),
+                match glance(&start, url.as_str(), is_last) {
+                    Glance::MayBeRdf if is_last => return Err(Fault::Lasting(too_large(max_size))),
                     Glance::MayBeRdf => {}
                     Glance::Mislabelled => {
                         return Err(Fault::Lasting("no statement at its start is valid".to_owned()));

@@ -22,6 +22,7 @@ use std::time::{Duration, SystemTime};
 
 use http::header::{ACCEPT, AUTHORIZATION, COOKIE, RETRY_AFTER};
 use http::{HeaderMap, HeaderValue, StatusCode};
+use ldql_read::Body;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use url::Url;
 
@@ -34,8 +35,7 @@ use self::cookies::Cookies;
 use self::login::{Bearer, Session};
 use self::origins::{Origin, Origins};
 use self::reply::Reply;
-use crate::location::basic_credentials;
-use crate::read::Body;
+use crate::basic::basic_credentials;
 use crate::seam::OnPause;
 use crate::{Budget, Network, SetupError};
 

@@ -6,10 +6,10 @@ use std::net::IpAddr;
 use bytes::Bytes;
 use http::header::{CONTENT_ENCODING, CONTENT_TYPE, LINK, LOCATION};
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
+use ldql_read::{Body, Link};
 use url::Url;
 
 use super::{Fetched, Purpose, Redirect};
-use crate::read::{Body, Link};
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Reply {

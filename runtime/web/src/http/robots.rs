@@ -9,7 +9,6 @@ use url::Url;
 use super::Fetched;
 use super::rules::Rules;
 use crate::locked;
-use crate::read;
 
 /// Sections 2.3.1.2 and 2.5.
 const MAX_REDIRECTS: usize = 5;
@@ -60,7 +59,7 @@ async fn load<F: Future<Output = Fetched>>(url: &Url, get: impl Fn(Url) -> F) ->
             Fetched::Dead(_) | Fetched::Denied(_) => break,
             Fetched::Failed(reason) => return Policy::DisallowAll(reason),
         };
-        return match read::decompress(&body.bytes, body.coding.as_deref(), 64 * MAX_SIZE) {
+        return match ldql_read::decompress(&body.bytes, body.coding.as_deref(), 64 * MAX_SIZE) {
             Ok(text) => Policy::Listed(Rules::parse(whole_lines(&text))),
             Err(reason) => Policy::DisallowAll(reason),
         };

@@ -1,0 +1,177 @@
+//! JSON as a tree that borrows from its text.
+
+use std::borrow::Cow;
+use std::fmt::{self, Write};
+
+use serde::de::{DeserializeSeed, Deserializer, Error, MapAccess, SeqAccess, Visitor};
+
+use crate::limits::{MAX_DEPTH, deeper, too_deep};
+
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum Json<'t> {
+    Null,
+    Bool(bool),
+    Integer(i128),
+    Float(f64),
+    String(Cow<'t, str>),
+    Array(Vec<Self>),
+    /// A key that is written twice stands here twice.
+    Object(Vec<Member<'t>>),
+}
+
+pub(super) type Member<'t> = (Cow<'t, str>, Json<'t>);
+
+impl<'t> Json<'t> {
+    pub(super) fn parse(text: &'t str) -> Result<Self, String> {
+        let mut parser = serde_json::Deserializer::from_str(text);
+        parser.disable_recursion_limit();
+        let json = Depth(0).deserialize(&mut parser).and_then(|json| parser.end().map(|()| json));
+        json.map_err(
+            |error| if error.is_data() { too_deep() } else { format!("it is not valid JSON: {error}") },
+        )
+    }
+
+    pub(super) fn as_str(&self) -> Option<&str> {
+        if let Self::String(text) = self { Some(text) } else { None }
+    }
+
+    pub(super) fn as_object(&self) -> Option<&[Member<'t>]> {
+        if let Self::Object(members) = self { Some(members) } else { None }
+    }
+
+    /// The items of an array, or else the value itself.
+    pub(super) fn items(&self) -> &[Self] {
+        if let Self::Array(items) = self { items } else { std::slice::from_ref(self) }
+    }
+
+    pub(super) fn get(&self, key: &str) -> Option<&Self> {
+        self.as_object()?.iter().rfind(|(own, _)| own == key).map(|(_, value)| value)
+    }
+
+    /// Whether any key, at any depth, passes `test`.
+    pub(super) fn has_key(&self, test: &impl Fn(&str) -> bool) -> bool {
+        match self {
+            Self::Array(items) => items.iter().any(|item| item.has_key(test)),
+            Self::Object(members) => members.iter().any(|(key, value)| test(key) || value.has_key(test)),
+            _ => false,
+        }
+    }
+
+    pub(super) fn to_static(&self) -> Json<'static> {
+        let own = |text: &str| Cow::Owned(text.to_owned());
+        match self {
+            Self::Null => Json::Null,
+            Self::Bool(value) => Json::Bool(*value),
+            Self::Integer(value) => Json::Integer(*value),
+            Self::Float(value) => Json::Float(*value),
+            Self::String(text) => Json::String(own(text)),
+            Self::Array(items) => deeper(|| Json::Array(items.iter().map(Self::to_static).collect())),
+            Self::Object(members) => deeper(|| {
+                Json::Object(members.iter().map(|(key, value)| (own(key), value.to_static())).collect())
+            }),
+        }
+    }
+}
+
+/// The canonical form of RFC 8785.
+impl fmt::Display for Json<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let string = |text: &str| serde_json::to_string(text).map_err(|_| fmt::Error);
+        let comma = |position: usize| if position == 0 { "" } else { "," };
+        match self {
+            Self::Null => f.write_str("null"),
+            Self::Bool(value) => value.fmt(f),
+            Self::Integer(value) => Self::Float(*value as f64).fmt(f),
+            Self::Float(value) => f.write_str(ryu_js::Buffer::new().format(*value)),
+            Self::String(text) => f.write_str(&string(text)?),
+            Self::Array(items) => {
+                f.write_char('[')?;
+                items
+                    .iter()
+                    .enumerate()
+                    .try_for_each(|(at, item)| deeper(|| write!(f, "{}{item}", comma(at))))?;
+                f.write_char(']')
+            }
+            Self::Object(members) => {
+                let mut members: Vec<_> = members.iter().rev().collect();
+                members.sort_by(|(one, _), (other, _)| one.encode_utf16().cmp(other.encode_utf16()));
+                members.dedup_by_key(|(key, _)| key);
+                f.write_char('{')?;
+                for (at, (key, value)) in members.into_iter().enumerate() {
+                    deeper(|| write!(f, "{}{}:{value}", comma(at), string(key)?))?;
+                }
+                f.write_char('}')
+            }
+        }
+    }
+}
+
+/// Reads a value that stands within so many brackets.
+#[derive(Clone, Copy)]
+struct Depth(usize);
+
+impl Depth {
+    fn inner<E: Error>(self) -> Result<Self, E> {
+        if self.0 < MAX_DEPTH { Ok(Self(self.0 + 1)) } else { Err(E::custom("too deep")) }
+    }
+}
+
+impl<'t> DeserializeSeed<'t> for Depth {
+    type Value = Json<'t>;
+
+    fn deserialize<D: Deserializer<'t>>(self, parser: D) -> Result<Json<'t>, D::Error> {
+        deeper(|| parser.deserialize_any(self))
+    }
+}
+
+impl<'t> Visitor<'t> for Depth {
+    type Value = Json<'t>;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("JSON")
+    }
+
+    fn visit_unit<E>(self) -> Result<Json<'t>, E> {
+        Ok(Json::Null)
+    }
+
+    fn visit_bool<E>(self, value: bool) -> Result<Json<'t>, E> {
+        Ok(Json::Bool(value))
+    }
+
+    fn visit_i64<E>(self, value: i64) -> Result<Json<'t>, E> {
+        Ok(Json::Integer(value.into()))
+    }
+
+    fn visit_u64<E>(self, value: u64) -> Result<Json<'t>, E> {
+        Ok(Json::Integer(value.into()))
+    }
+
+    fn visit_f64<E>(self, value: f64) -> Result<Json<'t>, E> {
+        Ok(Json::Float(value))
+    }
+
+    fn visit_borrowed_str<E>(self, text: &'t str) -> Result<Json<'t>, E> {
+        Ok(Json::String(text.into()))
+    }
+
+    fn visit_str<E>(self, text: &str) -> Result<Json<'t>, E> {
+        Ok(Json::String(text.to_owned().into()))
+    }
+
+    fn visit_seq<A: SeqAccess<'t>>(self, mut access: A) -> Result<Json<'t>, A::Error> {
+        let inner = self.inner()?;
+        std::iter::from_fn(|| access.next_element_seed(inner).transpose())
+            .collect::<Result<_, _>>()
+            .map(Json::Array)
+    }
+
+    fn visit_map<A: MapAccess<'t>>(self, mut access: A) -> Result<Json<'t>, A::Error> {
+        let inner = self.inner()?;
+        let mut members = Vec::new();
+        while let Some((Json::String(key), value)) = access.next_entry_seed(inner, inner)? {
+            members.push((key, value));
+        }
+        Ok(Json::Object(members))
+    }
+}
