@@ -7,6 +7,7 @@ use ldql_sparql::{MAX_FILE_SIZE, Span, with_deep_stack};
 
 use super::arguments::{Compiling, Given, Optimizing, Running};
 use super::failure::Failure;
+use super::lookups::file_url;
 use super::terminal;
 use crate::compiler::Checked;
 use crate::source::Source;
@@ -125,14 +126,6 @@ pub(super) fn open_web(path: &Path) -> Result<RecordedWeb, Failure> {
         WebFileError::Io(error) => Failure::reading(path, &error),
         other => Failure::Invalid(format!("{}: {other}", path.display())),
     })
-}
-
-/// The `file:` IRI of a path.
-pub(super) fn file_url(path: &Path) -> Option<String> {
-    let url = url::Url::from_file_path(std::path::absolute(path).ok()?).ok()?;
-    // Parsing it again takes out `..`. The other characters may stand in a URL but not in an IRI.
-    let url = String::from(url::Url::parse(url.as_str()).ok()?);
-    Some(url.replace('[', "%5B").replace(']', "%5D").replace('|', "%7C").replace('^', "%5E"))
 }
 
 fn decode(bytes: Vec<u8>) -> Result<String, String> {

@@ -6,7 +6,6 @@ use std::time::Duration;
 use clap::{Args, ValueHint, value_parser};
 
 use super::failure::Failure;
-use super::input::file_url;
 use crate::{Login, Options, RecordedWeb};
 
 #[derive(Args)]
@@ -156,4 +155,12 @@ fn bytes(text: &str) -> Result<u64, &'static str> {
         .zip(power)
         .and_then(|(number, power)| number.checked_mul(1 << (10 * power)));
     size.ok_or("expected a number of bytes, such as 1000000, 500M or 2G")
+}
+
+/// The `file:` IRI of a path.
+pub(super) fn file_url(path: &Path) -> Option<String> {
+    let url = url::Url::from_file_path(std::path::absolute(path).ok()?).ok()?;
+    // Parsing it again takes out `..`. The other characters may stand in a URL but not in an IRI.
+    let url = String::from(url::Url::parse(url.as_str()).ok()?);
+    Some(url.replace('[', "%5B").replace(']', "%5D").replace('|', "%7C").replace('^', "%5E"))
 }

@@ -15,10 +15,9 @@ use tokio::net::TcpStream;
 use tokio::sync::watch;
 use tokio::time::Sleep;
 
+use super::parameters::READ_PATIENCE;
 use super::{Server, routes};
 
-/// For the head of a request, the wait before it included, and again for its body.
-pub(super) const READ_PATIENCE: Duration = Duration::from_secs(10);
 /// For a client to take any more of an answer.
 const WRITE_PATIENCE: Duration = Duration::from_secs(30);
 

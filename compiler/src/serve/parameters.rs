@@ -1,5 +1,7 @@
 //! The parameters of a request, from its URL and its body (SPARQL 1.1 Protocol, section 2.1).
 
+use std::time::Duration;
+
 use bytes::Bytes;
 use clap::ValueEnum;
 use http_body_util::{BodyExt, LengthLimitError, Limited};
@@ -9,10 +11,11 @@ use hyper::http::request::Parts;
 use hyper::{Method, StatusCode};
 use percent_encoding::percent_decode;
 
-use super::connection::READ_PATIENCE;
 use super::reply::Refusal;
 use crate::Language;
 
+/// For the head of a request, the wait before it included, and again for its body.
+pub(super) const READ_PATIENCE: Duration = Duration::from_secs(10);
 /// With the compiler's own limits, this bounds the work of compiling.
 const MAX_SIZE: usize = 1 << 20;
 const NO_UPDATES: &str = "this server answers queries, and takes no update";
