@@ -1,4 +1,4 @@
-//! `cargo bench -- [compile] [requests] [crawl] [shapes] [growth] [pods] [serve] [people=N] [delay=MS] [runs=N] [only=WORKLOAD]`
+//! `cargo bench -- [compile] [requests] [crawl] [shapes] [growth] [pods] [serve] [memory] [people=N] [delay=MS] [runs=N] [only=WORKLOAD]`
 //!
 //! A crawl runs `ldqlc` as a process against a server on loopback, in turn with the *floor*: a client
 //! that knows all URLs in advance, and only fetches and parses them.
@@ -8,6 +8,7 @@ mod compile;
 mod endpoint;
 mod floor;
 mod growth;
+mod memory;
 mod pods;
 mod process;
 mod requests;
@@ -41,12 +42,13 @@ fn main() -> ExitCode {
     let people = number("people=").unwrap_or(10_000);
     let delay = number("delay=").unwrap_or(0);
     let runs = number("runs=").unwrap_or(7);
-    let parts: [(&str, &dyn Fn()); 7] = [
+    let parts: [(&str, &dyn Fn()); 8] = [
         ("compile", &compile::times),
         ("requests", &requests::run),
         ("crawl", &|| crawl(people, delay, runs, setting("only="))),
         ("shapes", &|| shapes(runs)),
         ("serve", &endpoint::run),
+        ("memory", &memory::run),
         ("pods", &|| pods::run(runs)),
         ("growth", &|| growth::run(runs)),
     ];

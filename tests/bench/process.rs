@@ -15,6 +15,11 @@ pub(crate) struct Measured {
 }
 
 pub(crate) fn measure(role: &str, arguments: &str, input: &str) -> Measured {
+    measure_until(role, arguments, input, &[0]).0
+}
+
+/// Also gives the exit code, which must be one of `codes`.
+pub(crate) fn measure_until(role: &str, arguments: &str, input: &str, codes: &[i32]) -> (Measured, i32) {
     let start = Instant::now();
     let mut command = Command::new(std::env::current_exe().unwrap());
     command
@@ -27,7 +32,7 @@ pub(crate) fn measure(role: &str, arguments: &str, input: &str) -> Measured {
     child.stdin.take().unwrap().write_all(input.as_bytes()).unwrap();
     let status = format!("/proc/{}/status", child.id());
     let peak = move || {
-        std::thread::sleep(Duration::from_millis(10));
+        std::thread::sleep(Duration::from_millis(2));
         std::fs::read_to_string(&status)
             .ok()?
             .split_once("VmHWM:")?
@@ -42,7 +47,7 @@ pub(crate) fn measure(role: &str, arguments: &str, input: &str) -> Measured {
     let first = rows.next();
     let first_row = start.elapsed().as_secs_f64();
     let rows = first.into_iter().chain(rows).count();
-    assert!(child.wait().unwrap().success());
+    let code = child.wait().unwrap().code().filter(|code| codes.contains(code)).unwrap();
     let seconds = start.elapsed().as_secs_f64();
-    Measured { seconds, first_row, rows, megabytes: watcher.join().unwrap() / 1024 }
+    (Measured { seconds, first_row, rows, megabytes: watcher.join().unwrap() / 1024 }, code)
 }

@@ -30,6 +30,25 @@ impl Server {
         Self { base, requests, _runtime: runtime }
     }
 
+    /// A server that answers every request with this body, under no media type and after a moment.
+    pub(crate) fn of_one_document(body: Vec<u8>) -> Self {
+        let runtime =
+            tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build().unwrap();
+        let listener = runtime.block_on(TcpListener::bind("127.0.0.1:0")).unwrap();
+        let base = format!("http://{}/", listener.local_addr().unwrap());
+        let head = format!("HTTP/1.1 200 OK\r\nConnection: close\r\nContent-Length: {}\r\n\r\n", body.len());
+        let reply = [head.into_bytes(), body].concat();
+        runtime.spawn(async move {
+            while let Ok((mut stream, _)) = listener.accept().await {
+                let mut lines = BufReader::new(&mut stream).lines();
+                while lines.next_line().await.is_ok_and(|line| line.is_some_and(|line| !line.is_empty())) {}
+                tokio::time::sleep(Duration::from_millis(50)).await;
+                let _ = stream.write_all(&reply).await;
+            }
+        });
+        Self { base, requests: Arc::default(), _runtime: runtime }
+    }
+
     /// The requests since the last call.
     pub(crate) fn take_requests(&self) -> usize {
         self.requests.swap(0, Relaxed)

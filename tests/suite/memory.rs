@@ -3,13 +3,19 @@
 use ldqlc::{Options, RecordedWeb, RunError};
 use libtest_mimic::Trial;
 
+use crate::formats::gzip;
 use crate::support::command::Folder;
 use crate::support::library::run;
 use crate::support::server::{Reply, Server};
 use crate::support::{BASE, prologue};
 
 pub(crate) fn trials() -> Vec<Trial> {
-    trials![all_that_grows_is_counted, a_crawl_and_a_download_are_counted, a_run_fits_a_small_address_space]
+    trials![
+        every_reader_takes_its_memory_from_the_budget,
+        all_that_grows_is_counted,
+        a_crawl_and_a_download_are_counted,
+        a_run_fits_a_small_address_space
+    ]
 }
 
 fn all_that_grows_is_counted() {
@@ -60,6 +66,30 @@ fn a_crawl_and_a_download_are_counted() {
     };
     assert!((20..60).contains(&crawl("0").rows("").len()));
     assert!(crawl("large").rows("").is_empty());
+}
+
+/// Each body is a tenth of the budget at most, and what a reader makes of it is more than all.
+fn every_reader_takes_its_memory_from_the_budget() {
+    let rdf = "<RDF xmlns='http://www.w3.org/1999/02/22-rdf-syntax-ns#'>";
+    let bodies = [
+        ("text/turtle", format!("<a> <p> ({}) .", "1 ".repeat(100_000))),
+        ("application/rdf+xml", format!("{rdf}{}</RDF>", "<Bag/>".repeat(60_000))),
+        ("application/rdf+xml", format!("{rdf}<Bag>{}</Bag></RDF>", "<!---->".repeat(50_000))),
+        ("application/ld+json", format!("{{\"unmapped\": [{}1]}}", "1,".repeat(200_000))),
+        ("application/ld+json", format!("{{\"urn:p\": [{}{{}}]}}", "{},".repeat(20_000))),
+        ("text/html", format!("<html>{}</html>", "<br>".repeat(100_000))),
+    ];
+    for (media_type, body) in bodies {
+        let server = Server::new(move |_| Reply::new(media_type, body.clone()));
+        let folder = Folder::new();
+        folder.write("q.ldql", "ASK WHERE MATCH { ?s ?p ?o }");
+        let run =
+            |budget: &str| folder.run(&format!("run q.ldql --max-memory {budget} --seed {}a", server.base));
+        run("4M").exits(5).says("--max-memory ran out");
+        run("64M").exits(0);
+    }
+    let server = Server::new(|_| Reply::new("text/turtle", gzip(" ".repeat(8 << 20))));
+    crate::faults::ask(&server, "MATCH { ?s ?p ?o }", "--max-memory 4M").exits(5).says("--max-memory");
 }
 
 fn a_run_fits_a_small_address_space() {

@@ -42,7 +42,7 @@ impl Source {
         let fetch = async move {
             let response = web.get(request).await;
             let held = if let Response::Document(document) = &response {
-                Some(budget.hold(document.size()))
+                Some(budget.memory().hold(document.size()))
             } else {
                 None
             };

@@ -48,7 +48,7 @@ pub(crate) enum Aggregated {
 impl Context {
     pub(crate) fn new(base: Option<&str>, progress: Arc<Progress>, max_steps: u64) -> Self {
         // An expression can hold several strings at once, which nothing else counts.
-        ldql_values::limit_strings((progress.budget.max_memory() / 16).max(1 << 16));
+        ldql_values::limit_strings((progress.budget.memory().most() / 16).max(1 << 16));
         Self {
             terms: RefCell::default(),
             fault: RefCell::default(),
@@ -66,7 +66,7 @@ impl Context {
             return Err(self.fail(RunError::Evaluation("its steps ran out".to_owned())));
         };
         self.steps_left.set(left);
-        if !self.progress.budget.has_room_for(memory::charged) {
+        if !self.progress.budget.memory().has_room_for(memory::charged) {
             return Err(self.fail(RunError::MaxMemory));
         }
         if self.progress.is_cancelled.load(Relaxed) { Err(Stop) } else { Ok(()) }

@@ -1,7 +1,8 @@
 //! How many requests a run may send, and how much memory it may take.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+
+use ldql_read::Memory;
 
 const SPENT: &str = "--max-lookups ran out";
 
@@ -11,15 +12,7 @@ pub struct Budget {
     most: u64,
     sent: AtomicU64,
     has_refused: AtomicBool,
-    max_memory: usize,
-    held: AtomicUsize,
-}
-
-/// Bytes on their way to a run. They count until it is dropped.
-#[derive(Debug)]
-pub struct Held {
-    budget: Arc<Budget>,
-    bytes: usize,
+    memory: Memory,
 }
 
 impl Budget {
@@ -29,26 +22,14 @@ impl Budget {
             most,
             sent: AtomicU64::new(0),
             has_refused: AtomicBool::new(false),
-            max_memory,
-            held: AtomicUsize::new(0),
+            memory: Memory::new(max_memory),
         }
     }
 
-    /// The most bytes.
-    pub fn max_memory(&self) -> usize {
-        self.max_memory
-    }
-
-    /// Whether the bytes on their way, and those that the run has `in_use`, are within the budget.
+    /// The memory.
     #[inline]
-    pub fn has_room_for(&self, in_use: impl FnOnce() -> usize) -> bool {
-        self.max_memory == usize::MAX || self.held.load(Relaxed) + in_use() <= self.max_memory
-    }
-
-    /// Counts bytes that are on their way.
-    pub fn hold(self: &Arc<Self>, bytes: usize) -> Held {
-        self.held.fetch_add(bytes, Relaxed);
-        Held { budget: Arc::clone(self), bytes }
+    pub fn memory(&self) -> &Memory {
+        &self.memory
     }
 
     /// The requests so far.
@@ -73,24 +54,5 @@ impl Budget {
             return Err(SPENT.to_owned());
         }
         Ok(())
-    }
-}
-
-impl Held {
-    /// Counts more bytes. If they do not fit, they count for good, so that the run finds its memory spent.
-    pub(crate) fn grow(&mut self, bytes: usize) -> Result<(), String> {
-        self.budget.held.fetch_add(bytes, Relaxed);
-        if !self.budget.has_room_for(|| 0) {
-            self.budget.held.fetch_add(self.budget.max_memory, Relaxed);
-            return Err("--max-memory ran out".to_owned());
-        }
-        self.bytes += bytes;
-        Ok(())
-    }
-}
-
-impl Drop for Held {
-    fn drop(&mut self) {
-        self.budget.held.fetch_sub(self.bytes, Relaxed);
     }
 }

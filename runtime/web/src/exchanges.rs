@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::hash::{BuildHasher, RandomState};
 use std::sync::{Arc, Mutex};
 
-use ldql_read::Body;
+use ldql_read::{Body, Room};
 use tokio::sync::OnceCell;
 use url::Url;
 
@@ -19,7 +19,7 @@ pub(crate) struct Exchanges {
     files: Arc<Files>,
     robots: Option<Robots>,
     answers: Mutex<Answers>,
-    max_size: usize,
+    room: Room,
 }
 
 #[derive(Default)]
@@ -47,8 +47,8 @@ pub(crate) enum Hops {
 }
 
 impl Exchanges {
-    pub(crate) fn new(http: Http, files: Files, robots: Option<Robots>, max_size: usize) -> Self {
-        Self { http, files: Arc::new(files), robots, answers: Mutex::default(), max_size }
+    pub(crate) fn new(http: Http, files: Files, robots: Option<Robots>, room: Room) -> Self {
+        Self { http, files: Arc::new(files), robots, answers: Mutex::default(), room }
     }
 
     pub(crate) async fn fetch(&self, ask: Ask<'_>) -> Fetched {
@@ -138,15 +138,15 @@ impl Exchanges {
                         .await
                 };
                 if let Some(robots) = &self.robots
-                    && let Err(refusal) = Box::pin(robots.check(ask.url, robots_txt)).await
+                    && let Err(refusal) = Box::pin(robots.check(ask.url, &self.room.memory, robots_txt)).await
                 {
                     return Fetched::Failed(refusal);
                 }
                 Box::pin(self.http.get(ask)).await
             }
             "file" => {
-                let (files, url, max_size) = (Arc::clone(&self.files), ask.url.clone(), self.max_size);
-                let read = tokio::task::spawn_blocking(move || files.read(&url, max_size)).await;
+                let (files, url, room) = (Arc::clone(&self.files), ask.url.clone(), self.room.clone());
+                let read = tokio::task::spawn_blocking(move || files.read(&url, &room)).await;
                 read.unwrap_or_else(|error| Fetched::Failed(error.to_string()))
             }
             _ => Fetched::Dead("not an http, https or file IRI".to_owned()),

@@ -3,7 +3,7 @@
 use std::io::{ErrorKind, Read};
 use std::path::{Path, PathBuf};
 
-use ldql_read::Body;
+use ldql_read::{Body, Room};
 use url::Url;
 
 use crate::http::Fetched;
@@ -33,8 +33,7 @@ impl Files {
         }
     }
 
-    /// Reads at most one byte more than `max_size`.
-    pub(crate) fn read(&self, url: &Url, max_size: usize) -> Fetched {
+    pub(crate) fn read(&self, url: &Url, room: &Room) -> Fetched {
         let refused =
             || Fetched::Failed("refused: files are read only beneath the folder of a file seed".to_owned());
         let Ok(written) = url.to_file_path() else { return refused() };
@@ -51,7 +50,7 @@ impl Files {
         let content = written.canonicalize().and_then(|path| {
             let is_inside =
                 self.seeds.contains(&path) || self.folders.iter().any(|(_, real)| path.starts_with(real));
-            if is_inside { read_regular(&path, max_size) } else { Ok(refused()) }
+            if is_inside { read_regular(&path, room) } else { Ok(refused()) }
         });
         match content {
             Ok(fetched) => fetched,
@@ -63,12 +62,17 @@ impl Files {
     }
 }
 
-fn read_regular(path: &Path, max_size: usize) -> std::io::Result<Fetched> {
+fn read_regular(path: &Path, room: &Room) -> std::io::Result<Fetched> {
     // Opening a pipe or a device could block for ever.
     if !path.metadata()?.is_file() {
         return Ok(Fetched::Dead("not a regular file".to_owned()));
     }
-    let mut bytes = Vec::new();
-    std::fs::File::open(path)?.take((max_size as u64).saturating_add(1)).read_to_end(&mut bytes)?;
-    Ok(Fetched::Body(Body { bytes: bytes.into(), is_whole: true, ..Body::default() }.into()))
+    let file = std::fs::File::open(path)?;
+    let size = usize::try_from(file.metadata()?.len()).unwrap_or(usize::MAX);
+    let held = if size > room.max_size { Err(room.refusal()) } else { room.memory.take(size) };
+    let held = held.map_err(std::io::Error::other)?;
+    let mut bytes = Vec::with_capacity(size);
+    // It may have grown since. One byte too many shows that to the reader.
+    file.take((room.max_size as u64).saturating_add(1)).read_to_end(&mut bytes)?;
+    Ok(Fetched::Body(Body { bytes: held.keep_with(bytes), is_whole: true, ..Body::default() }.into()))
 }

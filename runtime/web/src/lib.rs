@@ -14,9 +14,11 @@ mod recorded;
 mod recorder;
 mod seam;
 
-pub use budget::{Budget, Held};
+pub use budget::Budget;
 pub use http::{Applicant, BrowserLogin, Connections, Login, LoginError};
-pub use ldql_read::{Document, Predicates, Strings, Terms, locked, origin_of, url_of, without_password};
+pub use ldql_read::{
+    Document, Held, Predicates, Strings, Terms, locked, origin_of, url_of, without_password,
+};
 pub use live::LiveWeb;
 pub use network::{Network, SetupError};
 pub use recorded::{RecordedWeb, WebFileError};

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::{Arc, LazyLock, Mutex};
 
-use ldql_read::{Body, Contexts, Found, MAX_CONTEXTS, Reader, Reading, Remote};
+use ldql_read::{Body, Contexts, Found, MAX_CONTEXTS, Reader, Reading, Remote, Room};
 use tokio::sync::{OnceCell, Semaphore};
 use url::Url;
 
@@ -25,7 +25,7 @@ pub struct LiveWeb {
     contexts: Contexts,
     /// For each origin that gave a page without RDF: whether asking for Turtle alone gave some.
     wants_short_accept: Mutex<HashMap<url::Origin, Arc<OnceCell<bool>>>>,
-    max_size: usize,
+    room: Room,
 }
 
 impl LiveWeb {
@@ -36,11 +36,11 @@ impl LiveWeb {
         seeds: impl Iterator<Item = &'s str>,
         trusted: &[Url],
     ) -> Self {
-        let max_size = shared.network.max_document_size.min(budget.max_memory());
+        let room = Room::new(shared.network.max_document_size, budget.memory().clone());
         let robots = shared.network.obeys_robots.then(Robots::default);
         let exchanges =
-            Exchanges::new(Http::new(shared, budget, seeds), Files::beneath(trusted), robots, max_size);
-        Self { exchanges, contexts: Contexts::default(), wants_short_accept: Mutex::default(), max_size }
+            Exchanges::new(Http::new(shared, budget, seeds), Files::beneath(trusted), robots, room.clone());
+        Self { exchanges, contexts: Contexts::default(), wants_short_accept: Mutex::default(), room }
     }
 
     /// `hops` are the known ones if a look ahead has been here, and has already sent all that may be sent.
@@ -132,7 +132,7 @@ impl LiveWeb {
                 predicates: Arc::clone(&request.predicates),
                 contexts: self.contexts.clone(),
                 may_load,
-                max_size: self.max_size,
+                room: self.room.clone(),
             };
             let iri = match read_in_turn(reader, body).await {
                 Reading::NeedsContext(iri) => iri,
@@ -165,7 +165,7 @@ impl LiveWeb {
                     return Err(reason);
                 }
                 Fetched::Redirect(redirect) => redirect.target,
-                Fetched::Body(body) => match body.context(url.as_str(), self.max_size)? {
+                Fetched::Body(body) => match body.context(url.as_str(), &self.room)? {
                     Found::Elsewhere(target) => target,
                     Found::Here(context) => return Ok(context),
                 },

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
-use ldql_read::{DocumentBuilder, Graph};
+use ldql_read::{DocumentBuilder, Graph, Memory, Room};
 use oxrdf::{NamedOrBlankNodeRef, TermRef, TripleRef};
 use percent_encoding::percent_decode_str;
 
@@ -49,12 +49,12 @@ impl RecordedWeb {
         file.take(MAX_SIZE as u64 + 1).read_to_end(&mut bytes)?;
         let base =
             url::Url::from_file_path(std::path::absolute(path)?).ok().and_then(|url| url_of(url.as_str()));
-        Self::read(&bytes, base.as_deref()).map_err(WebFileError::Invalid)
+        Self::read(bytes, base.as_deref()).map_err(WebFileError::Invalid)
     }
 
     /// Reads TriG or N-Quads.
     pub fn parse(content: impl AsRef<[u8]>) -> Result<Self, WebFileError> {
-        Self::read(content.as_ref(), None).map_err(WebFileError::Invalid)
+        Self::read(content.as_ref().to_vec(), None).map_err(WebFileError::Invalid)
     }
 
     /// Whether it has a document or a redirect for an IRI.
@@ -86,9 +86,9 @@ impl RecordedWeb {
         seeds.into_iter().collect()
     }
 
-    fn read(bytes: &[u8], base: Option<&str>) -> Result<Self, String> {
-        let bytes = ldql_read::decompress(bytes, None, MAX_SIZE)
-            .map_err(|error| error.replace("--max-document-size", "the limit"))?;
+    fn read(bytes: Vec<u8>, base: Option<&str>) -> Result<Self, String> {
+        let room = Room { max_size: MAX_SIZE, cause: "the limit", memory: Memory::default() };
+        let bytes = ldql_read::decompress(&bytes.into(), None, &room)?;
         let mut file = WebFile::default();
         ldql_read::read_dataset(&bytes, base.unwrap_or_default(), |triple, graph| {
             match graph {

@@ -2,11 +2,11 @@
 
 use bytes::Bytes;
 
-use crate::encoding::decode;
+use crate::encoding::decode_within;
 use crate::format::{Format, MediaType};
 use crate::json_ld::Remote;
 use crate::link::Link;
-use crate::unpack::{self, decompress};
+use crate::unpack::{self, Room, decompress};
 
 /// The content of a successful response, or of a file.
 #[derive(Debug, Default)]
@@ -33,11 +33,11 @@ pub enum Found {
 
 impl Body {
     /// Reads the body as a JSON-LD context.
-    pub fn context(&self, url: &str, max_size: usize) -> Result<Found, String> {
-        let bytes = decompress(&self.bytes, self.coding.as_deref(), max_size)?;
-        let text = decode(&bytes, self.media_type.as_deref()).content;
+    pub fn context(&self, url: &str, room: &Room) -> Result<Found, String> {
+        let bytes = decompress(&self.bytes, self.coding.as_deref(), room)?;
+        let (text, _held) = decode_within(&bytes, self.media_type.as_deref(), &room.memory)?;
         let alternate = || self.links.iter().find(|link| link.leads_to_json_ld())?.resolve(url);
-        Remote::read(&text, url)
+        Remote::read(&text.content, url, &room.memory)
             .map(Found::Here)
             .or_else(|reason| alternate().map(Found::Elsewhere).ok_or(reason))
     }

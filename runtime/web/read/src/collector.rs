@@ -6,6 +6,7 @@ use oxrdf::{BlankNode, NamedNodeRef, NamedOrBlankNodeRef, Term, TermRef, TripleR
 use super::limits::Meter;
 use super::validity::Checker;
 use crate::document::{DocumentBuilder, Predicates};
+use crate::memory::{Held, Memory};
 
 /// Checks triples, and keeps those that the run can read.
 pub(crate) struct Collector<'a> {
@@ -13,6 +14,9 @@ pub(crate) struct Collector<'a> {
     pub(crate) meter: Meter,
     /// Whether U+FFFD stands for bytes that were not valid in the text's encoding.
     pub(crate) is_garbled: bool,
+    /// For what a reader keeps beside the triples, until the text is read.
+    pub(crate) held: Held,
+    held_by_triples: Held,
     checker: Checker,
     kept: &'a Predicates,
     blank_nodes: u64,
@@ -27,9 +31,10 @@ pub(crate) struct Mark {
 }
 
 impl<'a> Collector<'a> {
-    pub(crate) fn new(kept: &'a Predicates, meter: Meter) -> Self {
+    pub(crate) fn new(kept: &'a Predicates, meter: Meter, memory: &Memory) -> Self {
         let (builder, checker) = Default::default();
-        Self { builder, meter, is_garbled: false, checker, kept, blank_nodes: 0 }
+        let (held, held_by_triples) = (memory.hold(0), memory.hold(0));
+        Self { builder, meter, held, held_by_triples, is_garbled: false, checker, kept, blank_nodes: 0 }
     }
 
     /// Adds a triple, or reports why it is none. An error ends the document.
@@ -50,7 +55,7 @@ impl<'a> Collector<'a> {
             }
             Ok(()) => self.builder.add(triple, self.kept),
         }
-        Ok(())
+        self.held_by_triples.set(2 * self.builder.size())
     }
 
     /// Adds the triples of a list, and returns its head.
@@ -89,6 +94,6 @@ impl<'a> Collector<'a> {
 
     /// An empty collector for another reading of the same text.
     pub(crate) fn sibling(&self) -> Self {
-        Self { is_garbled: self.is_garbled, ..Self::new(self.kept, self.meter.clone()) }
+        Self { is_garbled: self.is_garbled, ..Self::new(self.kept, self.meter.clone(), self.held.memory()) }
     }
 }

@@ -38,7 +38,7 @@ impl Document {
     /// The bytes that it takes.
     #[doc(hidden)]
     pub fn size(&self) -> usize {
-        self.0.terms.size() + size_of_val(&*self.0.triples)
+        self.0.size()
     }
 
     /// How many triples were read, kept or not.
@@ -120,6 +120,10 @@ impl DocumentBuilder {
             let predicate = self.number(triple.predicate.into(), 1);
             self.triples.push([subject, predicate, self.terms.intern(triple.object)]);
         }
+    }
+
+    pub(crate) fn size(&self) -> usize {
+        self.terms.size() + size_of_val(&*self.triples)
     }
 
     /// Interns a term, which is often the one at the same `place` in the triple before.

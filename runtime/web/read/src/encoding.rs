@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use encoding_rs::{Encoding, ISO_2022_JP, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use super::format::{Format, MediaType};
+use crate::memory::{Held, Memory};
 
 /// The standard looks for `<meta charset>` in 1,024 bytes, and browsers then look further.
 const MAX_SCANNED: usize = 64 << 10;
@@ -13,6 +14,17 @@ pub(crate) struct Text<'a> {
     pub(crate) content: Cow<'a, str>,
     /// Whether U+FFFD stands for bytes that are not valid in the encoding.
     pub(crate) is_garbled: bool,
+}
+
+/// As `decode`, with the memory for the copy that any encoding but UTF-8 needs.
+pub(crate) fn decode_within<'a>(
+    bytes: &'a [u8],
+    media_type: Option<&str>,
+    memory: &Memory,
+) -> Result<(Text<'a>, Held), String> {
+    let is_copied = memory.most() < usize::MAX && std::str::from_utf8(bytes).is_err();
+    let held = memory.take(if is_copied { 2 * bytes.len() } else { 0 })?;
+    Ok((decode(bytes, media_type), held))
 }
 
 /// Decodes by the byte-order mark, the `charset`, or a declaration in the text, in that order.

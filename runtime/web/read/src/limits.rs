@@ -36,15 +36,20 @@ impl Meter {
     }
 
     pub(crate) fn count(&mut self, triple: TripleRef<'_>) -> Result<(), String> {
-        let size = |term: TermRef<'_>| match term {
-            TermRef::NamedNode(iri) => iri.as_str().len(),
-            TermRef::BlankNode(node) => node.as_str().len(),
-            TermRef::Literal(literal) => literal.value().len() + literal.datatype().as_str().len(),
-        };
-        self.charge(size(triple.subject.into()) + triple.predicate.as_str().len() + size(triple.object))
+        self.charge(size_of_terms(triple))
     }
 
     pub(crate) fn is_spent(&self) -> bool {
         self.bytes_left == 0
     }
+}
+
+/// The bytes of a triple's terms, written out.
+pub(crate) fn size_of_terms(triple: TripleRef<'_>) -> usize {
+    let size = |term: TermRef<'_>| match term {
+        TermRef::NamedNode(iri) => iri.as_str().len(),
+        TermRef::BlankNode(node) => node.as_str().len(),
+        TermRef::Literal(literal) => literal.value().len() + literal.datatype().as_str().len(),
+    };
+    size(triple.subject.into()) + triple.predicate.as_str().len() + size(triple.object)
 }

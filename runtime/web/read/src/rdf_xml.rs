@@ -37,8 +37,9 @@ pub(crate) fn read(source: &mut Source<'_>) -> Result<(), Unread> {
         return Err(Unread::NoRdf);
     }
     let top = Scope { base: source.base.into(), language: "" };
+    let memory = source.out.held.memory().clone();
     let mut reader = Reader { out: &mut source.out, ids: HashSet::new() };
-    let tree = xml::parse(source.text, &mut |tree, root| {
+    let tree = xml::parse(source.text, &memory, &mut |tree, root| {
         let is_wrapper = tree.element(root).is_some_and(is_wrapper);
         if is_wrapper {
             reader.wrapper(tree, root, &top)?;
@@ -327,7 +328,9 @@ impl Reader<'_, '_> {
     /// What a name that is not allowed means is plain all the same.
     fn id(&mut self, element: &Element, name: &str, scope: &Scope<'_>) -> NamedNode {
         let iri = scope.iri(&format!("#{name}"));
-        if !is_xml_name(name) || !self.ids.insert(iri.clone()) {
+        // A refusal ends the run, so no later name needs to be compared.
+        let has_room = self.out.held.grow(iri.as_str().len() + 3 * size_of::<NamedNode>()).is_ok();
+        if !is_xml_name(name) || has_room && !self.ids.insert(iri.clone()) {
             self.fault(
                 element,
                 "has an rdf:ID that is no XML name or is used twice; it is read as it stands",

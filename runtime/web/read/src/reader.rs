@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::body::Body;
 use crate::collector::Collector;
 use crate::document::{DocumentBuilder, Predicates};
-use crate::encoding::{self, decode};
+use crate::encoding::{self, decode_within};
 use crate::format::{self, Certainty, Format, MediaType};
 use crate::json_ld::{self, Contexts, Processor};
 use crate::limits::Meter;
@@ -13,7 +13,7 @@ use crate::link::Link;
 use crate::location::url_of;
 use crate::page::Page;
 use crate::source::{Source, Unread};
-use crate::unpack::{self, decompress};
+use crate::unpack::{self, Room, decompress};
 use crate::{glance, rdf_xml, turtle};
 
 /// What a body turns out to be.
@@ -42,15 +42,15 @@ pub struct Reader {
     pub contexts: Contexts,
     /// Whether the caller will load one more context.
     pub may_load: bool,
-    /// The most bytes that a body may unpack to.
-    pub max_size: usize,
+    /// How much a body may take.
+    pub room: Room,
 }
 
 impl Reader {
     /// Reads a body in whatever format it is.
     pub fn read(&self, body: &Body) -> Reading {
         let url = &*self.url;
-        let outcome = decompress(&body.bytes, body.coding.as_deref(), self.max_size).map_err(Unread::Failed);
+        let outcome = decompress(&body.bytes, body.coding.as_deref(), &self.room).map_err(Unread::Failed);
         let mut page_links = None;
         let outcome = outcome.and_then(|bytes| {
             if unpack::is_archive(&bytes) {
@@ -86,7 +86,7 @@ impl Reader {
         page_links: &mut Option<Vec<Link>>,
     ) -> Result<DocumentBuilder, Unread> {
         let (url, base) = (&*self.url, &*self.base);
-        let text = decode(bytes, body.media_type.as_deref());
+        let (text, _held) = decode_within(bytes, body.media_type.as_deref(), &self.room.memory)?;
         if glance::is_binary(bytes, &text.content) {
             return Err(Unread::NoRdf);
         }
@@ -95,19 +95,16 @@ impl Reader {
         let mut source = self.source(&text, certainty, Meter::new(bytes.len()));
         source.is_whole = body.is_whole;
         if format == Some(Format::Html) {
-            let page = Page::parse(source.text, base, media_type.is_xhtml(source.text))?;
+            let page = Page::parse(source.text, base, media_type.is_xhtml(source.text), &self.room.memory)?;
             *page_links = Some(page.links.clone());
-            page.read(
-                &mut source,
-                &mut Processor::new(&self.contexts, &page.base, bytes.len(), self.may_load),
-            )?;
+            page.read(&mut source, &mut self.processor(&page.base, bytes.len()))?;
         } else {
             // JSON-LD 1.1, section 6.1: a context in a header is for every JSON type but JSON-LD's own.
             let linked = body.links.iter().find(|link| link.is_context()).and_then(|link| link.resolve(url));
             let linked = linked.filter(|_| {
                 media_type.essence != "application/ld+json" || !source.text.contains("\"@context\"")
             });
-            let mut processor = Processor::new(&self.contexts, base, bytes.len(), self.may_load);
+            let mut processor = self.processor(base, bytes.len());
             read_data(format, &mut source, linked.as_deref(), &mut processor)?;
         }
         Ok(source.out.builder)
@@ -115,13 +112,13 @@ impl Reader {
 
     /// All the RDF files of an archive as one document, each with blank nodes of its own.
     fn archive(&self, bytes: &[u8]) -> Result<DocumentBuilder, Unread> {
-        let files = unpack::files(bytes, self.max_size)?;
+        let files = unpack::files(bytes, &self.room)?;
         let size = files.iter().map(|file| file.bytes.len()).sum();
-        let mut processor = Processor::new(&self.contexts, &self.base, size, self.may_load);
+        let mut processor = self.processor(&self.base, size);
         let mut meter = Meter::new(size);
-        let mut all = None::<DocumentBuilder>;
+        let (mut all, mut held) = (None::<DocumentBuilder>, self.room.memory.hold(0));
         for file in files.iter().filter(|file| !file.bytes.is_empty()) {
-            let text = decode(&file.bytes, None);
+            let (text, _held) = decode_within(&file.bytes, None, &self.room.memory)?;
             if unpack::is_archive(&file.bytes) {
                 all.get_or_insert_default().skip(|| format!("{:.80} is an archive in an archive", file.name));
             }
@@ -133,7 +130,10 @@ impl Reader {
             let outcome = read_data(format, &mut source, None, &mut processor);
             meter = source.out.meter;
             match outcome {
-                Ok(()) => all.get_or_insert_default().absorb(source.out.builder),
+                Ok(()) => {
+                    held.grow(2 * source.out.builder.size())?;
+                    all.get_or_insert_default().absorb(source.out.builder)
+                }
                 Err(Unread::Failed(fault)) if !meter.is_spent() => {
                     all.get_or_insert_default().skip(|| format!("{:.80}: {fault}", file.name))
                 }
@@ -148,8 +148,12 @@ impl Reader {
             .map_or(Ok(all), |fault| Err(Unread::Failed(fault)))
     }
 
+    fn processor<'a>(&'a self, document: &'a str, size: usize) -> Processor<'a> {
+        Processor::new(&self.contexts, document, size, self.may_load, &self.room.memory)
+    }
+
     fn source<'a>(&'a self, text: &'a encoding::Text<'_>, certainty: Certainty, meter: Meter) -> Source<'a> {
-        let mut out = Collector::new(&self.predicates, meter);
+        let mut out = Collector::new(&self.predicates, meter, &self.room.memory);
         out.is_garbled = text.is_garbled;
         Source { text: &text.content, base: &self.base, certainty, is_whole: true, out }
     }

@@ -1,11 +1,13 @@
 //! Undoes content codings, compressed files and archives, all within one limit on size.
 
-use std::borrow::Cow;
 use std::io::{self, Cursor, Read};
 
+use bytes::Bytes;
 use flate2::read::{DeflateDecoder, MultiGzDecoder, ZlibDecoder};
 use ruzstd::decoding::errors::{FrameDecoderError, ReadFrameHeaderError};
 use ruzstd::decoding::{FrameDecoder, StreamingDecoder};
+
+use crate::memory::Memory;
 
 /// A compressed file can itself be sent with a content coding. More layers than this are an attack.
 const MAX_LAYERS: usize = 4;
@@ -13,9 +15,39 @@ const MAX_FILES: usize = 100_000;
 /// The most memory for xz's dictionary, in KiB. Its highest preset needs 65 MiB.
 const MAX_DICTIONARY: u32 = 260 << 10;
 
-/// Why a body of more than `max_size` bytes is not read.
-pub fn too_large(max_size: usize) -> String {
-    format!("it is larger than {max_size} bytes (--max-document-size)")
+/// How much one body may take.
+#[derive(Clone, Debug)]
+pub struct Room {
+    /// The most bytes, also after unpacking.
+    pub max_size: usize,
+    /// What sets that size, as a message names it.
+    pub cause: &'static str,
+    /// Where the memory for reading it comes from.
+    pub memory: Memory,
+}
+
+impl Room {
+    /// For the value of `--max-document-size`.
+    pub fn new(max_size: usize, memory: Memory) -> Self {
+        Self { max_size, cause: "--max-document-size", memory }
+    }
+
+    /// Why a larger body is not read.
+    pub fn refusal(&self) -> String {
+        format!("it is larger than {} bytes ({})", self.max_size, self.cause)
+    }
+
+    /// Reads no more than `left` bytes.
+    fn read_all(&self, reader: &mut dyn Read, left: usize) -> Result<Bytes, String> {
+        let (mut bytes, mut held) = (Vec::new(), self.memory.hold(0));
+        loop {
+            match reader.take(64 << 10).read_to_end(&mut bytes).map_err(damaged)? {
+                0 => return Ok(held.keep_with(bytes)),
+                _ if bytes.len() > left => return Err(self.refusal()),
+                more => held.grow(2 * more)?,
+            }
+        }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -78,35 +110,29 @@ pub(crate) fn is_archive(bytes: &[u8]) -> bool {
 }
 
 /// Undoes `Content-Encoding`, and then the compression of a file.
-pub fn decompress<'a>(
-    bytes: &'a [u8],
-    coding: Option<&str>,
-    max_size: usize,
-) -> Result<Cow<'a, [u8]>, String> {
-    if bytes.len() > max_size {
-        return Err(too_large(max_size));
+pub fn decompress(bytes: &Bytes, coding: Option<&str>, room: &Room) -> Result<Bytes, String> {
+    if bytes.len() > room.max_size {
+        return Err(room.refusal());
     }
-    peel(bytes, coding, |decoder| {
-        read_all(decoder, max_size).map_err(|fault| fault.unwrap_or_else(|| too_large(max_size)))
-    })
+    peel(bytes, coding, |decoder| room.read_all(decoder, room.max_size))
 }
 
 /// As much as the start of a body gives, up to `most` bytes.
-pub(crate) fn decompress_start<'a>(bytes: &'a [u8], coding: Option<&str>, most: usize) -> Cow<'a, [u8]> {
+pub(crate) fn decompress_start(bytes: &Bytes, coding: Option<&str>, most: usize) -> Bytes {
     let read_some = |decoder: &mut dyn Read| {
         let mut plain = Vec::new();
         let _ = decoder.take(most as u64).read_to_end(&mut plain);
-        Ok(plain)
+        Ok(plain.into())
     };
     peel(bytes, coding, read_some).unwrap_or_default()
 }
 
-fn peel<'a>(
-    bytes: &'a [u8],
+fn peel(
+    bytes: &Bytes,
     coding: Option<&str>,
-    read: impl Fn(&mut dyn Read) -> Result<Vec<u8>, String>,
-) -> Result<Cow<'a, [u8]>, String> {
-    let mut bytes = Cow::Borrowed(bytes);
+    read: impl Fn(&mut dyn Read) -> Result<Bytes, String>,
+) -> Result<Bytes, String> {
+    let mut bytes = bytes.clone();
     let mut codings = coding.into_iter().flat_map(|list| list.rsplit(','));
     for _ in 0..=MAX_LAYERS {
         let by_coding =
@@ -115,16 +141,9 @@ fn peel<'a>(
             return Ok(bytes);
         };
         let plain = read(&mut compression.decoder(&bytes))?;
-        bytes = plain.into();
+        bytes = plain;
     }
     Err(format!("it is compressed more often than the limit of {MAX_LAYERS} times"))
-}
-
-/// The error is nothing if there are more than `most` bytes.
-fn read_all(reader: &mut dyn Read, most: usize) -> Result<Vec<u8>, Option<String>> {
-    let mut bytes = Vec::new();
-    reader.take((most as u64).saturating_add(1)).read_to_end(&mut bytes).map_err(damaged)?;
-    if bytes.len() > most { Err(None) } else { Ok(bytes) }
 }
 
 fn damaged(error: impl std::fmt::Display) -> String {
@@ -134,20 +153,19 @@ fn damaged(error: impl std::fmt::Display) -> String {
 /// A file of an archive, decompressed.
 pub(crate) struct File {
     pub(crate) name: String,
-    pub(crate) bytes: Vec<u8>,
+    pub(crate) bytes: Bytes,
 }
 
-/// The files of a zip or tar archive, which together keep within `max_size`.
-pub(crate) fn files(archive: &[u8], max_size: usize) -> Result<Vec<File>, String> {
+/// The files of a zip or tar archive, which together keep within the room.
+pub(crate) fn files(archive: &[u8], room: &Room) -> Result<Vec<File>, String> {
     let mut files = Vec::new();
-    let mut left = max_size;
+    let mut left = room.max_size;
     let mut add = |name: &[u8], file: &mut dyn Read| {
         if files.len() == MAX_FILES {
             return Err(format!("it is an archive past the limit of {MAX_FILES} files"));
         }
-        let too_large = |fault: Option<String>| fault.unwrap_or_else(|| too_large(max_size));
-        let packed = read_all(file, left).map_err(too_large)?;
-        let bytes = peel(&packed, None, |decoder| read_all(decoder, left).map_err(too_large))?.into_owned();
+        let packed = room.read_all(file, left)?;
+        let bytes = peel(&packed, None, |decoder| room.read_all(decoder, left))?;
         left -= bytes.len().max(packed.len());
         files.push(File { name: String::from_utf8_lossy(name).into_owned(), bytes });
         Ok(())

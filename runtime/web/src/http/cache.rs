@@ -12,6 +12,7 @@ use std::time::{Duration, SystemTime};
 use bytes::Bytes;
 use http::header::{CACHE_CONTROL, ETAG, IF_MODIFIED_SINCE, IF_NONE_MATCH, LAST_MODIFIED, PRAGMA};
 use http::{HeaderMap, StatusCode};
+use ldql_read::Memory;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use url::Url;
@@ -91,10 +92,11 @@ impl Cache {
 
 impl Slot {
     /// Nothing for an entry that is missing or damaged.
-    pub(super) async fn load(&self) -> Option<Stored> {
-        let path = self.path.clone();
+    pub(super) async fn load(&self, memory: &Memory) -> Option<Stored> {
+        let (path, memory) = (self.path.clone(), memory.clone());
         let read = move || {
-            let stored = decode(std::fs::read(&path).ok()?.into())?;
+            let size = usize::try_from(path.metadata().ok()?.len()).ok()?;
+            let stored = decode(memory.take(size).ok()?.keep_with(std::fs::read(&path).ok()?))?;
             // Eviction goes by this time. A cache that cannot be written is still of use.
             let _ = std::fs::File::open(&path).and_then(|file| file.set_modified(SystemTime::now()));
             Some(stored)

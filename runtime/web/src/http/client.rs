@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use http::header::{ACCEPT_ENCODING, CONTENT_LENGTH, TRANSFER_ENCODING};
 use http::{HeaderMap, HeaderValue, Version};
+use ldql_read::{Memory, Room};
 use reqwest::{Client, Method, Request};
 use rustls::{ClientConfig, RootCertStore};
 use url::Url;
@@ -16,7 +17,7 @@ use super::guard::{Guard, GuardedResolver, evident_address};
 use super::pool::{Lease, Pool};
 use super::proxy::{Proxies, Route};
 use super::reply::Reply;
-use crate::{Held, Network, SetupError};
+use crate::{Network, SetupError};
 
 const USER_AGENT: &str = concat!("ldqlc/", env!("CARGO_PKG_VERSION"));
 const MAX_FIELDS: usize = 4_096;
@@ -58,7 +59,12 @@ impl Clients {
         self.guard.admit(address).await
     }
 
-    pub(super) async fn send(&self, url: &Url, mut headers: HeaderMap, held: Held) -> Result<Reply, Fault> {
+    pub(super) async fn send(
+        &self,
+        url: &Url,
+        mut headers: HeaderMap,
+        memory: &Memory,
+    ) -> Result<Reply, Fault> {
         let lease = self.pool.lease(url.origin(), || self.build(url)).map_err(Fault::Lasting)?;
         let mut request = Request::new(Method::GET, url.clone());
         headers.entry(ACCEPT_ENCODING).or_insert(HeaderValue::from_static("gzip, br, zstd"));
@@ -80,7 +86,7 @@ impl Clients {
             headers,
             body: bytes::Bytes::new(),
         };
-        reply.download(&mut response, url, self.max_size, held).await?;
+        reply.download(&mut response, url, &Room::new(self.max_size, memory.clone())).await?;
         Ok(reply)
     }
 

@@ -2,49 +2,58 @@
 
 use std::time::Duration;
 
-use bytes::{Bytes, BytesMut};
+use bytes::Bytes;
 use http::HeaderValue;
 use http::header::{CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE};
-use ldql_read::{Body, ENOUGH_TEXT, Glance, glance, too_large};
+use ldql_read::{Body, ENOUGH_TEXT, Glance, Room, glance};
 use reqwest::Response;
 use url::Url;
 
 use super::client::{Fault, fault};
 use super::reply::Reply;
-use crate::Held;
 
 /// Compressed data can give nothing before a block of about a megabyte is whole.
 const LAST_GLANCE: usize = 8 * ENOUGH_TEXT;
+const MAX_UNCOUNTED: usize = 16 << 10;
+const MAX_RESERVED: usize = 64 << 20;
 
 impl Reply {
     pub(super) async fn download(
         &mut self,
         response: &mut Response,
         url: &Url,
-        max_size: usize,
-        mut held: Held,
+        room: &Room,
     ) -> Result<(), Fault> {
         if !self.status.is_success() {
             drain(response).await;
             return Ok(());
         }
         let announced = self.text(CONTENT_LENGTH).and_then(|length| length.parse::<usize>().ok());
-        let mut body = BytesMut::new();
+        let (mut body, mut held) = (Vec::new(), room.memory.hold(0));
+        let max_size = room.max_size;
+        // Room that is made at once is not copied, and takes memory only as it is filled.
+        let is_reserved = announced.is_some_and(|size| size <= max_size.min(MAX_RESERVED));
         let mut next_glance = 0;
         loop {
             let chunk = response.chunk().await.map_err(|error| fault(&error))?;
-            if chunk.as_ref().is_some_and(|chunk| Some(chunk.len()) == announced && chunk.len() <= max_size) {
+            if chunk.as_ref().is_some_and(|chunk| {
+                Some(chunk.len()) == announced && chunk.len() <= max_size.min(MAX_UNCOUNTED)
+            }) {
                 // The usual small body needs no copy. The connection is free once its end has been seen.
                 self.body = chunk.unwrap_or_default();
                 return response.chunk().await.map(drop).map_err(|error| fault(&error));
             }
-            held.grow(chunk.as_ref().map_or(0, Bytes::len)).map_err(Fault::Lasting)?;
+            if is_reserved && body.is_empty() {
+                body.reserve_exact(announced.unwrap_or(0));
+            }
+            held.grow(chunk.as_ref().map_or(0, Bytes::len) * if is_reserved { 1 } else { 2 })
+                .map_err(Fault::Lasting)?;
             body.extend_from_slice(chunk.as_deref().unwrap_or_default());
             // What is too large is read a little further, since it is only dead if it is not RDF.
             let is_too_large = announced.unwrap_or(0).max(body.len()) > max_size;
             let is_last = is_too_large && (chunk.is_none() || body.len() >= ENOUGH_TEXT);
             if chunk.is_none() && !is_too_large {
-                self.body = Bytes::from_owner(Counted { body, _held: held });
+                self.body = held.keep_with(body);
                 return Ok(());
             }
             if is_last || (next_glance..LAST_GLANCE).contains(&body.len()) {
@@ -54,7 +63,7 @@ impl Reply {
                     ..self.content(url)
                 };
                 match glance(&start, url.as_str(), is_last) {
-                    Glance::MayBeRdf if is_last => return Err(Fault::Lasting(too_large(max_size))),
+                    Glance::MayBeRdf if is_last => return Err(Fault::Lasting(room.refusal())),
                     Glance::MayBeRdf => {}
                     Glance::Mislabelled => {
                         return Err(Fault::Lasting("no statement at its start is valid".to_owned()));
@@ -69,18 +78,6 @@ impl Reply {
             self.headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/octet-stream"));
         }
         Ok(())
-    }
-}
-
-/// A body that counts towards its run's memory until it has been parsed.
-struct Counted {
-    body: BytesMut,
-    _held: Held,
-}
-
-impl AsRef<[u8]> for Counted {
-    fn as_ref(&self) -> &[u8] {
-        &self.body
     }
 }
 

@@ -202,7 +202,10 @@ impl Http {
         origin: &Origin,
         headers: HeaderMap,
     ) -> Result<Reply, String> {
-        let stored = slot.load().await.filter(|stored| freshness::matches_request(&stored.reply, &headers));
+        let stored = slot
+            .load(self.budget.memory())
+            .await
+            .filter(|stored| freshness::matches_request(&stored.reply, &headers));
         let time = SystemTime::now();
         let mut conditional = headers.clone();
         if let Some(stored) = &stored {
@@ -246,7 +249,7 @@ impl Http {
             }
             let sent = tokio::time::timeout(
                 timeout,
-                Box::pin(clients.send(ask.url, headers.clone(), self.budget.hold(0))),
+                Box::pin(clients.send(ask.url, headers.clone(), self.budget.memory())),
             );
             let outcome = sent
                 .await

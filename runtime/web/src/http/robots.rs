@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
+use ldql_read::{Memory, Room};
 use tokio::sync::OnceCell;
 use url::Url;
 
@@ -28,13 +29,14 @@ impl Robots {
     pub(crate) async fn check<F: Future<Output = Fetched>>(
         &self,
         url: &Url,
+        memory: &Memory,
         get: impl Fn(Url) -> F,
     ) -> Result<(), String> {
         if url.path() == "/robots.txt" {
             return Ok(());
         }
         let cell = Arc::clone(locked(&self.0).entry(url.origin()).or_default());
-        match cell.get_or_init(|| load(url, get)).await {
+        match cell.get_or_init(|| load(url, memory, get)).await {
             Policy::DisallowAll(reason) => {
                 Err(format!("refused, because robots.txt could not be read (--robots): {reason}"))
             }
@@ -46,7 +48,7 @@ impl Robots {
     }
 }
 
-async fn load<F: Future<Output = Fetched>>(url: &Url, get: impl Fn(Url) -> F) -> Policy {
+async fn load<F: Future<Output = Fetched>>(url: &Url, memory: &Memory, get: impl Fn(Url) -> F) -> Policy {
     let mut next = url.join("/robots.txt");
     for _ in 0..=MAX_REDIRECTS {
         let Some(url) = next.ok().filter(|url| matches!(url.scheme(), "http" | "https")) else { break };
@@ -59,7 +61,8 @@ async fn load<F: Future<Output = Fetched>>(url: &Url, get: impl Fn(Url) -> F) ->
             Fetched::Dead(_) | Fetched::Denied(_) => break,
             Fetched::Failed(reason) => return Policy::DisallowAll(reason),
         };
-        return match ldql_read::decompress(&body.bytes, body.coding.as_deref(), 64 * MAX_SIZE) {
+        let room = Room { max_size: 64 * MAX_SIZE, cause: "the limit", memory: memory.clone() };
+        return match ldql_read::decompress(&body.bytes, body.coding.as_deref(), &room) {
             Ok(text) => Policy::Listed(Rules::parse(whole_lines(&text))),
             Err(reason) => Policy::DisallowAll(reason),
         };

@@ -10,11 +10,13 @@ use super::json::{Json, Member};
 use super::process::{Processor, check_direction};
 use super::store::Role;
 use crate::limits::{Meter, deeper};
+use crate::memory::Held;
 use crate::{Unread, iri};
 
 pub(super) struct Expander<'e, 'a> {
     pub(super) processor: &'e mut Processor<'a>,
     pub(super) meter: &'e mut Meter,
+    pub(super) held: &'e mut Held,
 }
 
 /// Where an element stands.
@@ -67,6 +69,7 @@ impl Expander<'_, '_> {
             Json::Null => Ok(Expanded::Nothing),
             Json::Array(elements) => {
                 let is_list = place.is_in_list || term.is_some_and(|term| term.is_in("@list"));
+                self.held.grow(elements.len() * size_of::<Item>())?;
                 let mut items = Vec::with_capacity(elements.len());
                 for element in elements {
                     match deeper(|| self.expand(active, place, element))? {
@@ -111,6 +114,7 @@ impl Expander<'_, '_> {
                 Item::scalar(value, datatype.filter(|own| !own.starts_with('@')), language.as_ref())
             }
         };
+        self.held.grow(item.as_ref().map_or(0, Item::size))?;
         Ok(item.map_or(Expanded::Nothing, Expanded::One))
     }
 
@@ -132,6 +136,7 @@ impl Expander<'_, '_> {
     ) -> Result<Option<Cow<'v, str>>, Unread> {
         let iri = active.expand(value, relative);
         self.meter.charge(iri.as_deref().map_or(0, str::len))?;
+        self.held.grow(iri.as_deref().map_or(0, str::len))?;
         Ok(iri)
     }
 
@@ -164,7 +169,11 @@ impl Expander<'_, '_> {
         }
         let mut entries = Entries::default();
         self.members([&active, &untyped], place, members, &mut entries)?;
-        entries.finish()
+        let expanded = entries.finish()?;
+        if let Expanded::One(item) = &expanded {
+            self.held.grow(item.size())?;
+        }
+        Ok(expanded)
     }
 
     /// Steps 13 and 14. The contexts are those with and without the ones that types bring.
@@ -209,7 +218,9 @@ impl Expander<'_, '_> {
                     if is_reverse && !values.iter().all(Item::is_node) {
                         return Err(invalid("a reverse property has a value that is no node"));
                     }
-                    entries.node.properties.push(Property { iri: expanded.into_owned(), is_reverse, values });
+                    self.held.grow(size_of::<Item>())?;
+                    let property = Property { iri: expanded.into_owned(), is_reverse, values };
+                    self.held.push(&mut entries.node.properties, property)?;
                 }
                 None => {}
             }

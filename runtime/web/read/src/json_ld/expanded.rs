@@ -76,6 +76,15 @@ impl Item {
         }))
     }
 
+    /// The bytes that it points to, without those of other items and of IRIs.
+    pub(super) fn size(&self) -> usize {
+        match self {
+            Self::Value(literal) => literal.value().len() + literal.datatype().as_str().len(),
+            Self::List(items) => items.len() * size_of::<Term>(),
+            Self::Node(node) => size_of::<Node>() + node.types.capacity() * size_of::<String>(),
+        }
+    }
+
     pub(super) fn is_node(&self) -> bool {
         matches!(self, Self::Node(_))
     }

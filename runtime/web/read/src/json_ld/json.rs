@@ -1,11 +1,13 @@
 //! JSON as a tree that borrows from its text.
 
 use std::borrow::Cow;
+use std::cell::{OnceCell, RefCell};
 use std::fmt::{self, Write};
 
 use serde::de::{DeserializeSeed, Deserializer, Error, MapAccess, SeqAccess, Visitor};
 
 use crate::limits::{MAX_DEPTH, deeper, too_deep};
+use crate::memory::Held;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Json<'t> {
@@ -22,13 +24,14 @@ pub(super) enum Json<'t> {
 pub(super) type Member<'t> = (Cow<'t, str>, Json<'t>);
 
 impl<'t> Json<'t> {
-    pub(super) fn parse(text: &'t str) -> Result<Self, String> {
+    pub(super) fn parse(text: &'t str, held: &mut Held) -> Result<Self, String> {
         let mut parser = serde_json::Deserializer::from_str(text);
         parser.disable_recursion_limit();
-        let json = Depth(0).deserialize(&mut parser).and_then(|json| parser.end().map(|()| json));
-        json.map_err(
-            |error| if error.is_data() { too_deep() } else { format!("it is not valid JSON: {error}") },
-        )
+        let (held, refusal) = (RefCell::new(held), OnceCell::new());
+        let json = Seed { depth: 0, held: &held, refusal: &refusal }
+            .deserialize(&mut parser)
+            .and_then(|json| parser.end().map(|()| json));
+        json.map_err(|error| refusal.into_inner().unwrap_or_else(|| format!("it is not valid JSON: {error}")))
     }
 
     pub(super) fn as_str(&self) -> Option<&str> {
@@ -106,17 +109,33 @@ impl fmt::Display for Json<'_> {
     }
 }
 
-/// Reads a value that stands within so many brackets.
+/// Reads a value that stands within `depth` brackets.
 #[derive(Clone, Copy)]
-struct Depth(usize);
+struct Seed<'s, 'h> {
+    depth: usize,
+    held: &'s RefCell<&'h mut Held>,
+    /// The limit that was passed.
+    refusal: &'s OnceCell<String>,
+}
 
-impl Depth {
+impl Seed<'_, '_> {
+    fn refuse<E: Error>(self, reason: String) -> E {
+        E::custom(self.refusal.get_or_init(|| reason))
+    }
+
     fn inner<E: Error>(self) -> Result<Self, E> {
-        if self.0 < MAX_DEPTH { Ok(Self(self.0 + 1)) } else { Err(E::custom("too deep")) }
+        if self.depth == MAX_DEPTH {
+            return Err(self.refuse(too_deep()));
+        }
+        Ok(Self { depth: self.depth + 1, ..self })
+    }
+
+    fn push<T, E: Error>(self, items: &mut Vec<T>, item: T) -> Result<(), E> {
+        self.held.borrow_mut().push(items, item).map_err(|reason| self.refuse(reason))
     }
 }
 
-impl<'t> DeserializeSeed<'t> for Depth {
+impl<'t> DeserializeSeed<'t> for Seed<'_, '_> {
     type Value = Json<'t>;
 
     fn deserialize<D: Deserializer<'t>>(self, parser: D) -> Result<Json<'t>, D::Error> {
@@ -124,7 +143,7 @@ impl<'t> DeserializeSeed<'t> for Depth {
     }
 }
 
-impl<'t> Visitor<'t> for Depth {
+impl<'t> Visitor<'t> for Seed<'_, '_> {
     type Value = Json<'t>;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -155,22 +174,25 @@ impl<'t> Visitor<'t> for Depth {
         Ok(Json::String(text.into()))
     }
 
-    fn visit_str<E>(self, text: &str) -> Result<Json<'t>, E> {
+    fn visit_str<E: Error>(self, text: &str) -> Result<Json<'t>, E> {
+        self.held.borrow_mut().grow(2 * text.len()).map_err(|reason| self.refuse(reason))?;
         Ok(Json::String(text.to_owned().into()))
     }
 
     fn visit_seq<A: SeqAccess<'t>>(self, mut access: A) -> Result<Json<'t>, A::Error> {
         let inner = self.inner()?;
-        std::iter::from_fn(|| access.next_element_seed(inner).transpose())
-            .collect::<Result<_, _>>()
-            .map(Json::Array)
+        let mut items = Vec::new();
+        while let Some(item) = access.next_element_seed(inner)? {
+            self.push(&mut items, item)?;
+        }
+        Ok(Json::Array(items))
     }
 
     fn visit_map<A: MapAccess<'t>>(self, mut access: A) -> Result<Json<'t>, A::Error> {
         let inner = self.inner()?;
         let mut members = Vec::new();
         while let Some((Json::String(key), value)) = access.next_entry_seed(inner, inner)? {
-            members.push((key, value));
+            self.push(&mut members, (key, value))?;
         }
         Ok(Json::Object(members))
     }

@@ -36,7 +36,7 @@ pub(crate) fn read(
     if !is_meant && !may_have_keyword(source.text) {
         return Err(Unread::NoRdf);
     }
-    let json = Json::parse(source.text)?;
+    let json = Json::parse(source.text, &mut source.out.held)?;
     let is_meant = is_meant || json.has_key(&|key| key == "@context");
     match add(&json, linked, processor, &mut source.out) {
         // Plain JSON can have a key such as `@type` by chance.
@@ -58,11 +58,12 @@ pub(crate) fn read_script(
     out: &mut Collector<'_>,
 ) -> Result<(), Unread> {
     let tidy;
-    let json = match Json::parse(text) {
+    let json = match Json::parse(text, &mut out.held) {
         Ok(json) => json,
         Err(fault) => {
+            out.held.grow(2 * text.len())?;
             tidy = script::tidy(text);
-            Json::parse(&tidy).map_err(|_| fault)?
+            Json::parse(&tidy, &mut out.held).map_err(|_| fault)?
         }
     };
     add(&json, None, processor, out)
@@ -86,7 +87,11 @@ fn add(
         active = processor.embedded(&active, &Json::String(iri.into()))?;
     }
 
-    let expanded = Expander { processor, meter: &mut out.meter }.expand(&active, Place::default(), json)?;
+    let expanded = Expander { processor, meter: &mut out.meter, held: &mut out.held }.expand(
+        &active,
+        Place::default(),
+        json,
+    )?;
     Ok(expanded::add_nodes(expanded.into_items(), out)?)
 }
 

@@ -9,6 +9,7 @@ use super::json::{Json, Member};
 use super::store::{Contexts, Key, Remote, Role};
 use super::{MAX_CONTEXTS, invalid, too_many_contexts};
 use crate::limits::deeper;
+use crate::memory::{Held, Memory};
 use crate::without_password;
 use crate::{Unread, iri};
 
@@ -31,11 +32,18 @@ pub(crate) struct Processor<'a> {
     checked: Option<HashSet<String>>,
     weight: usize,
     max_weight: usize,
+    held: Held,
 }
 
 impl<'a> Processor<'a> {
     /// `size` is that of the document.
-    pub(crate) fn new(contexts: &'a Contexts, document: &'a str, size: usize, may_load: bool) -> Self {
+    pub(crate) fn new(
+        contexts: &'a Contexts,
+        document: &'a str,
+        size: usize,
+        may_load: bool,
+        memory: &Memory,
+    ) -> Self {
         Self {
             contexts,
             document,
@@ -46,6 +54,7 @@ impl<'a> Processor<'a> {
             checked: None,
             weight: 0,
             max_weight: size.saturating_mul(16).saturating_add(128 << 20),
+            held: memory.hold(0),
         }
     }
 
@@ -87,7 +96,7 @@ impl<'a> Processor<'a> {
         if self.weight > self.max_weight {
             return Err(Unread::Failed("its JSON-LD contexts expand past the limit".to_owned()));
         }
-        Ok(())
+        Ok(self.held.grow(weight)?)
     }
 
     fn once(
@@ -111,7 +120,7 @@ impl<'a> Processor<'a> {
         if self.reads_document {
             self.own.insert(key, Arc::clone(&result));
         } else {
-            self.contexts.remember(key, &result, self.weight - before);
+            self.contexts.remember(key, &result, self.weight - before, self.held.memory());
         }
         self.reads_document |= outer_reads;
         Ok(result)
@@ -170,7 +179,7 @@ impl<'a> Processor<'a> {
         if self.remotes.len() == MAX_CONTEXTS {
             return Err(too_many_contexts());
         }
-        let Remote(local) = self.load(&iri)?;
+        let Remote { local, .. } = self.load(&iri)?;
         let key = Key { active: active.identity, local: local.digest, role };
         self.remotes.push(iri);
         let result = self.once(key, |this| this.process(active, &local.json, local.url.as_ref(), role));
@@ -219,7 +228,7 @@ impl<'a> Processor<'a> {
             }
             Some(_) => return Err(invalid("@import takes an IRI")),
         };
-        let inherited = match imported.as_ref().map(|Remote(local)| &local.json) {
+        let inherited = match imported.as_ref().map(|remote| &remote.local.json) {
             None => &[][..],
             Some(json @ Json::Object(members)) if json.get("@import").is_none() => members,
             Some(_) => return Err(invalid("an imported context is one object without an @import")),

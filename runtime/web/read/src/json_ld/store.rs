@@ -6,8 +6,9 @@ use std::sync::{Arc, Mutex};
 use super::context::{Context, Digest, Local};
 use super::json::Json;
 use crate::locked;
+use crate::memory::{Held, Memory};
 
-/// The most that processed contexts may weigh, in bytes. Beyond it they are all forgotten.
+/// The most that processed contexts may weigh, in bytes, or else an eighth of the memory. Beyond it they are all forgotten.
 const MAX_WEIGHT: usize = 64 << 20;
 
 /// Clones share their content.
@@ -23,7 +24,10 @@ struct Store {
 
 /// The `@context` of a remote document.
 #[derive(Clone)]
-pub struct Remote(pub(super) Arc<Local>);
+pub struct Remote {
+    pub(super) local: Arc<Local>,
+    _held: Arc<Held>,
+}
 
 /// All that the result of processing a context depends on.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -45,10 +49,11 @@ pub(super) enum Role {
 }
 
 impl Remote {
-    pub(crate) fn read(text: &str, url: &str) -> Result<Self, String> {
-        let json = Json::parse(text)?;
+    pub(crate) fn read(text: &str, url: &str, memory: &Memory) -> Result<Self, String> {
+        let mut held = memory.take(text.len())?;
+        let json = Json::parse(text, &mut held)?;
         let context = json.get("@context").ok_or("it is not a JSON object with a @context")?;
-        Ok(Self(Arc::new(Local::new(context, Some(url.into())))))
+        Ok(Self { local: Arc::new(Local::new(context, Some(url.into()))), _held: Arc::new(held) })
     }
 }
 
@@ -66,9 +71,9 @@ impl Contexts {
         locked(&self.0).processed.get(key).cloned()
     }
 
-    pub(super) fn remember(&self, key: Key, context: &Arc<Context>, weight: usize) {
+    pub(super) fn remember(&self, key: Key, context: &Arc<Context>, weight: usize, memory: &Memory) {
         let mut store = locked(&self.0);
-        if store.weight + weight > MAX_WEIGHT {
+        if store.weight + weight > MAX_WEIGHT.min(memory.most() / 8) {
             store.processed.clear();
             store.weight = 0;
         }

@@ -1,7 +1,7 @@
 //! HTML to a tree, by the standard's rules: `html5gum` makes the tokens, and `html5ever` the tree.
 
 use std::borrow::Cow;
-use std::cell::{Cell, Ref, RefCell};
+use std::cell::{Cell, OnceCell, Ref, RefCell};
 
 use html5ever::interface::{ElementFlags, NodeOrText, QuirksMode, TreeSink};
 use html5ever::tendril::StrTendril;
@@ -12,39 +12,32 @@ use html5gum::Tokenizer;
 use html5gum::emitters::html5ever::Html5everEmitter;
 
 use super::{Content, Element, NodeId, Tree};
+use crate::memory::Memory;
 
 /// Pages leave tags open by the hundred. Each tag can cost the tree builder a look at all open ones.
 const MAX_DEPTH: usize = 2_048;
 const MAX_ATTRIBUTES: usize = 1_024;
 
-pub(crate) fn parse(text: &str) -> Result<Tree, String> {
+pub(crate) fn parse(text: &str, memory: &Memory) -> Result<Tree, String> {
+    // The tokenizer gathers a token before it passes it on, and one can be all the text.
+    let _token = memory.take(text.len())?;
     let sink = Builder {
-        tree: RefCell::new(Tree::new()),
+        tree: RefCell::new(Tree::new(memory)),
         no_name: RefCell::new(QualName::new(None, ns!(), local_name!(""))),
         parts_left: Cell::new((1 << 16) + text.len().min(1 << 30) / 2),
         depths: RefCell::default(),
-        fault: Cell::new(None),
+        fault: OnceCell::new(),
     };
     // No script runs here, so the content of `noscript` is markup.
     let options = TreeBuilderOpts { scripting_enabled: false, ..TreeBuilderOpts::default() };
     let mut bounded = Bounded(TreeBuilder::new(sink, options));
     let Ok(()) = Tokenizer::new_with_emitter(text, Html5everEmitter::new(&mut bounded)).finish();
     let Builder { tree, fault, .. } = bounded.0.sink;
-    match fault.get() {
-        None => Ok(tree.into_inner()),
-        Some(Excess::Depth) => Err(format!("it is nested past the limit of {MAX_DEPTH} levels")),
-        Some(Excess::Attributes) => {
-            Err(format!("a tag of it is past the limit of {MAX_ATTRIBUTES} attributes"))
-        }
-        Some(Excess::Size) => Err("its misnested tags expand past the limit".to_owned()),
-    }
+    fault.into_inner().map_or(Ok(tree.into_inner()), Err)
 }
 
-#[derive(Clone, Copy)]
-enum Excess {
-    Depth,
-    Attributes,
-    Size,
+fn too_many_attributes() -> String {
+    format!("a tag of it is past the limit of {MAX_ATTRIBUTES} attributes")
 }
 
 /// Passes tokens on until a limit is reached.
@@ -54,11 +47,14 @@ impl TokenSink for Bounded {
     type Handle = NodeId;
 
     fn process_token(&self, token: Token, line: u64) -> TokenSinkResult<NodeId> {
-        let fault = &self.0.sink.fault;
+        let sink = &self.0.sink;
         if matches!(&token, Token::TagToken(tag) if tag.attrs.len() > MAX_ATTRIBUTES) {
-            fault.set(Some(Excess::Attributes));
+            sink.refuse(too_many_attributes);
         }
-        if fault.get().is_some() { TokenSinkResult::Continue } else { self.0.process_token(token, line) }
+        if let Err(reason) = sink.tree.borrow_mut().pay(0) {
+            sink.refuse(|| reason);
+        }
+        if sink.fault.get().is_some() { TokenSinkResult::Continue } else { self.0.process_token(token, line) }
     }
 
     fn adjusted_current_node_present_but_not_in_html_namespace(&self) -> bool {
@@ -73,10 +69,15 @@ struct Builder {
     parts_left: Cell<usize>,
     /// The depth of each element when it was last inserted.
     depths: RefCell<rustc_hash::FxHashMap<NodeId, usize>>,
-    fault: Cell<Option<Excess>>,
+    /// The limit that was passed.
+    fault: OnceCell<String>,
 }
 
 impl Builder {
+    fn refuse(&self, reason: impl FnOnce() -> String) {
+        self.fault.get_or_init(reason);
+    }
+
     fn insert(&self, parent: NodeId, before: Option<NodeId>, child: NodeOrText<NodeId>) {
         let mut tree = self.tree.borrow_mut();
         let id = match child {
@@ -86,7 +87,7 @@ impl Builder {
                 let depth = depths.get(&parent).map_or(1, |depth| depth + 1);
                 depths.insert(id, depth);
                 if depth > MAX_DEPTH {
-                    self.fault.set(Some(Excess::Depth));
+                    self.refuse(|| format!("it is nested past the limit of {MAX_DEPTH} levels"));
                 }
                 id
             }
@@ -124,7 +125,7 @@ impl TreeSink for Builder {
     fn create_element(&self, name: QualName, attributes: Vec<Attribute>, _: ElementFlags) -> NodeId {
         match self.parts_left.get().checked_sub(1 + attributes.len()) {
             Some(left) => self.parts_left.set(left),
-            None => self.fault.set(Some(Excess::Size)),
+            None => self.refuse(|| "its misnested tags expand past the limit".to_owned()),
         }
         self.tree.borrow_mut().create(Content::Element(Element { name, attributes }))
     }
@@ -172,7 +173,7 @@ impl TreeSink for Builder {
             attributes.retain(|new| element.attributes.iter().all(|old| old.name != new.name));
             element.attributes.append(&mut attributes);
             if element.attributes.len() > MAX_ATTRIBUTES {
-                self.fault.set(Some(Excess::Attributes));
+                self.refuse(too_many_attributes);
             }
         }
     }

@@ -7,11 +7,17 @@ use html5ever::tendril::StrTendril;
 use html5ever::{Attribute, Namespace, QualName, namespace_url, ns};
 
 use crate::limits::Meter;
+use crate::memory::{Held, Memory};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct NodeId(NonZeroU32);
 
-pub(crate) struct Tree(Vec<Node>);
+pub(crate) struct Tree {
+    nodes: Vec<Node>,
+    /// The bytes of the nodes, with what they point to.
+    size: usize,
+    held: Held,
+}
 
 pub(crate) struct Node {
     pub(crate) content: Content,
@@ -37,6 +43,19 @@ pub(crate) struct Element {
     pub(crate) attributes: Vec<Attribute>,
 }
 
+impl Content {
+    fn size(&self) -> usize {
+        match self {
+            Self::Document => 0,
+            Self::Element(Element { attributes, .. }) => {
+                let values = attributes.iter().map(|attribute| attribute.value.len());
+                attributes.capacity() * size_of::<Attribute>() + values.sum::<usize>()
+            }
+            Self::Text(text) | Self::Comment(text) | Self::Instruction(text) => text.len(),
+        }
+    }
+}
+
 impl Element {
     /// The value of an attribute that has no namespace.
     pub(crate) fn get(&self, name: &str) -> Option<&str> {
@@ -57,8 +76,8 @@ impl Element {
 impl Tree {
     pub(crate) const TOP: NodeId = NodeId(NonZeroU32::MIN);
 
-    pub(super) fn new() -> Self {
-        let mut tree = Self(Vec::new());
+    pub(super) fn new(memory: &Memory) -> Self {
+        let mut tree = Self { nodes: Vec::new(), size: 0, held: memory.hold(0) };
         tree.create(Content::Document);
         tree
     }
@@ -100,8 +119,9 @@ impl Tree {
 
     /// A node that is nowhere yet. A reader's limits keep their number within 32 bits.
     pub(super) fn create(&mut self, content: Content) -> NodeId {
-        let id = NodeId(NonZeroU32::MIN.saturating_add(self.0.len() as u32));
-        self.0.push(Node {
+        let id = NodeId(NonZeroU32::MIN.saturating_add(self.nodes.len() as u32));
+        self.size += 2 * size_of::<Node>() + content.size();
+        self.nodes.push(Node {
             content,
             parent: None,
             first_child: None,
@@ -110,6 +130,12 @@ impl Tree {
             next: None,
         });
         id
+    }
+
+    /// Takes the memory for the nodes that were created, and for so many `more` bytes in them.
+    pub(super) fn pay(&mut self, more: usize) -> Result<(), String> {
+        self.size += more;
+        self.held.set(self.size)
     }
 
     /// Moves a node into `parent`: before one of its children, or to the end.
@@ -136,12 +162,14 @@ impl Tree {
 
     /// Forgets the children of a node, which must be all that was created after it.
     pub(super) fn clear(&mut self, id: NodeId) {
-        self.0.truncate(id.0.get() as usize);
+        let forgotten = self.nodes.drain(id.0.get() as usize..);
+        self.size -=
+            forgotten.map(|node| 2 * size_of::<Node>() + node.content.size()).sum::<usize>().min(self.size);
         self.connect(id, None, None);
     }
 
     pub(super) fn node(&mut self, id: NodeId) -> &mut Node {
-        &mut self.0[id.0.get() as usize - 1]
+        &mut self.nodes[id.0.get() as usize - 1]
     }
 
     fn connect(&mut self, parent: NodeId, previous: Option<NodeId>, next: Option<NodeId>) {
@@ -160,6 +188,6 @@ impl Index<NodeId> for Tree {
     type Output = Node;
 
     fn index(&self, id: NodeId) -> &Node {
-        &self.0[id.0.get() as usize - 1]
+        &self.nodes[id.0.get() as usize - 1]
     }
 }

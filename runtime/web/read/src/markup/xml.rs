@@ -11,6 +11,7 @@ use quick_xml::events::{BytesStart, Event};
 use super::prolog::Prolog;
 use super::{Content, Element, NodeId, Tree};
 use crate::limits::{MAX_DEPTH, too_deep};
+use crate::memory::Memory;
 
 /// How far entities may multiply the size of a text, beyond a first megabyte.
 const MAX_EXPANSION: usize = 32;
@@ -20,9 +21,11 @@ const MAX_ENTITY_DEPTH: usize = 32;
 /// the children so far. Those are then forgotten, so that a dump is never in memory as a tree.
 pub(crate) type Consumer<'a> = &'a mut dyn FnMut(&Tree, NodeId) -> Result<bool, String>;
 
-pub(crate) fn parse(text: &str, consumer: Consumer<'_>) -> Result<Tree, String> {
+pub(crate) fn parse(text: &str, memory: &Memory, consumer: Consumer<'_>) -> Result<Tree, String> {
     // Section 2.11.
+    let mut held = memory.hold(0);
     let text = if text.contains('\r') {
+        held.grow(2 * text.len())?;
         Cow::Owned(text.replace("\r\n", "\n").replace('\r', "\n"))
     } else {
         text.into()
@@ -30,7 +33,7 @@ pub(crate) fn parse(text: &str, consumer: Consumer<'_>) -> Result<Tree, String> 
     let prolog = Prolog::read(&text)?;
     let mut parser = Parser {
         prolog: &prolog,
-        tree: Tree::new(),
+        tree: Tree::new(memory),
         open: Vec::new(),
         namespaces: HashMap::from([("xml".to_owned(), vec![ns!(xml)])]),
         expansion_left: (1 << 20) + text.len().min(64 << 20) * MAX_EXPANSION,
@@ -59,6 +62,7 @@ impl Parser<'_, '_> {
     fn content(&mut self, text: &str, depth: usize) -> Result<(), String> {
         let mut reader = quick_xml::Reader::from_str(text);
         loop {
+            self.tree.pay(0)?;
             match reader.read_event().map_err(malformed)? {
                 Event::Start(tag) => self.open(&tag)?,
                 Event::Empty(tag) => self.open(&tag).and_then(|()| self.close())?,
@@ -67,9 +71,9 @@ impl Parser<'_, '_> {
                 // Servers append all kinds of things to a document.
                 _ if self.open.is_empty() => {}
                 Event::Text(text) => self.text(utf8(&text)?, depth)?,
-                Event::CData(text) => self.add(Content::Text(utf8(&text)?.into())),
-                Event::Comment(text) => self.add(Content::Comment(utf8(&text)?.into())),
-                Event::PI(text) => self.add(Content::Instruction(utf8(&text)?.into())),
+                Event::CData(text) => self.add(Content::Text(utf8(&text)?.into()))?,
+                Event::Comment(text) => self.add(Content::Comment(utf8(&text)?.into()))?,
+                Event::PI(text) => self.add(Content::Instruction(utf8(&text)?.into()))?,
                 Event::Decl(_) | Event::DocType(_) => {
                     return Err(malformed("a declaration inside an element"));
                 }
@@ -77,28 +81,29 @@ impl Parser<'_, '_> {
         }
     }
 
-    fn add(&mut self, content: Content) {
-        let Some((parent, _)) = self.open.last() else { return };
+    fn add(&mut self, content: Content) -> Result<(), String> {
+        let Some((parent, _)) = self.open.last() else { return Ok(()) };
         if let (Some(last), Content::Text(more)) = (self.tree[*parent].last_child, &content)
             && let Content::Text(text) = &mut self.tree.node(last).content
         {
-            return text.push_tendril(more);
+            text.push_tendril(more);
+            return self.tree.pay(more.len());
         }
         self.tree.append(*parent, content);
+        Ok(())
     }
 
     fn text(&mut self, mut text: &str, depth: usize) -> Result<(), String> {
         while let Some((before, after)) = text.split_once('&') {
-            self.add(Content::Text(before.into()));
+            self.add(Content::Text(before.into()))?;
             let (reference, rest) = self.reference(after, depth)?;
             match reference {
-                Reference::Letters(letters) => self.add(Content::Text(letters.into())),
+                Reference::Letters(letters) => self.add(Content::Text(letters.into()))?,
                 Reference::Entity(value) => self.content(&value, depth + 1)?,
             }
             text = rest;
         }
-        self.add(Content::Text(text.into()));
-        Ok(())
+        self.add(Content::Text(text.into()))
     }
 
     /// Section 3.3.3.

@@ -12,6 +12,7 @@ use super::format::{Format, MediaType};
 use super::json_ld::{self, Processor};
 use super::markup::{Element, NodeId, Tree, html, xml};
 use super::{Link, Source, Unread};
+use crate::memory::Memory;
 
 pub(crate) struct Page {
     tree: Tree,
@@ -24,9 +25,9 @@ pub(crate) struct Page {
 
 impl Page {
     /// XHTML that is not well formed is read as HTML, as its author evidently tested it.
-    pub(crate) fn parse(text: &str, url: &str, is_xml: bool) -> Result<Self, String> {
-        let as_xml = is_xml.then(|| xml::parse(text, &mut |_, _| Ok(false)).ok()).flatten();
-        let tree = as_xml.map_or_else(|| html::parse(text), Ok)?;
+    pub(crate) fn parse(text: &str, url: &str, is_xml: bool, memory: &Memory) -> Result<Self, String> {
+        let as_xml = is_xml.then(|| xml::parse(text, memory, &mut |_, _| Ok(false)).ok()).flatten();
+        let tree = as_xml.map_or_else(|| html::parse(text, memory), Ok)?;
         let (mut base, mut links, mut scripts) = (None, Vec::new(), Vec::new());
         for (id, element) in elements(&tree) {
             let href = || element.get("href");
@@ -58,6 +59,7 @@ impl Page {
         let mut bad_script = None;
         for script in &self.scripts {
             let text = self.tree.text(*script, &mut out.meter)?;
+            out.held.grow(text.len())?;
             match json_ld::read_script(&text, processor, out) {
                 Err(Unread::Failed(fault)) if !out.meter.is_spent() => {
                     out.skip(|| format!("a JSON-LD script: {fault}"));

@@ -11,6 +11,7 @@ use super::curies::{Curies, DESCRIBED_BY};
 use super::{Page, patterns, values};
 use crate::collector::Collector;
 use crate::limits::deeper;
+use crate::limits::size_of_terms;
 use crate::markup::literal::{self, Style};
 use crate::markup::{Element, NodeId, Tree};
 
@@ -384,7 +385,7 @@ impl<'t> Reader<'t, '_, '_> {
         let triple = Triple::new((**subject).clone(), predicate, object);
         self.out.meter.charge(size_of::<Triple>())?;
         self.out.meter.count(triple.as_ref())?;
-        self.triples.push(triple);
-        Ok(())
+        self.out.held.grow(size_of_terms(triple.as_ref()))?;
+        self.out.held.push(&mut self.triples, triple)
     }
 }

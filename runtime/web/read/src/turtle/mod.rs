@@ -18,6 +18,7 @@ use super::collector::{Collector, Mark};
 use super::{Certainty, Source, Unread};
 use crate::document::Predicates;
 use crate::limits::Meter;
+use crate::memory::Memory;
 
 pub(crate) fn read(source: &mut Source<'_>, dialect: Dialect) -> Result<(), Unread> {
     let Source { text, base, certainty, is_whole, .. } = *source;
@@ -66,9 +67,14 @@ pub(crate) fn starts_with_statement(text: &str) -> bool {
 fn tallies(text: &str) -> impl Iterator<Item = Tally> {
     [Dialect::Turtle, Dialect::Lines].into_iter().map(|dialect| {
         let nothing = Predicates::none();
-        Parser::new(text, "urn:base", dialect, &mut Collector::new(&nothing, Meter::new(text.len())))
-            .run()
-            .unwrap_or_default()
+        Parser::new(
+            text,
+            "urn:base",
+            dialect,
+            &mut Collector::new(&nothing, Meter::new(text.len()), &Memory::default()),
+        )
+        .run()
+        .unwrap_or_default()
     })
 }
 
