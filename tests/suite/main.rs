@@ -29,6 +29,7 @@ mod properties;
 mod reference;
 mod round_trips;
 mod servers;
+mod short_answers;
 mod snapshots;
 mod stored;
 mod streaming;
@@ -67,6 +68,7 @@ fn main() -> ExitCode {
         manual::trials,
         round_trips::trials,
         servers::trials,
+        short_answers::trials,
         snapshots::trials,
         stored::trials,
         streaming::trials,

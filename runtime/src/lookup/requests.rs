@@ -128,10 +128,12 @@ impl Lookups {
         duration: Duration,
         terms: &mut Dictionary,
     ) {
-        let warning;
+        let (warning, shortfall);
         let (entry, outcome) = match response {
             Response::Document(document) => {
                 warning = document.warning();
+                shortfall =
+                    document.cap().map(|cap| format!("its server sent only a part, which is used ({cap})"));
                 let known = terms.len();
                 let links = document.links().iter().filter_map(|(relation, target)| {
                     Some([*self.relations.get(relation)?, terms.intern(NamedNodeRef::new_unchecked(target))])
@@ -147,7 +149,10 @@ impl Lookups {
                         Some(alternate) => Entry::Page { own: graph, alternate },
                         None => Entry::Document(graph),
                     },
-                    Outcome::Read { triples: document.parsed(), warning: warning.as_deref() },
+                    shortfall.as_deref().map_or(
+                        Outcome::Read { triples: document.parsed(), warning: warning.as_deref() },
+                        Outcome::Failed,
+                    ),
                 )
             }
             Response::Redirect(target) => match self.urls.of_iri(target) {

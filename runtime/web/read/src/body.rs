@@ -21,6 +21,8 @@ pub struct Body {
     pub links: Vec<Link>,
     /// Whether it is certain that no end is missing.
     pub is_whole: bool,
+    /// The header field by which its server says that it has sent only a part.
+    pub cap: Option<String>,
 }
 
 /// A JSON-LD context, or the URL that it is at.

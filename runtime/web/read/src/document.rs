@@ -59,6 +59,12 @@ impl Document {
         &self.0.links
     }
 
+    /// The header field by which its server says that it has sent only a part.
+    #[doc(hidden)]
+    pub fn cap(&self) -> Option<&str> {
+        self.0.cap.as_deref()
+    }
+
     /// What had to be skipped.
     #[doc(hidden)]
     pub fn warning(&self) -> Option<String> {
@@ -109,6 +115,7 @@ pub struct DocumentBuilder {
     pub alternate: Option<String>,
     /// The relation type, in lower case, and the target of each link in its `Link` header.
     pub links: Vec<(String, String)>,
+    pub(crate) cap: Option<String>,
 }
 
 impl DocumentBuilder {

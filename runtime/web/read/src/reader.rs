@@ -54,7 +54,7 @@ impl Reader {
         let mut page_links = None;
         let outcome = outcome.and_then(|bytes| {
             if unpack::is_archive(&bytes) {
-                self.archive(&bytes)
+                self.archive(&bytes, body.is_whole)
             } else {
                 self.single(&bytes, body, &mut page_links)
             }
@@ -70,6 +70,7 @@ impl Reader {
             Ok(mut document) => {
                 document.alternate = page_links.as_ref().and_then(|_| description());
                 document.links = body.links.iter().flat_map(|link| link.by_relation(url)).collect();
+                document.cap.clone_from(&body.cap);
                 Reading::Document(document.into())
             }
             Err(Unread::NeedsContext(iri)) => Reading::NeedsContext(iri),
@@ -111,7 +112,7 @@ impl Reader {
     }
 
     /// All the RDF files of an archive as one document, each with blank nodes of its own.
-    fn archive(&self, bytes: &[u8]) -> Result<DocumentBuilder, Unread> {
+    fn archive(&self, bytes: &[u8], is_whole: bool) -> Result<DocumentBuilder, Unread> {
         let files = unpack::files(bytes, &self.room)?;
         let size = files.iter().map(|file| file.bytes.len()).sum();
         let mut processor = self.processor(&self.base, size);
@@ -140,6 +141,13 @@ impl Reader {
                 Err(Unread::NoRdf) => {}
                 Err(other) => return Err(other),
             }
+        }
+        if unpack::lacks_end(bytes) {
+            let fault = "the archive lacks its end, and may have been cut short".to_owned();
+            if !is_whole {
+                return Err(Unread::Failed(fault));
+            }
+            all.get_or_insert_default().skip(|| fault);
         }
         let all = all.ok_or(Unread::NoRdf)?;
         all.first_fault

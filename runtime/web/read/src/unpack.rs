@@ -109,6 +109,11 @@ pub(crate) fn is_archive(bytes: &[u8]) -> bool {
     bytes.starts_with(b"PK\x03\x04") || bytes.get(257..262) == Some(b"ustar") && bytes[..257].contains(&0)
 }
 
+/// Whether an archive lacks the empty block that ends a tar file. A zip file cannot be read without its end.
+pub(crate) fn lacks_end(archive: &[u8]) -> bool {
+    !archive.starts_with(b"PK") && !archive.ends_with(&[0; 512])
+}
+
 /// Undoes `Content-Encoding`, and then the compression of a file.
 pub fn decompress(bytes: &Bytes, coding: Option<&str>, room: &Room) -> Result<Bytes, String> {
     if bytes.len() > room.max_size {

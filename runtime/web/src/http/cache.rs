@@ -24,7 +24,7 @@ use crate::SetupError;
 
 const MAGIC: &str = "ldql-cache 1 ";
 /// The only header fields that are stored: those that caching and reading a body need. Cookies are not.
-const KEPT: [&str; 12] = [
+const KEPT: [&str; 14] = [
     "age",
     "cache-control",
     "content-encoding",
@@ -37,6 +37,8 @@ const KEPT: [&str; 12] = [
     "location",
     "pragma",
     "vary",
+    "x-sparql-maxrows",
+    "x-sql-state",
 ];
 
 pub(super) struct Cache {

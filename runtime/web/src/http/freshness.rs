@@ -3,7 +3,9 @@
 
 use std::time::{Duration, SystemTime};
 
-use http::header::{AGE, CACHE_CONTROL, COOKIE, DATE, ETAG, EXPIRES, LAST_MODIFIED, PRAGMA, VARY};
+use http::header::{
+    AGE, CACHE_CONTROL, COOKIE, DATE, ETAG, EXPIRES, LAST_MODIFIED, PRAGMA, SET_COOKIE, VARY,
+};
 use http::{HeaderMap, HeaderName};
 
 use super::reply::Reply;
@@ -21,7 +23,13 @@ pub(super) fn is_storable(reply: &Reply, request: &HeaderMap) -> bool {
         || response.has("public")
         || response.has("private")
         || matches!(status, 200 | 203 | 204 | 300 | 301 | 308 | 404 | 405 | 410 | 414);
+    // A body that only the end of the connection has ended can be cut anywhere.
+    let is_whole = reply.is_framed || !matches!(status, 200 | 203);
+    // No cookie is stored, and without it the redirect would not do what it did.
+    let needs_cookie = reply.status.is_redirection() && reply.headers.contains_key(SET_COOKIE);
     is_allowed
+        && is_whole
+        && !needs_cookie
         && (has_lifetime || has_validator || Directives::of(request).has("max-stale"))
         && !matches!(status, 206 | 304 | 500..)
         && !response.has("no-store")

@@ -265,7 +265,7 @@ impl Http {
                         headers.insert(ACCEPT, HeaderValue::from_static(short_accept));
                         continue;
                     }
-                    429 | 503 => {
+                    code @ 400.. if may_pass(code, &reply.headers) => {
                         (format!("HTTP {}", reply.status), retry_after(&reply.headers, SystemTime::now()))
                     }
                     300..400 => {
@@ -290,6 +290,12 @@ impl Http {
             retries += 1;
         }
     }
+}
+
+/// Whether the status is one that another try can change. Some servers throttle with any error and a `Retry-After`.
+fn may_pass(status: u16, headers: &HeaderMap) -> bool {
+    matches!(status, 408 | 425 | 429 | 502..=504)
+        || (headers.contains_key(RETRY_AFTER) && !matches!(status, 404 | 410))
 }
 
 /// RFC 9110, section 10.2.3. A date counts from the server's own clock, if it says what that is.

@@ -32,12 +32,19 @@ impl Reply {
         self.headers.get_all(name).into_iter().map(|value| String::from_utf8_lossy(value.as_bytes()))
     }
 
+    /// Virtuoso ends an answer at a limit of rows or of time, with status 200 and one of these fields.
+    fn cap(&self) -> Option<String> {
+        let field = |name| Some(format!("{name}: {:.40}", self.headers.get(name)?.to_str().ok()?));
+        field("x-sparql-maxrows").or_else(|| field("x-sql-state").filter(|state| state.ends_with("S1TAT")))
+    }
+
     pub(super) fn content(&self, url: &Url) -> Body {
         Body {
             media_type: self.texts(CONTENT_TYPE).next_back().filter(|_| self.status != 204).map(Into::into),
             coding: self.texts(CONTENT_ENCODING).map(String::from).reduce(|all, next| all + "," + &next),
             links: self.texts(LINK).flat_map(|field| Link::parse_header(&field, url)).collect(),
             is_whole: self.is_framed,
+            cap: self.cap(),
             bytes: self.body.clone(),
         }
     }

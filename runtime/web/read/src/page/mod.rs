@@ -71,7 +71,7 @@ impl Page {
         rdfa::read(self, source.base, out)?;
         microdata::read(self, out)?;
         let has_data = out.builder.parsed + out.builder.skipped > 0;
-        if has_data && !source.is_whole && is_unfinished(source.text) {
+        if !source.is_whole && is_unfinished(source.text) {
             return Err(Unread::Failed(
                 "its end tags are missing, and it may have been cut short".to_owned(),
             ));
@@ -91,7 +91,10 @@ fn elements(tree: &Tree) -> impl Iterator<Item = (NodeId, &Element)> {
 }
 
 fn is_unfinished(text: &str) -> bool {
-    let text = text.to_ascii_lowercase();
-    let has_end = text.contains("</html") || text.contains("</body");
-    !has_end && (text.contains("<html") || text.contains("<body") || !text.trim_end().ends_with('>'))
+    let has_tag = |start: &str| {
+        let mut tags = text.split('<').skip(1);
+        tags.any(|tag| tag.get(..start.len()).is_some_and(|own| own.eq_ignore_ascii_case(start)))
+    };
+    let has_end = has_tag("/html") || has_tag("/body");
+    !has_end && (has_tag("html") || has_tag("body") || !text.trim_end().ends_with('>'))
 }

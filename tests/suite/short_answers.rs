@@ -1,0 +1,92 @@
+//! What is cut, capped or throttled is never taken for the whole.
+
+use libtest_mimic::Trial;
+
+use crate::faults::ask;
+use crate::support::command::Folder;
+use crate::support::server::{Delivery, Reply, Server};
+
+const ALL: &str = "PROJECT ?o MATCH { ?s ?p ?o }";
+
+pub(crate) fn trials() -> Vec<Trial> {
+    trials![
+        a_page_can_be_cut_before_its_data,
+        a_tar_file_can_be_cut_between_members,
+        only_what_is_known_to_be_whole_is_cached,
+        a_redirect_that_sets_a_cookie_is_not_cached,
+        a_capped_document_is_used_and_counts_as_failed,
+        what_may_pass_is_tried_again,
+    ]
+}
+
+fn a_page_can_be_cut_before_its_data() {
+    let page = |text: &str| Reply::new("text/html", text).delivered(Delivery::Unframed);
+    let server = Server::of(vec![("a", page("<!DOCTYPE html><HTML><BODY><p>The table for Ma"))]);
+    ask(&server, ALL, "--strict").exits(5).says("cut short");
+    let server = Server::of(vec![("a", page("<!DOCTYPE html><HTML><BODY><p>No data.</BODY></HTML>"))]);
+    ask(&server, ALL, "--strict").exits(0).says("is dead");
+}
+
+fn a_tar_file_can_be_cut_between_members() {
+    let (mut archive, text) = (tar::Builder::new(Vec::new()), "<urn:s> <urn:p> 1 .");
+    let mut header = tar::Header::new_ustar();
+    header.set_size(text.len() as u64);
+    archive.append_data(&mut header, "one.ttl", text.as_bytes()).unwrap();
+    let whole = archive.into_inner().unwrap();
+    let ask = |bytes: &[u8], delivery| {
+        ask(&Server::of(vec![("a", Reply::new("", bytes).delivered(delivery))]), ALL, "--strict")
+    };
+    assert_eq!(ask(&whole, Delivery::Unframed).exits(0).rows(""), ["1"]);
+    ask(&whole[..1_024], Delivery::Unframed).exits(5).says("cut short");
+    assert_eq!(ask(&whole[..1_024], Delivery::Whole).exits(0).says("cut short").rows(""), ["1"]);
+}
+
+/// The rows of the second of two runs with one cache.
+fn cached(server: &Server) -> Vec<String> {
+    let folder = Folder::new();
+    folder.write("q", ALL);
+    let run = || folder.run(&format!("run q --cache cache --seed {}a", server.base)).exits(0).rows("");
+    run();
+    run()
+}
+
+fn only_what_is_known_to_be_whole_is_cached() {
+    let server = Server::new(|asked| {
+        let text = [":a :n 1 .\n", ":a :n 1 .\n:a :n 2 .\n"][asked.repeats.min(1)];
+        Reply::turtle(text).header("Cache-Control", "max-age=600").delivered(Delivery::Unframed)
+    });
+    assert_eq!(cached(&server), ["1", "2"]);
+}
+
+fn a_redirect_that_sets_a_cookie_is_not_cached() {
+    let server = Server::new(|asked| match (asked.path.as_str(), asked.header("Cookie")) {
+        ("a", _) => {
+            Reply::redirect("/b").header("Set-Cookie", "seen=1").header("Cache-Control", "max-age=600")
+        }
+        (_, Some("seen=1")) => Reply::turtle(":a :n 1 ."),
+        _ => Reply::status(403),
+    });
+    assert_eq!(cached(&server), ["1"]);
+}
+
+fn a_capped_document_is_used_and_counts_as_failed() {
+    for (name, value) in [("X-SPARQL-MaxRows", "1"), ("X-SQL-State", "S1TAT")] {
+        let reply = Reply::turtle(":a :n 1 .").header(name, value).header("Cache-Control", "max-age=600");
+        let (server, folder) = (Server::of(vec![("a", reply)]), Folder::new());
+        folder.write("q", ALL);
+        for _ in 0..2 {
+            let done = folder.run(&format!("run q --strict --cache cache --seed {}a", server.base));
+            assert_eq!(done.exits(5).says("only a part").rows(""), ["1"]);
+        }
+    }
+}
+
+fn what_may_pass_is_tried_again() {
+    let throttled = Reply::status(405).header("Retry-After", "0");
+    for fault in [408, 425, 502, 504].map(Reply::status).into_iter().chain([throttled]) {
+        let server = Server::new(
+            move |asked| if asked.repeats == 0 { fault.clone() } else { Reply::turtle(":a :n 1 .") },
+        );
+        assert_eq!(ask(&server, ALL, "--strict").exits(0).rows(""), ["1"]);
+    }
+}
