@@ -26,6 +26,7 @@ mod mutations;
 mod orders;
 mod pods;
 mod properties;
+mod redirects;
 mod reference;
 mod round_trips;
 mod servers;
@@ -66,6 +67,7 @@ fn main() -> ExitCode {
         guards::trials,
         logins::trials,
         manual::trials,
+        redirects::trials,
         round_trips::trials,
         servers::trials,
         short_answers::trials,

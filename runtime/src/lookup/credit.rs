@@ -94,7 +94,7 @@ impl Lookups {
         self.credit.queues[queue.0].is_empty()
     }
 
-    fn is_unsent(&self, url: UrlId) -> bool {
+    pub(super) fn is_unsent(&self, url: UrlId) -> bool {
         matches!(self.urls[url], Entry::Open) && !self.sent.contains_key(&url)
     }
 

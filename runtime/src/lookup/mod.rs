@@ -45,6 +45,9 @@ pub(crate) struct Lookups {
     next_pages: Vec<[UrlId; 2]>,
     waiting: FxHashMap<UrlId, Waiters>,
     sent: FxHashMap<UrlId, Sent>,
+    /// The unsent URLs that a lookup goes on to: by a redirect, or from a page to its RDF. They come before all new
+    /// lookups, even once no request is left, since the Web may have their responses already.
+    continued: FxHashSet<UrlId>,
     schedule: Schedule,
     /// For each URL that has been asked for.
     charge: Charge,
@@ -98,6 +101,7 @@ impl Lookups {
             next_pages: Vec::new(),
             waiting: FxHashMap::default(),
             sent: FxHashMap::default(),
+            continued: FxHashSet::default(),
             unreported_seeds: seeds,
             reported_loops: FxHashSet::default(),
             closed: None,

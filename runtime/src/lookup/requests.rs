@@ -40,10 +40,12 @@ impl Lookups {
         let latest = waiters.last().and_then(|(other, visit)| Some((other.upgrade()?.asker, visit.state)));
         let is_queued = latest.is_some_and(|(asker, state)| Lane { operator: asker.lane, state } == lane);
         waiters.push(Inbox::lend(inbox, visit));
-        if !is_queued && !self.sent.contains_key(&url) {
+        if (!is_queued || self.continued.contains(&url)) && !self.sent.contains_key(&url) {
             self.demand_of(lane.operator).wanted += 1;
-            if !self.credit.hold(lane, url) {
-                let origin = self.origin(url);
+            let origin = self.origin(url);
+            if self.continued.contains(&url) {
+                self.schedule.push_first(origin, lane, url);
+            } else if !self.credit.hold(lane, url) {
                 self.schedule.push(origin, lane, url);
             }
         }
@@ -64,6 +66,7 @@ impl Lookups {
                 self.waiting.remove(&url);
                 continue;
             };
+            self.continued.remove(&url);
             let request = self.request(url, visit.iri, terms);
             self.sent.insert(
                 url,
@@ -166,6 +169,12 @@ impl Lookups {
             Response::Failed(reason) | Response::Denied(reason) => (Entry::Failed, Outcome::Failed(reason)),
             _ => (Entry::Failed, Outcome::Failed("the Web gave an answer of an unknown kind")),
         };
+        if let Entry::Redirect(next) | Entry::Page { alternate: next, .. } = entry
+            && self.is_unsent(next)
+            && !self.credit.is_ahead(sent.asker.lane)
+        {
+            self.continued.insert(next);
+        }
         self.urls[url] = entry;
         let [from, predicate] = [sent.visit.from, sent.visit.predicate].map(|term| terms.iri(term?));
         let from = from.map(without_password);
@@ -187,8 +196,12 @@ impl Lookups {
 
     /// From now on, all that is not under way is dead.
     pub(crate) fn close(&mut self, why: RunError) {
+        if why != RunError::MaxLookups {
+            self.continued.clear();
+        }
         self.closed.get_or_insert(why);
-        let unsent = self.waiting.extract_if(|url, _| !self.sent.contains_key(url));
+        let unsent =
+            self.waiting.extract_if(|url, _| !self.sent.contains_key(url) && !self.continued.contains(url));
         unsent.flat_map(|(_, waiters)| waiters).for_each(Inbox::give_back);
     }
 

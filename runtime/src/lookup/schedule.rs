@@ -31,8 +31,22 @@ pub(super) struct Schedule {
 struct Origin {
     /// No lane here is empty.
     lanes: VecDeque<(Lane, VecDeque<UrlId>)>,
+    urgent: VecDeque<(Lane, UrlId)>,
     under_way: usize,
     has_turn: bool,
+}
+
+impl Origin {
+    fn next(&mut self) -> Option<(Lane, UrlId)> {
+        self.urgent.pop_front().or_else(|| {
+            let (lane, mut urls) = self.lanes.pop_front()?;
+            let url = urls.pop_front()?;
+            if !urls.is_empty() {
+                self.lanes.push_back((lane, urls));
+            }
+            Some((lane, url))
+        })
+    }
 }
 
 impl Schedule {
@@ -63,6 +77,12 @@ impl Schedule {
         self.give_turn(id);
     }
 
+    /// As `push`, but it is sent before all else that waits for its origin.
+    pub(super) fn push_first(&mut self, id: OriginId, lane: Lane, url: UrlId) {
+        self.origins[id.0 as usize].urgent.push_back((lane, url));
+        self.give_turn(id);
+    }
+
     /// The next URL that may be sent, with its origin and its lane.
     pub(super) fn next(&mut self) -> Option<(OriginId, Lane, UrlId)> {
         while self.under_way < self.concurrency {
@@ -70,12 +90,8 @@ impl Schedule {
             let origin = &mut self.origins[id.0 as usize];
             origin.has_turn = false;
             if origin.under_way < self.per_origin
-                && let Some((lane, mut urls)) = origin.lanes.pop_front()
-                && let Some(url) = urls.pop_front()
+                && let Some((lane, url)) = origin.next()
             {
-                if !urls.is_empty() {
-                    origin.lanes.push_back((lane, urls));
-                }
                 self.give_turn(id);
                 return Some((id, lane, url));
             }
@@ -100,7 +116,7 @@ impl Schedule {
 
     fn give_turn(&mut self, id: OriginId) {
         let origin = &mut self.origins[id.0 as usize];
-        if !origin.has_turn && !origin.lanes.is_empty() {
+        if !origin.has_turn && !(origin.lanes.is_empty() && origin.urgent.is_empty()) {
             origin.has_turn = true;
             self.turns.push_back(id);
         }

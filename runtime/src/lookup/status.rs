@@ -55,7 +55,11 @@ impl Lookups {
     fn own_status(&mut self, url: UrlId) -> Status {
         match &self.urls[url] {
             Entry::Document(graph) | Entry::Page { own: graph, .. } => Status::Live(Rc::clone(graph)),
-            Entry::Open if self.closed.is_none() || self.sent.contains_key(&url) => Status::Unknown(url),
+            Entry::Open
+                if self.closed.is_none() || self.sent.contains_key(&url) || self.continued.contains(&url) =>
+            {
+                Status::Unknown(url)
+            }
             Entry::Open => {
                 self.shortfall.clone_from(&self.closed);
                 Status::Dead
