@@ -1,6 +1,6 @@
 //! The requests of one run: each URL is fetched once for each purpose, from the network or a file.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
 use std::sync::{Arc, Mutex};
 
@@ -25,17 +25,36 @@ pub(crate) struct Exchanges {
 #[derive(Default)]
 struct Answers {
     kept: HashMap<(Purpose, String), Arc<OnceCell<Fetched>>>,
-    /// The hashes of the documents whose answer is used and forgotten. A collision only ends a look ahead.
-    used: HashSet<u64>,
+    /// By hash, the answers that are used and forgotten. A collision only ends a look ahead.
+    used: HashMap<u64, Kind>,
     hasher: RandomState,
 }
 
 /// Where the redirects from a URL lead.
 pub(crate) enum End {
     At(Url, Fetched),
+    /// At an answer that is used already.
+    Used(Url, Kind),
     Loop,
-    /// At a document that is read already, or further than can be seen.
+    /// Further than can be seen.
     Unknown,
+}
+
+/// What is remembered of an answer.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Kind {
+    Page,
+    Other,
+}
+
+impl Kind {
+    pub(crate) fn of(fetched: &Fetched) -> Self {
+        if matches!(fetched, Fetched::Body(body) if body.is_labelled_page()) {
+            Self::Page
+        } else {
+            Self::Other
+        }
+    }
 }
 
 /// The redirects that a look ahead follows.
@@ -63,22 +82,21 @@ impl Exchanges {
     }
 
     /// Forgets the body of a document, which the run asks for only once.
-    pub(crate) fn forget(&self, url: &Url) {
+    pub(crate) fn forget(&self, purpose: Purpose, url: &Url, kind: Kind) {
         let mut answers = locked(&self.answers);
-        let hash = answers.hasher.hash_one(url.as_str());
-        answers.kept.remove(&(Purpose::Document, url.as_str().to_owned()));
-        answers.used.insert(hash);
+        let hash = answers.hasher.hash_one((purpose, url.as_str()));
+        answers.kept.remove(&(purpose, url.as_str().to_owned()));
+        answers.used.insert(hash, kind);
     }
 
     /// Lets a body that was asked for in another way be the answer when the run comes to its URL,
     /// unless that has an answer of its own. Returns the URL.
     pub(crate) fn adopt(&self, url: &Url, body: Arc<Body>) -> String {
-        let mut answers = locked(&self.answers);
-        answers.kept.remove(&(Purpose::Turtle, url.to_string()));
-        answers
-            .kept
-            .entry((Purpose::Document, url.to_string()))
-            .or_insert_with(|| Arc::new(Fetched::Body(body).into()));
+        self.forget(Purpose::Turtle, url, Kind::Other);
+        if self.used(Purpose::Document, url).is_none() {
+            let key = (Purpose::Document, url.to_string());
+            locked(&self.answers).kept.entry(key).or_insert_with(|| Arc::new(Fetched::Body(body).into()));
+        }
         url.to_string()
     }
 
@@ -92,7 +110,10 @@ impl Exchanges {
             if passed.contains(&next) {
                 return End::Loop;
             }
-            if self.is_used(ask.purpose, &next) || (hops == Hops::Known && !self.has(ask.purpose, &next)) {
+            if let Some(kind) = self.used(ask.purpose, &next) {
+                return End::Used(next, kind);
+            }
+            if hops == Hops::Known && !self.has(ask.purpose, &next) {
                 break;
             }
             let credentials = ask.credentials.filter(|_| next.origin() == ask.url.origin());
@@ -118,9 +139,9 @@ impl Exchanges {
         fetched
     }
 
-    fn is_used(&self, purpose: Purpose, url: &Url) -> bool {
+    fn used(&self, purpose: Purpose, url: &Url) -> Option<Kind> {
         let answers = locked(&self.answers);
-        purpose == Purpose::Document && answers.used.contains(&answers.hasher.hash_one(url.as_str()))
+        answers.used.get(&answers.hasher.hash_one((purpose, url.as_str()))).copied()
     }
 
     /// Fetches a URL whether or not it has been, and keeps nothing.

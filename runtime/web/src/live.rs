@@ -3,14 +3,14 @@
 use std::collections::HashMap;
 use std::sync::{Arc, LazyLock, Mutex};
 
-use ldql_read::{Body, Contexts, Found, MAX_CONTEXTS, Reader, Reading, Remote, Room};
+use ldql_read::{Body, Contexts, Found, Glance, MAX_CONTEXTS, Reader, Reading, Remote, Room, glance};
 use tokio::sync::{OnceCell, Semaphore};
 use url::Url;
 
 use crate::basic::basic_credentials;
-use crate::exchanges::{End, Exchanges, Hops, reachable};
+use crate::exchanges::{End, Exchanges, Hops, Kind, reachable};
 use crate::files::Files;
-use crate::http::{Ask, Connections, Fetched, Http, Purpose, Robots};
+use crate::http::{Ask, Connections, Fetched, Http, Purpose, Redirect, Robots};
 use crate::{Budget, MAX_REDIRECTS, Request, Response, Web, locked, without_password};
 
 /// A larger body is parsed off the threads that serve connections.
@@ -44,25 +44,49 @@ impl LiveWeb {
     }
 
     /// `hops` are the known ones if a look ahead has been here, and has already sent all that may be sent.
-    async fn redirected(&self, ask: Ask<'_>, fetched: Fetched, request: &Request, hops: Hops) -> Response {
-        match self.exchanges.look_ahead(ask, fetched.clone(), hops).await {
+    async fn redirected(&self, ask: Ask<'_>, redirect: Redirect, request: &Request, hops: Hops) -> Response {
+        let fetched = Fetched::Redirect(redirect.clone());
+        let kind = match self.exchanges.look_ahead(ask, fetched.clone(), hops).await {
             End::Loop => {
                 return self.respond(self.exchanges.with_new_cookies(ask, fetched).await, ask, request).await;
             }
-            // A server can choose by `Accept` where it redirects to.
-            End::At(url, Fetched::Body(body))
-                if hops == Hops::All && body.is_labelled_page() && self.may_try_again(ask.url) =>
-            {
-                let page = Request { url: url.to_string(), written: None, ..request.clone() };
-                if matches!(self.read(&body, &url, &page).await, Reading::NoRdf)
-                    && let Some(response) = self.try_short_accept(ask, request).await
-                {
-                    return response;
-                }
-            }
-            End::At(..) | End::Unknown => {}
+            End::At(_, last) => Kind::of(&last),
+            End::Used(_, kind) => kind,
+            End::Unknown => Kind::Other,
+        };
+        if kind == Kind::Page
+            && !redirect.is_permanent
+            && let Some(response) = self.redirected_for_turtle(ask, &redirect.target, request).await
+        {
+            return response;
         }
         self.respond(fetched, ask, request).await
+    }
+
+    /// Rewrite rules send all who name HTML to a page, whatever its weight. This is the RDF that a URL leads to
+    /// when it is asked for Turtle alone, if it then no longer redirects to `usual`.
+    async fn redirected_for_turtle(&self, ask: Ask<'_>, usual: &str, request: &Request) -> Option<Response> {
+        let ask = Ask { purpose: Purpose::Turtle, ..ask };
+        let fetched = self.exchanges.fetch(ask).await;
+        if matches!(&fetched, Fetched::Redirect(redirect) if redirect.target == usual) {
+            return None;
+        }
+        match self.exchanges.look_ahead(ask, fetched, Hops::All).await {
+            End::At(url, Fetched::Body(body)) => {
+                if body.is_labelled_page() || glance(&body, url.as_str(), false) == Glance::NoRdf {
+                    self.exchanges.forget(ask.purpose, &url, Kind::Page);
+                    return None;
+                }
+                if url != *ask.url {
+                    return Some(Response::Redirect(self.exchanges.adopt(&url, body)));
+                }
+                self.exchanges.forget(ask.purpose, &url, Kind::Other);
+                Some(self.respond(Fetched::Body(body), ask, request).await)
+                    .filter(|response| matches!(response, Response::Document(_)))
+            }
+            End::Used(url, Kind::Other) => Some(Response::Redirect(url.into())),
+            _ => None,
+        }
     }
 
     async fn respond(&self, fetched: Fetched, ask: Ask<'_>, request: &Request) -> Response {
@@ -91,19 +115,15 @@ impl LiveWeb {
         }
     }
 
-    fn may_try_again(&self, url: &Url) -> bool {
-        locked(&self.wants_short_accept).get(&url.origin()).is_none_or(|works| works.get() != Some(&false))
-    }
-
-    /// Asks for Turtle alone: once for each origin, and from then on only if that gave RDF.
+    /// After a page without RDF, asks for Turtle alone: once for each origin, and from then on only if that gave RDF.
     async fn try_short_accept(&self, ask: Ask<'_>, request: &Request) -> Option<Response> {
         let attempt = async || {
             let ask = Ask { purpose: Purpose::Turtle, ..ask };
             let fetched = self.exchanges.fetch_anew(ask).await;
-            let End::At(url, Fetched::Body(body)) =
-                self.exchanges.look_ahead(ask, fetched.clone(), Hops::All).await
-            else {
-                return None;
+            let (url, body) = match self.exchanges.look_ahead(ask, fetched.clone(), Hops::All).await {
+                End::At(url, Fetched::Body(body)) => (url, body),
+                End::Used(url, Kind::Other) => return Some(Response::Redirect(url.into())),
+                _ => return None,
             };
             let is_direct = url == *ask.url;
             if !is_direct && !body.is_labelled_page() {
@@ -199,14 +219,14 @@ impl Web for LiveWeb {
         };
         let is_new = !self.exchanges.has(ask.purpose, &url);
         let fetched = self.exchanges.fetch(ask).await;
-        if let Fetched::Redirect(redirect) = &fetched {
+        if let Fetched::Redirect(redirect) = fetched {
             let hops = if is_new && !redirect.is_permanent { Hops::All } else { Hops::Known };
-            return Box::pin(self.redirected(ask, fetched, &request, hops)).await;
+            return Box::pin(self.redirected(ask, redirect, &request, hops)).await;
         }
-        self.exchanges.forget(&url);
-        let is_page = matches!(&fetched, Fetched::Body(body) if body.is_labelled_page());
+        let kind = Kind::of(&fetched);
+        self.exchanges.forget(ask.purpose, &url, kind);
         match self.respond(fetched, ask, &request).await {
-            dead @ Response::Dead(_) if is_page => {
+            dead @ Response::Dead(_) if kind == Kind::Page => {
                 Box::pin(self.try_short_accept(ask, &request)).await.unwrap_or(dead)
             }
             response => response,

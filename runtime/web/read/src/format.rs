@@ -3,6 +3,8 @@
 use super::markup::prolog::Prolog;
 use super::turtle::{self, Dialect};
 
+/// The profile of Activity Streams, which is also its JSON-LD context.
+pub(crate) const ACTIVITY_STREAMS: &str = "https://www.w3.org/ns/activitystreams";
 const TURTLE: Format = Format::Terse(Dialect::Turtle);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -29,6 +31,8 @@ pub(crate) struct MediaType {
     /// The type and subtype, in lower case.
     pub(crate) essence: String,
     pub(crate) charset: Option<String>,
+    /// Whether it names Activity Streams, by itself or as a profile.
+    pub(crate) is_activity: bool,
 }
 
 impl MediaType {
@@ -39,7 +43,13 @@ impl MediaType {
         let charset = parts
             .filter_map(|part| part.split_once('='))
             .find(|(name, _)| name.trim().eq_ignore_ascii_case("charset"));
-        Self { essence, charset: charset.map(|(_, value)| value.trim().trim_matches(['"', '\'']).to_owned()) }
+        let is_activity = essence == "application/activity+json"
+            || field.is_some_and(|field| field.contains(ACTIVITY_STREAMS));
+        Self {
+            essence,
+            is_activity,
+            charset: charset.map(|(_, value)| value.trim().trim_matches(['"', '\'']).to_owned()),
+        }
     }
 
     /// Whether a page of this type is XML. Under `text/html` none is.

@@ -6,7 +6,7 @@ use crate::body::Body;
 use crate::collector::Collector;
 use crate::document::{DocumentBuilder, Predicates};
 use crate::encoding::{self, decode_within};
-use crate::format::{self, Certainty, Format, MediaType};
+use crate::format::{self, ACTIVITY_STREAMS, Certainty, Format, MediaType};
 use crate::json_ld::{self, Contexts, Processor};
 use crate::limits::Meter;
 use crate::link::Link;
@@ -102,9 +102,11 @@ impl Reader {
         } else {
             // JSON-LD 1.1, section 6.1: a context in a header is for every JSON type but JSON-LD's own.
             let linked = body.links.iter().find(|link| link.is_context()).and_then(|link| link.resolve(url));
-            let linked = linked.filter(|_| {
-                media_type.essence != "application/ld+json" || !source.text.contains("\"@context\"")
-            });
+            let lacks_context = || !source.text.contains("\"@context\"");
+            let linked = linked.filter(|_| media_type.essence != "application/ld+json" || lacks_context());
+            // Activity Streams 2.0, section 2.1.
+            let linked = linked
+                .or_else(|| (media_type.is_activity && lacks_context()).then(|| ACTIVITY_STREAMS.to_owned()));
             let mut processor = self.processor(base, bytes.len());
             read_data(format, &mut source, linked.as_deref(), &mut processor)?;
         }

@@ -71,14 +71,25 @@ pub(crate) enum Purpose {
 }
 
 impl Purpose {
-    /// The `Accept` header, and a short one for servers that choke on it. The first also names the
-    /// entries of caches: to send another, keep this one for that.
+    /// What stands for it in the names of a cache's entries. This never changes.
+    fn name_in_cache(self) -> &'static str {
+        match self {
+            Self::Document => {
+                "text/turtle, application/n-triples;q=0.95, application/trig;q=0.9, \
+                 application/n-quads;q=0.9, application/rdf+xml;q=0.85, application/ld+json;q=0.8, \
+                 text/n3;q=0.7, text/html;q=0.2, */*;q=0.1"
+            }
+            other => other.accept()[0],
+        }
+    }
+
+    /// The `Accept` header, and a short one for servers that choke on it.
     fn accept(self) -> [&'static str; 2] {
         match self {
             Self::Document => [
                 "text/turtle, application/n-triples;q=0.95, application/trig;q=0.9, \
                  application/n-quads;q=0.9, application/rdf+xml;q=0.85, application/ld+json;q=0.8, \
-                 text/n3;q=0.7, text/html;q=0.2, */*;q=0.1",
+                 application/activity+json;q=0.75, text/n3;q=0.7, text/html;q=0.2, */*;q=0.1",
                 "text/turtle, */*",
             ],
             Self::Turtle => ["text/turtle"; 2],
@@ -171,7 +182,7 @@ impl Http {
         } else if let Some(credentials) = of_seed.or(ask.credentials) {
             headers.entry(AUTHORIZATION).or_insert_with(|| credentials.clone());
         }
-        let slot = self.shared.cache.as_ref().map(|cache| cache.slot(url, purpose.accept()[0], &headers));
+        let slot = self.shared.cache.as_ref().map(|cache| cache.slot(url, purpose.name_in_cache(), &headers));
         let cookies = self.cookies(url);
         if let Some(cookies) = &cookies {
             let own = headers.get(COOKIE).map(|own| [own.as_bytes(), b"; ", cookies.as_bytes()].concat());
