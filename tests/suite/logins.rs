@@ -27,6 +27,11 @@ pub(crate) fn trials() -> Vec<Trial> {
         no_token_reaches_another_origin,
         the_cache_keeps_each_webid_apart,
         a_library_user_passes_a_login,
+        no_token_goes_over_plain_http,
+        a_proof_is_respelled_for_a_server_that_wants_it,
+        a_registered_secret_is_sent_as_told,
+        client_credentials_outlive_a_refresh_token_and_an_outage,
+        a_profile_can_be_a_page_with_its_turtle,
         the_frozen_login_opens,
     ]
 }
@@ -226,6 +231,47 @@ fn a_library_user_passes_a_login() {
     assert!(!format!("{login:?}").contains("access"));
     let (rows, stats) = run(&plan, Options::new().login(login).allow_private(true).per_host(1)).unwrap();
     assert_eq!((rows.len(), stats.complete), (NOTES, true));
+}
+
+fn no_token_goes_over_plain_http() {
+    let storage = "<card#me> <http://www.w3.org/ns/pim/space#storage> <http://pod.example.org/> .";
+    let user = User::logged_in(|state| state.profile = storage.to_owned());
+    let proxy = Server::new(|_| Reply::turtle(""));
+    user.run(&format!("--seed http://pod.example.org/ --proxy {}", proxy.base)).exits(0);
+    assert_eq!(proxy.asked().iter().map(|asked| asked.header("Authorization")).collect::<Vec<_>>(), [None]);
+    user.run(&format!("--identify-to http://pod.example.org --proxy {}", proxy.base)).exits(2).says("https");
+}
+
+fn a_proof_is_respelled_for_a_server_that_wants_it() {
+    let user = User::logged_in(|_| {});
+    let query = "SEED <pod/10:00> MATCH { [] :note ?a } UNION SEED <pod/11:00> MATCH { [] :note ?a }";
+    user.folder.write("q.ldql", prologue(&user.provider.server.base) + query);
+    assert_eq!(user.run("--concurrency 1").exits(0).rows("").len(), 2);
+    let requests = ["pod/10:00", "pod/11:00"].map(|path| user.provider.server.count(path));
+    assert_eq!((requests.iter().sum::<usize>(), user.provider.state().grants), (3, 1));
+}
+
+fn a_registered_secret_is_sent_as_told() {
+    for method in ["client_secret_basic", "client_secret_post"] {
+        let user = User::new(|state| state.secret_method = Some(method));
+        user.use_browser(|url| url).exits(0);
+        user.provider.state().tokens.clear();
+        user.reads_all_notes("");
+    }
+}
+
+fn client_credentials_outlive_a_refresh_token_and_an_outage() {
+    let user = User::logged_in(|state| (state.refuses_refresh, state.outages) = (true, 1));
+    for _ in 0..2 {
+        user.provider.state().tokens.clear();
+        user.reads_all_notes("");
+    }
+}
+
+fn a_profile_can_be_a_page_with_its_turtle() {
+    let provider = Provider::new(State::default());
+    let webid = format!("{}page#me", provider.server.base);
+    assert_eq!(RUNTIME.block_on(Login::client_credentials(&webid, "script", SECRET)).unwrap().webid(), webid);
 }
 
 fn the_frozen_login_opens() {

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 
 use base64::Engine;
 use base64::prelude::{BASE64_STANDARD, BASE64_URL_SAFE_NO_PAD};
-use jsonwebtoken::{Algorithm, DecodingKey, EncodingKey, Header, Validation};
+use jsonwebtoken::{Algorithm, DecodingKey, Validation};
 use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 
@@ -33,6 +33,10 @@ pub(crate) struct State {
     pub(crate) refuses_refresh: bool,
     /// Whom the browser login logs in, if not the WebID.
     pub(crate) other_user: Option<&'static str>,
+    /// The method by which a registered client has to send the secret that it is given.
+    pub(crate) secret_method: Option<&'static str>,
+    /// So many requests for a token get 503.
+    pub(crate) outages: usize,
     pub(crate) grants: usize,
     /// Each valid token, with its key and its uses.
     pub(crate) tokens: HashMap<String, (Value, usize)>,
@@ -83,7 +87,18 @@ impl State {
                     "authorization_response_iss_parameter_supported": true,
                 }),
             ),
-            "register" => Reply::json(201, &json!({ "client_id": "registered" })),
+            "register" => {
+                assert!(asked.body.contains("openid webid"));
+                let secret = self.secret_method.map(|_| "given");
+                Reply::json(
+                    201,
+                    &json!({ "client_id": "registered", "client_secret": secret, "token_endpoint_auth_method": self.secret_method }),
+                )
+            }
+            "token" if self.outages > 0 => {
+                self.outages -= 1;
+                Reply::status(503)
+            }
             "authorize" => {
                 let fields = fields(query);
                 self.challenge.clone_from(&fields["code_challenge"]);
@@ -95,8 +110,13 @@ impl State {
             "token" => self.grant(asked, &base).unwrap_or_else(|error| {
                 Reply::json(400, &json!({ "error": error })).header("DPoP-Nonce", "fresh")
             }),
+            "page" => Reply::new(
+                "text/html",
+                "<p property='urn:p'>x<link rel=alternate type=text/turtle href=data>",
+            ),
+            "data" => Reply::turtle("<page#me> <http://www.w3.org/ns/solid/terms#oidcIssuer> <> ."),
             "away" => Reply::redirect(&self.elsewhere),
-            _ => match self.admit(asked, &format!("{base}{path}")) {
+            _ => match self.admit(asked, &format!("{base}{}", path.replace(':', "%3A"))) {
                 Ok(()) if path == "pod/" => {
                     let notes: String = (0..NOTES)
                         .map(|n| format!("<pod/> <http://www.w3.org/ns/ldp#contains> <pod/{n}?v=1> ."))
@@ -128,21 +148,29 @@ impl State {
                     && self.refresh.take() == Some((fields["refresh_token"].clone(), key.clone()))
             }
         };
-        if !is_valid {
+        let has_secret = match self.secret_method {
+            Some("client_secret_post") => fields.get("client_secret").is_some_and(|secret| secret == "given"),
+            Some(_) => {
+                asked.header("Authorization")
+                    == Some(&format!("Basic {}", BASE64_STANDARD.encode("registered:given")))
+            }
+            None => true,
+        };
+        if !is_valid || !has_secret {
             return Err("invalid_grant");
         }
         self.grants += 1;
         let token = format!("access-{}", self.grants);
         self.tokens.insert(token.clone(), (key.clone(), 0));
         let mut granted = json!({ "access_token": token, "token_type": "DPoP", "expires_in": self.lifetime.unwrap_or(600) });
-        if fields["grant_type"] != "client_credentials" {
+        if fields["grant_type"] != "client_credentials" || self.refuses_refresh {
             granted["refresh_token"] =
                 self.refresh.insert((format!("refresh-{}", self.grants), key)).0.clone().into();
             let identity = json!({ "iss": base, "aud": "registered", "webid": format!("{base}{}", self.other_user.unwrap_or("card#me")) });
+            // An algorithm that few libraries know.
+            let parts = [json!({ "alg": "ES512" }), identity, json!(0)];
             granted["id_token"] =
-                jsonwebtoken::encode(&Header::default(), &identity, &EncodingKey::from_secret(b""))
-                    .unwrap()
-                    .into();
+                parts.map(|part| BASE64_URL_SAFE_NO_PAD.encode(part.to_string())).join(".").into();
         }
         Ok(Reply::json(200, &granted))
     }

@@ -13,14 +13,15 @@ mod origins;
 mod pool;
 mod proxy;
 mod reply;
+mod retry;
 mod robots;
 mod rules;
 
 use std::collections::HashMap;
 use std::sync::Arc;
-use std::time::{Duration, SystemTime};
+use std::time::SystemTime;
 
-use http::header::{ACCEPT, AUTHORIZATION, COOKIE, RETRY_AFTER};
+use http::header::{ACCEPT, AUTHORIZATION, COOKIE};
 use http::{HeaderMap, HeaderValue, StatusCode};
 use ldql_read::Body;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
@@ -35,12 +36,10 @@ use self::cookies::Cookies;
 use self::login::{Bearer, Session};
 use self::origins::{Origin, Origins};
 use self::reply::Reply;
+use self::retry::{FIRST_BACKOFF, RETRIES, may_pass, retry_after};
 use crate::basic::basic_credentials;
 use crate::seam::OnPause;
 use crate::{Budget, Network, SetupError};
-
-const RETRIES: u32 = 3;
-const FIRST_BACKOFF: Duration = Duration::from_millis(100);
 
 /// The answer to a request for one URL.
 #[derive(Clone, Debug)]
@@ -276,7 +275,7 @@ impl Http {
                         headers.insert(ACCEPT, HeaderValue::from_static(short_accept));
                         continue;
                     }
-                    code @ 400.. if may_pass(code, &reply.headers) => {
+                    code if may_pass(code, &reply.headers) => {
                         (format!("HTTP {}", reply.status), retry_after(&reply.headers, SystemTime::now()))
                     }
                     300..400 => {
@@ -300,46 +299,5 @@ impl Http {
             tokio::time::sleep(FIRST_BACKOFF * (1 << retries)).await;
             retries += 1;
         }
-    }
-}
-
-/// Whether the status is one that another try can change. Some servers throttle with any error and a `Retry-After`.
-fn may_pass(status: u16, headers: &HeaderMap) -> bool {
-    matches!(status, 408 | 425 | 429 | 502..=504)
-        || (headers.contains_key(RETRY_AFTER) && !matches!(status, 404 | 410))
-}
-
-/// RFC 9110, section 10.2.3. A date counts from the server's own clock, if it says what that is.
-fn retry_after(headers: &HeaderMap, now: SystemTime) -> Option<Duration> {
-    let text = |name| Some(headers.get(name)?.to_str().ok()?.trim());
-    let value = text(RETRY_AFTER)?;
-    if !value.is_empty() && value.bytes().all(|byte| byte.is_ascii_digit()) {
-        return Some(Duration::from_secs(value.parse().unwrap_or(u64::MAX)));
-    }
-    let now = text(http::header::DATE).and_then(|date| httpdate::parse_http_date(date).ok()).unwrap_or(now);
-    Some(httpdate::parse_http_date(value).ok()?.duration_since(now).unwrap_or_default())
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn retry_after_is_seconds_or_a_date() {
-        let pause = |fields: &[(&'static str, &'static str)]| {
-            let headers =
-                fields.iter().map(|(name, value)| (name.parse().unwrap(), value.parse().unwrap())).collect();
-            retry_after(&headers, SystemTime::UNIX_EPOCH).map(|pause| pause.as_secs())
-        };
-        assert_eq!(pause(&[("retry-after", "7")]), Some(7));
-        assert_eq!(pause(&[("retry-after", "Thu, 01 Jan 1970 00:01:00 GMT")]), Some(60));
-        assert_eq!(
-            pause(&[
-                ("retry-after", "Thu, 01 Jan 1970 00:01:00 GMT"),
-                ("date", "Thu, 01 Jan 1970 00:00:58 GMT")
-            ]),
-            Some(2)
-        );
-        assert_eq!(pause(&[("retry-after", "soon")]), None);
     }
 }

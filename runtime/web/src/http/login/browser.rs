@@ -11,7 +11,7 @@ use tokio::net::{TcpListener, TcpStream};
 use url::form_urlencoded;
 
 use super::key::{self, Key};
-use super::provider::{Grant, Provider, confidential};
+use super::provider::{Grant, Provider, SCOPE, confidential};
 use super::store::{Account, Client};
 use super::{Applicant, Login, LoginError};
 
@@ -49,8 +49,8 @@ impl Applicant<'_> {
             ("response_type", "code"),
             ("client_id", &client.id),
             ("redirect_uri", &redirect),
-            // A refresh token takes both `offline_access` and `prompt`.
-            ("scope", "openid webid offline_access"),
+            ("scope", SCOPE),
+            // Without it there is no refresh token.
             ("prompt", "consent"),
             ("state", &state),
             ("code_challenge", &key::hash(&verifier)),
@@ -91,10 +91,8 @@ impl BrowserLogin {
         if field("state") != Some(&self.state) {
             return refuse("the browser came back with the `state` of another login");
         }
-        // RFC 9207
-        if field("iss")
-            .map_or(metadata.authorization_response_iss_parameter_supported, |iss| iss != metadata.issuer)
-        {
+        // Solid-OIDC makes RFC 9207 a must.
+        if field("iss") != Some(&metadata.issuer) {
             return refuse("the browser came back without the `iss` of this identity provider");
         }
         let Some(code) = field("code") else {
@@ -110,12 +108,13 @@ impl BrowserLogin {
             )
             .await?;
         granted.check_webid(&self.webid)?;
-        if let Some(identity) = granted.identity() {
-            let audience =
-                identity["aud"].as_array().map_or(std::slice::from_ref(&identity["aud"]), Vec::as_slice);
-            if identity["iss"] != *metadata.issuer || !audience.iter().any(|own| *own == *self.client.id) {
-                return refuse("the ID token is from another provider, or for another client");
-            }
+        let Some(identity) = granted.identity() else {
+            return refuse("the identity provider gave no ID token");
+        };
+        let audience =
+            identity["aud"].as_array().map_or(std::slice::from_ref(&identity["aud"]), Vec::as_slice);
+        if identity["iss"] != *metadata.issuer || !audience.iter().any(|own| *own == *self.client.id) {
+            return refuse("the ID token is from another provider, or for another client");
         }
         let account = Account {
             webid: self.webid.clone(),

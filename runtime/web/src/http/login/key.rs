@@ -1,11 +1,13 @@
 //! The key that tokens are bound to, and its proofs (DPoP, RFC 9449).
 
+use std::borrow::Cow;
 use std::time::SystemTime;
 
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD as BASE64;
 use http::{HeaderValue, Method};
 use jsonwebtoken::{Algorithm, EncodingKey, Header};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, percent_encode};
 use ring::rand::SystemRandom;
 use ring::signature::{ECDSA_P256_SHA256_FIXED_SIGNING as P256, EcdsaKeyPair, KeyPair};
 use serde::{Deserialize, Serialize};
@@ -30,7 +32,7 @@ pub(super) struct Key {
 /// The request that a proof is for.
 pub(super) struct Claim<'a> {
     pub(super) method: Method,
-    pub(super) url: &'a Url,
+    pub(super) target: String,
     pub(super) token: Option<&'a str>,
     pub(super) nonce: Option<&'a HeaderValue>,
 }
@@ -55,9 +57,8 @@ impl Key {
     /// A proof works once, so each request needs its own.
     pub(super) fn prove(
         &self,
-        Claim { method, url, token, nonce }: Claim<'_>,
+        Claim { method, target, token, nonce }: Claim<'_>,
     ) -> Result<HeaderValue, LoginError> {
-        let target = url.origin().ascii_serialization() + url.path();
         let mut claims =
             json!({ "jti": random_text()?, "htm": method.as_str(), "htu": target, "iat": now() });
         if let Some(token) = token {
@@ -83,6 +84,27 @@ impl From<Key> for String {
     fn from(key: Key) -> Self {
         BASE64.encode(key.pkcs8)
     }
+}
+
+/// A URL as a proof names it (section 4.2).
+pub(super) fn target(url: &Url) -> String {
+    url.origin().ascii_serialization() + url.path()
+}
+
+/// The same as the Community Solid Server spells it before it compares: each segment as `encodeURIComponent` would.
+pub(super) fn respelled_target(url: &Url) -> String {
+    const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC
+        .remove(b'-')
+        .remove(b'_')
+        .remove(b'.')
+        .remove(b'!')
+        .remove(b'~')
+        .remove(b'*')
+        .remove(b'\'')
+        .remove(b'(')
+        .remove(b')');
+    let respell = |segment| percent_encode(&Cow::from(percent_decode_str(segment)), ESCAPED).to_string();
+    url.origin().ascii_serialization() + &url.path().split('/').map(respell).collect::<Vec<_>>().join("/")
 }
 
 /// The value of a header field that no log may show.

@@ -14,7 +14,7 @@ use url::Url;
 
 pub use self::browser::BrowserLogin;
 use self::key::Key;
-use self::provider::{Grant, Provider};
+use self::provider::{Grant, Provider, is_confidential};
 pub(super) use self::session::{Bearer, Session};
 use self::store::{Account, Client, Place};
 use crate::Network;
@@ -27,7 +27,7 @@ pub struct Login(Arc<Shared>);
 
 struct Shared {
     webid: String,
-    /// Those of the WebID and its storages.
+    /// Those of the WebID and its storages that are confidential.
     origins: HashSet<url::Origin>,
     /// Where it is stored, if it is.
     place: Option<Place>,
@@ -89,7 +89,8 @@ impl Login {
 
     fn new(account: Account, place: Option<Place>) -> Self {
         let own = account.storages.iter().chain([&account.webid]);
-        let origins = own.filter_map(|iri| Some(Url::parse(iri).ok()?.origin())).collect();
+        let origins =
+            own.filter_map(|iri| Some(Url::parse(iri).ok().filter(is_confidential)?.origin())).collect();
         Self(Arc::new(Shared { webid: account.webid.clone(), origins, place, account: account.into() }))
     }
 }
@@ -97,7 +98,7 @@ impl Login {
 impl Applicant<'_> {
     pub async fn with_credentials(&self, id: &str, secret: &str) -> Result<Login, LoginError> {
         let (provider, storages) = Provider::discover(self).await?;
-        let client = Client { id: id.to_owned(), secret: Some(secret.to_owned()) };
+        let client = Client { id: id.to_owned(), secret: Some(secret.to_owned()), registered: None };
         let key = Key::generate()?;
         let granted = provider.endpoint.grant(&client, &key, Grant::ClientCredentials).await?;
         granted.check_webid(self.webid)?;

@@ -46,20 +46,32 @@ impl Profile {
             );
         }
         let description =
-            own.links().iter().find(|(relation, _)| relation.eq_ignore_ascii_case(STORAGE_DESCRIPTION));
+            own[0].links().iter().find(|(relation, _)| relation.eq_ignore_ascii_case(STORAGE_DESCRIPTION));
         if let Some((_, target)) = description.filter(|_| storages.is_empty())
             && let Ok(description) = look_up(&web, target).await
         {
             let is_storage = |[_, predicate, object]: &[&str; 3]| {
                 *predicate == rdf::TYPE.as_str() && *object == STORAGE_CLASS
             };
-            storages.extend(links(&description).filter(is_storage).map(|[storage, ..]| storage.to_owned()));
+            storages.extend(
+                description.iter().flat_map(links).filter(is_storage).map(|[storage, ..]| storage.to_owned()),
+            );
         }
         Ok(Self { issuers: objects(&own, webid, ISSUER), storages })
     }
 }
 
-async fn look_up(web: &LiveWeb, iri: &str) -> Result<Document, String> {
+/// A document as a run reads it: with the RDF that it links as its other form, if it is a page.
+async fn look_up(web: &LiveWeb, iri: &str) -> Result<Vec<Document>, String> {
+    let own = follow_redirects(web, iri).await?;
+    let alternate = match own.alternate() {
+        Some(alternate) => follow_redirects(web, alternate).await.ok(),
+        None => None,
+    };
+    Ok([own].into_iter().chain(alternate).collect())
+}
+
+async fn follow_redirects(web: &LiveWeb, iri: &str) -> Result<Document, String> {
     let mut next = iri.to_owned();
     for _ in 0..=MAX_REDIRECTS {
         let url = url_of(&next).ok_or("it is not a URL")?;
@@ -74,8 +86,8 @@ async fn look_up(web: &LiveWeb, iri: &str) -> Result<Document, String> {
     Err(format!("more than {MAX_REDIRECTS} redirects"))
 }
 
-fn objects(document: &Document, subject: &str, predicate: &str) -> Vec<String> {
-    let found = links(document).filter(|link| link[..2] == [subject, predicate]);
+fn objects(parts: &[Document], subject: &str, predicate: &str) -> Vec<String> {
+    let found = parts.iter().flat_map(links).filter(|link| link[..2] == [subject, predicate]);
     found.map(|[.., object]| object.to_owned()).collect::<indexmap::IndexSet<_>>().into_iter().collect()
 }
 

@@ -1,12 +1,11 @@
 //! An identity provider: its discovery, and the requests to it.
 
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use base64::Engine;
-use base64::prelude::BASE64_STANDARD;
+use base64::prelude::{BASE64_STANDARD, BASE64_URL_SAFE_NO_PAD};
 use http::header::{ACCEPT, AUTHORIZATION, CONTENT_TYPE};
 use http::{HeaderMap, HeaderValue, Method};
-use jsonwebtoken::{DecodingKey, Validation};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
@@ -14,12 +13,16 @@ use url::{Url, form_urlencoded};
 
 use super::key::{self, Claim, Key, NONCE, PROOF};
 use super::profile::Profile;
-use super::store::{Client, Token};
+use super::store::{Client, SecretPlace, Token};
 use super::{Applicant, LoginError};
 use crate::http::client::Clients;
 use crate::http::guard::evident_address;
 use crate::http::reply::Reply;
+use crate::http::retry::{FIRST_BACKOFF, RETRIES, may_pass, retry_after};
 use crate::{Network, without_password};
+
+/// A refresh token takes `offline_access`.
+pub(super) const SCOPE: &str = "openid webid offline_access";
 
 pub(super) struct Provider {
     pub(super) metadata: Metadata,
@@ -33,8 +36,6 @@ pub(super) struct Metadata {
     token_endpoint: String,
     pub(super) authorization_endpoint: Option<String>,
     registration_endpoint: Option<String>,
-    #[serde(default)]
-    pub(super) authorization_response_iss_parameter_supported: bool,
 }
 
 pub(super) struct TokenEndpoint {
@@ -83,11 +84,13 @@ impl Provider {
         Ok((Self { metadata, endpoint: TokenEndpoint { url, line } }, storages))
     }
 
-    /// Registers a native client without a secret (RFC 7591).
+    /// Registers a native client (RFC 7591). It asks for no secret, but may be given one.
     pub(super) async fn register(&self, redirect: &str) -> Result<Client, LoginError> {
         #[derive(Deserialize)]
         struct Registered {
             client_id: String,
+            client_secret: Option<String>,
+            token_endpoint_auth_method: Option<String>,
         }
 
         let url = self.metadata.registration_endpoint.as_deref();
@@ -102,11 +105,24 @@ impl Provider {
             "token_endpoint_auth_method": "none",
             "grant_types": ["authorization_code", "refresh_token"],
             "response_types": ["code"],
+            "scope": SCOPE,
         });
         let headers = HeaderMap::from_iter([(CONTENT_TYPE, HeaderValue::from_static("application/json"))]);
         let registered: Registered =
             read(&self.endpoint.line.send(&url, headers, Some(wish.to_string())).await?, &url)?;
-        Ok(Client { id: registered.client_id, secret: None })
+        let kind = match (&registered.client_secret, registered.token_endpoint_auth_method.as_deref()) {
+            (None, _) | (_, Some("none")) => {
+                return Ok(Client { id: registered.client_id, secret: None, registered: None });
+            }
+            (_, Some("client_secret_post")) => SecretPlace::Form,
+            (_, Some("client_secret_basic") | None) => SecretPlace::Header,
+            (_, Some(other)) => {
+                return Err(LoginError(format!(
+                    "the identity provider asks for the unknown method {other:.60}"
+                )));
+            }
+        };
+        Ok(Client { id: registered.client_id, secret: registered.client_secret, registered: Some(kind) })
     }
 }
 
@@ -145,7 +161,8 @@ impl TokenEndpoint {
             .map(|(_, value)| *value)
             .chain(client.secret.as_deref())
             .collect();
-        if let Some(secret) = &client.secret {
+        if let Some(secret) = client.secret.as_ref().filter(|_| client.registered != Some(SecretPlace::Form))
+        {
             let pair = [&client.id, secret]
                 .map(|part| percent_encoding::utf8_percent_encode(part, ESCAPED).to_string());
             headers.insert(
@@ -154,16 +171,28 @@ impl TokenEndpoint {
             );
         } else {
             fields.push(("client_id", &client.id));
+            fields.extend(client.secret.as_deref().map(|secret| ("client_secret", secret)));
         }
         let form = form_urlencoded::Serializer::new(String::new()).extend_pairs(fields).finish();
-        let mut nonce = None;
+        let (mut nonce, mut retries) = (None, 0);
         loop {
-            let claim = Claim { method: Method::POST, url: &self.url, token: None, nonce: nonce.as_ref() };
+            let claim = Claim {
+                method: Method::POST,
+                target: key::target(&self.url),
+                token: None,
+                nonce: nonce.as_ref(),
+            };
             headers.insert(PROOF, key.prove(claim)?);
             let reply = self.line.send(&self.url, headers.clone(), Some(form.clone())).await?;
             let wants_nonce = complaint(&reply).is_some_and(|error| error.starts_with("use_dpop_nonce"));
             match reply.headers.get(NONCE) {
                 Some(new) if wants_nonce && nonce.is_none() => nonce = Some(new.clone()),
+                _ if retries < RETRIES && may_pass(reply.status.as_u16(), &reply.headers) => {
+                    let asked = retry_after(&reply.headers, SystemTime::now()).unwrap_or_default();
+                    tokio::time::sleep(asked.min(self.line.timeout).max(FIRST_BACKOFF * (1 << retries)))
+                        .await;
+                    retries += 1;
+                }
                 // A provider may quote what it was sent.
                 _ => {
                     return read(&reply, &self.url).map_err(|LoginError(text)| {
@@ -196,10 +225,17 @@ impl Granted {
         claims(self.id_token.as_deref()?)
     }
 
-    /// Refuses tokens that say that they are somebody else's.
+    /// Refuses tokens that say that they are somebody else's, and an ID token that does not say whose it is.
     pub(super) fn check_webid(&self, wanted: &str) -> Result<(), LoginError> {
-        let all = [self.identity(), claims(&self.access_token)];
-        match all.iter().flatten().filter_map(|own| own["webid"].as_str()).find(|own| *own != wanted) {
+        let webid = |claims: Value, names: &[&str]| {
+            names.iter().find_map(|name| claims[name].as_str().map(str::to_owned))
+        };
+        let of_identity = self.identity().and_then(|claims| webid(claims, &["webid", "sub"]));
+        if self.id_token.is_some() && of_identity.is_none() {
+            return Err(LoginError("the ID token cannot be read, or names nobody".to_owned()));
+        }
+        let of_access = claims(&self.access_token).and_then(|claims| webid(claims, &["webid"]));
+        match [of_identity, of_access].into_iter().flatten().find(|own| own != wanted) {
             Some(other) => {
                 Err(LoginError(format!("the identity provider logged in <{other}>, and not <{wanted}>")))
             }
@@ -255,13 +291,15 @@ fn is_same_issuer(a: &str, b: &str) -> bool {
     a.trim_end_matches('/') == b.trim_end_matches('/')
 }
 
-/// A URL that nobody on the way can read or answer for.
+/// Whether nobody on the way to a URL can read a request, or answer for it. No token or secret goes elsewhere.
+pub(super) fn is_confidential(url: &Url) -> bool {
+    let is_local = || url.scheme() == "http" && evident_address(url).is_some_and(|own| own.is_loopback());
+    url.scheme() == "https" || is_local()
+}
+
+/// A URL that is confidential.
 pub(super) fn confidential(text: &str, what: &str) -> Result<Url, LoginError> {
-    let is_local =
-        |url: &Url| url.scheme() == "http" && evident_address(url).is_some_and(|own| own.is_loopback());
-    let url = Url::parse(text)
-        .ok()
-        .filter(|url| url.password().is_none() && (url.scheme() == "https" || is_local(url)));
+    let url = Url::parse(text).ok().filter(|url| url.password().is_none() && is_confidential(url));
     url.ok_or_else(|| {
         LoginError(format!(
             "{what} <{}> must be an https URL, or one on loopback, without a password",
@@ -289,11 +327,8 @@ fn complaint(reply: &Reply) -> Option<String> {
     )
 }
 
-/// The claims of a token, if it is a JWT.
+/// The claims of a token, if it is a signed JWT. They are the same under every algorithm.
 fn claims(token: &str) -> Option<Value> {
-    let mut unchecked = Validation::default();
-    unchecked.insecure_disable_signature_validation();
-    unchecked.required_spec_claims.clear();
-    (unchecked.validate_aud, unchecked.validate_exp) = (false, false);
-    Some(jsonwebtoken::decode(token, &DecodingKey::from_secret(&[]), &unchecked).ok()?.claims)
+    let [_, payload, _] = token.split('.').collect::<Vec<_>>()[..] else { return None };
+    serde_json::from_slice(&BASE64_URL_SAFE_NO_PAD.decode(payload.trim_end_matches('=')).ok()?).ok()
 }

@@ -10,7 +10,7 @@ use http::{HeaderMap, HeaderValue, Method, StatusCode};
 use url::Url;
 
 use super::key::{self, Claim, NONCE, PROOF};
-use super::provider::{Grant, TokenEndpoint};
+use super::provider::{Grant, Granted, TokenEndpoint, is_confidential};
 use super::store::Account;
 use super::{Login, LoginError};
 use crate::http::origins::parse_origin;
@@ -26,6 +26,8 @@ pub(in crate::http) struct Session {
     origins: HashSet<url::Origin>,
     network: Network,
     nonces: Mutex<HashMap<url::Origin, HeaderValue>>,
+    /// The origins that have taken a proof only with its URL respelled.
+    respellers: Mutex<HashSet<url::Origin>>,
     failure: Mutex<Option<(Instant, LoginError)>>,
     /// Some servers answer 401 to a good token too. Once a new one was no help, a 401 has to blame it.
     doubts_refusals: AtomicBool,
@@ -39,6 +41,9 @@ pub(in crate::http) struct Bearer<'a> {
     /// A token that the server has refused.
     refused: Option<String>,
     nonces: u32,
+    is_respelled: bool,
+    /// Whether the other spelling has been tried with this token.
+    has_switched: bool,
 }
 
 impl Session {
@@ -48,16 +53,19 @@ impl Session {
         for text in &network.identifies_to {
             let invalid = || {
                 SetupError::InvalidOption(
-                    "--identify-to takes an origin, such as https://example.org".to_owned(),
+                    "--identify-to takes an https origin, such as https://example.org, or one on loopback"
+                        .to_owned(),
                 )
             };
-            origins.insert(parse_origin(text).ok_or_else(invalid)?);
+            let is_safe = Url::parse(text).is_ok_and(|url| is_confidential(&url));
+            origins.insert(parse_origin(text).filter(|_| is_safe).ok_or_else(invalid)?);
         }
         Ok(Some(Arc::new(Self {
             login,
             origins,
             network: network.clone(),
             nonces: Mutex::default(),
+            respellers: Mutex::default(),
             failure: Mutex::default(),
             doubts_refusals: AtomicBool::new(false),
         })))
@@ -69,7 +77,7 @@ impl Session {
 
     /// Whether the server of a URL may know who is asking.
     pub(in crate::http) fn covers(&self, url: &Url) -> bool {
-        self.origins.contains(&url.origin())
+        self.origins.contains(&url.origin()) && is_confidential(url)
     }
 
     /// Gives `account` a token that is neither due nor `refused`.
@@ -84,22 +92,27 @@ impl Session {
                 return Ok(());
             }
         }
-        let grant = match (&account.refresh_token, &account.client.secret) {
-            (Some(token), _) => Ok(Grant::Refresh(token)),
-            (None, Some(_)) => Ok(Grant::ClientCredentials),
-            (None, None) => Err(LoginError("it has expired".to_owned())),
-        };
-        let ask = async {
-            TokenEndpoint::known(&account.token_endpoint, &self.network)?
-                .grant(&account.client, &account.key, grant?)
-                .await
-        };
-        let granted = ask.await.map_err(|why| {
+        let granted = self.ask(account).await.map_err(|why| {
             LoginError(format!("the login cannot be renewed: {why}; run: ldqlc login {}", self.webid()))
         })?;
         account.token = granted.token();
         account.refresh_token = granted.refresh_token.or(account.refresh_token.take());
         place.map_or(Ok(()), |place| place.save(account))
+    }
+
+    /// New tokens, by the refresh token or else by client credentials.
+    async fn ask(&self, account: &mut Account) -> Result<Granted, LoginError> {
+        let Account { webid, client, key, refresh_token, token_endpoint, .. } = account;
+        let endpoint = TokenEndpoint::known(token_endpoint, &self.network)?;
+        let mut outcome = match refresh_token {
+            Some(token) => endpoint.grant(client, key, Grant::Refresh(token)).await,
+            None => Err(LoginError("it has expired".to_owned())),
+        };
+        if outcome.is_err() && client.secret.is_some() && client.registered.is_none() {
+            *refresh_token = None;
+            outcome = endpoint.grant(client, key, Grant::ClientCredentials).await;
+        }
+        outcome.and_then(|granted| granted.check_webid(webid).map(|()| granted))
     }
 
     /// Renews the token unless another request has, or has just failed to.
@@ -123,7 +136,16 @@ fn is_usable(account: &Account, refused: Option<&str>) -> bool {
 
 impl<'a> Bearer<'a> {
     pub(in crate::http) fn new(session: &'a Arc<Session>, url: &'a Url) -> Self {
-        Self { session, url, sent: String::new(), refused: None, nonces: 0 }
+        let is_respelled = locked(&session.respellers).contains(&url.origin());
+        Self {
+            session,
+            url,
+            sent: String::new(),
+            refused: None,
+            nonces: 0,
+            is_respelled,
+            has_switched: false,
+        }
     }
 
     /// Adds the token, and a proof for one try.
@@ -133,8 +155,8 @@ impl<'a> Bearer<'a> {
         let Account { key, token, .. } =
             account.map_err(|error| error.to_string())?.map_err(|error| error.0)?;
         let nonce = locked(&self.session.nonces).get(&self.url.origin()).cloned();
-        let claim =
-            Claim { method: Method::GET, url: self.url, token: Some(&token.value), nonce: nonce.as_ref() };
+        let target = if self.is_respelled { key::respelled_target(self.url) } else { key::target(self.url) };
+        let claim = Claim { method: Method::GET, target, token: Some(&token.value), nonce: nonce.as_ref() };
         headers.insert(PROOF, key.prove(claim).map_err(|error| error.0)?);
         headers.insert(
             AUTHORIZATION,
@@ -151,6 +173,9 @@ impl<'a> Bearer<'a> {
             locked(&session.nonces).insert(self.url.origin(), nonce.clone());
         }
         if reply.status != StatusCode::UNAUTHORIZED {
+            if self.is_respelled {
+                locked(&session.respellers).insert(self.url.origin());
+            }
             return false;
         }
         let challenges =
@@ -160,10 +185,15 @@ impl<'a> Bearer<'a> {
             self.nonces += 1;
             return self.nonces <= MAX_NONCES;
         }
+        if !self.has_switched && key::respelled_target(self.url) != key::target(self.url) {
+            (self.has_switched, self.is_respelled) = (true, !self.is_respelled);
+            return true;
+        }
         if self.refused.is_some() {
             session.doubts_refusals.store(true, Relaxed);
         } else if says("invalid_token") || !session.doubts_refusals.load(Relaxed) {
             self.refused = Some(std::mem::take(&mut self.sent));
+            self.has_switched = false;
             return true;
         }
         false

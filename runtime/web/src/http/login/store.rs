@@ -29,8 +29,17 @@ pub(super) struct Account {
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Client {
     pub(super) id: String,
-    /// Only client credentials have one.
     pub(super) secret: Option<String>,
+    /// Where the secret goes, if a registration gave it. Unlike client credentials, such a secret grants nothing.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) registered: Option<SecretPlace>,
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum SecretPlace {
+    Header,
+    Form,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
