@@ -24,6 +24,7 @@ mod manual;
 mod memory;
 mod mutations;
 mod orders;
+mod output_files;
 mod pods;
 mod properties;
 mod redirects;
@@ -59,6 +60,7 @@ fn main() -> ExitCode {
         limits::trials,
         cases::trials,
         command_line::trials,
+        output_files::trials,
         documents::trials,
         endpoint::trials,
         memory::trials,

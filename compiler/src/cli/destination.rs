@@ -1,13 +1,13 @@
-//! Where output goes. A file is written beside its place, and takes that place only when it is whole.
+//! Where output goes. This is the one place that decides whether a file is replaced: only by output that is whole.
 
-use std::fs::File;
-use std::io::{self, IsTerminal, Write};
+use std::fs::{File, Permissions};
+use std::io::{self, IsTerminal, Seek, Write};
 use std::path::{Path, PathBuf};
-
-use tempfile::NamedTempFile;
 
 use super::failure::Failure;
 use super::terminal;
+
+const MAX_LINKS: usize = 40;
 
 pub(super) struct Destination {
     /// As the user wrote it.
@@ -17,10 +17,19 @@ pub(super) struct Destination {
 
 enum Kind {
     Standard,
-    /// A device or a pipe, which cannot be replaced.
+    /// A device, a pipe or an open descriptor, which cannot be replaced.
     Special(File),
-    /// With the path that it is to have, symbolic links resolved.
-    Pending(NamedTempFile, PathBuf),
+    Pending(Pending),
+}
+
+/// Output that waits in a file without a name, so that nothing is left behind however the process ends.
+struct Pending {
+    content: File,
+    /// With symbolic links resolved.
+    target: PathBuf,
+    /// Those of the file that it replaces.
+    permissions: Option<Permissions>,
+    is_private: bool,
 }
 
 impl Destination {
@@ -36,11 +45,8 @@ impl Destination {
     /// As `open`, for a file that only its owner may read.
     pub(super) fn open_private(path: &Path) -> Result<Self, Failure> {
         let mut destination = Self::open(path)?;
-        if let Kind::Pending(file, target) = &mut destination.kind {
-            // Made anew, since somebody could have opened the first while it had the usual permissions.
-            let folder = file.path().parent().unwrap_or(target);
-            let private = tempfile::Builder::new().prefix(".ldqlc-").tempfile_in(folder);
-            *file = private.map_err(|error| Failure::writing(path, &error))?;
+        if let Kind::Pending(pending) = &mut destination.kind {
+            (pending.permissions, pending.is_private) = (None, true);
         }
         Ok(destination)
     }
@@ -49,7 +55,7 @@ impl Destination {
     pub(super) fn put(path: &Path, text: &str) -> Result<(), Failure> {
         let mut destination = Self::open(path)?;
         destination.write(text.as_bytes())?;
-        destination.commit()
+        destination.close(&Ok(()))
     }
 
     /// Whether it is a pipe that nobody reads any more. A write would tell too, but may be long in coming.
@@ -88,45 +94,83 @@ impl Destination {
         Ok(match &self.kind {
             Kind::Standard => Box::new(io::stdout()),
             Kind::Special(file) => Box::new(file.try_clone()?),
-            Kind::Pending(file, _) => Box::new(file.as_file().try_clone()?),
+            Kind::Pending(pending) => Box::new(pending.content.try_clone()?),
         })
     }
 
-    pub(super) fn commit(self) -> Result<(), Failure> {
-        let Kind::Pending(file, target) = self.kind else { return Ok(()) };
-        let persisted =
-            file.as_file().sync_all().and_then(|()| file.persist(target).map_err(|failure| failure.error));
-        persisted.map(drop).map_err(|error| Failure::writing(&self.path, &error))
-    }
-
-    /// Keeps output that is not whole. It never replaces a file: then it gets `.partial` after its name.
-    pub(super) fn commit_partial(mut self) -> Result<(), Failure> {
-        if let Kind::Pending(_, target) = &mut self.kind
-            && target.exists()
-        {
-            target.as_mut_os_string().push(".partial");
-            let message = format!(
-                "{} is left as it was; what there is so far is in {}",
-                self.path.display(),
-                target.display()
-            );
-            terminal::say(terminal::Tone::Note, &message);
+    /// Ends the output of work that had this outcome. What is only a part never replaces a file: then it gets
+    /// `.partial` after its name. After any other failure, nothing is kept.
+    pub(super) fn close(self, outcome: &Result<(), Failure>) -> Result<(), Failure> {
+        let Kind::Pending(mut pending) = self.kind else { return Ok(()) };
+        match outcome {
+            Err(failure) if !failure.leaves_a_part() => return Ok(()),
+            Err(_) if pending.target.exists() => {
+                pending.target.as_mut_os_string().push(".partial");
+                let (own, other) = (self.path.display(), pending.target.display());
+                let message = format!("{own} is left as it was; what there is so far is in {other}");
+                terminal::say(terminal::Tone::Note, &message);
+            }
+            _ => {}
         }
-        self.commit()
+        pending.persist().map_err(|error| Failure::writing(&self.path, &error))
+    }
+}
+
+impl Pending {
+    fn persist(mut self) -> io::Result<()> {
+        let mut builder = tempfile::Builder::new();
+        builder.prefix(".ldqlc-");
+        let mut file = if self.is_private || self.permissions.is_some() {
+            builder.tempfile_in(folder_of(&self.target))?
+        } else {
+            // Made as any new file is, so that it has the usual permissions.
+            builder.make_in(folder_of(&self.target), |path| File::create_new(path))?
+        };
+        self.content.rewind()?;
+        io::copy(&mut self.content, file.as_file_mut())?;
+        self.permissions.map_or(Ok(()), |permissions| file.as_file().set_permissions(permissions))?;
+        file.as_file().sync_all()?;
+        file.persist(self.target).map(drop).map_err(|failure| failure.error)
     }
 }
 
 fn open_file(path: &Path) -> io::Result<Kind> {
-    let existing = path.metadata().ok();
-    if existing.as_ref().is_some_and(|metadata| !metadata.is_file()) {
-        return File::options().write(true).open(path).map(Kind::Special);
+    let mut target = path.to_owned();
+    for _ in 0..MAX_LINKS {
+        let folder = folder_of(&target).canonicalize()?;
+        if folder.starts_with("/proc") || folder == Path::new("/dev/fd") {
+            return open_descriptor(&target).map(Kind::Special);
+        }
+        let Ok(next) = target.read_link() else { break };
+        target = folder.join(next);
     }
-    let target = if existing.is_some() { path.canonicalize()? } else { path.to_owned() };
-    let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    // Made as any new file is, so that it has the usual permissions.
-    let file = tempfile::Builder::new().prefix(".ldqlc-").make_in(folder, |path| File::create_new(path))?;
-    if let Some(metadata) = existing {
-        file.as_file().set_permissions(metadata.permissions())?;
+    let existing = match path.metadata() {
+        Ok(metadata) if !metadata.is_file() => {
+            return File::options().write(true).open(path).map(Kind::Special);
+        }
+        Ok(metadata) if metadata.permissions().readonly() => {
+            return Err(io::Error::new(io::ErrorKind::PermissionDenied, "it is read-only"));
+        }
+        Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(error),
+        other => other.ok(),
+    };
+    let (content, permissions) =
+        (tempfile::tempfile_in(folder_of(&target))?, existing.map(|own| own.permissions()));
+    Ok(Kind::Pending(Pending { content, target, permissions, is_private: false }))
+}
+
+/// For a path such as `/dev/fd/1`. Whatever file is behind it is somebody else's, and is only added to.
+fn open_descriptor(path: &Path) -> io::Result<File> {
+    // A copy of the descriptor shares its position with the shell that opened it.
+    #[cfg(unix)]
+    match path.file_name().and_then(|name| name.to_str()) {
+        Some("1") => return Ok(std::os::fd::AsFd::as_fd(&io::stdout()).try_clone_to_owned()?.into()),
+        Some("2") => return Ok(std::os::fd::AsFd::as_fd(&io::stderr()).try_clone_to_owned()?.into()),
+        _ => {}
     }
-    Ok(Kind::Pending(file, target))
+    File::options().append(true).open(path)
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }

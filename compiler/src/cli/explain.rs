@@ -39,7 +39,7 @@ pub(super) fn explain(arguments: &Explain) -> Result<(), Failure> {
     destination.write(
         with_deep_stack(input.text.len(), || subject.render(input.name, analysis, layout)).as_bytes(),
     )?;
-    destination.commit().and(outcome)
+    destination.close(&outcome).and(outcome)
 }
 
 fn subject(input: &Input, arguments: &Explain) -> Result<Subject, Failure> {

@@ -15,7 +15,8 @@ pub(super) enum Failure {
     Invalid(String),
     Query(Error),
     Incomplete(String),
-    Interrupted,
+    /// By the number of the signal.
+    Interrupted(u8),
     /// Whoever read the output has seen enough.
     ClosedPipe,
     /// Failures that have been reported already, by the exit code of the first.
@@ -35,6 +36,11 @@ impl Failure {
         }
     }
 
+    /// Whether the output so far is well formed, and a part of what was asked for.
+    pub(super) fn leaves_a_part(&self) -> bool {
+        matches!(self, Self::Incomplete(_) | Self::Interrupted(_) | Self::ClosedPipe)
+    }
+
     /// Tells the user, and returns the exit code.
     pub(super) fn report(self) -> u8 {
         let (code, message) = match self {
@@ -46,7 +52,7 @@ impl Failure {
                 terminal::write_error_stream(&error.render(&terminal::renderer()));
                 return if error.kind() == ErrorKind::Unsafe { 4 } else { 3 };
             }
-            Self::Interrupted => return 130,
+            Self::Interrupted(signal) => return 128 + signal,
             Self::ClosedPipe => return 0,
             Self::Reported(code) => return code,
         };

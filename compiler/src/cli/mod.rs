@@ -16,6 +16,7 @@ mod run;
 #[cfg(feature = "serve")]
 mod serve;
 mod session;
+mod signals;
 mod terminal;
 
 use std::process::ExitCode;

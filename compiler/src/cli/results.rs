@@ -87,6 +87,10 @@ pub(super) fn choose_format(
     let by_extension = || match path.extension()?.to_str()?.to_ascii_lowercase().as_str() {
         "json" if is_graph => Some(Format::Jsonld),
         "xml" if is_graph => Some(Format::Rdf),
+        // Triples are the same text in these.
+        "nq" => Some(Format::Nt),
+        "trig" | "n3" => Some(Format::Ttl),
+        "owl" | "rdfs" => Some(Format::Rdf),
         "srj" => Some(Format::Json),
         "srx" => Some(Format::Xml),
         "txt" => Some(Format::Table),

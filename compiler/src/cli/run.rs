@@ -17,11 +17,5 @@ pub(super) fn run(arguments: &Run) -> Result<(), Failure> {
     let format = choose_format(arguments.format, path, plan.answer(), destination.is_terminal())?;
     let mut results = Results::new(&plan, format, arguments.raw, destination);
     let ending = conduct(&plan, &arguments.running, &mut results, |_| {})?;
-    match ending.outcome {
-        Ok(()) => results.into_destination().commit(),
-        Err(failure @ (Failure::Incomplete(_) | Failure::Interrupted)) => {
-            results.into_destination().commit_partial().and(Err(failure))
-        }
-        Err(failure) => Err(failure),
-    }
+    results.into_destination().close(&ending.outcome).and(ending.outcome)
 }

@@ -15,6 +15,7 @@ use super::failure::Failure;
 use super::input::{Input, compiler, open_web};
 use super::lookups::{Lookups, options};
 use super::session::threads;
+use super::signals::Signals;
 use super::terminal;
 use crate::serve::{Access, Settings};
 use crate::{Language, Plan};
@@ -62,10 +63,10 @@ pub(super) fn serve(mut flags: Serve) -> Result<(), Failure> {
     let settings = settings(&mut flags)?;
     let runtime = threads()?;
     let outcome = runtime.block_on(async {
-        let ended = termination()?;
+        let mut signals = Signals::watch()?;
         let listener = listen(address)?;
         writeln!(std::io::stdout(), "http://{}/", listener.local_addr()?)?;
-        crate::serve::serve(listener, settings, ended).await;
+        crate::serve::serve(listener, settings, async { _ = signals.next().await }).await;
         Ok(())
     });
     // A query that is still being compiled must not hold up the exit.
@@ -123,25 +124,6 @@ fn listen(address: SocketAddr) -> std::io::Result<TcpListener> {
     socket.set_reuseaddr(cfg!(unix))?;
     socket.bind(address)?;
     socket.listen(1_024)
-}
-
-/// Ends at Ctrl-C or SIGTERM, from now on.
-#[cfg(unix)]
-fn termination() -> std::io::Result<impl Future<Output = ()>> {
-    use tokio::signal::unix::{SignalKind, signal};
-    let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
-    Ok(async move {
-        tokio::select! {
-            _ = interrupt.recv() => {}
-            _ = terminate.recv() => {}
-        }
-    })
-}
-
-/// Ends at Ctrl-C.
-#[cfg(not(unix))]
-fn termination() -> std::io::Result<impl Future<Output = ()>> {
-    Ok(async { drop(tokio::signal::ctrl_c().await) })
 }
 
 fn address(text: &str) -> Result<IpAddr, &'static str> {

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use futures_util::{FutureExt, StreamExt};
 use ldql_runtime::Profile;
-use tokio::sync::Notify;
+use tokio::sync::oneshot;
 
 use super::arguments::Running;
 use super::destination::Destination;
@@ -13,6 +13,7 @@ use super::failure::Failure;
 use super::input::open_web;
 use super::lookups::options;
 use super::reporter::Reporter;
+use super::signals::Signals;
 use super::terminal::Tone;
 use crate::{Event, Plan, Run, Solution, Stats};
 
@@ -86,7 +87,7 @@ pub(super) fn conduct(
     let ended = runtime.block_on(async {
         let interrupt = watch_for_interrupt();
         let mut run = crate::run(plan, options)?;
-        let outcome = stream(&mut run, consumer, &reporter, &interrupt).await;
+        let outcome = stream(&mut run, consumer, &reporter, interrupt).await;
         reporter.clear();
         let finished = consumer.finish(&reporter);
         Ok::<_, Failure>((run.finish().await, run.stats(), outcome.and(finished)))
@@ -94,17 +95,17 @@ pub(super) fn conduct(
     // A name that is still being resolved must not hold up the exit.
     runtime.shutdown_background();
     let (profile, stats, outcome) = ended?;
-    match (recording, &outcome) {
-        (Some(recording), Ok(()) | Err(Failure::Incomplete(_))) if profile.is_some() => recording.commit()?,
-        (Some(recording), Err(Failure::Interrupted | Failure::ClosedPipe)) if profile.is_some() => {
-            recording.commit_partial()?
+    match recording {
+        Some(recording) if profile.is_some() && outcome.as_ref().err().is_none_or(Failure::leaves_a_part) => {
+            recording.close(&outcome)?
         }
-        (Some(_), _) => reporter.say(Tone::Warning, "the recording could not be finished, and is not kept"),
-        (None, _) => {}
+        Some(_) => reporter.say(Tone::Warning, "the recording could not be finished, and is not kept"),
+        None => {}
     }
     if let Some(mut file) = stats_file {
         file.write(format!("{:#}\n", serde_json::json!(stats)).as_bytes())?;
-        file.commit()?;
+        // The counts say themselves whether the run was complete.
+        file.close(&Ok(()))?;
     }
     let profile = profile.unwrap_or_default();
     for note in crate::notes::on_emptiness(plan, &profile, stats).iter().filter(|_| outcome.is_ok()) {
@@ -124,15 +125,16 @@ async fn stream(
     run: &mut Run,
     consumer: &mut dyn Consumer,
     reporter: &Reporter,
-    interrupt: &Notify,
+    interrupt: oneshot::Receiver<u8>,
 ) -> Result<(), Failure> {
+    let mut interrupt = interrupt.fuse();
     consumer.start(run)?;
     let mut ticks = tokio::time::interval_at(tokio::time::Instant::now() + TICK, TICK);
     ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
     loop {
         tokio::select! {
             biased;
-            () = interrupt.notified() => return Err(Failure::Interrupted),
+            Ok(signal) = &mut interrupt => return Err(Failure::Interrupted(signal)),
             _ = ticks.tick() => {
                 reporter.progress(run.stats());
                 consumer.tick(reporter)?;
@@ -149,16 +151,16 @@ async fn stream(
     }
 }
 
-/// Notifies on an interrupt. If the output is blocked and cannot be finished, the process ends all the same.
-fn watch_for_interrupt() -> Arc<Notify> {
-    let interrupt = Arc::new(Notify::new());
-    let notifier = Arc::clone(&interrupt);
+/// Gives the signal that interrupts. If the output is blocked and cannot be finished, the process ends all the same.
+fn watch_for_interrupt() -> oneshot::Receiver<u8> {
+    let (sender, receiver) = oneshot::channel();
+    let signals = Signals::watch();
     tokio::spawn(async move {
-        if tokio::signal::ctrl_c().await.is_ok() {
-            notifier.notify_one();
-            let _ = tokio::time::timeout(Duration::from_secs(3), tokio::signal::ctrl_c()).await;
-            std::process::exit(Failure::Interrupted.report().into());
-        }
+        let Ok(mut signals) = signals else { return };
+        let signal = signals.next().await;
+        let _ = sender.send(signal);
+        let _ = tokio::time::timeout(Duration::from_secs(3), signals.next()).await;
+        std::process::exit(Failure::Interrupted(signal).report().into());
     });
-    interrupt
+    receiver
 }

@@ -4,7 +4,7 @@ use oxrdf::{Literal, Term};
 
 const NUMBER_TYPES: [&str; 6] = ["integer", "decimal", "double", "float", "int", "long"];
 
-/// A literal with `'` before it, if a spreadsheet would run it as a formula. Numbers stay as they are.
+/// A literal with `'` before it, if a spreadsheet would run it as a formula. Numbers and dates stay as they are.
 pub(super) fn for_spreadsheets(term: &Term) -> Option<Term> {
     let Term::Literal(literal) = term else { return None };
     let value = literal.value();
@@ -15,7 +15,12 @@ pub(super) fn for_spreadsheets(term: &Term) -> Option<Term> {
     let has_number_type = NUMBER_TYPES.contains(&datatype)
         || datatype.ends_with("Integer")
         || matches!(datatype, "short" | "byte");
-    (is_formula && !(has_number_type && value.parse::<f64>().is_ok()))
+    let is_early_date = matches!(datatype, "gYear" | "gYearMonth" | "date" | "dateTime")
+        && value.strip_prefix('-').is_some_and(|rest| {
+            rest.starts_with(|first: char| first.is_ascii_digit())
+                && rest.chars().all(|letter| letter.is_ascii_digit() || "-+:.TZ".contains(letter))
+        });
+    (is_formula && !is_early_date && !(has_number_type && value.parse::<f64>().is_ok()))
         .then(|| Literal::new_simple_literal(format!("'{value}")).into())
 }
 
