@@ -80,7 +80,7 @@ pub fn run(plan: &Plan, options: Options) -> Result<Run, RunError> {
     // Evaluation can take long between two waits, so it has a thread of its own.
     let work = move || {
         let outcome =
-            catch_unwind(AssertUnwindSafe(|| ldql_sparql::with_deep_stack(size, || engine::execute(setup))));
+            catch_unwind(AssertUnwindSafe(|| ldql_sparql::with_stack_for(size, || engine::execute(setup))));
         if outcome.is_err() {
             let _ = rows.blocking_send(Delivery::End(Err(RunError::Evaluation(
                 "the engine failed; this is a bug".to_owned(),

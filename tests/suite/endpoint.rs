@@ -26,6 +26,10 @@ pub(crate) fn trials() -> Vec<Trial> {
         other_sites_need_consent,
         a_client_that_hangs_up_frees_its_slot,
         only_stored_plans_can_be_served,
+        a_client_may_close_its_own_half,
+        the_edges_of_the_protocol,
+        idle_connections_make_room,
+        an_unread_log_holds_nothing_up,
         a_signal_ends_it_after_its_log,
     ]
 }
@@ -310,6 +314,42 @@ fn only_stored_plans_can_be_served() {
         .run("serve --port 0 --plans plans")
         .exits(3)
         .says("bad.plan.json");
+}
+
+fn a_client_may_close_its_own_half() {
+    let endpoint = Endpoint::new("--allow-private");
+    let stream =
+        endpoint.open(&format!("GET /sparql?{}", endpoint.form(NAMES)), &["Connection: keep-alive"], "");
+    stream.shutdown(std::net::Shutdown::Write).unwrap();
+    let response = std::io::read_to_string(stream).unwrap();
+    assert!(response.starts_with("HTTP/1.1 200") && response.contains("Zoë"), "{response}");
+}
+
+fn the_edges_of_the_protocol() {
+    let endpoint = Endpoint::new("--allow-private --cors *");
+    endpoint.get(NAMES, &format!("&padding={}", "x".repeat(70_000)), &[]).is(414, "POST");
+    endpoint.get(NAMES, "", &["Accept: text/csv, */*"]).is(200, "text/csv");
+    endpoint.send("OPTIONS /sparql", &["Origin: https://app.example.org"], "").is(204, "Authorization");
+    let dataset = format!("&from=sparql-none&default-graph-uri={}b", endpoint.web.base);
+    endpoint.get("SELECT ?o FROM :a FROM NAMED :broken { ?s ?p ?o }", &dataset, &[]).is(200, "Zoë");
+    assert_eq!(endpoint.web.count("broken"), 0);
+}
+
+fn idle_connections_make_room() {
+    let endpoint = Endpoint::new("--allow-private --max-queries 1");
+    let mut idle: Vec<_> = (0..300).map(|_| TcpStream::connect(&endpoint.host).unwrap()).collect();
+    endpoint.get(NAMES, "", &[]).is(200, "Zoë");
+    // Had the request waited for their time to run out, the first 257 would all be closed.
+    let newer = &mut idle[250];
+    newer.set_nonblocking(true).unwrap();
+    assert_eq!(newer.read(&mut [0]).unwrap_err().kind(), std::io::ErrorKind::WouldBlock);
+}
+
+fn an_unread_log_holds_nothing_up() {
+    let endpoint = Endpoint::new("");
+    for _ in 0..400 {
+        endpoint.get(&"x ".repeat(100), "", &[]).is(400, "");
+    }
 }
 
 fn a_signal_ends_it_after_its_log() {

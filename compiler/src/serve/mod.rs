@@ -4,11 +4,13 @@ mod access;
 mod answer;
 mod connection;
 mod description;
+mod log;
 mod negotiation;
 mod parameters;
 mod query;
 mod reply;
 mod routes;
+mod socket;
 mod workbench;
 
 use std::collections::BTreeMap;
@@ -17,13 +19,16 @@ use std::time::Duration;
 
 use ldql_runtime::SharedOptions;
 use tokio::net::TcpListener;
-use tokio::sync::{Semaphore, watch};
+use tokio::sync::{Notify, Semaphore, watch};
 
 pub(crate) use self::access::Access;
+use self::log::Log;
 use crate::{Compiler, Language, Plan, RecordedWeb};
 
 /// Connections beyond those that have a query. With those of the lookups, all fit into 1,024 files.
 const SPARE_CONNECTIONS: usize = 256;
+/// Compiling sets aside some 50 MiB of address space, which a process can have a limit on.
+const DEEP_STACKS: usize = 16;
 /// At the end, how long the answers under way have to finish.
 const GRACE: Duration = Duration::from_secs(2);
 
@@ -50,19 +55,40 @@ struct Server {
     settings: Settings,
     /// One for each query that can start.
     slots: Arc<Semaphore>,
+    /// One for each piece of work that can have a deep stack at once.
+    stacks: Arc<Semaphore>,
+    /// Asks the oldest connection to end as soon as it is idle.
+    crowded: Notify,
+    log: Log,
 }
 
 /// Serves until `end`. An answer that is not whole soon after is cut.
 pub(crate) async fn serve(listener: TcpListener, settings: Settings, end: impl Future<Output = ()>) {
     let places = Arc::new(Semaphore::new(settings.max_queries + SPARE_CONNECTIONS));
-    let server = Arc::new(Server { slots: Arc::new(Semaphore::new(settings.max_queries)), settings });
+    let server = Arc::new(Server {
+        slots: Arc::new(Semaphore::new(settings.max_queries)),
+        stacks: Arc::new(Semaphore::new(DEEP_STACKS)),
+        crowded: Notify::new(),
+        log: Log::start(settings.log),
+        settings,
+    });
     let (closing, _) = watch::channel(());
     let accept = async {
-        while let Ok(place) = Arc::clone(&places).acquire_owned().await {
+        loop {
             let Ok((stream, _)) = listener.accept().await else {
                 // Out of files, most likely. Some will be closed.
                 tokio::time::sleep(Duration::from_millis(50)).await;
                 continue;
+            };
+            let place = loop {
+                let free =
+                    tokio::time::timeout(Duration::from_millis(1), Arc::clone(&places).acquire_owned());
+                if places.available_permits() == 0 {
+                    server.crowded.notify_one();
+                }
+                if let Ok(place) = free.await {
+                    break place;
+                }
             };
             let conversation = connection::converse(stream, Arc::clone(&server), closing.subscribe());
             tokio::spawn(async move {
@@ -78,4 +104,5 @@ pub(crate) async fn serve(listener: TcpListener, settings: Settings, end: impl F
     drop(listener);
     closing.send_replace(());
     let _ = tokio::time::timeout(GRACE, closing.closed()).await;
+    server.log.flush().await;
 }

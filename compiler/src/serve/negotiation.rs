@@ -31,12 +31,14 @@ pub(super) fn negotiate(headers: &HeaderMap, answer: Answer) -> Result<(Format, 
     let weight = |content_type: &str| {
         let own = essence(content_type);
         let family = format!("{}/*", own.split('/').next().unwrap_or_default());
-        let named =
-            [own, &family, "*/*"].into_iter().find_map(|name| ranges.iter().find(|(range, _)| range == name));
-        named.map_or(u16::from(ranges.is_empty()), |(_, weight)| *weight)
+        let named = ["*/*", &family, own].into_iter().enumerate().rev().find_map(|(precision, name)| {
+            Some((ranges.iter().find(|(range, _)| range == name)?.1, precision))
+        });
+        named.unwrap_or((u16::from(ranges.is_empty()), 0))
     };
+    // Of equal weights, a type that is named comes before one that only a wildcard takes.
     let best =
-        offers().filter(|(_, own)| weight(own) > 0).min_by_key(|(_, own)| std::cmp::Reverse(weight(own)));
+        offers().filter(|(_, own)| weight(own).0 > 0).min_by_key(|(_, own)| std::cmp::Reverse(weight(own)));
     best.ok_or_else(|| {
         let names: Vec<&str> = offers().map(|(_, own)| essence(own)).collect();
         Refusal::new(StatusCode::NOT_ACCEPTABLE, format!("this answer can be had as {}", names.join(", ")))

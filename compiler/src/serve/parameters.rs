@@ -25,6 +25,8 @@ pub(super) struct Parameters {
     pub(super) query: Option<String>,
     pub(super) language: Option<Language>,
     pub(super) seeds: Vec<String>,
+    /// Whether some of the seeds were given as the protocol's dataset.
+    pub(super) has_dataset: bool,
     pub(super) is_strict: bool,
 }
 
@@ -81,6 +83,7 @@ impl Parameters {
             "query" => self.query = Some(value),
             "update" => return Err(Refusal::bad(NO_UPDATES)),
             "seed" | "default-graph-uri" | "named-graph-uri" => {
+                self.has_dataset |= name != "seed" && !value.is_empty();
                 self.seeds.extend(Some(value).filter(|own| !own.is_empty()))
             }
             "from" if !value.is_empty() => {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use hyper::StatusCode;
-use ldql_sparql::{lex, with_deep_stack};
+use ldql_sparql::{Kind, lex, with_deep_stack};
 use tokio::sync::OwnedSemaphorePermit;
 
 use super::Server;
@@ -35,7 +35,7 @@ impl Ticket {
         let Ok(slot) = Arc::clone(&server.slots).try_acquire_owned() else {
             subject
                 .iter()
-                .for_each(|own| (server.settings.log)(&one_line(&format!("{:>6} ms  busy  {own}", 0))));
+                .for_each(|own| server.log.write(one_line(&format!("{:>6} ms  busy  {own}", 0)).into()));
             return Err(Refusal::new(
                 StatusCode::SERVICE_UNAVAILABLE,
                 "the server has as many queries as --max-queries allows",
@@ -58,12 +58,14 @@ impl Ticket {
         work: impl FnOnce(Language, Result<Checked, Error>) -> Result<T, Error> + Send + 'static,
     ) -> Result<T, Refusal> {
         let text = parameters.take_query()?;
+        let has_dataset = parameters.has_dataset;
         let settings = &self.server.settings;
         let (mut compiler, other) =
             (settings.compiler.clone(), parameters.language.unwrap_or(settings.language));
         compiler.allowance = Allowance { memory: settings.max_memory, time: Some(settings.timeout) };
         let compile = move || {
             let language = if is_ldql(&text) { Language::Ldql } else { other };
+            let text = if has_dataset { without_dataset(text) } else { text };
             with_deep_stack(text.len(), || work(language, compiler.language(language).checked(&text)))
         };
         let outcome = self.apart(compile).await.and_then(|compiled| Ok(compiled?));
@@ -76,7 +78,10 @@ impl Ticket {
         work: impl FnOnce() -> T + Send + 'static,
     ) -> Result<T, Refusal> {
         let slot = Arc::clone(&self.slot);
-        let task = tokio::task::spawn_blocking(move || (work(), slot).0);
+        let task = async {
+            let stack = Arc::clone(&self.server.stacks).acquire_owned().await;
+            tokio::task::spawn_blocking(move || (work(), slot, stack).0).await
+        };
         match tokio::time::timeout(self.server.settings.timeout, task).await {
             Ok(outcome) => outcome.map_err(|_| {
                 Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, "the server failed; this is a bug")
@@ -120,7 +125,7 @@ impl Drop for Ticket {
         let outcome = self.outcome.as_deref().unwrap_or("abandoned");
         let counts = self.stats.map(|stats| format!(": {}", summary(stats))).unwrap_or_default();
         let line = format!("{:>6} ms  {outcome}{counts}  {subject}", self.start.elapsed().as_millis());
-        (self.server.settings.log)(&one_line(&line));
+        self.server.log.write(one_line(&line).into());
     }
 }
 
@@ -128,6 +133,25 @@ impl Drop for Ticket {
 /// gets the message of the language that it is meant to be in.
 fn is_ldql(text: &str) -> bool {
     lex(text).is_ok_and(|lexemes| lexemes.iter().any(|own| own.is_any(text, &["MATCH", "FOLLOW", "SEED"])))
+}
+
+/// A query with spaces in the place of its `FROM` clauses, since the dataset of a request replaces them
+/// (SPARQL 1.1 Protocol, section 2.1.4).
+fn without_dataset(mut text: String) -> String {
+    let mut lexemes = lex(&text).unwrap_or_default();
+    lexemes.retain(|lexeme| lexeme.kind != Kind::Comment);
+    for (at, keyword) in lexemes.iter().enumerate() {
+        let is_named = lexemes.get(at + 1).is_some_and(|next| next.is(&text, "NAMED"));
+        if keyword.is(&text, "FROM")
+            && let Some(iri) = lexemes.get(at + 1 + usize::from(is_named))
+            && matches!(iri.kind, Kind::Iri | Kind::PrefixedName)
+        {
+            for lexeme in &lexemes[at..=at + 1 + usize::from(is_named)] {
+                text.replace_range(lexeme.span.range(), &" ".repeat(lexeme.span.range().len()));
+            }
+        }
+    }
+    text
 }
 
 /// The start of a query on one line, without its declarations of prefixes and the passwords in its IRIs.

@@ -89,7 +89,7 @@ fn preflight() -> Reply {
     *reply.status_mut() = StatusCode::NO_CONTENT;
     let allowed = [
         (header::ACCESS_CONTROL_ALLOW_METHODS, "GET, POST"),
-        (header::ACCESS_CONTROL_ALLOW_HEADERS, "Accept, Content-Type"),
+        (header::ACCESS_CONTROL_ALLOW_HEADERS, "Accept, Authorization, Content-Type"),
         (header::ACCESS_CONTROL_MAX_AGE, "600"),
     ];
     reply.headers_mut().extend(allowed.map(|(name, value)| (name, HeaderValue::from_static(value))));

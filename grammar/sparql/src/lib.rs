@@ -27,7 +27,7 @@ pub use analysis::{Graphs, conjuncts, in_scope, listed_terms, strongly_bound};
 pub use direction::Direction;
 pub use error::{Span, SyntaxError};
 pub use lexeme::{Kind, Lexeme, lex};
-pub use limits::{MAX_FILE_SIZE, MAX_NESTING, MAX_OPERANDS, with_deep_stack};
+pub use limits::{MAX_FILE_SIZE, MAX_NESTING, MAX_OPERANDS, with_deep_stack, with_stack_for};
 pub use modifiers::{Grouping, Modifiers};
 pub use parser::{Parser, Piece};
 pub use print::Printer;

@@ -25,8 +25,17 @@ const MAX_REPEATED_WORK: usize = 1 << 19;
 /// Most trees are no deeper than their text is long. The least size is for those that a short text can
 /// grow into, as a normal form can. Only the pages that are touched take memory, and nested calls share one stack.
 pub fn with_deep_stack<T>(size: usize, work: impl FnOnce() -> T) -> T {
+    with_stack(48 << 20, size, work)
+}
+
+/// As [`with_deep_stack`], for work on a tree that is made already and does not grow.
+pub fn with_stack_for<T>(size: usize, work: impl FnOnce() -> T) -> T {
+    with_stack(4 << 20, size, work)
+}
+
+fn with_stack<T>(least: usize, size: usize, work: impl FnOnce() -> T) -> T {
     const SCALE: usize = if cfg!(debug_assertions) { 4 } else { 1 };
-    let needed = size.saturating_mul(3 << 10).saturating_add(48 << 20).saturating_mul(SCALE).min(512 << 20);
+    let needed = size.saturating_mul(3 << 10).saturating_add(least).saturating_mul(SCALE).min(512 << 20);
     stacker::maybe_grow(needed / 4 * 3, needed, work)
 }
 
