@@ -78,7 +78,7 @@ impl Lexeme {
         spellings.iter().any(|spelling| self.is(source, spelling))
     }
 
-    fn ends_operand(self, source: &str) -> bool {
+    pub(crate) fn ends_operand(self, source: &str) -> bool {
         !matches!(self.kind, Kind::Word | Kind::Symbol) || self.is_any(source, &[")", "}", "true", "false"])
     }
 }

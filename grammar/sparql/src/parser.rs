@@ -169,7 +169,7 @@ impl<'a> Parser<'a> {
                             && previous.is_some_and(|p| p.kind == Kind::Word || p.is(self.text, ")"));
                         spelled.text.push_str(if is_call { "" } else { gap });
                         spelled.places.push((spelled.text.len(), lexeme.span));
-                        self.spell_lexeme(lexeme, &mut spelled.text)?;
+                        self.spell_lexeme(lexeme, previous, &mut spelled.text)?;
                         previous = Some(lexeme);
                     }
                 }
@@ -178,8 +178,20 @@ impl<'a> Parser<'a> {
         Ok(spelled)
     }
 
-    fn spell_lexeme(&self, lexeme: Lexeme, out: &mut String) -> Result<(), SyntaxError> {
+    fn spell_lexeme(
+        &self,
+        lexeme: Lexeme,
+        previous: Option<Lexeme>,
+        out: &mut String,
+    ) -> Result<(), SyntaxError> {
         let spelling = lexeme.text(self.text);
+        let has_own_sign = || {
+            if lexeme.in_expression {
+                spelling.starts_with(['+', '-']) && !previous.is_some_and(|own| own.ends_operand(self.text))
+            } else {
+                spelling.starts_with('+')
+            }
+        };
         match lexeme.kind {
             Kind::Iri | Kind::PrefixedName => {
                 out.extend(["<", self.prologue.resolve(self.text, lexeme)?.as_str(), ">"]);
@@ -191,8 +203,8 @@ impl<'a> Parser<'a> {
                 }
                 out.extend(spelling.chars().map(|letter| letter.to_ascii_lowercase()));
             }
-            // `spargebra` would read the sign of `:s :p +1` as a path operator.
-            Kind::Number if !lexeme.in_expression && spelling.starts_with('+') => {
+            // `spargebra` would read the sign of `:s :p +1` as a path operator, and that of `(-1.0)` as a negation.
+            Kind::Number if has_own_sign() => {
                 let datatype = match (spelling.contains(['e', 'E']), spelling.contains('.')) {
                     (true, _) => "double",
                     (false, true) => "decimal",

@@ -1,18 +1,11 @@
-//! XPath's regular expressions (section 5.6), translated for `fancy-regex`.
-
-use std::fmt::Write;
-use std::iter::Peekable;
-use std::str::Chars;
+//! XPath's regular expressions (section 5.6), run by `fancy-regex`.
 
 use fancy_regex::RegexBuilder;
 
+use crate::regex_syntax::{Lines, translate};
 use crate::strings::check_length;
 use crate::value::{Fault, Outcome};
 
-const SPACE: &str = r" \t\n\r";
-const NOT_WORD: &str = r"\p{P}\p{Z}\p{C}";
-const NAME_START: &str = r":A-Z_a-z\xC0-\xD6\xD8-\xF6\xF8-\x{2FF}\x{370}-\x{37D}\x{37F}-\x{1FFF}\x{200C}\x{200D}\x{2070}-\x{218F}\x{2C00}-\x{2FEF}\x{3001}-\x{D7FF}\x{F900}-\x{FDCF}\x{FDF0}-\x{FFFD}\x{10000}-\x{EFFFF}";
-const NAME_REST: &str = r"\-.0-9\xB7\x{300}-\x{36F}\x{203F}\x{2040}";
 const TOO_SLOW: Fault = Fault::PastLimit("a regular expression with a back-reference takes too many steps");
 
 /// Says what is wrong with the pattern and the flags of a `REGEX`, or with a `template` of a `REPLACE`.
@@ -49,15 +42,16 @@ impl Regex {
         if let Some(flag) = flags.chars().find(|flag| !"smixq".contains(*flag)) {
             return Err(format!("{flag} is not one of the flags s, m, i, x and q"));
         }
-        let is_literal = flags.contains('q');
-        let mut translated: String =
-            ["(?i)", "(?m)"].into_iter().filter(|flag| flags.contains(&flag[2..3])).collect();
-        if is_literal {
-            translated.push_str(&fancy_regex::escape(pattern));
-        } else {
-            Translator { letters: pattern.chars().peekable(), flags, out: &mut translated }.pattern()?;
+        let plain = Self::compile(&translate(pattern, flags, Lines::Plain)?, flags.contains('q'))?;
+        // Only what can match nothing could match an empty line.
+        if plain.matches_nothing && flags.contains('m') {
+            return Self::compile(&translate(pattern, flags, Lines::Exact)?, plain.is_literal);
         }
-        let within = |bytes| RegexBuilder::new(&translated).delegate_size_limit(bytes).build();
+        Ok(plain)
+    }
+
+    fn compile(translated: &str, is_literal: bool) -> Result<Self, String> {
+        let within = |bytes| RegexBuilder::new(translated).delegate_size_limit(bytes).build();
         let small = within(1 << 20).ok();
         let is_large = small.is_none();
         let compiled = small
@@ -118,104 +112,4 @@ impl Regex {
         }
         Some(pieces)
     }
-}
-
-/// Beyond XPath it takes `\b`, `\B`, any escaped punctuation and inline flags, whose meaning is plain.
-struct Translator<'a> {
-    letters: Peekable<Chars<'a>>,
-    flags: &'a str,
-    out: &'a mut String,
-}
-
-impl Translator<'_> {
-    fn pattern(&mut self) -> Result<(), String> {
-        let mut takes_newlines = self.flags.contains('s');
-        while let Some(letter) = self.letters.next() {
-            match letter {
-                ' ' | '\t' | '\n' | '\r' if self.flags.contains('x') => {}
-                '.' => self.out.push_str(if takes_newlines { r"[\s\S]" } else { r"[^\n\r]" }),
-                '\\' => self.escape()?,
-                '[' => self.class(0)?,
-                '(' if self.letters.next_if_eq(&'?').is_some() => {
-                    let flags: String =
-                        std::iter::from_fn(|| self.letters.next_if(|flag| "ism".contains(*flag))).collect();
-                    if !matches!(self.letters.peek(), Some(':' | ')')) {
-                        return Err("XPath has no look-ahead, look-behind or named group".to_owned());
-                    }
-                    takes_newlines |= flags.contains('s');
-                    self.out.extend(["(?", &flags]);
-                }
-                _ => self.out.push(letter),
-            }
-        }
-        Ok(())
-    }
-
-    /// A character class after its `[`. It can end by subtracting another.
-    fn class(&mut self, depth: usize) -> Result<(), String> {
-        self.out.push_str(if self.letters.next_if_eq(&'^').is_some() { "[[^" } else { "[[" });
-        loop {
-            match self.letters.next().filter(|_| depth < 32).ok_or("a [ is never closed")? {
-                ']' => break self.out.push(']'),
-                '\\' => self.escape()?,
-                '-' if self.letters.next_if_eq(&'[').is_some() => {
-                    self.out.push_str("]--");
-                    self.class(depth + 1)?;
-                    break self
-                        .letters
-                        .next_if_eq(&']')
-                        .map(drop)
-                        .ok_or("a subtraction must end its class")?;
-                }
-                '-' if !self.out.ends_with(['[', '-']) && self.letters.peek() != Some(&']') => {
-                    self.out.push('-')
-                }
-                letter => self.literal(letter),
-            }
-        }
-        self.out.push(']');
-        Ok(())
-    }
-
-    fn escape(&mut self) -> Result<(), String> {
-        let letter = self.letters.next().ok_or(r"it ends with a \")?;
-        let (members, is_negated) = match letter {
-            's' | 'S' => (SPACE.to_owned(), letter == 'S'),
-            'w' | 'W' => (NOT_WORD.to_owned(), letter == 'w'),
-            'i' | 'I' => (NAME_START.to_owned(), letter == 'I'),
-            'c' | 'C' => ([NAME_START, NAME_REST].concat(), letter == 'C'),
-            'p' | 'P' if self.letters.next_if_eq(&'{').is_some() => {
-                let name: String = self.letters.by_ref().take_while(|letter| *letter != '}').collect();
-                let members = name.strip_prefix("Is").map_or_else(|| Some(format!(r"\p{{{name}}}")), block);
-                (members.ok_or_else(|| format!("there is no block {name}"))?, letter == 'P')
-            }
-            'n' | 'r' | 't' | 'd' | 'D' | 'b' | 'B' | '1'..='9' => {
-                self.out.extend(['\\', letter]);
-                return Ok(());
-            }
-            _ if letter.is_alphanumeric() => return Err(format!(r"XPath has no escape \{letter}")),
-            _ => {
-                self.literal(letter);
-                return Ok(());
-            }
-        };
-        self.out.extend([if is_negated { "[^" } else { "[" }, &members, "]"]);
-        Ok(())
-    }
-
-    fn literal(&mut self, letter: char) {
-        let _ = write!(self.out, r"\x{{{:X}}}", u32::from(letter));
-    }
-}
-
-/// The range of a Unicode block, by its name without spaces.
-fn block(name: &str) -> Option<String> {
-    let name = if name == "Greek" { "GreekandCoptic" } else { name };
-    // Every block starts at a multiple of 16.
-    let mut blocks = (0..=char::MAX as u32)
-        .step_by(16)
-        .filter_map(char::from_u32)
-        .filter_map(unicode_blocks::find_unicode_block);
-    let block = blocks.find(|block| block.name().chars().filter(|letter| *letter != ' ').eq(name.chars()))?;
-    Some(format!(r"\x{{{:X}}}-\x{{{:X}}}", block.start(), block.end()))
 }

@@ -5,9 +5,11 @@ use std::cmp::Ordering;
 use std::fmt;
 
 use oxsdatatypes::{
-    Date, DateTime, DayTimeDuration, Decimal, Duration, GDay, GMonth, GMonthDay, GYear, GYearMonth, Time,
+    Date, DateTime, DayTimeDuration, Decimal, Duration, GDay, GMonth, GYear, GYearMonth, Time,
     TimezoneOffset, YearMonthDuration,
 };
+
+use crate::month_day::GMonthDay;
 
 /// A twelfth of the mean Gregorian year.
 const SECONDS_PER_MONTH: i64 = 2_629_746;
@@ -211,12 +213,12 @@ impl Temporal {
             (Self::Date(own), "gYear") => Self::GYear(own.try_into().ok()?),
             (Self::Date(own), "gYearMonth") => Self::GYearMonth(own.into()),
             (Self::Date(own), "gMonth") => Self::GMonth(own.into()),
-            (Self::Date(own), "gMonthDay") => Self::GMonthDay(own.into()),
+            (Self::Date(own), "gMonthDay") => Self::GMonthDay(GMonthDay::of(own)?),
             (Self::Date(own), "gDay") => Self::GDay(own.into()),
             (Self::GYearMonth(own), "gYear") => Self::GYear(own.try_into().ok()?),
             (Self::GYearMonth(own), "gMonth") => Self::GMonth(own.into()),
-            (Self::GMonthDay(own), "gMonth") => Self::GMonth(own.into()),
-            (Self::GMonthDay(own), "gDay") => Self::GDay(own.into()),
+            (Self::GMonthDay(own), "gMonth") => Self::GMonth((*own).into()),
+            (Self::GMonthDay(own), "gDay") => Self::GDay((*own).into()),
             (_, "duration") => Self::Duration(self.duration()?),
             (_, "yearMonthDuration") => Self::YearMonthDuration(months(self.duration()?)),
             (_, "dayTimeDuration") => Self::DayTimeDuration(

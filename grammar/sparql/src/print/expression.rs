@@ -40,6 +40,11 @@ impl Printer<'_> {
         let member = |a, operator: &str, items: &[E]| {
             (format!("{} {operator} ({})", self.operand(a, Sum), list(&mut items.iter())), Comparison)
         };
+        // Without a space, a sign would become part of a number.
+        let signed = |sign: &str, a: &E| {
+            let gap = if matches!(a, E::Literal(_)) { " " } else { "" };
+            (format!("{sign}{gap}{}", self.operand(a, Primary)), Sign)
+        };
         let exists = |keyword: &str, pattern| {
             (format!("{keyword} {}", Self { grouping: None, ..self }.group(pattern)), Primary)
         };
@@ -63,8 +68,8 @@ impl Printer<'_> {
             E::Subtract(a, b) => infix(a, "-", b, Sum, Product),
             E::Multiply(a, b) => infix(a, "*", b, Product, Sign),
             E::Divide(a, b) => infix(a, "/", b, Product, Sign),
-            E::UnaryPlus(a) => (format!("+{}", self.operand(a, Primary)), Sign),
-            E::UnaryMinus(a) => (format!("-{}", self.operand(a, Primary)), Sign),
+            E::UnaryPlus(a) => signed("+", a),
+            E::UnaryMinus(a) => signed("-", a),
             E::Not(negated) => match &**negated {
                 E::Equal(a, b) => compare(a, "!=", b),
                 E::In(a, items) => member(a, "NOT IN", items),
