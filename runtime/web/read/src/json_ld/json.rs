@@ -76,6 +76,25 @@ impl<'t> Json<'t> {
     }
 }
 
+/// The text with U+FFFD for each escape that is half of a surrogate pair, if it has any. Those are within JSON's
+/// grammar (RFC 8259, section 8.2), and come of cutting a string.
+pub(super) fn without_half_pairs(text: &str) -> Option<String> {
+    let unit = |at: usize| u16::from_str_radix(text.get(at..at + 6)?.strip_prefix("\\u")?, 16).ok();
+    let (mut mended, mut at) = (None::<String>, 0);
+    while let Some(found) = memchr::memchr(b'\\', text.as_bytes().get(at..).unwrap_or_default()) {
+        at += found;
+        at += match (unit(at), unit(at + 6)) {
+            (Some(0xD800..0xDC00), Some(0xDC00..0xE000)) => 12,
+            (Some(0xD800..0xE000), _) => {
+                mended.get_or_insert_with(|| text.to_owned()).replace_range(at..at + 6, "\\uFFFD");
+                6
+            }
+            _ => 2,
+        };
+    }
+    mended
+}
+
 /// The canonical form of RFC 8785.
 impl fmt::Display for Json<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

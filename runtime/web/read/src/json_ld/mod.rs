@@ -13,6 +13,7 @@ mod process;
 mod script;
 mod store;
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 pub(crate) use process::Processor;
@@ -36,7 +37,8 @@ pub(crate) fn read(
     if !is_meant && !may_have_keyword(source.text) {
         return Err(Unread::NoRdf);
     }
-    let json = Json::parse(source.text, &mut source.out.held)?;
+    let text = mended(source.text, &mut source.out)?;
+    let json = Json::parse(&text, &mut source.out.held)?;
     let is_meant = is_meant || json.has_key(&|key| key == "@context");
     match add(&json, linked, processor, &mut source.out) {
         // Plain JSON can have a key such as `@type` by chance.
@@ -57,6 +59,7 @@ pub(crate) fn read_script(
     processor: &mut Processor<'_>,
     out: &mut Collector<'_>,
 ) -> Result<(), Unread> {
+    let text = &*mended(text, out)?;
     let tidy;
     let json = match Json::parse(text, &mut out.held) {
         Ok(json) => json,
@@ -67,6 +70,13 @@ pub(crate) fn read_script(
         }
     };
     add(&json, None, processor, out)
+}
+
+/// Half of a surrogate pair costs one triple, as any other fault of encoding does.
+fn mended<'t>(text: &'t str, out: &mut Collector<'_>) -> Result<Cow<'t, str>, String> {
+    let Some(mended) = json::without_half_pairs(text) else { return Ok(text.into()) };
+    out.is_garbled = true;
+    out.held.grow(mended.len()).map(|()| mended.into())
 }
 
 /// Whether JSON, or the start of it, may have a keyword as a key.

@@ -123,7 +123,8 @@ impl<'t> Reader<'t, '_, '_> {
         let mut found = Vec::new();
         pending.extend(tree.children(item));
         while let Some(id) = pending.pop() {
-            self.out.meter.charge(1)?;
+            // Many items can refer to one long element, and remembering each step takes longer than taking it.
+            self.out.meter.charge(if seen.is_some() { 64 } else { 1 })?;
             let Some(element) = tree.element(id).filter(|_| seen.as_mut().is_none_or(|seen| seen.insert(id)))
             else {
                 continue;

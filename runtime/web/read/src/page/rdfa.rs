@@ -165,7 +165,7 @@ impl<'t> Reader<'t, '_, '_> {
         for (words, direction) in [(rel, forward), (rev, Direction::Backward)] {
             for word in words.into_iter().flatten() {
                 if let Some(NamedOrBlankNode::NamedNode(predicate)) = self.name(word, &context)? {
-                    let is_layout = LAYOUT.contains(&word)
+                    let is_layout = LAYOUT.iter().any(|own| own.eq_ignore_ascii_case(word))
                         || predicate == DESCRIBED_BY
                         || (word.contains("://") && element.name.local == local_name!("link"));
                     self.is_meant |= !is_layout || resources.has_about;
