@@ -210,6 +210,18 @@ fn check_warns_of_slips() {
         .exits(0)
         .says("nothing binds ?nme")
         .says("nothing binds ?age");
+    project("MATCH { :a :from ?since } AND MATCH { ?s :day ?day FILTER(?day > ?since) }")
+        .run("check q.ldql")
+        .says("nothing binds ?since");
+    project("SELECT ?s { ?s :day ?day FILTER(?day > ?since) }")
+        .run("check q.ldql --from sparql-match")
+        .says("nothing binds ?since");
+    assert_eq!(
+        project("MATCH { ?s :day ?day FILTER NOT EXISTS { ?s :day ?other FILTER(?other > ?day) } }")
+            .run("check q.ldql")
+            .errors,
+        ""
+    );
     project(NAME).run("run q.ldql").exits(0).says("--seed");
 }
 

@@ -6,7 +6,7 @@ use ldql_planner::{LinkPath, Query};
 use ldql_sparql::{build, visit};
 use oxrdf::NamedNode;
 use spargebra::algebra::{GraphPattern, PropertyPathExpression};
-use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
+use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern, TriplePattern};
 
 use super::{Fault, Lowered, Text, sparql};
 use crate::language::Language;
@@ -24,7 +24,7 @@ pub(super) fn lower(text: &Text<'_>, language: Language) -> Result<Lowered, Faul
     Ok(parsed.over(path, default_seeds, text))
 }
 
-/// The triple patterns of a query, and the IRIs in subject and object position.
+/// The triple patterns of a query, and the IRIs in subject and object position, directly or through `VALUES`.
 fn triple_patterns(query: &GraphPattern) -> (Vec<TriplePattern>, Vec<NamedNode>) {
     fn of_path(path: &PropertyPathExpression, triples: &mut Vec<TriplePattern>) {
         use PropertyPathExpression::*;
@@ -47,21 +47,31 @@ fn triple_patterns(query: &GraphPattern) -> (Vec<TriplePattern>, Vec<NamedNode>)
     }
 
     let mut triples = Vec::new();
-    let mut iris = IndexSet::new();
+    let (mut nodes, mut listed) = (IndexSet::new(), Vec::new());
     let iri =
         |term: &TermPattern| if let TermPattern::NamedNode(iri) = term { Some(iri.clone()) } else { None };
     // `spargebra` has already expanded the sequences and inverses that stand under no other operator.
     visit::patterns(query, &mut |part| match part {
         GraphPattern::Bgp { patterns } => {
             triples.extend_from_slice(patterns);
-            iris.extend(patterns.iter().flat_map(|triple| [&triple.subject, &triple.object]).filter_map(iri));
+            nodes.extend(patterns.iter().flat_map(|triple| [&triple.subject, &triple.object]));
         }
         GraphPattern::Path { subject, path, object } => {
             of_path(path, &mut triples);
-            iris.extend([subject, object].into_iter().filter_map(iri));
+            nodes.extend([subject, object]);
+        }
+        GraphPattern::Values { variables, bindings } => {
+            listed.extend(bindings.iter().flat_map(|row| variables.iter().zip(row)))
         }
         _ => {}
     });
+    let mut iris: IndexSet<_> = nodes.iter().copied().filter_map(iri).collect();
+    iris.extend(listed.into_iter().filter_map(|(variable, value)| match value {
+        Some(GroundTerm::NamedNode(iri)) if nodes.contains(&TermPattern::from(variable.clone())) => {
+            Some(iri.clone())
+        }
+        _ => None,
+    }));
     (triples, iris.into_iter().collect())
 }
 
