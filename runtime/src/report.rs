@@ -70,6 +70,22 @@ pub enum Event<'a> {
         /// The URL of its next page.
         next: &'a str,
     },
+    /// A page of a collection is dead, so the collection ends early there. A run tells this at its end.
+    #[non_exhaustive]
+    DeadPage {
+        /// The URL of the document that links to it.
+        url: &'a str,
+        /// The URL of the page.
+        next: &'a str,
+        /// Why it is dead.
+        reason: &'a str,
+    },
+    /// A response could not be written to the cache, which is still read. A run tells this once.
+    #[non_exhaustive]
+    UnwritableCache {
+        /// What the system said.
+        reason: &'a str,
+    },
 }
 
 /// The lookup of one URL.
@@ -171,7 +187,7 @@ pub enum Hint {
     },
     /// A step `p` matched nothing, but a document that it was tried in has `p` with another subject.
     OtherSubject(LinkPattern, Term),
-    /// A seed's document says nothing of the seed, but speaks of it with a fragment or a slash.
+    /// A seed's document says nothing of the seed, but speaks of it with a fragment, a slash or other escapes.
     NearSeed {
         /// The seed.
         written: String,
@@ -180,6 +196,10 @@ pub enum Hint {
     },
     /// The query walks containers, and this seed is dead and does not end in a slash.
     DeadWithoutSlash(String),
+    /// The same seed is live, but all that it contains is dead.
+    EmptyWithoutSlash(String),
+    /// The query looks for storages, and no document names one.
+    NoStorage,
 }
 
 /// What one operator did, all its evaluations together.

@@ -42,7 +42,8 @@ fn on_web(folder: &Folder, command: &str) -> Done {
 fn slips_with_pods_get_a_hint() {
     let folder = Folder::new();
     let web = "<card> { <card#me> :knows :b ; :index :index } :index { [] :lists :b } <box/> { <box/> <http://www.w3.org/ns/ldp#contains> :b }
-        :moved <http://www.w3.org/2007/05/powder-s#describedby> <moved/> . <moved/> { <moved/> :knows :b }";
+        :moved <http://www.w3.org/2007/05/powder-s#describedby> <moved/> . <moved/> { <moved/> :knows :b }
+        :flat { :flat <http://www.w3.org/ns/ldp#contains> :gone } <Zoë> { <Zoë> :name 1 }";
     folder.write("web.trig", prologue(BASE) + web);
     for (seed, query, hint) in [
         (
@@ -55,6 +56,9 @@ fn slips_with_pods_get_a_hint() {
             "FOLLOW :index / :lists MATCH { ?s :name ?o }",
             "its subject is a blank node; (_, :lists, _) follows",
         ),
+        ("flat", "FOLLOW contents MATCH { ?s :name ?o }", "ends in a slash, as in <flat/>"),
+        ("card#me", "FOLLOW pod MATCH { ?s :name ?o }", "no profile names a storage"),
+        ("Zo%C3%AB", "MATCH { <Zo%C3%AB> :name ?o }", "speaks of <Zoë>"),
         ("moved", "FOLLOW :knows MATCH { ?s ?p ?o }", "speaks of <moved/>"),
         ("box", "FOLLOW contents MATCH { ?s ?p ?o }", "if it is a container, write <box/>"),
         (

@@ -16,6 +16,9 @@ pub(crate) fn trials() -> Vec<Trial> {
         a_redirect_that_sets_a_cookie_is_not_cached,
         a_capped_document_is_used_and_counts_as_failed,
         what_may_pass_is_tried_again,
+        a_dead_page_is_named,
+        a_cache_that_cannot_be_written_is_named_once,
+        orphaned_files_leave_the_cache,
     ]
 }
 
@@ -89,4 +92,41 @@ fn what_may_pass_is_tried_again() {
         );
         assert_eq!(ask(&server, ALL, "--strict").exits(0).rows(""), ["1"]);
     }
+}
+
+fn a_dead_page_is_named() {
+    let firsts = [
+        Reply::turtle("[] <http://www.w3.org/ns/hydra/core#next> :b ."),
+        Reply::turtle("[] <http://www.w3.org/ns/hydra/core#next> '/b' ."),
+        Reply::turtle("").header("Link", "<b>; rel=next"),
+    ];
+    for first in firsts {
+        let server = Server::of(vec![("a", first), ("b", Reply::redirect("/gone"))]);
+        ask(&server, "FOLLOW pages MATCH { ?s :n ?o }", "")
+            .exits(0)
+            .says("the collection is cut")
+            .says("/b> is dead");
+    }
+}
+
+fn a_cache_that_cannot_be_written_is_named_once() {
+    let folder = Folder::new();
+    let cache = folder.path().join("cache");
+    let server = Server::new(move |_| {
+        let _ = std::fs::remove_dir(&cache);
+        Reply::turtle(":a :n 1 .").header("Cache-Control", "max-age=600")
+    });
+    let done =
+        folder.write("q", ALL).run(&format!("run q --cache cache --seed {0}a --seed {0}b", server.base));
+    assert_eq!(done.exits(0).errors.matches("cannot be written").count(), 1);
+}
+
+fn orphaned_files_leave_the_cache() {
+    let server = Server::new(|_| Reply::turtle(":a :n 1 .").header("Cache-Control", "max-age=600"));
+    let folder = Folder::new();
+    folder.write("q", ALL).write("cache/.tmpAAAAAA", "old").write("cache/.tmpBBBBBB", "of another run");
+    let [old, new] = ["cache/.tmpAAAAAA", "cache/.tmpBBBBBB"].map(|name| folder.path().join(name));
+    std::fs::File::open(&old).unwrap().set_modified(std::time::SystemTime::UNIX_EPOCH).unwrap();
+    folder.run(&format!("run q --cache cache --seed {}a", server.base)).exits(0);
+    assert_eq!((old.exists(), new.exists()), (false, true));
 }

@@ -78,6 +78,8 @@ fn spell(hint: &Hint, printer: Printer<'_>) -> String {
         Hint::DeadWithoutSlash(seed) => {
             format!("the seed <{seed}> is dead; if it is a container, write <{seed}/>")
         }
+Hint::EmptyWithoutSlash(seed) => format!("all that <{seed}> contains is dead; a container's name ends in a slash, as in <{seed}/>"),
+Hint::NoStorage => "no profile names a storage with pim:storage; give the root of the pod as a seed, and FOLLOW contents".to_owned(),
         Hint::OtherSubject(link, subject) => {
             let subject = if subject.is_blank_node() {
                 "a blank node".to_owned()

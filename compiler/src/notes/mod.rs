@@ -6,10 +6,16 @@ pub(crate) use self::emptiness::on_emptiness;
 use crate::text::counted;
 use crate::{Event, Lookup, Outcome, Stats};
 
-/// What was wrong with a document or a seed.
+/// What was wrong with a document, a seed or the cache.
 pub(crate) fn complaint(event: Event<'_>) -> Option<String> {
     match event {
         Event::DeadSeed { iri, reason, .. } => Some(format!("the seed <{iri}> is dead: {reason}")),
+        Event::DeadPage { url, next, reason, .. } => {
+            Some(format!("the collection is cut after <{url}>, since its page <{next}> is dead: {reason}"))
+        }
+        Event::UnwritableCache { reason, .. } => {
+            Some(format!("the cache is read, but cannot be written: {reason}"))
+        }
         Event::Lookup(Lookup { url, outcome: Outcome::Failed(reason), .. }) => {
             Some(format!("<{url}> failed: {reason}"))
         }

@@ -1,18 +1,20 @@
 //! What the documents that were read say about why a query has no solution.
 
 use ldql_plan::tree::Place;
-use ldql_web::without_password;
+use ldql_web::{url_of, without_password};
 use oxrdf::vocab::rdf;
 use oxrdf::{NamedNode, NamedNodeRef};
 use rustc_hash::FxHashSet;
 
 use super::Engine;
 use super::automaton::Link;
+use crate::graph::Graph;
 use crate::lookup::Status;
 use crate::report::Hint;
 use crate::vocabulary::twin;
 
 const CONTAINS: &str = "http://www.w3.org/ns/ldp#contains";
+const STORAGE: &str = "http://www.w3.org/ns/pim/space#storage";
 
 impl Engine {
     pub(super) fn hints(&self, seeds: &[NamedNode]) -> Vec<Hint> {
@@ -21,19 +23,27 @@ impl Engine {
         if hints.is_empty() {
             hints.extend(self.prepared.links.iter().filter_map(|link| self.other_subject(link)));
         }
+        hints.extend(self.lacks_storage().then_some(Hint::NoStorage));
         hints.extend(self.twins());
         hints.extend(self.context.failed_filters());
         hints
     }
 
-    /// A seed that lacks its fragment or its last slash.
+    /// A seed that lacks its fragment or its last slash, or is escaped otherwise than in its document.
     fn slip_in(&self, seed: &NamedNode) -> Option<Hint> {
         let own = self.context.terms.borrow_mut().intern(seed);
         let terms = self.context.terms.borrow();
         let written = without_password(seed.as_str()).into_owned();
-        let graph = match self.lookups.borrow_mut().outcome(own, &terms) {
+        let is_walked = self.prepared.vocabulary.predicates.contains(CONTAINS);
+        let status = self.lookups.borrow_mut().outcome(own, &terms);
+        let graph = match status {
+            Status::Live(graph)
+                if is_walked && !written.ends_with('/') && self.has_only_dead_members(&graph) =>
+            {
+                return Some(Hint::EmptyWithoutSlash(written));
+            }
             Status::Live(graph) if graph.count([Some(own), None, None]) == 0 => graph,
-            Status::Dead if self.prepared.vocabulary.predicates.contains(CONTAINS) => {
+            Status::Dead if is_walked => {
                 let name = written
                     .rsplit('/')
                     .next()
@@ -45,9 +55,28 @@ impl Engine {
         let subjects = graph.triples().iter().filter_map(|[subject, ..]| terms.iri(*subject));
         let near = subjects.filter(|iri| {
             iri.strip_prefix(&written).is_some_and(|rest| rest == "/" || rest.starts_with('#'))
+                || url_of(iri).is_some_and(|url| Some(url) == url_of(&written))
         });
         let used = near.min_by_key(|iri| !iri.ends_with("#me"))?.to_owned();
         Some(Hint::NearSeed { written, used })
+    }
+
+    fn has_only_dead_members(&self, container: &Graph) -> bool {
+        let terms = self.context.terms.borrow();
+        let links =
+            container.triples().iter().filter(|[_, predicate, _]| terms.iri(*predicate) == Some(CONTAINS));
+        let mut members =
+            links.map(|[.., member]| self.lookups.borrow_mut().outcome(*member, &terms)).peekable();
+        members.peek().is_some() && members.all(|status| matches!(status, Status::Dead))
+    }
+
+    /// Whether the plan reads `pim:storage`, and no document has that or any container.
+    fn lacks_storage(&self) -> bool {
+        let (terms, lookups) = (self.context.terms.borrow(), self.lookups.borrow());
+        let mut triples = lookups.documents().flat_map(|graph| graph.triples());
+        self.prepared.vocabulary.predicates.contains(STORAGE)
+            && lookups.documents().next().is_some()
+            && !triples.any(|[_, predicate, _]| matches!(terms.iri(*predicate), Some(STORAGE | CONTAINS)))
     }
 
     fn other_subject(&self, link: &Link) -> Option<Hint> {

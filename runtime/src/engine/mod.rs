@@ -172,8 +172,8 @@ impl Engine {
                 drop(held);
                 (url, response, duration)
             }
-            Message::Paused(url) => {
-                self.lookups.borrow_mut().pause(url);
+            Message::Notice(url, notice) => {
+                self.lookups.borrow_mut().notice(url, &notice);
                 return Ok(());
             }
             Message::Cancel => return Err(Stop),

@@ -2,6 +2,7 @@
 
 mod credit;
 mod inbox;
+mod paging;
 mod requests;
 mod schedule;
 mod source;
@@ -24,6 +25,7 @@ pub(crate) use status::Status;
 pub(crate) use urls::UrlId;
 
 use self::credit::Credit;
+use self::paging::Paging;
 use self::requests::{Sent, Waiters};
 use self::schedule::Schedule;
 use self::urls::Urls;
@@ -41,8 +43,7 @@ pub(crate) struct Lookups {
     urls: Urls,
     documents: Vec<Read>,
     whole_pages: FxHashMap<UrlId, Rc<Graph>>,
-    /// Each document with a `Link: rel="next"`, and where that leads.
-    next_pages: Vec<[UrlId; 2]>,
+    paging: Paging,
     waiting: FxHashMap<UrlId, Waiters>,
     sent: FxHashMap<UrlId, Sent>,
     /// The unsent URLs that a lookup goes on to: by a redirect, or from a page to its RDF. They come before all new
@@ -54,6 +55,7 @@ pub(crate) struct Lookups {
     /// The seeds that are not yet reported as dead.
     unreported_seeds: FxHashSet<TermId>,
     reported_loops: FxHashSet<UrlId>,
+    has_reported_cache: bool,
     /// Why all further lookups give nothing.
     closed: Option<RunError>,
     /// The same, once a lookup has had to give nothing for that reason.
@@ -98,12 +100,13 @@ impl Lookups {
             charge: Charge::default(),
             documents: Vec::new(),
             whole_pages: FxHashMap::default(),
-            next_pages: Vec::new(),
+            paging: Paging::new(vocabulary),
             waiting: FxHashMap::default(),
             sent: FxHashMap::default(),
             continued: FxHashSet::default(),
             unreported_seeds: seeds,
             reported_loops: FxHashSet::default(),
+            has_reported_cache: false,
             closed: None,
             shortfall: None,
             credit: Credit::default(),

@@ -4,7 +4,7 @@ use std::rc::{Rc, Weak};
 use std::sync::Arc;
 use std::time::Duration;
 
-use ldql_web::{Request, Response, locked, without_password};
+use ldql_web::{Notice, Request, Response, locked, without_password};
 use oxrdf::NamedNodeRef;
 use smallvec::SmallVec;
 use tokio::task::AbortHandle;
@@ -89,10 +89,20 @@ impl Lookups {
         )
     }
 
-    /// Lets another origin have the slot of a request that waits for its own.
-    pub(crate) fn pause(&mut self, url: UrlId) {
-        if self.sent.get_mut(&url).is_some_and(|sent| !std::mem::replace(&mut sent.is_paused, true)) {
-            self.schedule.free_slot();
+    /// Takes in what a request tells while it is under way.
+    pub(crate) fn notice(&mut self, url: UrlId, notice: &Notice) {
+        match notice {
+            // Another origin can have its slot.
+            Notice::Paused => {
+                if self.sent.get_mut(&url).is_some_and(|sent| !std::mem::replace(&mut sent.is_paused, true)) {
+                    self.schedule.free_slot();
+                }
+            }
+            Notice::Uncached(reason) => {
+                if !std::mem::replace(&mut self.has_reported_cache, true) {
+                    self.source.report(Event::UnwritableCache { reason });
+                }
+            }
         }
     }
 
@@ -145,8 +155,7 @@ impl Lookups {
                 let graph =
                     Rc::new(Graph::new(terms.import(document, &self.predicates)).with_header_links(links));
                 self.documents.push(Read { url, new_terms: known..terms.len(), graph: Rc::clone(&graph) });
-                let next = document.links().iter().find(|(relation, _)| relation == "next");
-                self.next_pages.extend(next.and_then(|(_, target)| Some([url, self.urls.of_iri(target)?])));
+                self.note_pages(url, document);
                 (
                     match document.alternate().and_then(|alternate| self.urls.of_iri(alternate)) {
                         Some(alternate) => Entry::Page { own: graph, alternate },
@@ -215,16 +224,7 @@ impl Lookups {
 
     /// Ends all requests, and the recording.
     pub(crate) fn finish(&mut self) -> std::io::Result<()> {
-        let is_unread = |next: &UrlId| {
-            matches!(self.urls[*next], Entry::Open)
-                && !self.sent.contains_key(next)
-                && !self.waiting.contains_key(next)
-        };
-        if let Some(pages) = self.next_pages.iter().find(|[_, next]| self.closed.is_none() && is_unread(next))
-        {
-            let [url, next] = pages.map(|url| self.urls.text(url));
-            self.source.report(Event::UnreadPage { url, next });
-        }
+        self.report_pages();
         self.abort();
         self.source.recorder.take().map_or(Ok(()), |mut recorder| recorder.flush())
     }

@@ -3,7 +3,7 @@
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
-use ldql_web::{AnyWeb, Held, Recorder, Request, Response, locked};
+use ldql_web::{AnyWeb, Held, Notice, Recorder, Request, Response, locked};
 use tokio::task::AbortHandle;
 
 use super::UrlId;
@@ -26,8 +26,7 @@ pub(crate) struct Source {
 pub(crate) enum Message {
     /// With the memory that it takes until the engine has read it.
     Response(UrlId, Response, Duration, Option<Held>),
-    /// The request for this URL waits for an origin that asked for a pause.
-    Paused(UrlId),
+    Notice(UrlId, Notice),
     Cancel,
 }
 
@@ -36,7 +35,7 @@ impl Source {
     pub(super) fn send(&self, url: UrlId, request: Request) -> AbortHandle {
         let web = Arc::clone(&self.web);
         let engine = self.messages.clone();
-        let request = request.on_pause(move || drop(engine.send(Message::Paused(url))));
+        let request = request.on_notice(move |notice| drop(engine.send(Message::Notice(url, notice))));
         let mut reply = Reply { url, start: Instant::now(), to: Some(self.messages.clone()) };
         let budget = Arc::clone(&self.progress.budget);
         let fetch = async move {

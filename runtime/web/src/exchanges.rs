@@ -154,7 +154,7 @@ impl Exchanges {
                             url: &url,
                             purpose: Purpose::Robots,
                             credentials: None,
-                            on_pause: ask.on_pause,
+                            listener: ask.listener,
                         })
                         .await
                 };

@@ -23,4 +23,4 @@ pub use live::LiveWeb;
 pub use network::{Network, SetupError};
 pub use recorded::{RecordedWeb, WebFileError};
 pub use recorder::Recorder;
-pub use seam::{AnyWeb, MAX_REDIRECTS, Request, Response, Web};
+pub use seam::{AnyWeb, MAX_REDIRECTS, Notice, Request, Response, Web};

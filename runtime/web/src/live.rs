@@ -173,7 +173,7 @@ impl LiveWeb {
                 url: &url,
                 purpose: Purpose::Context,
                 credentials: credentials.as_ref(),
-                on_pause: &request.on_pause,
+                listener: &request.listener,
             };
             let mut fetched = self.exchanges.fetch(ask).await;
             let hops = if next == iri { Hops::All } else { Hops::Known };
@@ -215,7 +215,7 @@ impl Web for LiveWeb {
             url: &url,
             purpose: Purpose::Document,
             credentials: request.credentials.as_ref(),
-            on_pause: &request.on_pause,
+            listener: &request.listener,
         };
         let is_new = !self.exchanges.has(ask.purpose, &url);
         let fetched = self.exchanges.fetch(ask).await;

@@ -29,22 +29,31 @@ pub struct Request {
     pub(crate) predicates: Arc<Predicates>,
     /// From the user and password in that IRI. Its `Debug` hides them.
     pub(crate) credentials: Option<HeaderValue>,
-    pub(crate) on_pause: OnPause,
+    pub(crate) listener: Listener,
 }
 
-/// Tells a run that a request waits for a paused origin, and so takes none of the run's slots.
-#[derive(Clone, Default)]
-pub(crate) struct OnPause(Option<Arc<dyn Fn() + Send + Sync>>);
+/// What a request tells its run while it is under way.
+pub enum Notice {
+    /// It waits for an origin that asked for a pause, and so takes none of the run's slots.
+    Paused,
+    /// Its response could not be written to the cache, for this reason.
+    Uncached(String),
+}
 
-impl OnPause {
-    pub(crate) fn call(&self) {
-        self.0.iter().for_each(|tell| tell());
+#[derive(Clone, Default)]
+pub(crate) struct Listener(Option<Arc<dyn Fn(Notice) + Send + Sync>>);
+
+impl Listener {
+    pub(crate) fn tell(&self, notice: Notice) {
+        if let Some(hear) = &self.0 {
+            hear(notice);
+        }
     }
 }
 
-impl std::fmt::Debug for OnPause {
+impl std::fmt::Debug for Listener {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str("OnPause")
+        f.write_str("Listener")
     }
 }
 
@@ -55,13 +64,13 @@ impl Request {
         let written = iri.and_then(|iri| iri.split('#').next()).filter(|written| *written != url);
         let credentials = written.and_then(basic_credentials);
         let written = written.map(|written| without_password(written).into_owned());
-        Self { url, written, predicates, credentials, on_pause: OnPause::default() }
+        Self { url, written, predicates, credentials, listener: Listener::default() }
     }
 
-    /// Has `tell` called if the request has to wait for an origin that asked for a pause.
+    /// Has `tell` called with each notice.
     #[doc(hidden)]
-    pub fn on_pause(self, tell: impl Fn() + Send + Sync + 'static) -> Self {
-        Self { on_pause: OnPause(Some(Arc::new(tell))), ..self }
+    pub fn on_notice(self, tell: impl Fn(Notice) + Send + Sync + 'static) -> Self {
+        Self { listener: Listener(Some(Arc::new(tell))), ..self }
     }
 
     /// The IRI without its fragment, normalized and percent-encoded.

@@ -70,8 +70,7 @@ struct Head {
 
 impl Cache {
     pub(super) fn open(folder: &Path, max_size: u64) -> Result<Self, SetupError> {
-        let writable = std::fs::create_dir_all(folder).and_then(|()| tempfile::tempfile_in(folder));
-        writable.map_err(|error| {
+        std::fs::create_dir_all(folder).map_err(|error| {
             SetupError::Io(format!("the cache {} cannot be written: {error}", folder.display()))
         })?;
         Ok(Self { folder: folder.to_owned(), eviction: Arc::new(Eviction::new(folder, max_size)) })
@@ -107,22 +106,22 @@ impl Slot {
     }
 
     /// Stores a reply, or removes the entry that it outdates. If that fails, the next run has a miss.
-    pub(super) async fn store(self, stored: Stored, request: &HeaderMap) {
+    pub(super) async fn store(self, stored: Stored, request: &HeaderMap) -> std::io::Result<()> {
         if stored.reply.status.is_server_error() {
-            return;
+            return Ok(());
         }
         let is_kept = freshness::is_storable(&stored.reply, request)
             && self.eviction.has_room_for(stored.reply.body.len());
         let write = move || {
             if !is_kept {
-                return std::fs::remove_file(&self.path);
+                return if self.path.exists() { std::fs::remove_file(&self.path) } else { Ok(()) };
             }
             let mut file = tempfile::NamedTempFile::new_in(self.path.parent().unwrap_or(&self.path))?;
             encode(&stored, &mut file)?;
             self.eviction.added(file.persist(&self.path)?.metadata()?.len());
             Ok(())
         };
-        let _ = tokio::task::spawn_blocking(write).await;
+        tokio::task::spawn_blocking(write).await?
     }
 }
 

@@ -2,9 +2,12 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use crate::locked;
+
+/// No entry takes so long to write. A temporary file of this age is from a process that was killed.
+const ORPHANED: Duration = Duration::from_secs(3_600);
 
 pub(super) struct Eviction {
     folder: PathBuf,
@@ -30,10 +33,12 @@ impl Eviction {
     }
 
     /// Measures the folder, and returns its size afterwards. Some room is made beyond the limit, so
-    /// that not every write needs this. Files that are not named like entries are left alone.
+    /// that not every write needs this. Files that are named neither like entries nor like their
+    /// temporary files are left alone.
     fn evict(&self) -> u64 {
         let is_entry = |name: &[u8]| name.len() == 64 && name.iter().all(u8::is_ascii_hexdigit);
-        let files = std::fs::read_dir(&self.folder).into_iter().flatten().flatten();
+        let files =
+            std::fs::read_dir(&self.folder).into_iter().flatten().flatten().inspect(remove_if_orphaned);
         let mut entries: Vec<(SystemTime, u64, PathBuf)> = files
             .filter(|file| is_entry(file.file_name().as_encoded_bytes()))
             .filter_map(|file| {
@@ -50,5 +55,14 @@ impl Eviction {
             }
         }
         total
+    }
+}
+
+fn remove_if_orphaned(file: &std::fs::DirEntry) {
+    let name = file.file_name();
+    let is_temporary = name.as_encoded_bytes().strip_prefix(b".tmp").is_some_and(|rest| rest.len() == 6);
+    let age = || file.metadata().ok()?.modified().ok()?.elapsed().ok();
+    if is_temporary && age().is_some_and(|age| age > ORPHANED) {
+        let _ = std::fs::remove_file(file.path());
     }
 }

@@ -38,7 +38,7 @@ use self::origins::{Origin, Origins};
 use self::reply::Reply;
 use self::retry::{FIRST_BACKOFF, RETRIES, may_pass, retry_after};
 use crate::basic::basic_credentials;
-use crate::seam::OnPause;
+use crate::seam::{Listener, Notice};
 use crate::{Budget, Network, SetupError};
 
 /// The answer to a request for one URL.
@@ -143,7 +143,7 @@ pub(crate) struct Ask<'a> {
     pub(crate) purpose: Purpose,
     /// From a password in the link that led here.
     pub(crate) credentials: Option<&'a HeaderValue>,
-    pub(crate) on_pause: &'a OnPause,
+    pub(crate) listener: &'a Listener,
 }
 
 impl Http {
@@ -235,7 +235,9 @@ impl Http {
             Some(_) => self.with_retries(ask, origin, headers.clone()).await?,
             None => reply,
         };
-        slot.store(Stored { reply: reply.clone(), time }, &headers).await;
+        if let Err(error) = slot.store(Stored { reply: reply.clone(), time }, &headers).await {
+            ask.listener.tell(Notice::Uncached(error.to_string()));
+        }
         Ok(reply)
     }
 
@@ -252,7 +254,7 @@ impl Http {
         let mut retries = 0;
         let mut bearer = self.session(ask, origin).map(|session| Bearer::new(session, ask.url));
         loop {
-            let turn = origins.wait_for_turn(origin, ask.on_pause).await?;
+            let turn = origins.wait_for_turn(origin, ask.listener).await?;
             self.budget.spend()?;
             if let Some(bearer) = &mut bearer {
                 Box::pin(bearer.sign(&mut headers)).await?;

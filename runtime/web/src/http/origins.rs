@@ -10,7 +10,7 @@ use tokio::time::Instant;
 use url::Url;
 
 use crate::Network;
-use crate::seam::OnPause;
+use crate::seam::{Listener, Notice};
 use crate::{SetupError, locked};
 
 const MAX_IDLE: usize = 4_096;
@@ -79,12 +79,12 @@ impl Origins {
     pub(super) async fn wait_for_turn<'a>(
         &'a self,
         origin: &'a Origin,
-        on_pause: &OnPause,
+        listener: &Listener,
     ) -> Result<[Option<SemaphorePermit<'a>>; 2], String> {
         let own = origin.requests.acquire().await.ok();
         loop {
             while let Some(end) = origin.end_of_pause()? {
-                on_pause.call();
+                listener.tell(Notice::Paused);
                 tokio::time::sleep_until(end).await;
             }
             let shared = self.in_all.acquire().await.ok();
