@@ -130,12 +130,14 @@ fn robots_are_obeyed_on_request() {
         "text/plain",
         "User-agent: other\nDisallow: /\n\nUser-agent: ldqlc\nDisallow: /d\nAllow: /d*.ttl$\n",
     );
-    for (robots, expected) in
-        [(rules, &["<d2.ttl>"][..]), (Reply::status(403), &["<d1>", "<d2.ttl>"]), (Reply::status(502), &[])]
-    {
+    for (robots, expected, tries) in [
+        (rules, &["<d2.ttl>"][..], 1),
+        (Reply::status(403), &["<d1>", "<d2.ttl>"], 1),
+        (Reply::status(502), &[], 4),
+    ] {
         let server = site(robots);
         assert_eq!(ask(&server, SELECTED, "--robots").rows(&server.base), expected);
-        assert_eq!(server.count("robots.txt"), 1);
+        assert_eq!(server.count("robots.txt"), tries);
     }
 }
 
