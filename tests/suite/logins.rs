@@ -32,7 +32,7 @@ pub(crate) fn trials() -> Vec<Trial> {
         a_registered_secret_is_sent_as_told,
         client_credentials_outlive_a_refresh_token_and_an_outage,
         a_profile_can_be_a_page_with_its_turtle,
-        the_frozen_login_opens,
+        the_frozen_logins_open,
     ]
 }
 
@@ -274,11 +274,15 @@ fn a_profile_can_be_a_page_with_its_turtle() {
     assert_eq!(RUNTIME.block_on(Login::client_credentials(&webid, "script", SECRET)).unwrap().webid(), webid);
 }
 
-fn the_frozen_login_opens() {
+fn the_frozen_logins_open() {
+    ["login-v1.json", "login-v1-registered.json"].into_iter().for_each(opens);
+}
+
+fn opens(sample: &str) {
     let (folder, webid) = (Folder::new(), "https://pod.example.org/card#me");
     let server =
         Server::new(|asked| Reply::turtle(&format!("[] :by '{}' .", asked.header("Authorization").unwrap())));
-    let stored = std::fs::read(repository("tests/stored/login-v1.json")).unwrap();
+    let stored = std::fs::read(repository(&format!("tests/stored/{sample}"))).unwrap();
     folder.write(&format!("state/ldqlc/logins/{:x}.json", Sha256::digest(webid)), stored);
     folder.write("q.ldql", "MATCH { [] ?p ?token } FILTER(true)");
     let done = folder.run(&format!("run q.ldql --as {webid} --seed {0} --identify-to {0}", server.base));
