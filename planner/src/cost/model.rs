@@ -297,7 +297,7 @@ impl Cost {
     }
 
     /// For a whole part or branch with these facts: none of its variables has more values than it has rows.
-    pub(crate) fn as_a_whole(mut self, facts: &Facts) -> Self {
+    pub(crate) fn into_whole(mut self, facts: &Facts) -> Self {
         let rows = if facts.needs.is_empty() { facts.rows } else { f64::INFINITY };
         for own in &mut self.values {
             (own.most, own.surviving) = ((own.most * own.surviving).min(rows), 1.0);

@@ -83,7 +83,7 @@ impl Extractor<'_> {
             Node::Part(_) => {
                 match figures.zip(parts).and_then(|(own, set)| own.lookups(set.parts.minimum()?)) {
                     Some(lookups) => body().with_lookups(lookups, choice.digest),
-                    None => body().as_a_whole(facts),
+                    None => body().into_whole(facts),
                 }
             }
             Node::Seed(_) => body().seeded(children[0].facts.iris().len(), children[0].digest),
@@ -111,11 +111,11 @@ impl Extractor<'_> {
                 if is_optional {
                     left.cost.then(&right.cost, &join)
                 } else {
-                    left.cost.and(&right.cost.clone().as_a_whole(&right.facts), &right.facts.strong, &join)
+                    left.cost.and(&right.cost.clone().into_whole(&right.facts), &right.facts.strong, &join)
                 }
             }
             Node::Union(_) => {
-                let [a, b] = [0, 1].map(|n| children[n].cost.clone().as_a_whole(&children[n].facts));
+                let [a, b] = [0, 1].map(|n| children[n].cost.clone().into_whole(&children[n].facts));
                 a.or(&b)
             }
             Node::Project(_) => {

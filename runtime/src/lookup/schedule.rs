@@ -116,7 +116,8 @@ impl Schedule {
 
     fn give_turn(&mut self, id: OriginId) {
         let origin = &mut self.origins[id.0 as usize];
-        if !origin.has_turn && !(origin.lanes.is_empty() && origin.urgent.is_empty()) {
+        let is_idle = origin.lanes.is_empty() && origin.urgent.is_empty();
+        if !origin.has_turn && !is_idle {
             origin.has_turn = true;
             self.turns.push_back(id);
         }
