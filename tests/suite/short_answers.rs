@@ -11,6 +11,7 @@ const ALL: &str = "PROJECT ?o MATCH { ?s ?p ?o }";
 pub(crate) fn trials() -> Vec<Trial> {
     trials![
         a_page_can_be_cut_before_its_data,
+        json_and_xml_can_be_cut_before_their_signs,
         a_tar_file_can_be_cut_between_members,
         only_what_is_known_to_be_whole_is_cached,
         a_redirect_that_sets_a_cookie_is_not_cached,
@@ -28,6 +29,25 @@ fn a_page_can_be_cut_before_its_data() {
     ask(&server, ALL, "--strict").exits(5).says("cut short");
     let server = Server::of(vec![("a", page("<!DOCTYPE html><HTML><BODY><p>No data.</BODY></HTML>"))]);
     ask(&server, ALL, "--strict").exits(0).says("is dead");
+}
+
+fn json_and_xml_can_be_cut_before_their_signs() {
+    let texts = [
+        ("application/json", r#"{"title": "Tides", "more": [1]}"#),
+        ("application/xml", "<?xml version='1.0'?><feed><title>Tides</title></feed>"),
+    ];
+    for (media_type, whole) in texts {
+        let ask = |text: &str| {
+            ask(
+                &Server::of(vec![("a", Reply::new(media_type, text).delivered(Delivery::Unframed))]),
+                ALL,
+                "--strict",
+            )
+        };
+        ask(whole).exits(0).says("is dead");
+        ask(&whole[..whole.len() - 1]).exits(5);
+        ask(&whole[..whole.len() - 7]).exits(5);
+    }
 }
 
 fn a_tar_file_can_be_cut_between_members() {

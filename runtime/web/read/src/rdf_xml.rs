@@ -33,6 +33,10 @@ const RESERVED: [&str; 10] = [
 pub(crate) fn read(source: &mut Source<'_>) -> Result<(), Unread> {
     let is_declared = source.certainty == Certainty::Declared;
     let names_rdf = source.text.contains("22-rdf-syntax-ns");
+    // XML that is cut short may have named RDF later.
+    if !names_rdf && !source.is_whole && !xml::has_end(source.text) {
+        return Err(Unread::Failed("its root element is never closed: it was cut short".to_owned()));
+    }
     if !is_declared && !names_rdf {
         return Err(Unread::NoRdf);
     }

@@ -16,6 +16,8 @@ mod store;
 use std::borrow::Cow;
 use std::sync::Arc;
 
+use serde::de::IgnoredAny;
+
 pub(crate) use process::Processor;
 pub use store::{Contexts, Remote};
 
@@ -34,7 +36,9 @@ pub(crate) fn read(
     processor: &mut Processor<'_>,
 ) -> Result<(), Unread> {
     let is_meant = source.certainty == Certainty::Declared || linked.is_some();
-    if !is_meant && !may_have_keyword(source.text) {
+    // JSON that is cut short may have had its keywords later.
+    let is_cut = || serde_json::from_str::<IgnoredAny>(source.text).is_err_and(|error| error.is_eof());
+    if !is_meant && !may_have_keyword(source.text) && (source.is_whole || !is_cut()) {
         return Err(Unread::NoRdf);
     }
     let text = mended(source.text, &mut source.out)?;

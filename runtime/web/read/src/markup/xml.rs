@@ -46,6 +46,21 @@ pub(crate) fn parse(text: &str, memory: &Memory, consumer: Consumer<'_>) -> Resu
     Ok(parser.tree)
 }
 
+/// Whether the root element ends. What is not well formed before the text runs out counts as ending.
+pub(crate) fn has_end(text: &str) -> bool {
+    let (mut reader, mut depth) = (quick_xml::Reader::from_str(text), 0_usize);
+    loop {
+        match reader.read_event() {
+            Ok(Event::Start(_)) => depth += 1,
+            Ok(Event::End(_)) if depth > 1 => depth -= 1,
+            Ok(Event::Empty(_)) if depth > 0 => {}
+            Ok(Event::Eof) | Err(quick_xml::Error::Syntax(_)) => return false,
+            Ok(Event::End(_) | Event::Empty(_)) | Err(_) => return true,
+            Ok(_) => {}
+        }
+    }
+}
+
 struct Parser<'a, 'c> {
     prolog: &'a Prolog<'a>,
     tree: Tree,
