@@ -16,8 +16,7 @@ use crate::{Budget, MAX_REDIRECTS, Request, Response, Web, locked, without_passw
 /// A larger body is parsed off the threads that serve connections.
 const MAX_INLINE_SIZE: usize = 32 << 10;
 
-static PARSERS: LazyLock<Semaphore> =
-    LazyLock::new(|| Semaphore::new(std::thread::available_parallelism().map_or(1, usize::from)));
+static PARSERS: LazyLock<Semaphore> = LazyLock::new(one_for_each_core);
 
 /// The Web of HTTP and files, as one run sees it.
 pub struct LiveWeb {
@@ -26,6 +25,8 @@ pub struct LiveWeb {
     /// For each origin that gave a page without RDF: whether asking for Turtle alone gave some.
     wants_short_accept: Mutex<HashMap<url::Origin, Arc<OnceCell<bool>>>>,
     room: Room,
+    /// Its places in the line for the parsers, which all runs share. So few keep no other run waiting for long.
+    places: Semaphore,
 }
 
 impl LiveWeb {
@@ -40,7 +41,13 @@ impl LiveWeb {
         let robots = shared.network.obeys_robots.then(Robots::default);
         let exchanges =
             Exchanges::new(Http::new(shared, budget, seeds), Files::beneath(trusted), robots, room.clone());
-        Self { exchanges, contexts: Contexts::default(), wants_short_accept: Mutex::default(), room }
+        Self {
+            exchanges,
+            contexts: Contexts::default(),
+            wants_short_accept: Mutex::default(),
+            room,
+            places: one_for_each_core(),
+        }
     }
 
     /// `hops` are the known ones if a look ahead has been here, and has already sent all that may be sent.
@@ -154,7 +161,7 @@ impl LiveWeb {
                 may_load,
                 room: self.room.clone(),
             };
-            let iri = match read_in_turn(reader, body).await {
+            let iri = match read_in_turn(reader, body, &self.places).await {
                 Reading::NeedsContext(iri) => iri,
                 reading => return reading,
             };
@@ -196,10 +203,17 @@ impl LiveWeb {
     }
 }
 
-async fn read_in_turn(reader: Reader, body: &Arc<Body>) -> Reading {
+fn one_for_each_core() -> Semaphore {
+    static CORES: LazyLock<usize> =
+        LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
+    Semaphore::new(*CORES)
+}
+
+async fn read_in_turn(reader: Reader, body: &Arc<Body>, places: &Semaphore) -> Reading {
     if body.bytes.len() <= MAX_INLINE_SIZE && !body.is_packed() {
         return reader.read(body);
     }
+    let _place = places.acquire().await;
     let (permit, body) = (PARSERS.acquire().await, Arc::clone(body));
     let reading = tokio::task::spawn_blocking(move || {
         let _permit = permit;
