@@ -6,7 +6,7 @@ use crate::process::measure_until;
 use crate::server::Server;
 
 const SIZE: usize = 20 << 20;
-const BUDGETS: [usize; 2] = [32, 256];
+const BUDGETS: [usize; 3] = [32, 64, 256];
 const RDF: &str = "<RDF xmlns='http://www.w3.org/1999/02/22-rdf-syntax-ns#' xmlns:e='urn:e:'>";
 
 /// A start, numbered items up to the size, and an end.
@@ -35,6 +35,13 @@ fn documents() -> Vec<(&'static str, Vec<u8>)> {
         ("N-Triples", triples),
         ("Turtle, one list", text("<urn:a> <urn:p> (", |_| "1 ".into(), ") .")),
         ("Turtle, one literal", text("<urn:a> <urn:p> '", |_| "tide\\t".into(), "' .")),
+        ("Turtle, one IRI", text("<urn:a> <urn:p> <urn:", |_| "tide".into(), "> .")),
+        (
+            "RDF/XML, one literal",
+            text(&format!("{RDF}<e:T><e:p>"), |_| "tide&amp;".into(), "</e:p></e:T></RDF>"),
+        ),
+        ("JSON-LD, one literal", text("{\"@id\":\"urn:a\",\"urn:p\":\"", |_| "tide\\t".into(), "\"}")),
+        ("RDFa, one literal", text("<html><p property='urn:p'>", |_| "tide ".into(), "</html>")),
         ("RDF/XML, empty nodes", text(RDF, |_| "<e:T/>".into(), "</RDF>")),
         (
             "RDF/XML, one node",
@@ -56,9 +63,11 @@ pub(crate) fn run() {
             measure_until("ldqlc", &arguments, "SELECT (COUNT(*) AS ?n) WHERE MATCH { ?s ?p ?o }", &[0, 5])
         })
     };
-    let [idle, _] = measure(Vec::new()).map(|(run, _)| run.megabytes);
-    println!("\nIdle: {idle} MB\n\n| 20 MB of | MB under 32M | ratio | MB under 256M | ratio |");
-    println!("|---|--:|--:|--:|--:|");
+    let [idle, ..] = measure(Vec::new()).map(|(run, _)| run.megabytes);
+    println!(
+        "\nIdle: {idle} MB\n\n| 20 MB of | MB under 32M | ratio | under 64M | ratio | under 256M | ratio |"
+    );
+    println!("|---|--:|--:|--:|--:|--:|--:|");
     for (name, body) in documents() {
         print!("| {name} |");
         for ((run, code), budget) in measure(body).into_iter().zip(BUDGETS) {

@@ -90,7 +90,7 @@ fn an_extension_is_not_belied() {
         folder.read("out.nq").lines().filter(|line| line.starts_with("<urn:s> <urn:p> \"")).count(),
         2
     );
-folder.run("run q -o out.nt.gz").exits(0).says("will hold Turtle");
+    folder.run("run q -o out.nt.gz").exits(0).says("will hold Turtle");
     let years = "VALUES ?y { '-0043'^^xsd:gYear '-1+cmd'^^xsd:gYear }";
     folder.write("q", format!("PREFIX xsd: <http://www.w3.org/2001/XMLSchema#> MATCH {{ {years} }}"));
     folder.run("run q -o out.csv").exits(0);

@@ -77,7 +77,8 @@ impl From<Unwritable> for Failure {
 }
 
 /// Extensions that promise a format which there is no writer for.
-const UNWRITTEN: &str = "bz2 gz hdt htm html jsonl md ndjson ods parquet pdf trix xls xlsx xz yaml yml zip zst";
+const UNWRITTEN: &str =
+    "bz2 gz hdt htm html jsonl md ndjson ods parquet pdf trix xls xlsx xz yaml yml zip zst";
 
 /// The format that was asked for; else the one of `path`'s extension; else the usual one.
 pub(super) fn choose_format(
@@ -106,13 +107,14 @@ pub(super) fn choose_format(
     } else {
         Format::Tsv
     };
-let format = asked.or_else(by_extension).unwrap_or(usual);
-let extension = path.extension().and_then(|own| own.to_str()).unwrap_or_default().to_ascii_lowercase();
-if asked.is_none() && UNWRITTEN.split(' ').any(|own| own == extension) {
-    let written = if is_graph { "Turtle" } else { "TSV" };
-    let message = format!("no format is written as .{extension}, so {} will hold {written}", path.display());
-    super::terminal::say(Tone::Warning, &message);
-}
+    let format = asked.or_else(by_extension).unwrap_or(usual);
+    let extension = path.extension().and_then(|own| own.to_str()).unwrap_or_default().to_ascii_lowercase();
+    if asked.is_none() && UNWRITTEN.split(' ').any(|own| own == extension) {
+        let written = if is_graph { "Turtle" } else { "TSV" };
+        let message =
+            format!("no format is written as .{extension}, so {} will hold {written}", path.display());
+        super::terminal::say(Tone::Warning, &message);
+    }
     match (is_graph, format.is_graph()) {
         (true, false) if format != Format::Table => {
             Err(Failure::Usage("this query gives triples: use --format ttl, nt, jsonld or rdf".to_owned()))

@@ -3,10 +3,13 @@
 use oxrdf::vocab::rdf;
 use oxrdf::{BlankNode, NamedNodeRef, NamedOrBlankNodeRef, Term, TermRef, TripleRef};
 
-use super::limits::Meter;
+use super::limits::{Meter, size_of_terms};
 use super::validity::Checker;
 use crate::document::{DocumentBuilder, Predicates};
 use crate::memory::{Held, Memory};
+
+/// A triple of more bytes is paid for before it is kept. Others are paid for with the next.
+const LARGE: usize = 4 << 10;
 
 /// Checks triples, and keeps those that the run can read.
 pub(crate) struct Collector<'a> {
@@ -45,7 +48,8 @@ impl<'a> Collector<'a> {
         object: impl Into<TermRef<'t>>,
     ) -> Result<(), String> {
         let triple = TripleRef::new(subject, NamedNodeRef::new_unchecked(predicate), object);
-        self.meter.count(triple)?;
+        let size = size_of_terms(triple);
+        self.meter.charge(size)?;
         let is_garbled =
             || matches!(triple.object, TermRef::Literal(text) if text.value().contains('\u{FFFD}'));
         match self.checker.check(triple) {
@@ -53,9 +57,13 @@ impl<'a> Collector<'a> {
             Ok(()) if self.is_garbled && is_garbled() => {
                 self.skip(|| "a literal is not valid in the document's encoding".to_owned())
             }
-            Ok(()) => self.builder.add(triple, self.kept),
+            Ok(()) => {
+                let own = if size > LARGE && self.kept.contains(predicate) { size } else { 0 };
+                self.held_by_triples.set(2 * (self.builder.size() + own))?;
+                self.builder.add(triple, self.kept)
+            }
         }
-        self.held_by_triples.set(2 * self.builder.size())
+        Ok(())
     }
 
     /// Adds the triples of a list, and returns its head.

@@ -16,14 +16,15 @@ pub(crate) struct Text<'a> {
     pub(crate) is_garbled: bool,
 }
 
-/// As `decode`, with the memory for the copy that any encoding but UTF-8 needs.
+/// As `decode`, with the memory for reading the text. Every reader copies a token before it knows its size, and one
+/// can be all the text. Any encoding but UTF-8 needs a copy as well.
 pub(crate) fn decode_within<'a>(
     bytes: &'a [u8],
     media_type: Option<&str>,
     memory: &Memory,
 ) -> Result<(Text<'a>, Held), String> {
     let is_copied = memory.most() < usize::MAX && std::str::from_utf8(bytes).is_err();
-    let held = memory.take(if is_copied { 2 * bytes.len() } else { 0 })?;
+    let held = memory.take(if is_copied { 3 * bytes.len() } else { bytes.len() })?;
     Ok((decode(bytes, media_type), held))
 }
 

@@ -19,8 +19,6 @@ const MAX_DEPTH: usize = 2_048;
 const MAX_ATTRIBUTES: usize = 1_024;
 
 pub(crate) fn parse(text: &str, memory: &Memory) -> Result<Tree, String> {
-    // The tokenizer gathers a token before it passes it on, and one can be all the text.
-    let _token = memory.take(text.len())?;
     let sink = Builder {
         tree: RefCell::new(Tree::new(memory)),
         no_name: RefCell::new(QualName::new(None, ns!(), local_name!(""))),
