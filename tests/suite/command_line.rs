@@ -217,6 +217,9 @@ fn check_warns_of_slips() {
     project("MATCH { :a :from ?since } AND MATCH { ?s :day ?day FILTER(?day > ?since) }")
         .run("check q.ldql")
         .says("nothing binds ?since");
+    project("MATCH { :a :from ?since { ?s :day ?day FILTER(?day > ?since) } }")
+        .run("check q.ldql")
+        .says("nothing binds ?since");
     project("SELECT ?s { ?s :day ?day FILTER(?day > ?since) }")
         .run("check q.ldql --from sparql-match")
         .says("nothing binds ?since");

@@ -98,8 +98,9 @@ impl Lowerer<'_> {
                 let path = path.as_ref().map_or(Ok(Path::Stay), |path| self.path(path, Purpose::Follow))?;
                 check_steps(&path, *span)?;
                 let pattern = self.parser.pattern(*span)?;
-                let bound = ldql_sparql::visit::bound_anywhere(pattern.tree());
-                self.warn_unbound(*span, &bound, "since a pattern sees no variable from outside its MATCH");
+                if self.role != Role::Use {
+                    self.tally.warnings.extend(text.out_of_scope(*span, pattern.tree()));
+                }
                 let scope = pattern.in_scope().clone();
                 (Query::Match(path, pattern, self.place_of(*span)), scope)
             }

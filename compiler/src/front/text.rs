@@ -9,6 +9,7 @@ use ldql_plan::tree::Place;
 use ldql_sparql::{Kind, Lexeme, Parser, Prologue, Span, SyntaxError, Variables};
 use oxrdf::vocab::rdf;
 use oxrdf::{NamedNode, Variable};
+use spargebra::algebra::GraphPattern;
 
 use crate::diagnostic::Report;
 
@@ -130,6 +131,16 @@ impl<'a> Text<'a> {
                 return Variable::new_unchecked(name);
             }
         }
+    }
+
+    /// A warning for each variable that an expression of `pattern`, written within `span`, reads out of its scope.
+    pub(super) fn out_of_scope(&self, span: Span, pattern: &GraphPattern) -> Vec<Report> {
+        let mut unwarned = ldql_sparql::read_out_of_scope(pattern);
+        let operands =
+            self.parser.lexemes(span).iter().filter(|own| own.kind == Kind::Variable && own.in_expression);
+        let firsts = operands.filter(|own| unwarned.swap_remove(&self.variable(**own)));
+        let consequence = "since an expression sees only the variables of its own group";
+        firsts.flat_map(|own| self.unbound(own.span, |_| false, consequence)).collect()
     }
 
     /// A warning for each variable written within `span` that `is_bound` denies.

@@ -10,14 +10,13 @@ use spargebra::algebra::{Expression, GraphPattern, OrderExpression};
 
 use super::sparql::{Parsed, unbound_columns};
 use super::{Lowered, Text};
-use crate::diagnostic::Report;
 
 impl Parsed {
     /// This query over the results of `path`. Its `FROM` takes the place of the default seeds.
     pub(super) fn over(self, path: LinkPath, default_seeds: Vec<NamedNode>, text: &Text<'_>) -> Lowered {
         let Self { form, select, body, from } = self;
         let mut warnings = unbound_columns(&select, &body, text);
-        warnings.extend(unbound_operands(&select, &body, text));
+        warnings.extend(text.out_of_scope(text.span(), &body));
         let (select, body) = keep_duplicates_inside(select, body, text);
         let query = Query::Match(path, Pattern::new(body), text.span());
         let (query, default_seeds) = if from.is_empty() {
@@ -27,21 +26,6 @@ impl Parsed {
         };
         Lowered { default_seeds, warnings, ..Lowered::new(query, form, select) }
     }
-}
-
-/// A warning for each variable that an expression of the body reads, and that nothing in the query binds.
-fn unbound_operands(select: &Modifiers, body: &GraphPattern, text: &Text<'_>) -> Vec<Report> {
-    let bound = visit::bound_anywhere(body);
-    let mut spans = IndexSet::new();
-    visit::expressions(body, &mut |part| {
-        if let Expression::Variable(variable) = part
-            && !bound.contains(variable)
-            && !select.projection.contains(variable)
-        {
-            spans.extend(text.first_mention(variable));
-        }
-    });
-    spans.into_iter().flat_map(|span| text.unbound(span, |_| false, "so it has no value")).collect()
 }
 
 /// LDQL's modifiers see a set of solutions and no dataset. So all that counts duplicates, or holds an

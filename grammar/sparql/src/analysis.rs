@@ -18,6 +18,31 @@ pub fn in_scope(pattern: &GraphPattern) -> IndexSet<Variable> {
     variables
 }
 
+/// The variables that an expression of a pattern reads where they are not in scope.
+pub fn read_out_of_scope(pattern: &GraphPattern) -> IndexSet<Variable> {
+    fn walk(pattern: &GraphPattern, outer: &IndexSet<Variable>, found: &mut IndexSet<Variable>) {
+        let (children, expressions) = (visit::children(pattern), visit::own_expressions(pattern));
+        children.iter().for_each(|child| walk(child, outer, found));
+        if expressions.is_empty() {
+            return;
+        }
+        let mut scope = outer.clone();
+        scope.extend(children.into_iter().flat_map(in_scope));
+        for expression in expressions {
+            visit::parts(expression, &mut |part| match part {
+                Expression::Variable(variable) if !scope.contains(variable) => {
+                    _ = found.insert(variable.clone())
+                }
+                Expression::Exists(inner) => walk(inner, &scope, found),
+                _ => {}
+            });
+        }
+    }
+    let mut found = IndexSet::new();
+    walk(pattern, &IndexSet::new(), &mut found);
+    found
+}
+
 /// The variables that every solution binds, as far as the syntax shows.
 pub fn strongly_bound(pattern: &GraphPattern) -> IndexSet<Variable> {
     use GraphPattern::*;

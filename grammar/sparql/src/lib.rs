@@ -23,7 +23,7 @@ mod variables;
 pub mod visit;
 mod well_known;
 
-pub use analysis::{Graphs, conjuncts, in_scope, listed_terms, strongly_bound};
+pub use analysis::{Graphs, conjuncts, in_scope, listed_terms, read_out_of_scope, strongly_bound};
 pub use direction::Direction;
 pub use error::{Span, SyntaxError};
 pub use lexeme::{Kind, Lexeme, lex};

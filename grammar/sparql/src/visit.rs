@@ -2,7 +2,6 @@
 
 use std::collections::HashMap;
 
-use indexmap::IndexSet;
 use oxrdf::Variable;
 use spargebra::algebra::{AggregateExpression, Expression, GraphPattern, OrderExpression};
 use spargebra::term::{NamedNodePattern, TermPattern};
@@ -165,23 +164,4 @@ pub fn rename_variables(pattern: &mut GraphPattern, names: &HashMap<Variable, Va
             rename(variable);
         }
     });
-}
-
-/// The variables that some part of a pattern can bind, whether or not they are in scope outside it.
-pub fn bound_anywhere(pattern: &GraphPattern) -> IndexSet<Variable> {
-    let mut bound = IndexSet::new();
-    patterns(pattern, &mut |part| match part {
-        GraphPattern::Bgp { .. } | GraphPattern::Path { .. } | GraphPattern::Values { .. } => {
-            part.on_in_scope_variable(|variable| _ = bound.insert(variable.clone()))
-        }
-        GraphPattern::Extend { variable, .. }
-        | GraphPattern::Graph { name: NamedNodePattern::Variable(variable), .. } => {
-            bound.insert(variable.clone());
-        }
-        GraphPattern::Group { aggregates, .. } => {
-            bound.extend(aggregates.iter().map(|(name, _)| name.clone()))
-        }
-        _ => {}
-    });
-    bound
 }
