@@ -106,9 +106,9 @@ fn a_capped_document_is_used_and_counts_as_failed() {
 
 fn what_may_pass_is_tried_again() {
     let throttled = Reply::status(405).header("Retry-After", "0");
-    for fault in [408, 425, 502, 504].map(Reply::status).into_iter().chain([throttled]) {
+    for fault in [408, 425, 500, 502, 504].map(Reply::status).into_iter().chain([throttled]) {
         let server = Server::new(
-            move |asked| if asked.repeats == 0 { fault.clone() } else { Reply::turtle(":a :n 1 .") },
+            move |asked| if asked.repeats < 2 { fault.clone() } else { Reply::turtle(":a :n 1 .") },
         );
         assert_eq!(ask(&server, ALL, "--strict").exits(0).rows(""), ["1"]);
     }

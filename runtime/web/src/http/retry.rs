@@ -11,7 +11,7 @@ pub(super) const FIRST_BACKOFF: Duration = Duration::from_millis(100);
 /// Whether the status is one that another try can change. Some servers throttle with any error and a `Retry-After`.
 pub(super) fn may_pass(status: u16, headers: &HeaderMap) -> bool {
     status >= 400
-        && (matches!(status, 408 | 425 | 429 | 502..=504)
+        && (matches!(status, 408 | 425 | 429 | 500 | 502..=504)
             || (headers.contains_key(RETRY_AFTER) && !matches!(status, 404 | 410)))
 }
 
