@@ -48,7 +48,8 @@ fn a_rewrite_rule_gives_its_rdf_in_any_order() {
             match (asked.path.as_str(), asked.header("Accept").unwrap().contains("text/html")) {
                 ("a", _) => Reply::turtle(&format!(":a :author {seeds} .")),
                 ("first", _) => Reply::redirect("/first.html"),
-                ("v1" | "v2", true) => Reply::redirect("/v.html"),
+                ("v1", true) => Reply::redirect("/v.html"),
+                ("v2", true) => Reply::status(301).header("Location", "/v.html"),
                 ("v1" | "v2", false) => Reply::redirect("/v.ttl"),
                 ("v.html", _) => Reply::new("text/html", "<p about='v.html' property='{base}name'>page</p>"),
                 ("v.ttl", _) => Reply::turtle(":v1 :name 1 . :v2 :name 2 ."),

@@ -62,7 +62,7 @@ impl LiveWeb {
             End::Unknown => Kind::Other,
         };
         if kind == Kind::Page
-            && !redirect.is_permanent
+            && redirect.may_be_negotiated()
             && let Some(response) = self.redirected_for_turtle(ask, &redirect.target, request).await
         {
             return response;
@@ -234,7 +234,7 @@ impl Web for LiveWeb {
         let is_new = !self.exchanges.has(ask.purpose, &url);
         let fetched = self.exchanges.fetch(ask).await;
         if let Fetched::Redirect(redirect) = fetched {
-            let hops = if is_new && !redirect.is_permanent { Hops::All } else { Hops::Known };
+            let hops = if is_new && redirect.may_be_negotiated() { Hops::All } else { Hops::Known };
             return Box::pin(self.redirected(ask, redirect, &request, hops)).await;
         }
         let kind = Kind::of(&fetched);

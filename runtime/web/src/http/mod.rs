@@ -59,6 +59,13 @@ pub(crate) struct Redirect {
     pub(crate) cookies: Option<HeaderValue>,
 }
 
+impl Redirect {
+    /// Whether another `Accept` might lead elsewhere. A permanent one mostly just names a new address.
+    pub(crate) fn may_be_negotiated(&self) -> bool {
+        !self.is_permanent || [".html", ".htm"].iter().any(|end| self.target.ends_with(end))
+    }
+}
+
 /// What a URL is wanted as. A response answers only the purpose that it was asked for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Purpose {
