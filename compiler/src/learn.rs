@@ -106,6 +106,8 @@ fn size_of_row(row: &Solution) -> usize {
         Term::NamedNode(iri) => iri.as_str().len(),
         Term::Literal(literal) => literal.value().len(),
         Term::BlankNode(_) => 0,
+        #[allow(unreachable_patterns, reason = "a program can turn on `oxrdf/rdf-12`")]
+        _ => 0,
     };
     size_of_val(row.values()) + row.iter().map(text).sum::<usize>()
 }

@@ -13,6 +13,8 @@ pub(super) fn write_row(values: &[Option<Term>], out: &mut Vec<u8>) {
             Some(Term::NamedNode(iri)) => ("", iri.as_str()),
             Some(Term::BlankNode(node)) => ("_:", node.as_str()),
             Some(Term::Literal(literal)) => ("", literal.value()),
+            #[allow(unreachable_patterns, reason = "a program can turn on `oxrdf/rdf-12`")]
+            Some(_) => unreachable!("a run gives no triple term"),
         };
         out.extend((column > 0).then_some(b','));
         // Spreadsheets also split at semicolons and tabs, which could start a formula; and readers

@@ -78,6 +78,8 @@ impl RdfXml {
                 };
                 format!("{attribute}>{}</{name}>", escaped(literal.value()))
             }
+            #[allow(unreachable_patterns, reason = "a program can turn on `oxrdf/rdf-12`")]
+            _ => unreachable!("a run gives no triple term"),
         };
         if self.subject.as_ref() != Some(&subject) {
             self.close_subject(out);

@@ -205,6 +205,8 @@ impl<'a> From<TermRef<'a>> for Value<'a> {
             TermRef::Literal(literal) => {
                 Kind::Typed(literal.value().into(), literal.datatype().as_str().into())
             }
+            #[allow(unreachable_patterns, reason = "a program can turn on `oxrdf/rdf-12`")]
+            other => Kind::Blank(other.to_string().into()),
         })
     }
 }

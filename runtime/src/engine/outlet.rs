@@ -55,6 +55,8 @@ impl Outlet {
             Term::NamedNode(iri) => iri.as_str().len(),
             Term::Literal(literal) => literal.value().len() + literal.datatype().as_str().len(),
             Term::BlankNode(_) => 0,
+            #[allow(unreachable_patterns, reason = "a program can turn on `oxrdf/rdf-12`")]
+            _ => 0,
         });
         self.bytes.update(|bytes| bytes + size_of_val(&*row) + text.sum::<usize>());
         self.batch.borrow_mut().push(row);

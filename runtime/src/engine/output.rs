@@ -134,6 +134,8 @@ fn template(triples: &[TriplePattern], names: &mut Variables, context: &Context)
             let number = blank_nodes.len();
             Slot::Blank(*blank_nodes.entry(node).or_insert(number))
         }
+        #[allow(unreachable_patterns, reason = "a program can turn on `oxrdf/rdf-12`")]
+        _ => unreachable!("the parser refuses triple terms"),
     };
     triples
         .iter()

@@ -315,6 +315,8 @@ impl Lowerer<'_> {
                 Place::Variable(self.number(&build::variable(&format!(" {node}"))))
             }
             TermPattern::Variable(name) => Place::Variable(self.number(name)),
+            #[allow(unreachable_patterns, reason = "a program can turn on `oxrdf/rdf-12`")]
+            _ => unreachable!("the parser refuses triple terms"),
         }
     }
 

@@ -186,6 +186,8 @@ impl Translator<'_> {
             TermPattern::NamedNode(iri) => iri.clone().into(),
             TermPattern::Literal(literal) => literal.clone().into(),
             TermPattern::BlankNode(_) => oxrdf::Literal::from(false).into(),
+            #[allow(unreachable_patterns, reason = "a program can turn on `oxrdf/rdf-12`")]
+            _ => unreachable!("the parser refuses triple terms"),
         };
         Ok(filter(joined, Value::SameTerm(Box::new(end), Box::new(expected))).project(columns))
     }

@@ -127,6 +127,8 @@ fn term(value: &Term) -> Value {
                 json!({ "type": "literal", "value": text(value), "datatype": literal.datatype().as_str() })
             }
         },
+        #[allow(unreachable_patterns, reason = "a program can turn on `oxrdf/rdf-12`")]
+        _ => unreachable!("a run gives no triple term"),
     }
 }
 
@@ -135,5 +137,7 @@ fn text(value: &Term) -> &str {
         Term::NamedNode(iri) => iri.as_str(),
         Term::BlankNode(node) => node.as_str(),
         Term::Literal(literal) => literal.value(),
+        #[allow(unreachable_patterns, reason = "a program can turn on `oxrdf/rdf-12`")]
+        _ => unreachable!("a run gives no triple term"),
     }
 }

@@ -50,6 +50,8 @@ pub(crate) fn size_of_terms(triple: TripleRef<'_>) -> usize {
         TermRef::NamedNode(iri) => iri.as_str().len(),
         TermRef::BlankNode(node) => node.as_str().len(),
         TermRef::Literal(literal) => literal.value().len() + literal.datatype().as_str().len(),
+        #[allow(unreachable_patterns, reason = "a program can turn on `oxrdf/rdf-12`")]
+        _ => 0,
     };
     size(triple.subject.into()) + triple.predicate.as_str().len() + size(triple.object)
 }

@@ -21,6 +21,9 @@ impl Terms {
                 None if literal.datatype() == xsd::STRING => self.0.intern(&["S", literal.value()]),
                 None => self.0.intern(&["T", literal.datatype().as_str(), " ", literal.value()]),
             },
+            // A triple term, from a `Web` of a caller's own. It stands as a blank node, the same wherever it is used.
+            #[allow(unreachable_patterns, reason = "a program can turn on `oxrdf/rdf-12`")]
+            other => self.0.intern(&["B", &other.to_string()]),
         }
     }
 

@@ -39,6 +39,8 @@ fn check_object(object: TermRef<'_>) -> Result<(), String> {
             None => check_iri(literal.datatype().as_str()),
         },
         TermRef::BlankNode(_) => Ok(()),
+        #[allow(unreachable_patterns, reason = "a program can turn on `oxrdf/rdf-12`")]
+        _ => Err("RDF 1.1 has no triple term".to_owned()),
     }
 }
 
