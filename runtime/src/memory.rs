@@ -13,9 +13,9 @@ thread_local! {
 #[derive(Debug, Default)]
 pub(crate) struct Charge(Cell<usize>);
 
-/// The sum of all charges.
+/// The sum of all charges, and three fifths more: while a collection grows, its old and its new memory are both in use.
 pub(crate) fn charged() -> usize {
-    CHARGED.get()
+    CHARGED.get() / 5 * 8
 }
 
 impl Charge {

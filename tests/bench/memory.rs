@@ -1,4 +1,4 @@
-//! What the process takes under `--max-memory`, for a large document in each format.
+//! What the process takes under `--max-memory`, for a large document in each format and for large tables.
 
 use std::io::Write;
 
@@ -8,6 +8,18 @@ use crate::server::Server;
 const SIZE: usize = 20 << 20;
 const BUDGETS: [usize; 3] = [32, 64, 256];
 const RDF: &str = "<RDF xmlns='http://www.w3.org/1999/02/22-rdf-syntax-ns#' xmlns:e='urn:e:'>";
+const COUNT: &str = "SELECT (COUNT(*) AS ?n) WHERE MATCH { ?s ?p ?o }";
+/// Each has 16 million rows, over a ring of 4,000 links.
+const TABLES: [(&str, &str); 5] = [
+    ("All pairs, sorted", "SELECT * WHERE MATCH { ?a ?p ?b . ?c ?p ?d } ORDER BY ?d"),
+    (
+        "All pairs, grouped",
+        "SELECT ?a ?c (COUNT(*) AS ?n) WHERE MATCH { ?a ?p ?b . ?c ?p ?d } GROUP BY ?a ?c",
+    ),
+    ("All pairs, as triples", "CONSTRUCT { ?a <urn:q> ?d } WHERE MATCH { ?a ?p ?b . ?c ?p ?d }"),
+    ("All pairs, as strings", "MATCH { ?a ?p ?b . ?c ?p ?d } BIND(CONCAT(STR(?a), STR(?c)) AS ?both)"),
+    ("A closure", "MATCH { ?a <urn:p>+ ?b }"),
+];
 
 /// A start, numbered items up to the size, and an end.
 fn text(start: &str, item: impl Fn(usize) -> String, end: &str) -> Vec<u8> {
@@ -56,21 +68,24 @@ fn documents() -> Vec<(&'static str, Vec<u8>)> {
 }
 
 pub(crate) fn run() {
-    let measure = |body: Vec<u8>| {
+    let measure = |body: Vec<u8>, query: &str| {
         let server = Server::of_one_document(body);
         BUDGETS.map(|budget| {
             let arguments = format!("run - --seed {}a --max-memory {budget}M -q", server.base);
-            measure_until("ldqlc", &arguments, "SELECT (COUNT(*) AS ?n) WHERE MATCH { ?s ?p ?o }", &[0, 5])
+            measure_until("ldqlc", &arguments, query, &[0, 5])
         })
     };
-    let [idle, ..] = measure(Vec::new()).map(|(run, _)| run.megabytes);
+    let [idle, ..] = measure(Vec::new(), COUNT).map(|(run, _)| run.megabytes);
     println!(
-        "\nIdle: {idle} MB\n\n| 20 MB of | MB under 32M | ratio | under 64M | ratio | under 256M | ratio |"
+        "\nIdle: {idle} MB\n\n| workload | MB under 32M | ratio | under 64M | ratio | under 256M | ratio |"
     );
     println!("|---|--:|--:|--:|--:|--:|--:|");
-    for (name, body) in documents() {
+    let ring: String =
+        (0..4_000).map(|n| format!("<urn:n{n}> <urn:p> <urn:n{}> .\n", (n + 1) % 4_000)).collect();
+    let tables = TABLES.map(|(name, query)| (name, ring.clone().into_bytes(), query));
+    for (name, body, query) in documents().into_iter().map(|(name, body)| (name, body, COUNT)).chain(tables) {
         print!("| {name} |");
-        for ((run, code), budget) in measure(body).into_iter().zip(BUDGETS) {
+        for ((run, code), budget) in measure(body, query).into_iter().zip(BUDGETS) {
             let ratio = run.megabytes.saturating_sub(idle) as f64 / budget as f64;
             print!(" {}{} | {ratio:.2} |", run.megabytes, if code == 0 { ", answered" } else { "" });
         }
