@@ -27,8 +27,9 @@ use crate::{Compiler, Language, Plan, RecordedWeb};
 
 /// Connections beyond those that have a query. With those of the lookups, all fit into 1,024 files.
 const SPARE_CONNECTIONS: usize = 256;
-/// Compiling sets aside some 50 MiB of address space, which a process can have a limit on.
-const DEEP_STACKS: usize = 16;
+/// So many short queries, and so many long ones, are compiled at once. Each sets aside 50 to 500 MiB of address space
+/// for its stack, and a process can have a limit on that.
+const COMPILATIONS: [usize; 2] = [8, 2];
 /// At the end, how long the answers under way have to finish.
 const GRACE: Duration = Duration::from_secs(2);
 
@@ -55,8 +56,8 @@ struct Server {
     settings: Settings,
     /// One for each query that can start.
     slots: Arc<Semaphore>,
-    /// One for each piece of work that can have a deep stack at once.
-    stacks: Arc<Semaphore>,
+    /// The turns of short queries and of long ones, which do not wait for each other.
+    stacks: [Arc<Semaphore>; 2],
     /// Asks the oldest connection to end as soon as it is idle.
     crowded: Notify,
     log: Log,
@@ -67,7 +68,7 @@ pub(crate) async fn serve(listener: TcpListener, settings: Settings, end: impl F
     let places = Arc::new(Semaphore::new(settings.max_queries + SPARE_CONNECTIONS));
     let server = Arc::new(Server {
         slots: Arc::new(Semaphore::new(settings.max_queries)),
-        stacks: Arc::new(Semaphore::new(DEEP_STACKS)),
+        stacks: COMPILATIONS.map(|most| Arc::new(Semaphore::new(most))),
         crowded: Notify::new(),
         log: Log::start(settings.log),
         settings,

@@ -16,6 +16,9 @@ use crate::notes::summary;
 use crate::text::one_line;
 use crate::{Error, Event, Language, Plan, Run, Stats};
 
+/// The bytes from which a query needs twice the usual stack.
+const LONG: usize = 16 << 10;
+
 /// The right to work on one query. It writes the query's line when it is dropped, whatever has ended it.
 pub(super) struct Ticket {
     server: Arc<Server>,
@@ -23,6 +26,7 @@ pub(super) struct Ticket {
     slot: Arc<OwnedSemaphorePermit>,
     /// What the log calls the query. Nothing for work that is not logged.
     subject: Option<String>,
+    is_long: bool,
     start: Instant,
     pub(super) stats: Option<Stats>,
     /// Nothing until it has ended by itself.
@@ -45,6 +49,7 @@ impl Ticket {
             server: Arc::clone(server),
             slot: Arc::new(slot),
             subject,
+            is_long: false,
             start: Instant::now(),
             stats: None,
             outcome: None,
@@ -58,6 +63,7 @@ impl Ticket {
         work: impl FnOnce(Language, Result<Checked, Error>) -> Result<T, Error> + Send + 'static,
     ) -> Result<T, Refusal> {
         let text = parameters.take_query()?;
+        self.is_long = text.len() > LONG;
         let has_dataset = parameters.has_dataset;
         let settings = &self.server.settings;
         let (mut compiler, other) =
@@ -79,7 +85,7 @@ impl Ticket {
     ) -> Result<T, Refusal> {
         let slot = Arc::clone(&self.slot);
         let task = async {
-            let stack = Arc::clone(&self.server.stacks).acquire_owned().await;
+            let stack = Arc::clone(&self.server.stacks[usize::from(self.is_long)]).acquire_owned().await;
             tokio::task::spawn_blocking(move || (work(), slot, stack).0).await
         };
         match tokio::time::timeout(self.server.settings.timeout, task).await {

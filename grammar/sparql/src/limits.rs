@@ -30,7 +30,7 @@ pub fn with_deep_stack<T>(size: usize, work: impl FnOnce() -> T) -> T {
 
 /// As [`with_deep_stack`], for work on a tree that is made already and does not grow.
 pub fn with_stack_for<T>(size: usize, work: impl FnOnce() -> T) -> T {
-    with_stack(4 << 20, size, work)
+    with_stack(8 << 20, size, work)
 }
 
 fn with_stack<T>(least: usize, size: usize, work: impl FnOnce() -> T) -> T {
