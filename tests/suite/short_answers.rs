@@ -12,6 +12,7 @@ pub(crate) fn trials() -> Vec<Trial> {
     trials![
         a_page_can_be_cut_before_its_data,
         json_and_xml_can_be_cut_before_their_signs,
+        turtle_without_a_type_can_be_cut_in_its_first_statement,
         a_tar_file_can_be_cut_between_members,
         only_what_is_known_to_be_whole_is_cached,
         a_redirect_that_sets_a_cookie_is_not_cached,
@@ -48,6 +49,12 @@ fn json_and_xml_can_be_cut_before_their_signs() {
         ask(&whole[..whole.len() - 1]).exits(5);
         ask(&whole[..whole.len() - 7]).exits(5);
     }
+}
+
+fn turtle_without_a_type_can_be_cut_in_its_first_statement() {
+    let server =
+        Server::of(vec![("a", Reply::new("text/plain", "<a> <name> 'Ti").delivered(Delivery::Unframed))]);
+    ask(&server, ALL, "--strict").exits(5).says("cut short");
 }
 
 fn a_tar_file_can_be_cut_between_members() {

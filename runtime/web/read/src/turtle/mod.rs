@@ -42,7 +42,13 @@ pub(crate) fn read(source: &mut Source<'_>, dialect: Dialect) -> Result<(), Unre
     }
     let builder = &source.out.builder;
     match &builder.first_fault {
-        _ if is_guess && !tally.is_convincing() => Err(Unread::NoRdf),
+        // A text that is Turtle up to where it is cut is convincing enough.
+        _ if is_guess
+            && !tally.is_convincing()
+            && (is_whole || tally.has_early_fault || !text.starts_with('<')) =>
+        {
+            Err(Unread::NoRdf)
+        }
         _ if tally.ends_early && !is_whole => Err(Unread::Failed(
             "it ends in the middle of a statement, and may have been cut short".to_owned(),
         )),
