@@ -65,12 +65,8 @@ impl Lookups {
         }
         let mut told = rustc_hash::FxHashSet::default();
         for &[url, next] in self.paging.in_headers.iter().chain(&self.paging.in_triples) {
-            let hops = std::iter::successors(Some(next), |url| match self.urls[*url] {
-                Entry::Redirect(target) => Some(target),
-                _ => None,
-            });
-            let end = hops.take(ldql_web::MAX_REDIRECTS + 1).last().unwrap_or(next);
-            if let Entry::Dead(reason) = &self.urls[end]
+            if let Some(end) = self.urls.end_of_redirects(next)
+                && let Entry::Dead(reason) = &self.urls[end]
                 && told.insert(end)
             {
                 self.source.report(Event::DeadPage {

@@ -87,12 +87,8 @@ impl Lookups {
 
     /// Nothing for a loop, which is reported.
     fn end_of_redirects(&mut self, first: UrlId) -> Option<UrlId> {
-        let mut url = first;
-        for _ in 0..=MAX_REDIRECTS {
-            let Entry::Redirect(target) = self.urls[url] else { return Some(url) };
-            url = target;
-        }
-        if self.reported_loops.insert(first) {
+        let end = self.urls.end_of_redirects(first);
+        if end.is_none() && self.reported_loops.insert(first) {
             let reason = format!("a redirect loop, or more than {MAX_REDIRECTS} redirects");
             self.source.report(Event::Lookup(Lookup {
                 url: self.urls.text(first),
@@ -106,6 +102,6 @@ impl Lookups {
                 duration: Duration::ZERO,
             }));
         }
-        None
+        end
     }
 }

@@ -3,7 +3,7 @@
 use std::ops::{Index, IndexMut};
 use std::rc::Rc;
 
-use ldql_web::{Strings, url_of};
+use ldql_web::{MAX_REDIRECTS, Strings, url_of};
 use rustc_hash::FxHashSet;
 
 use crate::graph::Graph;
@@ -56,6 +56,15 @@ impl Urls {
 
     pub(super) fn text(&self, url: UrlId) -> &str {
         self.texts.get(url.0)
+    }
+
+    /// Where the known redirects from a URL end. Nothing for a loop, or for too many.
+    pub(super) fn end_of_redirects(&self, mut url: UrlId) -> Option<UrlId> {
+        for _ in 0..=MAX_REDIRECTS {
+            let Entry::Redirect(target) = self[url] else { return Some(url) };
+            url = target;
+        }
+        None
     }
 
     /// The entry for a URL that is dead.
