@@ -53,9 +53,10 @@ impl Engine {
             _ => return None,
         };
         let subjects = graph.triples().iter().filter_map(|[subject, ..]| terms.iri(*subject));
+        let url = url_of(&written);
         let near = subjects.filter(|iri| {
             iri.strip_prefix(&written).is_some_and(|rest| rest == "/" || rest.starts_with('#'))
-                || url_of(iri).is_some_and(|url| Some(url) == url_of(&written))
+                || (url.is_some() && url_of(iri) == url)
         });
         let used = near.min_by_key(|iri| !iri.ends_with("#me"))?.to_owned();
         Some(Hint::NearSeed { written, used })
