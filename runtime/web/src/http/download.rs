@@ -15,7 +15,6 @@ use super::reply::Reply;
 /// Compressed data can give nothing before a block of about a megabyte is whole.
 const LAST_GLANCE: usize = 8 * ENOUGH_TEXT;
 const MAX_UNCOUNTED: usize = 16 << 10;
-const MAX_RESERVED: usize = 64 << 20;
 
 impl Reply {
     pub(super) async fn download(
@@ -31,8 +30,6 @@ impl Reply {
         let announced = self.text(CONTENT_LENGTH).and_then(|length| length.parse::<usize>().ok());
         let (mut body, mut held) = (Vec::new(), room.memory.hold(0));
         let max_size = room.max_size;
-        // Room that is made at once is not copied, and takes memory only as it is filled.
-        let is_reserved = announced.is_some_and(|size| size <= max_size.min(MAX_RESERVED));
         let mut next_glance = 0;
         loop {
             let chunk = response.chunk().await.map_err(|error| fault(&error))?;
@@ -43,11 +40,7 @@ impl Reply {
                 self.body = chunk.unwrap_or_default();
                 return response.chunk().await.map(drop).map_err(|error| fault(&error));
             }
-            if is_reserved && body.is_empty() {
-                body.reserve_exact(announced.unwrap_or(0));
-            }
-            held.grow(chunk.as_ref().map_or(0, Bytes::len) * if is_reserved { 1 } else { 2 })
-                .map_err(Fault::Lasting)?;
+            held.grow(2 * chunk.as_ref().map_or(0, Bytes::len)).map_err(Fault::Lasting)?;
             body.extend_from_slice(chunk.as_deref().unwrap_or_default());
             // What is too large is read a little further, since it is only dead if it is not RDF.
             let is_too_large = announced.unwrap_or(0).max(body.len()) > max_size;
