@@ -7,21 +7,6 @@ use oxrdf::vocab::xsd;
 use oxrdf::{NamedOrBlankNode, Term, Triple};
 
 const RDF: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#";
-/// As the name of an element, each of these would mean something other than its property.
-const RESERVED: [&str; 12] = [
-    "RDF",
-    "ID",
-    "about",
-    "parseType",
-    "resource",
-    "nodeID",
-    "datatype",
-    "aboutEach",
-    "aboutEachPrefix",
-    "bagID",
-    "Description",
-    "li",
-];
 
 pub(super) struct RdfXml {
     /// Each prefix with its namespace.
@@ -58,7 +43,7 @@ impl RdfXml {
         let iri = predicate.as_str();
         let parts = local_name(iri).map(|local| iri.split_at(iri.len() - local.len()));
         let is_name = |(namespace, local): &(&str, &str)| {
-            is_namespace(namespace) && !(*namespace == RDF && RESERVED.contains(local))
+            is_namespace(namespace) && !(*namespace == RDF && ldql_web::is_rdf_xml_syntax(local))
         };
         let (namespace, local) = parts.filter(is_name).ok_or_else(|| {
             format!("RDF/XML has no name for the predicate {predicate}; use --format ttl, nt or jsonld")

@@ -17,7 +17,8 @@ mod seam;
 pub use budget::Budget;
 pub use http::{Applicant, BrowserLogin, Connections, Login, LoginError};
 pub use ldql_read::{
-    Document, Held, Predicates, Strings, Terms, locked, origin_of, url_of, without_password,
+    Document, Held, Predicates, Strings, Terms, is_rdf_xml_syntax, locked, origin_of, url_of,
+    without_password,
 };
 pub use live::LiveWeb;
 pub use network::{Network, SetupError};

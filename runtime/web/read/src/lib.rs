@@ -37,6 +37,7 @@ pub use json_ld::{Contexts, MAX_CONTEXTS, Remote};
 pub use link::Link;
 pub use location::{origin_of, url_of, user_and_password, without_password};
 pub use memory::{Held, Memory};
+pub use rdf_xml::is_rdf_xml_syntax;
 pub use reader::{Reader, Reading};
 pub use strings::Strings;
 pub use terms::Terms;

@@ -30,6 +30,11 @@ const RESERVED: [&str; 10] = [
     "bagID",
 ];
 
+/// Whether a local name in RDF's namespace has a meaning of its own in RDF/XML, and so cannot stand for a property.
+pub fn is_rdf_xml_syntax(local: &str) -> bool {
+    matches!(local, "li" | "Description") || RESERVED.contains(&local)
+}
+
 pub(crate) fn read(source: &mut Source<'_>) -> Result<(), Unread> {
     let is_declared = source.certainty == Certainty::Declared;
     let names_rdf = source.text.contains("22-rdf-syntax-ns");
@@ -305,7 +310,7 @@ impl Reader<'_, '_> {
                 Some("resource") => found.resource = Some(value),
                 Some("datatype") => found.datatype = Some(value),
                 Some("parseType") => found.parse_type = Some(value),
-                Some(local) if !(matches!(local, "li" | "Description") || RESERVED.contains(&local)) => {
+                Some(local) if !is_rdf_xml_syntax(local) => {
                     found.properties.push(([RDF, local].concat(), value))
                 }
                 None if name.ns != ns!() => {
