@@ -27,13 +27,13 @@ pub fn format(text: &str) -> Result<String, SyntaxError> {
     let tokens = Tokens::new(text, body).map_while(Result::ok);
     let names =
         tokens.filter(|(_, token, _)| matches!(token, Token::Name(_))).map(|(start, ..)| start).collect();
-    let mut layout = Layout {
+    let mut layout = Formatting {
         text,
         names,
         paths_start,
         body_start,
         has_form: document.form.is_some(),
-        ..Layout::default()
+        ..Formatting::default()
     };
     for lexeme in lexemes {
         layout.write(lexeme);
@@ -42,7 +42,7 @@ pub fn format(text: &str) -> Result<String, SyntaxError> {
 }
 
 #[derive(Default)]
-struct Layout<'a> {
+struct Formatting<'a> {
     text: &'a str,
     /// Where the first `PATH` declaration starts, and where the query does.
     paths_start: Option<usize>,
@@ -67,7 +67,7 @@ struct Bracket {
     holds_sparql: bool,
 }
 
-impl Layout<'_> {
+impl Formatting<'_> {
     fn write(&mut self, lexeme: Lexeme) {
         let text = self.text;
         let is_outermost = self.open.is_empty();

@@ -11,7 +11,7 @@ use crate::ir::assumptions::{agreeing, bounded};
 use crate::ir::convert::Builder;
 use crate::ir::language::{Node, Operand};
 use crate::search::choice::Choice;
-use crate::search::extract::{Bindings, cost_of};
+use crate::search::extract::{SuppliedUse, cost_of};
 
 /// What an operator is expected to do in a run from one seed, all its evaluations together.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -24,10 +24,13 @@ pub struct Estimate {
 
 /// The estimate for each operator and step under `root`.
 pub fn estimate(root: &Operator) -> HashMap<OperatorId, Estimate> {
-    let mut reader =
-        Reader { builder: Builder::default(), ids: FxHashMap::default(), bindings: Bindings::SeedOnly };
+    let mut reader = PlanReader {
+        builder: Builder::default(),
+        ids: FxHashMap::default(),
+        bindings: SuppliedUse::SeedOnly,
+    };
     let class = reader.operator(root);
-    let Reader { builder, ids, bindings } = reader;
+    let PlanReader { builder, ids, bindings } = reader;
     let mut estimates = HashMap::new();
     if let Some(choice) = cost_of(&builder, class, bindings, &[]) {
         record(
@@ -88,13 +91,13 @@ impl Runs {
 }
 
 /// Reads a plan back as a tree.
-struct Reader {
+struct PlanReader {
     builder: Builder,
     ids: FxHashMap<Id, Vec<OperatorId>>,
-    bindings: Bindings,
+    bindings: SuppliedUse,
 }
 
-impl Reader {
+impl PlanReader {
     fn operator(&mut self, operator: &Operator) -> Id {
         let children: Vec<Id> = operator.children().into_iter().map(|child| self.operator(child)).collect();
         let builder = &mut self.builder;
@@ -103,7 +106,7 @@ impl Reader {
         let id = match operator {
             Operator::Match { path, pattern, graphs } => {
                 if graphs.is_some() {
-                    self.bindings = Bindings::Restrict;
+                    self.bindings = SuppliedUse::Restrict;
                 }
                 let node = Node::Match([
                     builder.path(path, &mut |_, _| next()),

@@ -11,13 +11,13 @@ use crate::cost::learned::Sampler;
 use crate::ir::convert::Builder;
 use crate::ir::language::rebuild;
 use crate::rules::orders::{
-    self, Conjunction, Coverage, DISTRIBUTE, FEW_PARTS, Freedom, REORDER, Sets, Settings,
+    self, Conjunction, Coverage, DISTRIBUTE, FEW_PARTS, Freedom, OrderSettings, REORDER, Sets,
 };
 use crate::rules::pipelines::{self, Chains};
 use crate::rules::{ADAPTIVE_JOIN, Action, Family, RESTRICT, Rule, rules};
 use crate::search::choice::Choice;
-use crate::search::extract::{Bindings, Extractor, cost_of};
-use crate::search::saturate::{Budget, Saturation, Stop};
+use crate::search::extract::{Extractor, SuppliedUse, cost_of};
+use crate::search::saturate::{GrowthLimit, Saturation, Stop};
 
 /// A query of more nodes than this only gets the physical choices.
 const MAX_QUERY_NODES: usize = 6_000;
@@ -44,8 +44,8 @@ impl Goal<'_> {
         !self.without.contains(&rule)
     }
 
-    pub(crate) fn bindings(&self) -> Bindings {
-        if self.allows(RESTRICT) { Bindings::Restrict } else { Bindings::SeedOnly }
+    pub(crate) fn bindings(&self) -> SuppliedUse {
+        if self.allows(RESTRICT) { SuppliedUse::Restrict } else { SuppliedUse::SeedOnly }
     }
 
     fn rules(&self, families: &[Family]) -> Vec<&'static Rule> {
@@ -113,9 +113,9 @@ impl Searched {
         let flat = self.compute(written, &[Family::Simplify], goal);
         let root = self.add(flat);
         // Rules that only tidy up run to the end before anything multiplies the forms.
-        let tidying = Budget { nodes: 200 + 2 * self.saturation.egraph.total_size(), rounds: 24 };
+        let tidying = GrowthLimit { nodes: 200 + 2 * self.saturation.egraph.total_size(), rounds: 24 };
         self.saturate(&[Family::Simplify], tidying, goal);
-        self.saturate(&[Family::Distribute, Family::Simplify], Budget { nodes: 120, rounds: 5 }, goal);
+        self.saturate(&[Family::Distribute, Family::Simplify], GrowthLimit { nodes: 120, rounds: 5 }, goal);
         let cheapest =
             self.extract(root, goal).and_then(|form| form.copy(&mut self.builder, MAX_QUERY_NODES));
         self.compute(cheapest.unwrap_or(flat), &[Family::Simplify, Family::Prepare], goal)
@@ -136,7 +136,7 @@ impl Searched {
 
     /// Numbers the parts of `form`, adds their orders, and returns its class.
     fn add_orders(&mut self, form: Id, goal: &Goal<'_>) -> Id {
-        let settings = Settings {
+        let settings = OrderSettings {
             sampler: goal.sampler,
             chains: goal.chains(),
             freedom: if goal.allows(REORDER) { Freedom::Undominated } else { Freedom::All },
@@ -146,7 +146,7 @@ impl Searched {
         let root = self.add(numbered.root);
         numbered.distributed.into_iter().for_each(|forms| self.equate(forms, DISTRIBUTE));
         let few = numbered.conjunctions.iter().filter(|(own, _)| own.len() <= FEW_PARTS).count();
-        self.saturate(&[Family::Order], Budget { nodes: NODES_FOR_LAWS * (1 + few), rounds: 12 }, goal);
+        self.saturate(&[Family::Order], GrowthLimit { nodes: NODES_FOR_LAWS * (1 + few), rounds: 12 }, goal);
         let mut sets = Sets::default();
         for (conjunction, parts) in numbered.conjunctions {
             if goal.allows(REORDER) && !conjunction.is_dominated {
@@ -163,7 +163,7 @@ impl Searched {
         root
     }
 
-    fn saturate(&mut self, families: &[Family], budget: Budget, goal: &Goal<'_>) {
+    fn saturate(&mut self, families: &[Family], budget: GrowthLimit, goal: &Goal<'_>) {
         self.saturation.run(&goal.rules(families), &mut self.builder.operands, budget);
     }
 

@@ -3,7 +3,7 @@
 use ldql_plan::tree::{Operator, Step};
 use ldql_sparql::Variables;
 
-use crate::ir::convert::Term;
+use crate::ir::convert::AlgebraTerm;
 use crate::ir::language::Node;
 use crate::rules::orders::Conjunction;
 use crate::search::choice::Choice;

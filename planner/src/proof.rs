@@ -8,14 +8,14 @@ use ldql_sparql::{MAX_OPERANDS, VarSet, Variables};
 use oxrdf::Variable;
 
 use crate::algebra::{Query, TooLarge};
-use crate::ir::convert::{Builder, Term};
+use crate::ir::convert::{AlgebraTerm, Builder};
 use crate::ir::language::{Node, Operand};
 use crate::optimize::{Goal, Searched, optimize};
 use crate::physical::Physical;
 use crate::rules::{ADAPTIVE_JOIN, RANK};
 use crate::safeness::{Orderer, Refusal, Supply, blame, supplies};
 use crate::search::choice::Choice;
-use crate::search::extract::{Bindings, cost_of};
+use crate::search::extract::{SuppliedUse, cost_of};
 use crate::search::saturate::Stop;
 use crate::trace::Trace;
 
@@ -105,11 +105,15 @@ impl Proof {
     /// The plan that keeps the written order wherever safeness allows.
     pub fn plan_as_written(&self) -> Planned {
         let (choice, names) =
-            (as_written(&self.builder, self.root, Bindings::SeedOnly), &self.builder.operands.names);
+            (as_written(&self.builder, self.root, SuppliedUse::SeedOnly), &self.builder.operands.names);
         Planned {
             query: (&*choice).to_query(names),
             root: Physical { names, adaptive: None }.operator(&choice),
-            trace: self.trace(Searched::none(self.builder.clone(), Stop::NotRun), choice, Bindings::SeedOnly),
+            trace: self.trace(
+                Searched::none(self.builder.clone(), Stop::NotRun),
+                choice,
+                SuppliedUse::SeedOnly,
+            ),
         }
     }
 
@@ -147,7 +151,7 @@ impl Proof {
         Planned { query, root, trace }
     }
 
-    fn trace(&self, searched: Searched, chosen: Rc<Choice>, bindings: Bindings) -> Trace {
+    fn trace(&self, searched: Searched, chosen: Rc<Choice>, bindings: SuppliedUse) -> Trace {
         let (written, proven, proof_steps) = (self.written, self.root, self.steps.clone());
         Trace {
             searched,
@@ -162,6 +166,6 @@ impl Proof {
     }
 }
 
-fn as_written(builder: &Builder, root: Id, bindings: Bindings) -> Rc<Choice> {
+fn as_written(builder: &Builder, root: Id, bindings: SuppliedUse) -> Rc<Choice> {
     cost_of(builder, root, bindings, &[]).expect("a tree in a Web-safe order has a cost")
 }

@@ -20,7 +20,7 @@ pub(crate) struct Relation {
     layout: Layout,
     cells: Vec<Option<TermId>>,
     length: usize,
-    parts: Vec<Part>,
+    parts: Vec<Partition>,
     charge: Charge,
 }
 
@@ -35,7 +35,7 @@ pub(crate) struct Tag {
 
 /// The order in which rows that join are visited.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Order {
+pub(crate) enum VisitOrder {
     Arrival,
     /// Spread over all rows, so that sorted data does not put every witness last.
     Scattered,
@@ -43,17 +43,17 @@ pub(crate) enum Order {
 
 /// The rows that bind the same variables of the key.
 #[derive(Debug)]
-struct Part {
+struct Partition {
     bound: VarSet,
     /// Each is a row's number, with one of its tags.
     entries: Vec<(u32, Tag)>,
-    indexes: RefCell<Vec<Index>>,
+    indexes: RefCell<Vec<RelationIndex>>,
 }
 
 /// The entries by the hash of their tag and of their values for some variables. It is brought up to
 /// date when it is read.
 #[derive(Debug)]
-struct Index {
+struct RelationIndex {
     on: VarSet,
     length: usize,
     buckets: FxHashMap<u64, SmallVec<[u32; 4]>>,
@@ -82,7 +82,7 @@ impl Relation {
     pub(crate) fn push(&mut self, row: &Row, tags: &[Tag]) -> usize {
         let bound: VarSet = self.layout.key().iter().copied().filter(|key| row[*key].is_some()).collect();
         let part = self.parts.iter().position(|part| part.bound == bound).unwrap_or_else(|| {
-            self.parts.push(Part { bound, entries: Vec::new(), indexes: RefCell::default() });
+            self.parts.push(Partition { bound, entries: Vec::new(), indexes: RefCell::default() });
             self.parts.len() - 1
         });
         self.parts[part].entries.extend(tags.iter().map(|tag| (self.length as u32, *tag)));
@@ -107,13 +107,13 @@ impl Relation {
         &self,
         row: &Row,
         tags: &[Tag],
-        order: Order,
+        order: VisitOrder,
         visit: &mut dyn FnMut(usize, Row) -> Result<(), E>,
     ) -> Result<(), E> {
         for (part, &tag) in self.parts.iter().flat_map(|part| tags.iter().map(move |tag| (part, tag))) {
             self.with_bucket(part, row, tag, |bucket| {
                 let length = bucket.len() as u64;
-                let stride = if order == Order::Scattered { golden_stride(length) } else { 1 };
+                let stride = if order == VisitOrder::Scattered { golden_stride(length) } else { 1 };
                 (0..length).try_for_each(|step| {
                     let (number, own) = part.entries[bucket[(step * stride % length) as usize] as usize];
                     let joined = self.merged(number as usize, row).filter(|_| own == tag);
@@ -125,7 +125,7 @@ impl Relation {
     }
 
     /// Reads the entries of a part that may join with `row`.
-    fn with_bucket<T>(&self, part: &Part, row: &Row, tag: Tag, read: impl FnOnce(&[u32]) -> T) -> T {
+    fn with_bucket<T>(&self, part: &Partition, row: &Row, tag: Tag, read: impl FnOnce(&[u32]) -> T) -> T {
         if part.entries.len() <= MAX_SCANNED {
             return read(&[0, 1, 2, 3][..part.entries.len()]);
         }
@@ -136,13 +136,13 @@ impl Relation {
     }
 
     /// The position of a part's index on some variables, which then holds all its entries.
-    fn index(&self, part: &Part, on: VarSet) -> usize {
+    fn index(&self, part: &Partition, on: VarSet) -> usize {
         let mut indexes = part.indexes.borrow_mut();
         let position = indexes.iter().position(|index| index.on == on).unwrap_or_else(|| {
-            indexes.push(Index { on, length: 0, buckets: FxHashMap::default() });
+            indexes.push(RelationIndex { on, length: 0, buckets: FxHashMap::default() });
             indexes.len() - 1
         });
-        let Index { on, length, buckets } = &mut indexes[position];
+        let RelationIndex { on, length, buckets } = &mut indexes[position];
         for (entry, &(number, tag)) in part.entries.iter().enumerate().skip(*length) {
             let cells = self.layout.key().iter().zip(self.cells_of(number as usize));
             let key = hash(tag, cells.filter(|(key, _)| on.contains(**key)).map(|(_, cell)| *cell));

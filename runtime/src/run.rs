@@ -16,7 +16,7 @@ use tokio::sync::mpsc::{Receiver, channel};
 use tokio::time::Sleep;
 
 use crate::engine::{self, Delivery, Setup};
-use crate::lookup::{Message, Source};
+use crate::lookup::{Fetcher, Message};
 use crate::options::Options;
 use crate::report::{Profile, Progress, RunError, Stats};
 use crate::shared::Reach;
@@ -57,7 +57,7 @@ pub fn run(plan: &Plan, options: Options) -> Result<Run, RunError> {
     };
     let (messages, inbox) = mpsc::channel();
     let (rows, output) = channel(BATCHES_AHEAD);
-    let source = Source {
+    let source = Fetcher {
         web,
         runtime,
         messages: messages.clone(),

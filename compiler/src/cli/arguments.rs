@@ -4,10 +4,10 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, value_parser};
 
-use super::lookups::Lookups;
+use super::lookups::LookupArguments;
 use crate::compiler::rule_named;
-use crate::explain::{Layout, Stage};
-use crate::results::Format;
+use crate::explain::{ExplainFormat, ExplainStage};
+use crate::results::ResultFormat;
 use crate::{Language, Target};
 
 /// Query the Web of Linked Data with LDQL: say which links to follow, and what to match there.
@@ -26,7 +26,7 @@ pub(super) enum Command {
     /// Run a query or a compiled plan, and stream the results
     #[command(after_help = "Examples:\n  ldqlc run friends.ldql --seed https://example.org/ada#me\n  \
         ldqlc run query.rq --from sparql-match --max-lookups 500 -o answer.csv")]
-    Run(Run),
+    Run(RunArguments),
     /// Parse queries and prove that they are Web-safe, without any lookup
     #[command(after_help = "Example:\n  ldqlc check queries/*.ldql")]
     Check(Check),
@@ -54,7 +54,7 @@ pub(super) enum Command {
     /// Log in to a Solid pod, for runs with --as
     #[command(after_help = "Examples:\n  ldqlc login https://pod.example.org/ada/profile/card#me\n  \
         ldqlc login https://pod.example.org/ada/profile/card#me --client-id ID < secret.txt")]
-    Login(Login),
+    Login(LoginArguments),
     /// Forget a login
     #[command(after_help = "Example:\n  ldqlc logout https://pod.example.org/ada/profile/card#me")]
     Logout {
@@ -104,14 +104,14 @@ pub(super) struct Given {
 }
 
 #[derive(Args)]
-pub(super) struct Run {
+pub(super) struct RunArguments {
     #[command(flatten)]
     pub(super) given: Given,
     #[command(flatten)]
     pub(super) compiling: Compiling,
     /// The result format [default: by -o's extension; table on a terminal, else tsv; ttl for triples]
     #[arg(long)]
-    pub(super) format: Option<Format>,
+    pub(super) format: Option<ResultFormat>,
     /// Write the results to a file
     #[arg(short, long, value_name = "FILE")]
     pub(super) output: Option<PathBuf>,
@@ -119,13 +119,13 @@ pub(super) struct Run {
     #[arg(long)]
     pub(super) raw: bool,
     #[command(flatten)]
-    pub(super) running: Running,
+    pub(super) running: RunningArguments,
 }
 
 #[derive(Args)]
-pub(super) struct Running {
+pub(super) struct RunningArguments {
     #[command(flatten)]
-    pub(super) lookups: Lookups,
+    pub(super) lookups: LookupArguments,
     /// Save all that is looked up, as a file for --web
     #[arg(long, value_name = "FILE")]
     pub(super) record: Option<PathBuf>,
@@ -157,10 +157,10 @@ pub(super) struct Explain {
     pub(super) compiling: Compiling,
     /// Which stage to show
     #[arg(long, default_value = "plan")]
-    pub(super) stage: Stage,
+    pub(super) stage: ExplainStage,
     /// The form [default: by -o's extension, else text]
     #[arg(long)]
-    pub(super) format: Option<Layout>,
+    pub(super) format: Option<ExplainFormat>,
     /// Write to a file
     #[arg(short, long, value_name = "FILE")]
     pub(super) output: Option<PathBuf>,
@@ -168,7 +168,7 @@ pub(super) struct Explain {
     #[arg(long)]
     pub(super) analyze: bool,
     #[command(flatten)]
-    pub(super) running: Running,
+    pub(super) running: RunningArguments,
 }
 
 #[derive(Args)]
@@ -210,7 +210,7 @@ pub(super) struct Fmt {
 }
 
 #[derive(Args)]
-pub(super) struct Login {
+pub(super) struct LoginArguments {
     /// Who logs in
     pub(super) webid: String,
     /// Use client credentials, and no browser; the secret comes from standard input

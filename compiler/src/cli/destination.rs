@@ -12,10 +12,10 @@ const MAX_LINKS: usize = 40;
 pub(super) struct Destination {
     /// As the user wrote it.
     path: PathBuf,
-    kind: Kind,
+    kind: DestinationKind,
 }
 
-enum Kind {
+enum DestinationKind {
     Standard,
     /// A device, a pipe or an open descriptor, which cannot be replaced.
     Special(File),
@@ -35,7 +35,7 @@ struct Pending {
 impl Destination {
     pub(super) fn open(path: &Path) -> Result<Self, Failure> {
         let kind = if path == Path::new("-") {
-            Kind::Standard
+            DestinationKind::Standard
         } else {
             open_file(path).map_err(|error| Failure::writing(path, &error))?
         };
@@ -45,7 +45,7 @@ impl Destination {
     /// As `open`, for a file that only its owner may read.
     pub(super) fn open_private(path: &Path) -> Result<Self, Failure> {
         let mut destination = Self::open(path)?;
-        if let Kind::Pending(pending) = &mut destination.kind {
+        if let DestinationKind::Pending(pending) = &mut destination.kind {
             (pending.permissions, pending.is_private) = (None, true);
         }
         Ok(destination)
@@ -61,7 +61,7 @@ impl Destination {
     /// Whether it is a pipe that nobody reads any more. A write would tell too, but may be long in coming.
     pub(super) fn is_abandoned(&self) -> bool {
         #[cfg(unix)]
-        if let Kind::Standard = self.kind {
+        if let DestinationKind::Standard = self.kind {
             use rustix::event::{PollFd, PollFlags, Timespec, poll};
             let output = io::stdout();
             let mut polled = [PollFd::new(&output, PollFlags::OUT)];
@@ -73,9 +73,9 @@ impl Destination {
 
     pub(super) fn is_terminal(&self) -> bool {
         match &self.kind {
-            Kind::Standard => io::stdout().is_terminal(),
-            Kind::Special(file) => file.is_terminal(),
-            Kind::Pending(..) => false,
+            DestinationKind::Standard => io::stdout().is_terminal(),
+            DestinationKind::Special(file) => file.is_terminal(),
+            DestinationKind::Pending(..) => false,
         }
     }
 
@@ -92,16 +92,16 @@ impl Destination {
     /// A second handle, for another thread to write with.
     pub(super) fn writer(&self) -> io::Result<Box<dyn Write + Send>> {
         Ok(match &self.kind {
-            Kind::Standard => Box::new(io::stdout()),
-            Kind::Special(file) => Box::new(file.try_clone()?),
-            Kind::Pending(pending) => Box::new(pending.content.try_clone()?),
+            DestinationKind::Standard => Box::new(io::stdout()),
+            DestinationKind::Special(file) => Box::new(file.try_clone()?),
+            DestinationKind::Pending(pending) => Box::new(pending.content.try_clone()?),
         })
     }
 
     /// Ends the output of work that had this outcome. What is only a part never replaces a file: then it gets
     /// `.partial` after its name. After any other failure, nothing is kept.
     pub(super) fn close(self, outcome: &Result<(), Failure>) -> Result<(), Failure> {
-        let Kind::Pending(mut pending) = self.kind else { return Ok(()) };
+        let DestinationKind::Pending(mut pending) = self.kind else { return Ok(()) };
         match outcome {
             Err(failure) if !failure.leaves_a_part() => return Ok(()),
             Err(_) if pending.target.exists() => {
@@ -134,19 +134,19 @@ impl Pending {
     }
 }
 
-fn open_file(path: &Path) -> io::Result<Kind> {
+fn open_file(path: &Path) -> io::Result<DestinationKind> {
     let mut target = path.to_owned();
     for _ in 0..MAX_LINKS {
         let folder = folder_of(&target).canonicalize()?;
         if folder.starts_with("/proc") || folder == Path::new("/dev/fd") {
-            return open_descriptor(&target).map(Kind::Special);
+            return open_descriptor(&target).map(DestinationKind::Special);
         }
         let Ok(next) = target.read_link() else { break };
         target = folder.join(next);
     }
     let existing = match path.metadata() {
         Ok(metadata) if !metadata.is_file() => {
-            return File::options().write(true).open(path).map(Kind::Special);
+            return File::options().write(true).open(path).map(DestinationKind::Special);
         }
         Ok(metadata) if metadata.permissions().readonly() => {
             return Err(io::Error::new(io::ErrorKind::PermissionDenied, "it is read-only"));
@@ -156,7 +156,7 @@ fn open_file(path: &Path) -> io::Result<Kind> {
     };
     let (content, permissions) =
         (tempfile::tempfile_in(folder_of(&target))?, existing.map(|own| own.permissions()));
-    Ok(Kind::Pending(Pending { content, target, permissions, is_private: false }))
+    Ok(DestinationKind::Pending(Pending { content, target, permissions, is_private: false }))
 }
 
 /// For a path such as `/dev/fd/1`. Whatever file is behind it is somebody else's, and is only added to.

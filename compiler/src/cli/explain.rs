@@ -7,18 +7,18 @@ use std::time::Instant;
 use clap::ValueEnum;
 use ldql_sparql::with_deep_stack;
 
-use super::arguments::{Explain, Optimizing, Running};
+use super::arguments::{Explain, Optimizing, RunningArguments};
 use super::destination::Destination;
 use super::failure::Failure;
 use super::input::{Input, Warnings};
 use super::lookups::seed;
-use super::session::{Consumer, conduct};
+use super::session::{RowConsumer, conduct};
 use crate::Plan;
-use crate::explain::{Analysis, Layout, Looked, Stage, Subject};
+use crate::explain::{ExplainFormat, ExplainStage, Looked, Measurements, Subject};
 
 pub(super) fn explain(arguments: &Explain) -> Result<(), Failure> {
     let input = Input::given(&arguments.given)?;
-    if arguments.stage != Stage::Plan && (arguments.analyze || input.is_plan()) {
+    if arguments.stage != ExplainStage::Plan && (arguments.analyze || input.is_plan()) {
         return Err(Failure::Usage("a stored plan and --analyze have only --stage plan".to_owned()));
     }
     if input.is_plan() && arguments.compiling.optimizing != Optimizing::default() {
@@ -34,8 +34,8 @@ pub(super) fn explain(arguments: &Explain) -> Result<(), Failure> {
             Some((analysis, outcome)) => (Some(analysis), outcome),
             None => (None, Ok(())),
         };
-    let by_extension = || Layout::from_str(path.extension()?.to_str()?, true).ok();
-    let layout = arguments.format.or_else(by_extension).unwrap_or(Layout::Text);
+    let by_extension = || ExplainFormat::from_str(path.extension()?.to_str()?, true).ok();
+    let layout = arguments.format.or_else(by_extension).unwrap_or(ExplainFormat::Text);
     destination.write(
         with_deep_stack(input.text.len(), || subject.render(input.name, analysis, layout)).as_bytes(),
     )?;
@@ -53,7 +53,7 @@ fn subject(input: &Input, arguments: &Explain) -> Result<Subject, Failure> {
 }
 
 /// What was measured is worth showing even if the run did not end well, so that comes second.
-fn analyze(plan: &Plan, flags: &Running) -> Result<(Analysis, Result<(), Failure>), Failure> {
+fn analyze(plan: &Plan, flags: &RunningArguments) -> Result<(Measurements, Result<(), Failure>), Failure> {
     let (log, lookups) = mpsc::channel();
     let prefixes = plan.program().prefixes();
     let start = Instant::now();
@@ -63,9 +63,9 @@ fn analyze(plan: &Plan, flags: &Running) -> Result<(Analysis, Result<(), Failure
         }
     })?;
     let (stats, profile, lookups) = (ending.stats, ending.profile, lookups.try_iter().collect());
-    Ok((Analysis { stats, profile, time: start.elapsed(), lookups }, ending.outcome))
+    Ok((Measurements { stats, profile, time: start.elapsed(), lookups }, ending.outcome))
 }
 
 struct Discard;
 
-impl Consumer for Discard {}
+impl RowConsumer for Discard {}

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use ldql_sparql::{MAX_FILE_SIZE, Span, with_deep_stack};
 
-use super::arguments::{Compiling, Given, Optimizing, Running};
+use super::arguments::{Compiling, Given, Optimizing, RunningArguments};
 use super::failure::Failure;
 use super::lookups::file_url;
 use super::terminal;
@@ -28,7 +28,7 @@ pub(super) enum Warnings {
 }
 
 impl Warnings {
-    pub(super) fn under(flags: &Running) -> Self {
+    pub(super) fn under(flags: &RunningArguments) -> Self {
         if flags.quiet { Self::Hidden } else { Self::Shown }
     }
 }

@@ -11,7 +11,7 @@ use super::session::threads;
 use super::terminal::{self, Tone};
 use crate::Login;
 
-pub(super) fn login(arguments: &arguments::Login) -> Result<(), Failure> {
+pub(super) fn login(arguments: &arguments::LoginArguments) -> Result<(), Failure> {
     let network = Network {
         proxy: arguments.proxy.clone(),
         allows_private: arguments.allow_private,

@@ -10,7 +10,7 @@ use crate::{Login, Options, RecordedWeb};
 
 #[derive(Args)]
 #[command(next_help_heading = "Lookups")]
-pub(super) struct Lookups {
+pub(super) struct LookupArguments {
     /// An IRI or a file to start from; repeatable
     #[arg(long, value_name = "IRI", value_hint = ValueHint::AnyPath)]
     pub(super) seed: Vec<String>,
@@ -71,7 +71,7 @@ pub(super) struct Lookups {
 }
 
 /// `web` is the content of `--web`.
-pub(super) fn options(flags: &Lookups, web: Option<RecordedWeb>) -> Result<Options, Failure> {
+pub(super) fn options(flags: &LookupArguments, web: Option<RecordedWeb>) -> Result<Options, Failure> {
     fn with<T>(options: Options, value: Option<T>, set: fn(Options, T) -> Options) -> Options {
         value.into_iter().fold(options, set)
     }

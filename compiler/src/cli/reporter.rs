@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::arguments::Running;
+use super::arguments::RunningArguments;
 use super::terminal::{self, Tone};
 use crate::notes::{self, describe, summary};
 use crate::text::{counted, one_line};
@@ -25,7 +25,7 @@ pub(super) struct Reporter {
 }
 
 impl Reporter {
-    pub(super) fn new(flags: &Running) -> Self {
+    pub(super) fn new(flags: &RunningArguments) -> Self {
         let bar = if flags.quiet { ProgressBar::hidden() } else { ProgressBar::new_spinner() };
         bar.set_style(
             ProgressStyle::with_template("{spinner} {wide_msg}")

@@ -7,9 +7,9 @@ use clap::ValueEnum;
 use super::destination::Destination;
 use super::failure::Failure;
 use super::reporter::Reporter;
-use super::session::Consumer;
+use super::session::RowConsumer;
 use super::terminal::Tone;
-use crate::results::{Format, Style, Unwritable, Writer};
+use crate::results::{ResultFormat, Style, Unwritable, Writer};
 use crate::{Answer, Plan, Run, Solution};
 
 pub(super) struct Results {
@@ -21,7 +21,7 @@ pub(super) struct Results {
 }
 
 impl Results {
-    pub(super) fn new(plan: &Plan, format: Format, is_raw: bool, destination: Destination) -> Self {
+    pub(super) fn new(plan: &Plan, format: ResultFormat, is_raw: bool, destination: Destination) -> Self {
         let width = terminal_size::terminal_size()
             .filter(|_| destination.is_terminal())
             .map(|(width, _)| usize::from(width.0));
@@ -38,7 +38,7 @@ impl Results {
     }
 }
 
-impl Consumer for Results {
+impl RowConsumer for Results {
     fn start(&mut self, run: &Run) -> Result<(), Failure> {
         self.writer = Some(Writer::start(self.answer, run.variables(), &self.style)?);
         Ok(())
@@ -82,30 +82,30 @@ const UNWRITTEN: &str =
 
 /// The format that was asked for; else the one of `path`'s extension; else the usual one.
 pub(super) fn choose_format(
-    asked: Option<Format>,
+    asked: Option<ResultFormat>,
     path: &Path,
     answer: Answer,
     is_terminal: bool,
-) -> Result<Format, Failure> {
+) -> Result<ResultFormat, Failure> {
     let is_graph = answer == Answer::Triples;
     let by_extension = || match path.extension()?.to_str()?.to_ascii_lowercase().as_str() {
-        "json" if is_graph => Some(Format::Jsonld),
-        "xml" if is_graph => Some(Format::Rdf),
+        "json" if is_graph => Some(ResultFormat::Jsonld),
+        "xml" if is_graph => Some(ResultFormat::Rdf),
         // Triples are the same text in these.
-        "nq" => Some(Format::Nt),
-        "trig" | "n3" => Some(Format::Ttl),
-        "owl" | "rdfs" => Some(Format::Rdf),
-        "srj" => Some(Format::Json),
-        "srx" => Some(Format::Xml),
-        "txt" => Some(Format::Table),
-        other => Format::from_str(other, false).ok(),
+        "nq" => Some(ResultFormat::Nt),
+        "trig" | "n3" => Some(ResultFormat::Ttl),
+        "owl" | "rdfs" => Some(ResultFormat::Rdf),
+        "srj" => Some(ResultFormat::Json),
+        "srx" => Some(ResultFormat::Xml),
+        "txt" => Some(ResultFormat::Table),
+        other => ResultFormat::from_str(other, false).ok(),
     };
     let usual = if is_graph {
-        Format::Ttl
+        ResultFormat::Ttl
     } else if is_terminal {
-        Format::Table
+        ResultFormat::Table
     } else {
-        Format::Tsv
+        ResultFormat::Tsv
     };
     let format = asked.or_else(by_extension).unwrap_or(usual);
     let extension = path.extension().and_then(|own| own.to_str()).unwrap_or_default().to_ascii_lowercase();
@@ -116,7 +116,7 @@ pub(super) fn choose_format(
         super::terminal::say(Tone::Warning, &message);
     }
     match (is_graph, format.is_graph()) {
-        (true, false) if format != Format::Table => {
+        (true, false) if format != ResultFormat::Table => {
             Err(Failure::Usage("this query gives triples: use --format ttl, nt, jsonld or rdf".to_owned()))
         }
         (false, true) => Err(Failure::Usage(

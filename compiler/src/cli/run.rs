@@ -2,14 +2,14 @@
 
 use std::path::Path;
 
-use super::arguments::Run;
+use super::arguments::RunArguments;
 use super::destination::Destination;
 use super::failure::Failure;
 use super::input::{Input, Warnings};
 use super::results::{Results, choose_format};
 use super::session::conduct;
 
-pub(super) fn run(arguments: &Run) -> Result<(), Failure> {
+pub(super) fn run(arguments: &RunArguments) -> Result<(), Failure> {
     let plan =
         Input::given(&arguments.given)?.plan(&arguments.compiling, Warnings::under(&arguments.running))?;
     let path = arguments.output.as_deref().unwrap_or(Path::new("-"));

@@ -13,7 +13,7 @@ use tokio::net::{TcpListener, TcpSocket};
 use super::arguments::Optimizing;
 use super::failure::Failure;
 use super::input::{Input, compiler, open_web};
-use super::lookups::{Lookups, options};
+use super::lookups::{LookupArguments, options};
 use super::session::threads;
 use super::signals::Signals;
 use super::terminal;
@@ -55,7 +55,7 @@ pub(super) struct Serve {
     #[arg(short, long)]
     quiet: bool,
     #[command(flatten)]
-    lookups: Lookups,
+    lookups: LookupArguments,
 }
 
 pub(super) fn serve(mut flags: Serve) -> Result<(), Failure> {

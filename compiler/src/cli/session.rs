@@ -7,7 +7,7 @@ use futures_util::{FutureExt, StreamExt};
 use ldql_runtime::Profile;
 use tokio::sync::oneshot;
 
-use super::arguments::Running;
+use super::arguments::RunningArguments;
 use super::destination::Destination;
 use super::failure::Failure;
 use super::input::open_web;
@@ -22,7 +22,7 @@ const TICK: Duration = Duration::from_millis(100);
 const BURST: usize = 4_096;
 
 /// Takes the rows of a run. By default it drops them.
-pub(super) trait Consumer {
+pub(super) trait RowConsumer {
     fn start(&mut self, _: &Run) -> Result<(), Failure> {
         Ok(())
     }
@@ -56,8 +56,8 @@ pub(super) struct Ending {
 
 pub(super) fn conduct(
     plan: &Plan,
-    flags: &Running,
-    consumer: &mut dyn Consumer,
+    flags: &RunningArguments,
+    consumer: &mut dyn RowConsumer,
     mut observer: impl FnMut(Event<'_>) + Send + 'static,
 ) -> Result<Ending, Failure> {
     let reporter = Arc::new(Reporter::new(flags));
@@ -123,7 +123,7 @@ pub(super) fn threads() -> Result<tokio::runtime::Runtime, Failure> {
 
 async fn stream(
     run: &mut Run,
-    consumer: &mut dyn Consumer,
+    consumer: &mut dyn RowConsumer,
     reporter: &Reporter,
     interrupt: oneshot::Receiver<u8>,
 ) -> Result<(), Failure> {

@@ -8,7 +8,7 @@ use ldql_sparql::Prefixes;
 use crate::notes::{describe, summary};
 use crate::{Event, Lookup, Outcome, Stats};
 
-pub(crate) struct Analysis {
+pub(crate) struct Measurements {
     pub(crate) stats: Stats,
     pub(crate) profile: Profile,
     pub(crate) time: Duration,
@@ -34,7 +34,7 @@ pub(crate) struct Looked {
     pub(super) target: Option<String>,
 }
 
-impl Analysis {
+impl Measurements {
     pub(super) fn summary(&self) -> String {
         format!("{} in {} ms.", summary(self.stats), self.time.as_millis())
     }

@@ -2,7 +2,7 @@
 
 use super::Explanation;
 use super::figures::rounded;
-use super::tree::Item;
+use super::tree::PlanItem;
 use crate::text::one_line;
 
 pub(super) const NODE_STYLE: &str = "node [shape=box, style=rounded, fontname=\"monospace\"];";
@@ -17,7 +17,7 @@ pub(super) fn render(explanation: &Explanation) -> String {
     format!("digraph plan {{\n  rankdir=BT;\n  {NODE_STYLE}\n{}}}\n", lines.concat())
 }
 
-fn node(item: &Item, count: &mut usize, lines: &mut Vec<String>) -> usize {
+fn node(item: &PlanItem, count: &mut usize, lines: &mut Vec<String>) -> usize {
     let number = *count;
     *count += 1;
     let mut figures = Vec::new();

@@ -4,9 +4,9 @@ use std::fmt::Write;
 
 use serde_json::Value;
 
-use super::analysis::Analysis;
+use super::analysis::Measurements;
 use super::figures::rounded;
-use super::tree::Item;
+use super::tree::PlanItem;
 use super::view::View;
 use super::{Explanation, json};
 use crate::text::harmless;
@@ -56,7 +56,7 @@ fn reasons(explanation: &Explanation) -> String {
 }
 
 /// The script draws the table a page at a time from this data, in which no `<` can end its element.
-fn lookups(analysis: &Analysis) -> String {
+fn lookups(analysis: &Measurements) -> String {
     let data: Value = analysis.lookups.iter().map(json::lookup).collect();
     let data = data.to_string().replace('<', "\\u003c");
     format!(
@@ -65,7 +65,7 @@ fn lookups(analysis: &Analysis) -> String {
     )
 }
 
-fn diagram(root: &Item) -> String {
+fn diagram(root: &PlanItem) -> String {
     let total = root.children.first().map_or(0.0, lookups_of).max(1.0);
     let mut boxes = String::new();
     draw(root, total, &mut boxes);
@@ -73,8 +73,8 @@ fn diagram(root: &Item) -> String {
 }
 
 /// A box for an item, with a bar for its share of all lookups, and the boxes below it.
-fn draw(item: &Item, total: f64, out: &mut String) {
-    let Item { operator, estimate, measured, .. } = item;
+fn draw(item: &PlanItem, total: f64, out: &mut String) {
+    let PlanItem { operator, estimate, measured, .. } = item;
     let source = if item.is_learned { "learned" } else { "est." };
     let figures = [
         figure("rows", source, estimate.map(|e| e.rows), measured.map(|m| m.rows)),
@@ -97,7 +97,7 @@ fn draw(item: &Item, total: f64, out: &mut String) {
 }
 
 /// As measured, or else as estimated.
-fn lookups_of(item: &Item) -> f64 {
+fn lookups_of(item: &PlanItem) -> f64 {
     let measured = item.measured.map(|measured| measured.lookups as f64);
     measured.or(item.estimate.map(|estimate| estimate.lookups)).unwrap_or(0.0)
 }

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::Explanation;
 use super::analysis::Looked;
 use super::figures::hundredths;
-use super::tree::Item;
+use super::tree::PlanItem;
 
 pub(super) fn render(explanation: &Explanation) -> String {
     let query = explanation.query.as_ref();
@@ -28,7 +28,7 @@ pub(super) fn render(explanation: &Explanation) -> String {
     format!("{:#}\n", without_nulls(page))
 }
 
-pub(super) fn item(item: &Item) -> Value {
+pub(super) fn item(item: &PlanItem) -> Value {
     let estimate =
         |Estimate { rows, lookups }| json!({ "rows": hundredths(rows), "lookups": hundredths(lookups) });
     let measured = |Measured { runs, rows, lookups, spared, time }| {

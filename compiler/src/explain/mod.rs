@@ -16,16 +16,16 @@ use clap::ValueEnum;
 use ldql_planner::{Search, Stop};
 use ldql_sparql::Printer;
 
-pub(crate) use self::analysis::{Analysis, Looked};
+pub(crate) use self::analysis::{Looked, Measurements};
 use self::figures::rounded;
-use self::tree::Item;
+use self::tree::PlanItem;
 use self::view::View;
 use crate::compiler::Checked;
 use crate::learn::Rehearsal;
 use crate::{Error, Plan};
 
 #[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
-pub(crate) enum Stage {
+pub(crate) enum ExplainStage {
     /// The query as written
     Algebra,
     /// The steps from the written query to the chosen one
@@ -40,7 +40,7 @@ pub(crate) enum Stage {
     Plan,
 }
 
-impl Stage {
+impl ExplainStage {
     /// Whether it is LDQL that runs.
     fn is_logical(self) -> bool {
         matches!(self, Self::Algebra | Self::Optimized)
@@ -48,7 +48,7 @@ impl Stage {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
-pub(crate) enum Layout {
+pub(crate) enum ExplainFormat {
     Text,
     Json,
     Dot,
@@ -58,20 +58,20 @@ pub(crate) enum Layout {
 /// What is to be explained. It can hold deep trees, so all its work needs a deep stack.
 pub(crate) struct Subject {
     pub(crate) plan: Plan,
-    stage: Stage,
+    stage: ExplainStage,
     query: Option<OfQuery>,
     /// The tree of a stage before the plan.
-    logical: Option<Item>,
+    logical: Option<PlanItem>,
     view: Option<View>,
 }
 
 struct Explanation {
     name: String,
-    stage: Stage,
-    tree: Item,
+    stage: ExplainStage,
+    tree: PlanItem,
     /// What only a query has, and a stored plan does not.
     query: Option<OfQuery>,
-    analysis: Option<Analysis>,
+    analysis: Option<Measurements>,
     view: Option<View>,
 }
 
@@ -92,12 +92,12 @@ struct OfQuery {
 
 impl Subject {
     pub(crate) fn of_plan(plan: Plan) -> Self {
-        Self { plan, stage: Stage::Plan, query: None, logical: None, view: None }
+        Self { plan, stage: ExplainStage::Plan, query: None, logical: None, view: None }
     }
 
     /// `seeds` are those from which the plan is rehearsed, if there is a recording to learn from.
-    pub(crate) fn of_query(checked: &Checked, stage: Stage, seeds: &[String]) -> Result<Self, Error> {
-        let is_algebra = stage == Stage::Algebra;
+    pub(crate) fn of_query(checked: &Checked, stage: ExplainStage, seeds: &[String]) -> Result<Self, Error> {
+        let is_algebra = stage == ExplainStage::Algebra;
         let mut planned = if is_algebra { checked.proof.plan_as_written() } else { checked.planned() };
         let query = if is_algebra { &checked.lowered.query } else { &planned.query };
         let (ldql, logical) = if stage.is_logical() {
@@ -115,13 +115,15 @@ impl Subject {
             (search.lookups_before, search.lookups_after) = (before.lookups as f64, after.lookups as f64);
         }
         let trace = &mut planned.trace;
-        let derivation = if stage == Stage::Rewrites { trace.derivation() } else { trace.rules() };
+        let derivation = if stage == ExplainStage::Rewrites { trace.derivation() } else { trace.rules() };
         let orders = trace.orders();
         let view = match stage {
-            Stage::Rewrites => Some(rewrites::view(&derivation, checked)),
-            Stage::Orders => Some(orders::view(&orders, checked)),
-            Stage::Egraph => Some(egraph::view(&trace.classes(Printer::new(&checked.lowered.prefixes)))),
-            Stage::Algebra | Stage::Optimized | Stage::Plan => None,
+            ExplainStage::Rewrites => Some(rewrites::view(&derivation, checked)),
+            ExplainStage::Orders => Some(orders::view(&orders, checked)),
+            ExplainStage::Egraph => {
+                Some(egraph::view(&trace.classes(Printer::new(&checked.lowered.prefixes))))
+            }
+            ExplainStage::Algebra | ExplainStage::Optimized | ExplainStage::Plan => None,
         };
         let query = OfQuery {
             source: checked.source.text.to_string(),
@@ -136,26 +138,31 @@ impl Subject {
     }
 
     /// `name` is what the page calls it.
-    pub(crate) fn render(self, name: String, analysis: Option<Analysis>, layout: Layout) -> String {
+    pub(crate) fn render(
+        self,
+        name: String,
+        analysis: Option<Measurements>,
+        layout: ExplainFormat,
+    ) -> String {
         let explanation = self.explanation(name, analysis);
         match layout {
-            Layout::Text => text::render(&explanation),
-            Layout::Json => json::render(&explanation),
-            Layout::Dot => dot::render(&explanation),
-            Layout::Html => html::render(&explanation),
+            ExplainFormat::Text => text::render(&explanation),
+            ExplainFormat::Json => json::render(&explanation),
+            ExplainFormat::Dot => dot::render(&explanation),
+            ExplainFormat::Html => html::render(&explanation),
         }
     }
 
     /// The tree as the JSON layout has it, and the notes as the others do.
     #[cfg(feature = "serve")]
-    pub(crate) fn for_workbench(self, analysis: Option<Analysis>) -> serde_json::Value {
+    pub(crate) fn for_workbench(self, analysis: Option<Measurements>) -> serde_json::Value {
         let Explanation { tree, query, .. } = self.explanation(String::new(), analysis);
         let mut plan = serde_json::json!({ "notes": query.as_ref().map(OfQuery::notes) });
         plan["root"] = json::item(&tree);
         plan
     }
 
-    fn explanation(self, name: String, analysis: Option<Analysis>) -> Explanation {
+    fn explanation(self, name: String, analysis: Option<Measurements>) -> Explanation {
         let Self { plan, stage, query, logical, view } = self;
         let rehearsal = query.as_ref().and_then(|own| own.rehearsal.as_ref()?.as_ref());
         let tree = logical.unwrap_or_else(|| tree::of_plan(&plan, rehearsal, analysis.as_ref()));

@@ -4,7 +4,7 @@ use ldql_planner::Stop;
 use unicode_width::UnicodeWidthStr;
 
 use super::figures::rounded;
-use super::tree::Item;
+use super::tree::PlanItem;
 use super::{Explanation, OfQuery, stop_reason};
 use crate::text::one_line;
 
@@ -33,7 +33,7 @@ pub(super) fn render(explanation: &Explanation) -> String {
     if notes.is_empty() { body } else { format!("{body}\n{notes}") }
 }
 
-fn table(root: &Item) -> String {
+fn table(root: &PlanItem) -> String {
     let heading = if root.measured.is_some() {
         &["rows", "measured", "lookups", "measured", "ms"][..]
     } else {
@@ -55,7 +55,7 @@ fn table(root: &Item) -> String {
     lines.iter().map(line).collect()
 }
 
-fn collect(item: &Item, branch: &str, indent: &str, lines: &mut Vec<(String, Vec<String>)>) {
+fn collect(item: &PlanItem, branch: &str, indent: &str, lines: &mut Vec<(String, Vec<String>)>) {
     let estimate = |figure: f64| {
         Some(rounded(figure)).map(|text| match text.as_str() {
             _ if item.is_learned => format!("≈{text}"),

@@ -8,13 +8,13 @@ use ldql_runtime::Measured;
 use ldql_sparql::{Modifiers, Printer};
 use oxrdf::Variable;
 
-use super::analysis::Analysis;
+use super::analysis::Measurements;
 use crate::front::Lowered;
 use crate::learn::Rehearsal;
 use crate::print::{self, list};
 use crate::{Plan, Stats};
 
-pub(super) struct Item {
+pub(super) struct PlanItem {
     pub(super) operator: &'static str,
     pub(super) detail: String,
     /// Its lookups include those of the items below it.
@@ -22,12 +22,12 @@ pub(super) struct Item {
     /// Whether the estimate comes from a recording, and not from fixed assumptions.
     pub(super) is_learned: bool,
     pub(super) measured: Option<Measured>,
-    pub(super) children: Vec<Item>,
+    pub(super) children: Vec<PlanItem>,
     /// What counts towards its figures, and is not shown: the subqueries of built-in paths.
-    hidden: Vec<Item>,
+    hidden: Vec<PlanItem>,
 }
 
-impl Item {
+impl PlanItem {
     fn new(operator: &'static str, detail: impl Into<String>, children: Vec<Self>) -> Self {
         Self {
             operator,
@@ -74,17 +74,21 @@ impl Item {
     }
 }
 
-pub(super) fn of_plan(plan: &Plan, rehearsal: Option<&Rehearsal>, analysis: Option<&Analysis>) -> Item {
+pub(super) fn of_plan(
+    plan: &Plan,
+    rehearsal: Option<&Rehearsal>,
+    analysis: Option<&Measurements>,
+) -> PlanItem {
     let program = plan.program();
     let prefixes = plan.program().prefixes();
-    let builder = Builder {
+    let builder = OutlineBuilder {
         printer: Printer::new(&prefixes),
         estimates: ldql_planner::estimate(&program.root),
         rehearsal,
         analysis,
     };
     let mut top = top(&program.form, &program.select, builder.printer, builder.operator(&program.root));
-    top.measured = analysis.map(|Analysis { stats: Stats { rows, .. }, time, .. }| Measured {
+    top.measured = analysis.map(|Measurements { stats: Stats { rows, .. }, time, .. }| Measured {
         runs: 1,
         rows: *rows,
         lookups: top.measured_lookups(),
@@ -94,12 +98,12 @@ pub(super) fn of_plan(plan: &Plan, rehearsal: Option<&Rehearsal>, analysis: Opti
     top
 }
 
-pub(super) fn of_query(lowered: &Lowered, query: &Query) -> Item {
+pub(super) fn of_query(lowered: &Lowered, query: &Query) -> PlanItem {
     let printer = Printer::new(&lowered.prefixes);
     top(&lowered.form, &lowered.select, printer, logical(query, printer))
 }
 
-fn top(form: &Form, select: &Modifiers, printer: Printer<'_>, root: Item) -> Item {
+fn top(form: &Form, select: &Modifiers, printer: Printer<'_>, root: PlanItem) -> PlanItem {
     let head = print::head(form, select, printer);
     let columns = head.split_once(' ').map(|(_, rest)| rest.to_owned());
     let operator = match form {
@@ -108,7 +112,7 @@ fn top(form: &Form, select: &Modifiers, printer: Printer<'_>, root: Item) -> Ite
         Form::Construct(_) => "construct",
         Form::Describe(_) => "describe",
     };
-    Item::new(
+    PlanItem::new(
         operator,
         columns.into_iter().chain(printer.clauses(select)).collect::<Vec<_>>().join(" "),
         vec![root],
@@ -116,7 +120,7 @@ fn top(form: &Form, select: &Modifiers, printer: Printer<'_>, root: Item) -> Ite
 }
 
 /// The item for a path. Nothing for `SELF`.
-fn followed<Q>(path: &Path<Q>, printer: Printer<'_>, item: &dyn Fn(&Q) -> Item) -> Option<Item> {
+fn followed<Q>(path: &Path<Q>, printer: Printer<'_>, item: &dyn Fn(&Q) -> PlanItem) -> Option<PlanItem> {
     (!matches!(path, Path::Stay)).then(|| of_path("follow", String::new(), path, printer, item))
 }
 
@@ -126,10 +130,10 @@ fn of_path<Q>(
     head: String,
     path: &Path<Q>,
     printer: Printer<'_>,
-    item: &dyn Fn(&Q) -> Item,
-) -> Item {
+    item: &dyn Fn(&Q) -> PlanItem,
+) -> PlanItem {
     let text = print::path(path, printer, &mut |variable: &Variable, _: &Q| format!("({variable} IN …)"));
-    let mut whole = Item::new(operator, head + &text, Vec::new());
+    let mut whole = PlanItem::new(operator, head + &text, Vec::new());
     let mut rest = vec![path];
     while let Some(next) = rest.pop() {
         match next {
@@ -152,8 +156,8 @@ fn of_path<Q>(
     whole
 }
 
-fn logical(query: &Query, printer: Printer<'_>) -> Item {
-    let mut children: Vec<Item> =
+fn logical(query: &Query, printer: Printer<'_>) -> PlanItem {
+    let mut children: Vec<PlanItem> =
         query.operands().into_iter().map(|operand| logical(operand, printer)).collect();
     let (operator, detail) = match query {
         Query::Empty => ("empty", String::new()),
@@ -178,40 +182,40 @@ fn logical(query: &Query, printer: Printer<'_>) -> Item {
         children = children.remove(0).children;
         children.extend(last);
     }
-    Item::new(operator, detail, children)
+    PlanItem::new(operator, detail, children)
 }
 
-struct Builder<'a> {
+struct OutlineBuilder<'a> {
     printer: Printer<'a>,
     estimates: HashMap<OperatorId, Estimate>,
     rehearsal: Option<&'a Rehearsal>,
-    analysis: Option<&'a Analysis>,
+    analysis: Option<&'a Measurements>,
 }
 
-impl Builder<'_> {
-    fn operator(&self, operator: &Operator) -> Item {
+impl OutlineBuilder<'_> {
+    fn operator(&self, operator: &Operator) -> PlanItem {
         let printer = self.printer;
         let below = || operator.children().into_iter().map(|child| self.operator(child)).collect();
         let item = match operator {
-            Operator::Empty => Item::new("empty", "", Vec::new()),
+            Operator::Empty => PlanItem::new("empty", "", Vec::new()),
             Operator::Match { path, pattern, graphs } => {
                 let only = graphs.as_ref().map(|names| match names.as_slice() {
-                    [] => Item::new("no documents", "", Vec::new()),
-                    names => Item::new(
+                    [] => PlanItem::new("no documents", "", Vec::new()),
+                    names => PlanItem::new(
                         "only",
                         list(names.iter().map(|name| printer.term(&name.clone().into()))),
                         Vec::new(),
                     ),
                 });
                 let path = followed(path, printer, &|subquery| self.operator(subquery));
-                Item::new("match", printer.group(pattern.tree()), path.into_iter().chain(only).collect())
+                PlanItem::new("match", printer.group(pattern.tree()), path.into_iter().chain(only).collect())
             }
             Operator::Seed { iris, .. } => {
-                Item::new("seed", list(iris.iter().map(|iri| printer.iri(iri))), below())
+                PlanItem::new("seed", list(iris.iter().map(|iri| printer.iri(iri))), below())
             }
-            Operator::SeedVariable { variable, .. } => Item::new("seed", variable.to_string(), below()),
-            Operator::Union(_) => Item::new("union", "", below()),
-            Operator::Project { variables, .. } => Item::new("project", list(variables), below()),
+            Operator::SeedVariable { variable, .. } => PlanItem::new("seed", variable.to_string(), below()),
+            Operator::Union(_) => PlanItem::new("union", "", below()),
+            Operator::Project { variables, .. } => PlanItem::new("project", list(variables), below()),
             Operator::Pipeline { first, steps } => {
                 let mut stages = vec![self.operator(first)];
                 let mut before = self.estimates.get(&first.id()).map_or(0.0, |estimate| estimate.lookups);
@@ -232,13 +236,13 @@ impl Builder<'_> {
                         stages[position + 1].gather(members);
                     }
                 }
-                Item::new("pipeline", "", stages)
+                PlanItem::new("pipeline", "", stages)
             }
         };
         self.with_figures(item, operator.id())
     }
 
-    fn step(&self, step: &Step) -> Item {
+    fn step(&self, step: &Step) -> PlanItem {
         let on = |variables: &[Variable]| {
             if variables.is_empty() { String::new() } else { format!("on {}", list(variables)) }
         };
@@ -256,12 +260,16 @@ impl Builder<'_> {
             }
         };
         self.with_figures(
-            Item::new(operator, detail, step.right().map(|right| self.operator(right)).into_iter().collect()),
+            PlanItem::new(
+                operator,
+                detail,
+                step.right().map(|right| self.operator(right)).into_iter().collect(),
+            ),
             step.id(),
         )
     }
 
-    fn with_figures(&self, item: Item, id: OperatorId) -> Item {
+    fn with_figures(&self, item: PlanItem, id: OperatorId) -> PlanItem {
         let own =
             self.analysis.map(|analysis| analysis.profile.operators.get(&id).copied().unwrap_or_default());
         let measured = own.map(|own| Measured { lookups: own.lookups + item.measured_lookups(), ..own });
@@ -270,6 +278,6 @@ impl Builder<'_> {
             lookups: own.lookups as f64 + item.estimated_lookups(),
         });
         let estimate = learned.or_else(|| self.estimates.get(&id).copied());
-        Item { estimate, is_learned: learned.is_some(), measured, ..item }
+        PlanItem { estimate, is_learned: learned.is_some(), measured, ..item }
     }
 }

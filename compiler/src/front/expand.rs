@@ -9,19 +9,19 @@ use oxrdf::vocab::{rdf, xsd};
 use oxrdf::{Term, Variable};
 use spargebra::term::{NamedNodePattern, TermPattern};
 
-use super::named::{Definition, Definitions, Names, Size, with_built_in_text};
-use super::{Fault, Text};
+use super::named::{Definition, Definitions, PathNames, Size, with_built_in_text};
+use super::{FrontError, QueryText};
 use crate::diagnostic::Report;
 
-pub(super) type Scope = IndexSet<Variable>;
+pub(super) type PathScope = IndexSet<Variable>;
 
 /// The algebra of a query, and its variables. Each definition is checked, whether it is used or not.
 pub(super) fn query(
     query: &syntax::Query,
     definitions: &Definitions,
-    text: &Text<'_>,
+    text: &QueryText<'_>,
     warnings: &mut Vec<Report>,
-) -> Result<(Query, Scope), Fault> {
+) -> Result<(Query, PathScope), FrontError> {
     let tally = &mut Tally::default();
     for (definition, names) in definitions.iter() {
         let any = vec![Term::from(rdf::VALUE.into_owned()); definition.declaration.parameters.len()];
@@ -35,10 +35,10 @@ pub(super) fn query(
 }
 
 /// A built-in path, for a translation.
-pub(super) fn built_in(name: &str, arguments: Vec<Term>) -> Result<LinkPath, Fault> {
+pub(super) fn built_in(name: &str, arguments: Vec<Term>) -> Result<LinkPath, FrontError> {
     with_built_in_text(|text| {
         let tally = &mut Tally::default();
-        Lowerer { text, parser: text.parser, names: Names::built_in(), role: Role::Use, tally }.call(
+        Lowerer { text, parser: text.parser, names: PathNames::built_in(), role: Role::Use, tally }.call(
             name,
             arguments,
             Span::default(),
@@ -47,12 +47,16 @@ pub(super) fn built_in(name: &str, arguments: Vec<Term>) -> Result<LinkPath, Fau
 }
 
 /// The path of a definition, with `arguments` for its parameters.
-fn write_out(definition: &Definition, arguments: &[Term], lowerer: Lowerer<'_>) -> Result<LinkPath, Fault> {
+fn write_out(
+    definition: &Definition,
+    arguments: &[Term],
+    lowerer: Lowerer<'_>,
+) -> Result<LinkPath, FrontError> {
     let Lowerer { text, names, role, tally, .. } = lowerer;
     let parameters = definition.declaration.parameters.iter().map(|own| &own.text(text.source)[1..]);
     let arguments: Vec<_> = parameters.zip(arguments.iter().cloned()).collect();
     let parser = text.parser.with_arguments(&arguments);
-    Lowerer { text, parser, names, role, tally }.path(&definition.declaration.path, Purpose::Follow)
+    Lowerer { text, parser, names, role, tally }.path(&definition.declaration.path, PathPurpose::Follow)
 }
 
 #[derive(Default)]
@@ -75,27 +79,28 @@ enum Role {
 
 /// What the results of a path are for.
 #[derive(Clone, Copy, PartialEq)]
-enum Purpose {
+enum PathPurpose {
     Follow,
     Test,
 }
 
 struct Lowerer<'a> {
-    text: &'a Text<'a>,
+    text: &'a QueryText<'a>,
     parser: Parser<'a>,
-    names: Names<'a>,
+    names: PathNames<'a>,
     role: Role,
     tally: &'a mut Tally,
 }
 
 impl Lowerer<'_> {
     /// The algebra of a query, and its variables.
-    fn query(&mut self, query: &syntax::Query) -> Result<(Query, Scope), Fault> {
+    fn query(&mut self, query: &syntax::Query) -> Result<(Query, PathScope), FrontError> {
         self.count()?;
         let text = self.text;
         Ok(match query {
             syntax::Query::Match { path, pattern: span } => {
-                let path = path.as_ref().map_or(Ok(Path::Stay), |path| self.path(path, Purpose::Follow))?;
+                let path =
+                    path.as_ref().map_or(Ok(Path::Stay), |path| self.path(path, PathPurpose::Follow))?;
                 check_steps(&path, *span)?;
                 let pattern = self.parser.pattern(*span)?;
                 if self.role != Role::Use {
@@ -118,7 +123,7 @@ impl Lowerer<'_> {
                 let (body, scope) = self.query(body)?;
                 let span = variables.last().map_or(*keyword, |last| keyword.to(last.span));
                 self.warn_unbound(span, &scope, "so it is never projected");
-                let kept: Scope = variables.iter().map(|variable| text.variable(*variable)).collect();
+                let kept: PathScope = variables.iter().map(|variable| text.variable(*variable)).collect();
                 (Query::Project(kept.iter().cloned().collect(), Box::new(body), span), &kept & &scope)
             }
             syntax::Query::Conjunction(first, rest) => {
@@ -136,9 +141,9 @@ impl Lowerer<'_> {
     fn continuation(
         &mut self,
         left: Query,
-        mut scope: Scope,
+        mut scope: PathScope,
         next: &syntax::Continuation,
-    ) -> Result<(Query, Scope), Fault> {
+    ) -> Result<(Query, PathScope), FrontError> {
         self.count()?;
         let text = self.text;
         let left = Box::new(left);
@@ -170,7 +175,7 @@ impl Lowerer<'_> {
         Ok((query, scope))
     }
 
-    fn path(&mut self, path: &syntax::Path, purpose: Purpose) -> Result<LinkPath, Fault> {
+    fn path(&mut self, path: &syntax::Path, purpose: PathPurpose) -> Result<LinkPath, FrontError> {
         let text = self.text;
         let mut all = |paths: &[syntax::Path]| {
             paths.iter().map(|path| self.path(path, purpose)).collect::<Result<Vec<_>, _>>()
@@ -200,7 +205,7 @@ impl Lowerer<'_> {
                 check_steps(&repeat, *span)?;
                 repeat
             }
-            syntax::Path::Test(inner) => Path::Test(Box::new(self.path(inner, Purpose::Test)?)),
+            syntax::Path::Test(inner) => Path::Test(Box::new(self.path(inner, PathPurpose::Test)?)),
             syntax::Path::Subquery(variable, query) => {
                 let (query, scope) = self.query(query)?;
                 self.warn_unbound(variable.span, &scope, "so this step leads nowhere");
@@ -209,7 +214,7 @@ impl Lowerer<'_> {
         })
     }
 
-    fn link(&mut self, places: &[syntax::Place; 3], purpose: Purpose) -> Result<LinkPath, Fault> {
+    fn link(&mut self, places: &[syntax::Place; 3], purpose: PathPurpose) -> Result<LinkPath, FrontError> {
         self.count()?;
         let [subject, predicate, object] = places.map(|place| self.place(place));
         let link = [subject?, predicate?, object?];
@@ -224,7 +229,7 @@ impl Lowerer<'_> {
             return Ok(Path::Link(link));
         }
         // Outside a declaration it leads nowhere even in a test, as in the paper and in earlier releases.
-        if purpose == Purpose::Test && self.role != Role::Query {
+        if purpose == PathPurpose::Test && self.role != Role::Query {
             return Ok(context_if_stated(link));
         }
         let iri = places
@@ -232,7 +237,7 @@ impl Lowerer<'_> {
             .find_map(|place| if let syntax::Place::Iri(iri) = place { Some(iri.span) } else { None });
         if let Some(span) = iri.filter(|_| self.role != Role::Use) {
             let help = "to ask whether the triple is there, declare this test as a PATH";
-            let help = (purpose == Purpose::Test).then(|| help.to_owned());
+            let help = (purpose == PathPurpose::Test).then(|| help.to_owned());
             self.tally.warnings.push(Report {
                 help,
                 ..Report::at(span, "this link pattern has no `_`, so it leads nowhere")
@@ -241,7 +246,7 @@ impl Lowerer<'_> {
         Ok(Path::Link(link))
     }
 
-    fn call(&mut self, name: &str, arguments: Vec<Term>, span: Span) -> Result<LinkPath, Fault> {
+    fn call(&mut self, name: &str, arguments: Vec<Term>, span: Span) -> Result<LinkPath, FrontError> {
         let (definition, names) = self.names.find(name, arguments.len(), span)?;
         let is_outermost = self.role == Role::Query;
         if is_outermost {
@@ -257,7 +262,7 @@ impl Lowerer<'_> {
         }
         let is_built_in = names.definitions.are_built_in;
         let tally = &mut *self.tally;
-        let mut within = |text: &Text<'_>| {
+        let mut within = |text: &QueryText<'_>| {
             write_out(
                 definition,
                 &arguments,
@@ -274,7 +279,7 @@ impl Lowerer<'_> {
                 Ok(Path::Named(Call { name: name.to_owned(), arguments, is_built_in }, Box::new(path)))
             }
             // The definition is valid, so the fault lies with this use.
-            Err(Fault::Syntax(error)) if is_outermost => {
+            Err(FrontError::Syntax(error)) if is_outermost => {
                 Err(SyntaxError::new(span, format!("in the path `{name}`: {}", error.message)).into())
             }
             Err(fault) => Err(fault),
@@ -302,11 +307,11 @@ impl Lowerer<'_> {
         if self.names.definitions.are_built_in { Span::default() } else { span }
     }
 
-    fn warn_unbound(&mut self, span: Span, scope: &Scope, consequence: &str) {
+    fn warn_unbound(&mut self, span: Span, scope: &PathScope, consequence: &str) {
         if self.role != Role::Use {
             let lexemes =
                 self.parser.lexemes(span).iter().filter(|own| self.parser.argument(**own).is_some());
-            let parameters: Scope = lexemes.map(|own| self.text.variable(*own)).collect();
+            let parameters: PathScope = lexemes.map(|own| self.text.variable(*own)).collect();
             let is_bound = |variable: &Variable| scope.contains(variable) || parameters.contains(variable);
             self.tally.warnings.extend(self.text.unbound(span, is_bound, consequence));
         }

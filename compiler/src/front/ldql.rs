@@ -7,11 +7,11 @@ use ldql_sparql::{Expression, Modifiers, Piece, Span, SyntaxError};
 use oxrdf::Variable;
 use spargebra::algebra::GraphPattern;
 
-use super::expand::{self, Scope};
+use super::expand::{self, PathScope};
 use super::named::Definitions;
-use super::{Fault, Lowered, Text, sparql};
+use super::{FrontError, Lowered, QueryText, sparql};
 
-pub(super) fn lower(text: &Text<'_>) -> Result<Lowered, Fault> {
+pub(super) fn lower(text: &QueryText<'_>) -> Result<Lowered, FrontError> {
     let document = parse_ldql(text.source, text.lexemes).map_err(|error| with_sparql_hint(error, text))?;
     let spans: Vec<Span> = document.paths.iter().map(|declaration| declaration.span).collect();
     let mut warnings = Vec::new();
@@ -27,11 +27,11 @@ pub(super) fn lower(text: &Text<'_>) -> Result<Lowered, Fault> {
 
 fn with_form(
     mut query: Query,
-    scope: &Scope,
+    scope: &PathScope,
     form: Option<syntax::Form>,
     modifiers: Option<Span>,
-    text: &Text<'_>,
-) -> Result<Lowered, Fault> {
+    text: &QueryText<'_>,
+) -> Result<Lowered, FrontError> {
     let columns = text.in_order_of_appearance(scope.iter().cloned());
     let Some(form) = form else {
         return Ok(Lowered::new(query, Form::Select, Modifiers::projecting(columns)));
@@ -80,13 +80,13 @@ fn with_form(
 }
 
 /// The variables after an `AS` in `SELECT` and in `GROUP BY`.
-fn assigned_by(select: &Modifiers) -> Scope {
+fn assigned_by(select: &Modifiers) -> PathScope {
     let keys = select.grouping.iter().flat_map(|grouping| &grouping.keys);
     let computed_keys = keys.filter(|(_, value)| value.is_some()).map(|(name, _)| name);
     select.bindings.iter().map(|(name, _)| name).chain(computed_keys).cloned().collect()
 }
 
-fn with_sparql_hint(error: SyntaxError, text: &Text<'_>) -> SyntaxError {
+fn with_sparql_hint(error: SyntaxError, text: &QueryText<'_>) -> SyntaxError {
     let starts_as_sparql = text.lexemes[0].is_any(text.source, &["SELECT", "ASK", "CONSTRUCT", "DESCRIBE"]);
     if !starts_as_sparql || text.keyword(&["MATCH", "FOLLOW", "SEED"]).is_some() {
         return error;

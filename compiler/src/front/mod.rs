@@ -19,7 +19,7 @@ use ldql_planner::{Query, Refusal, TooLarge};
 use ldql_sparql::{Kind, Modifiers, Prefixes, Prologue, SyntaxError, lex};
 use oxrdf::NamedNode;
 
-use self::text::Text;
+use self::text::QueryText;
 use crate::diagnostic::{Error, Report};
 use crate::language::Language;
 use crate::refusal;
@@ -41,17 +41,17 @@ pub(crate) struct Lowered {
 }
 
 /// Why a front end gives no algebra.
-enum Fault {
+enum FrontError {
     Syntax(SyntaxError),
     Refusal(Refusal),
 }
 
 pub(crate) fn lower(source: &Source, language: Language, location: Option<&str>) -> Result<Lowered, Error> {
-    let lower = || -> Result<Lowered, Fault> {
+    let lower = || -> Result<Lowered, FrontError> {
         let mut lexemes = lex(&source.text)?;
         lexemes.retain(|lexeme| lexeme.kind != Kind::Comment);
         let (prologue, body) = Prologue::read(&source.text, &lexemes, location)?;
-        let text = Text::new(&source.text, body, &prologue)?;
+        let text = QueryText::new(&source.text, body, &prologue)?;
         let mut lowered = match language {
             Language::Ldql => ldql::lower(&text)?,
             Language::Nautilod => nautilod::lower(&text)?,
@@ -68,8 +68,8 @@ pub(crate) fn lower(source: &Source, language: Language, location: Option<&str>)
         Ok(lowered)
     };
     lower().map_err(|fault| match fault {
-        Fault::Syntax(error) => Error::syntax(source, error),
-        Fault::Refusal(refusal) => refusal::error(refusal, source, language),
+        FrontError::Syntax(error) => Error::syntax(source, error),
+        FrontError::Refusal(refusal) => refusal::error(refusal, source, language),
     })
 }
 
@@ -114,13 +114,13 @@ impl Lowered {
     }
 }
 
-impl From<SyntaxError> for Fault {
+impl From<SyntaxError> for FrontError {
     fn from(error: SyntaxError) -> Self {
         Self::Syntax(error)
     }
 }
 
-impl From<TooLarge> for Fault {
+impl From<TooLarge> for FrontError {
     fn from(limit: TooLarge) -> Self {
         Self::Refusal(Refusal::TooLarge(limit))
     }

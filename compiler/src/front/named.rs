@@ -7,7 +7,7 @@ use ldql_grammar::parse_ldql;
 use ldql_grammar::syntax::{Continuation, Declaration, Path, Place, Query};
 use ldql_sparql::{Kind, Lexeme, MAX_FILE_SIZE, MAX_NESTING, MAX_OPERANDS, Prologue, Span, SyntaxError, lex};
 
-use super::Text;
+use super::QueryText;
 
 const BUILT_IN_SOURCE: &str = include_str!("built_in.ldql");
 const MAX_PARAMETERS: usize = 32;
@@ -19,7 +19,7 @@ static BUILT_IN: LazyLock<(Vec<Lexeme>, Definitions)> = LazyLock::new(|| {
         let (prologue, body) = Prologue::read(BUILT_IN_SOURCE, &lexemes, None)?;
         let paths = parse_ldql(BUILT_IN_SOURCE, body)?.paths;
         let definitions = Definitions { all: IndexMap::new(), are_built_in: true }
-            .with(paths, &Text::new(BUILT_IN_SOURCE, body, &prologue)?)?;
+            .with(paths, &QueryText::new(BUILT_IN_SOURCE, body, &prologue)?)?;
         Ok::<_, SyntaxError>((lexemes, definitions))
     };
     read().expect("the built-in paths are valid")
@@ -40,7 +40,7 @@ pub(super) struct Definition {
 
 /// The names that can be used at some place: the first of a text's own, and then the built-in ones.
 #[derive(Clone, Copy)]
-pub(super) struct Names<'a> {
+pub(super) struct PathNames<'a> {
     pub(super) definitions: &'a Definitions,
     visible: usize,
 }
@@ -56,11 +56,11 @@ pub(super) struct Size {
 }
 
 impl Definitions {
-    pub(super) fn new(declarations: Vec<Declaration>, text: &Text<'_>) -> Result<Self, SyntaxError> {
+    pub(super) fn new(declarations: Vec<Declaration>, text: &QueryText<'_>) -> Result<Self, SyntaxError> {
         Self { all: IndexMap::new(), are_built_in: false }.with(declarations, text)
     }
 
-    fn with(mut self, declarations: Vec<Declaration>, text: &Text<'_>) -> Result<Self, SyntaxError> {
+    fn with(mut self, declarations: Vec<Declaration>, text: &QueryText<'_>) -> Result<Self, SyntaxError> {
         for (position, declaration) in declarations.into_iter().enumerate() {
             let name = declaration.name.text(text.source);
             let refuse = |span, message| Err(SyntaxError::new(span, message));
@@ -93,25 +93,25 @@ impl Definitions {
     }
 
     /// The names that the query after them can use.
-    pub(super) fn names(&self) -> Names<'_> {
-        Names { definitions: self, visible: self.all.len() }
+    pub(super) fn names(&self) -> PathNames<'_> {
+        PathNames { definitions: self, visible: self.all.len() }
     }
 
     /// Each one, with the names that it can use.
-    pub(super) fn iter(&self) -> impl Iterator<Item = (&Definition, Names<'_>)> {
-        self.all.values().map(|own| (own, Names { definitions: self, visible: own.position }))
+    pub(super) fn iter(&self) -> impl Iterator<Item = (&Definition, PathNames<'_>)> {
+        self.all.values().map(|own| (own, PathNames { definitions: self, visible: own.position }))
     }
 }
 
 /// Gives `work` the text of the built-in paths.
 pub(super) fn with_built_in_text<T, E: From<SyntaxError>>(
-    work: impl FnOnce(&Text<'_>) -> Result<T, E>,
+    work: impl FnOnce(&QueryText<'_>) -> Result<T, E>,
 ) -> Result<T, E> {
     let (prologue, body) = Prologue::read(BUILT_IN_SOURCE, &BUILT_IN.0, None)?;
-    work(&Text::new(BUILT_IN_SOURCE, body, &prologue)?)
+    work(&QueryText::new(BUILT_IN_SOURCE, body, &prologue)?)
 }
 
-impl<'a> Names<'a> {
+impl<'a> PathNames<'a> {
     pub(super) fn built_in() -> Self {
         BUILT_IN.1.names()
     }
@@ -190,7 +190,7 @@ impl Size {
 
 /// Finds the size of the declaration `within`, from those of the names in it.
 struct Measure<'a> {
-    names: Names<'a>,
+    names: PathNames<'a>,
     source: &'a str,
     within: &'a str,
 }

@@ -10,10 +10,10 @@ use oxrdf::{Term, Variable};
 use spargebra::algebra::GraphPattern;
 use spargebra::term::NamedNodePattern;
 
-use super::{Fault, Lowered, Text};
+use super::{FrontError, Lowered, QueryText};
 
-pub(super) fn lower(text: &Text<'_>) -> Result<Lowered, Fault> {
-    let mut translator = Translator { text, branches: Vec::new(), size: 0 };
+pub(super) fn lower(text: &QueryText<'_>) -> Result<Lowered, FrontError> {
+    let mut translator = NautilodTranslator { text, branches: Vec::new(), size: 0 };
     translator.results(Vec::new(), &parse_nautilod(text.source, text.lexemes)?)?;
     Ok(Lowered::new(Query::union(translator.branches), Form::Select, Modifiers::projecting(vec![end()])))
 }
@@ -22,15 +22,15 @@ fn end() -> Variable {
     build::variable("x")
 }
 
-struct Translator<'a> {
-    text: &'a Text<'a>,
+struct NautilodTranslator<'a> {
+    text: &'a QueryText<'a>,
     branches: Vec<Query>,
     size: usize,
 }
 
-impl Translator<'_> {
+impl NautilodTranslator<'_> {
     /// Adds the branches that bind `?x` to what `expression` reaches from the live results of `before`.
-    fn results(&mut self, mut before: Vec<LinkPath>, expression: &Navigation) -> Result<(), Fault> {
+    fn results(&mut self, mut before: Vec<LinkPath>, expression: &Navigation) -> Result<(), FrontError> {
         match expression {
             Navigation::Forward(predicate) => {
                 self.branch(before, self.last_step(*predicate, Direction::Forward)?)
@@ -59,7 +59,7 @@ impl Translator<'_> {
         }
     }
 
-    fn branch(&mut self, before: Vec<LinkPath>, pattern: GraphPattern) -> Result<(), Fault> {
+    fn branch(&mut self, before: Vec<LinkPath>, pattern: GraphPattern) -> Result<(), FrontError> {
         let branch = Query::follow(Path::sequence(before), pattern);
         self.size += branch.size();
         self.branches.push(branch);
@@ -67,7 +67,7 @@ impl Translator<'_> {
     }
 
     /// A link path with the same live results.
-    fn path(&self, expression: &Navigation) -> Result<LinkPath, Fault> {
+    fn path(&self, expression: &Navigation) -> Result<LinkPath, FrontError> {
         Ok(match expression {
             // The link pattern `(+, _, _)` would follow the predicate too.
             Navigation::Forward(any @ syntax::Place::Wildcard) => {
@@ -96,12 +96,12 @@ impl Translator<'_> {
         })
     }
 
-    fn paths(&self, expressions: &[Navigation]) -> Result<Vec<LinkPath>, Fault> {
+    fn paths(&self, expressions: &[Navigation]) -> Result<Vec<LinkPath>, FrontError> {
         expressions.iter().map(|expression| self.path(expression)).collect()
     }
 
     /// Binds `?x` to the other end of each triple that a selected IRI has in its own document.
-    fn last_step(&self, predicate: syntax::Place, direction: Direction) -> Result<GraphPattern, Fault> {
+    fn last_step(&self, predicate: syntax::Place, direction: Direction) -> Result<GraphPattern, FrontError> {
         let predicate: NamedNodePattern = match self.text.place(predicate)? {
             Place::Term(Term::NamedNode(iri)) => iri.into(),
             _ => build::variable("p").into(),

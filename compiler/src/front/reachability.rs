@@ -8,10 +8,10 @@ use oxrdf::NamedNode;
 use spargebra::algebra::{GraphPattern, PropertyPathExpression};
 use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern, TriplePattern};
 
-use super::{Fault, Lowered, Text, sparql};
+use super::{FrontError, Lowered, QueryText, sparql};
 use crate::language::Language;
 
-pub(super) fn lower(text: &Text<'_>, language: Language) -> Result<Lowered, Fault> {
+pub(super) fn lower(text: &QueryText<'_>, language: Language) -> Result<Lowered, FrontError> {
     let parsed = sparql::parse(text)?;
     let (triples, default_seeds) = triple_patterns(&parsed.select.clone().apply(parsed.body.clone()));
     let path = match language {

@@ -4,13 +4,13 @@
 use ldql_sparql::{Kind, Lexeme};
 use ldql_values::check_regex;
 
-use super::Text;
+use super::QueryText;
 use crate::diagnostic::Report;
 
 /// Compiling one can take milliseconds.
 const MAX_CHECKED: usize = 200;
 
-pub(super) fn warnings(text: &Text<'_>) -> Vec<Report> {
+pub(super) fn warnings(text: &QueryText<'_>) -> Vec<Report> {
     let is_call = |n: &usize| text.lexemes[*n].is_any(text.source, &["REGEX", "REPLACE"]);
     (0..text.lexemes.len())
         .filter(is_call)
@@ -20,7 +20,7 @@ pub(super) fn warnings(text: &Text<'_>) -> Vec<Report> {
 }
 
 /// For the call that `lexemes` start with.
-fn warning(lexemes: &[Lexeme], text: &Text<'_>) -> Option<Report> {
+fn warning(lexemes: &[Lexeme], text: &QueryText<'_>) -> Option<Report> {
     let arguments = arguments(lexemes.get(2..)?, text);
     let string = |n: usize| match arguments.get(n)? {
         [only] if only.kind == Kind::String => Some(text.parser.literal(only.span).ok()?.value().to_owned()),
@@ -38,7 +38,7 @@ fn warning(lexemes: &[Lexeme], text: &Text<'_>) -> Option<Report> {
 }
 
 /// The terminals of each argument, up to the bracket that closes the call.
-fn arguments<'a>(lexemes: &'a [Lexeme], text: &Text<'_>) -> Vec<&'a [Lexeme]> {
+fn arguments<'a>(lexemes: &'a [Lexeme], text: &QueryText<'_>) -> Vec<&'a [Lexeme]> {
     let (mut found, mut start, mut depth) = (Vec::new(), 0, 0);
     for (n, lexeme) in lexemes.iter().enumerate() {
         depth += i32::from(lexeme.is_any(text.source, &["(", "[", "{"]))

@@ -7,7 +7,7 @@ use oxrdf::NamedNode;
 use spargebra::Query;
 use spargebra::algebra::GraphPattern;
 
-use super::Text;
+use super::QueryText;
 use crate::diagnostic::Report;
 
 /// A SPARQL query, taken apart.
@@ -19,7 +19,7 @@ pub(super) struct Parsed {
     pub(super) from: Vec<NamedNode>,
 }
 
-pub(super) fn parse(text: &Text<'_>) -> Result<Parsed, SyntaxError> {
+pub(super) fn parse(text: &QueryText<'_>) -> Result<Parsed, SyntaxError> {
     let (lexemes, source) = (text.lexemes, text.source);
     if !lexemes[0].is_any(source, &["SELECT", "ASK", "CONSTRUCT", "DESCRIBE"]) {
         return Err(SyntaxError::unexpected(
@@ -55,7 +55,7 @@ pub(super) fn parse(text: &Text<'_>) -> Result<Parsed, SyntaxError> {
 }
 
 /// Where `FROM` may stand: before `WHERE`, or before the braces of the pattern.
-fn place_of_dataset(lexemes: &[Lexeme], text: &Text<'_>) -> usize {
+fn place_of_dataset(lexemes: &[Lexeme], text: &QueryText<'_>) -> usize {
     let mut depth = 0_usize;
     for (n, lexeme) in lexemes.iter().enumerate() {
         let is_template = n == 1 && lexemes[0].is(text.source, "CONSTRUCT") && lexeme.is(text.source, "{");
@@ -86,7 +86,7 @@ pub(super) struct Described {
 
 impl Described {
     /// Nothing if the text does not start with `DESCRIBE`.
-    pub(super) fn read(text: &Text<'_>) -> Result<Option<Self>, SyntaxError> {
+    pub(super) fn read(text: &QueryText<'_>) -> Result<Option<Self>, SyntaxError> {
         let (keyword, rest) = (text.lexemes[0], &text.lexemes[1..]);
         if !keyword.is(text.source, "DESCRIBE") {
             return Ok(None);
@@ -128,7 +128,7 @@ impl Described {
     }
 }
 
-pub(super) fn take_apart(query: Query, text: &Text<'_>) -> (Form, Modifiers, GraphPattern) {
+pub(super) fn take_apart(query: Query, text: &QueryText<'_>) -> (Form, Modifiers, GraphPattern) {
     let (form, pattern) = match query {
         Query::Select { pattern, .. } | Query::Describe { pattern, .. } => (Form::Select, pattern),
         Query::Ask { pattern, .. } => (Form::Ask, pattern),
@@ -146,7 +146,7 @@ pub(super) fn take_apart(query: Query, text: &Text<'_>) -> (Form, Modifiers, Gra
 }
 
 /// A warning for each column that nothing binds.
-pub(super) fn unbound_columns(select: &Modifiers, body: &GraphPattern, text: &Text<'_>) -> Vec<Report> {
+pub(super) fn unbound_columns(select: &Modifiers, body: &GraphPattern, text: &QueryText<'_>) -> Vec<Report> {
     let mut scope = in_scope(body);
     scope.extend(select.bindings.iter().map(|(name, _)| name.clone()));
     scope.extend(select.grouping.iter().flat_map(|grouping| &grouping.keys).map(|(name, _)| name.clone()));

@@ -13,7 +13,7 @@ use spargebra::algebra::GraphPattern;
 
 use crate::diagnostic::Report;
 
-pub(super) struct Text<'a> {
+pub(super) struct QueryText<'a> {
     pub(super) source: &'a str,
     pub(super) lexemes: &'a [Lexeme],
     pub(super) parser: Parser<'a>,
@@ -24,7 +24,7 @@ pub(super) struct Text<'a> {
     invented: RefCell<HashMap<&'static str, usize>>,
 }
 
-impl<'a> Text<'a> {
+impl<'a> QueryText<'a> {
     pub(super) fn new(
         source: &'a str,
         lexemes: &'a [Lexeme],

@@ -9,11 +9,11 @@ use oxrdf::NamedNode;
 use spargebra::algebra::{Expression, GraphPattern, OrderExpression};
 
 use super::sparql::{Parsed, unbound_columns};
-use super::{Lowered, Text};
+use super::{Lowered, QueryText};
 
 impl Parsed {
     /// This query over the results of `path`. Its `FROM` takes the place of the default seeds.
-    pub(super) fn over(self, path: LinkPath, default_seeds: Vec<NamedNode>, text: &Text<'_>) -> Lowered {
+    pub(super) fn over(self, path: LinkPath, default_seeds: Vec<NamedNode>, text: &QueryText<'_>) -> Lowered {
         let Self { form, select, body, from } = self;
         let mut warnings = unbound_columns(&select, &body, text);
         warnings.extend(text.out_of_scope(text.span(), &body));
@@ -33,7 +33,7 @@ impl Parsed {
 fn keep_duplicates_inside(
     mut select: Modifiers,
     mut body: GraphPattern,
-    text: &Text<'_>,
+    text: &QueryText<'_>,
 ) -> (Modifiers, GraphPattern) {
     fn keys(order: &mut [OrderExpression]) -> impl Iterator<Item = &mut Expression> {
         order.iter_mut().map(|(OrderExpression::Asc(key) | OrderExpression::Desc(key))| key)

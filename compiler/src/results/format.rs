@@ -5,7 +5,7 @@ use oxrdfio::{JsonLdProfileSet, RdfFormat};
 use sparesults::{QueryResultsFormat, QueryResultsSerializer};
 
 #[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
-pub(crate) enum Format {
+pub(crate) enum ResultFormat {
     Table,
     Json,
     Xml,
@@ -17,28 +17,32 @@ pub(crate) enum Format {
     Rdf,
 }
 
-impl Format {
+impl ResultFormat {
     /// Whether it is one of RDF's, and so holds only triples.
     pub(crate) fn is_graph(self) -> bool {
         graph_format(self).is_some()
     }
 }
 
-pub(super) fn graph_format(format: Format) -> Option<RdfFormat> {
+pub(super) fn graph_format(format: ResultFormat) -> Option<RdfFormat> {
     match format {
-        Format::Ttl => Some(RdfFormat::Turtle),
-        Format::Nt => Some(RdfFormat::NTriples),
-        Format::Jsonld => Some(RdfFormat::JsonLd { profile: JsonLdProfileSet::empty() }),
-        Format::Rdf => Some(RdfFormat::RdfXml),
-        Format::Table | Format::Json | Format::Xml | Format::Csv | Format::Tsv => None,
+        ResultFormat::Ttl => Some(RdfFormat::Turtle),
+        ResultFormat::Nt => Some(RdfFormat::NTriples),
+        ResultFormat::Jsonld => Some(RdfFormat::JsonLd { profile: JsonLdProfileSet::empty() }),
+        ResultFormat::Rdf => Some(RdfFormat::RdfXml),
+        ResultFormat::Table
+        | ResultFormat::Json
+        | ResultFormat::Xml
+        | ResultFormat::Csv
+        | ResultFormat::Tsv => None,
     }
 }
 
-pub(super) fn results_format(format: Format) -> QueryResultsSerializer {
+pub(super) fn results_format(format: ResultFormat) -> QueryResultsSerializer {
     QueryResultsSerializer::from_format(match format {
-        Format::Json => QueryResultsFormat::Json,
-        Format::Xml => QueryResultsFormat::Xml,
-        Format::Csv => QueryResultsFormat::Csv,
+        ResultFormat::Json => QueryResultsFormat::Json,
+        ResultFormat::Xml => QueryResultsFormat::Xml,
+        ResultFormat::Csv => QueryResultsFormat::Csv,
         _ => QueryResultsFormat::Tsv,
     })
 }

@@ -15,14 +15,14 @@ use oxrdf::{Term, Triple, Variable};
 use oxrdfio::{RdfSerializer, WriterQuadSerializer};
 use sparesults::WriterSolutionsSerializer;
 
-pub(crate) use self::format::Format;
+pub(crate) use self::format::ResultFormat;
 use self::format::{graph_format, results_format};
 use self::rdf_xml::RdfXml;
-use self::table::{Rows, Table};
+use self::table::{Rows, TextTable};
 use crate::Answer;
 
 pub(crate) struct Style {
-    pub(crate) format: Format,
+    pub(crate) format: ResultFormat,
     pub(crate) prefixes: Prefixes,
     /// Whether CSV goes without its guard against formulas.
     pub(crate) is_raw: bool,
@@ -34,17 +34,17 @@ pub(crate) struct Style {
 pub(crate) struct Unwritable(pub(crate) String);
 
 pub(crate) struct Writer {
-    format: Format,
+    format: ResultFormat,
     is_raw: bool,
     buffer: Buffer,
-    kind: Kind,
+    kind: WriterKind,
     /// Whether a character had to be replaced because XML cannot hold it.
     has_replaced: bool,
 }
 
-enum Kind {
+enum WriterKind {
     Boolean(bool),
-    Table(Table),
+    Table(TextTable),
     Csv,
     RdfXml(RdfXml),
     Solutions(WriterSolutionsSerializer<Buffer>, Vec<Variable>),
@@ -56,24 +56,27 @@ impl Writer {
         let Style { format, is_raw, ref prefixes, width } = *style;
         let buffer = Buffer::default();
         let kind = match (answer, format, graph_format(format)) {
-            (Answer::Boolean, ..) => Kind::Boolean(false),
-            (_, Format::Csv, _) => {
+            (Answer::Boolean, ..) => WriterKind::Boolean(false),
+            (_, ResultFormat::Csv, _) => {
                 csv::write_header(variables.iter().map(Variable::as_str), &mut buffer.bytes());
-                Kind::Csv
+                WriterKind::Csv
             }
-            (_, Format::Rdf, _) => Kind::RdfXml(RdfXml::start(prefixes, &mut buffer.bytes())),
-            (_, Format::Table, _) => Kind::Table(Table::new(variables, prefixes.clone(), width)),
+            (_, ResultFormat::Rdf, _) => WriterKind::RdfXml(RdfXml::start(prefixes, &mut buffer.bytes())),
+            (_, ResultFormat::Table, _) => {
+                WriterKind::Table(TextTable::new(variables, prefixes.clone(), width))
+            }
             (.., Some(syntax)) => {
                 // JSON-LD has no empty prefix.
-                let usable = prefixes.iter().filter(|(name, _)| format == Format::Ttl || !name.is_empty());
+                let usable =
+                    prefixes.iter().filter(|(name, _)| format == ResultFormat::Ttl || !name.is_empty());
                 let declare = |serializer: RdfSerializer, (name, namespace)| {
                     serializer.clone().with_prefix(name, namespace).unwrap_or(serializer)
                 };
-                Kind::Triples(
+                WriterKind::Triples(
                     usable.fold(RdfSerializer::from_format(syntax), declare).for_writer(buffer.clone()),
                 )
             }
-            (.., None) => Kind::Solutions(
+            (.., None) => WriterKind::Solutions(
                 results_format(format).serialize_solutions_to_writer(buffer.clone(), variables.to_vec())?,
                 variables.to_vec(),
             ),
@@ -84,22 +87,22 @@ impl Writer {
     pub(crate) fn push(&mut self, values: &[Option<Term>]) -> Result<(), Unwritable> {
         let values = self.guarded(values);
         match &mut self.kind {
-            Kind::Boolean(answer) => *answer = true,
-            Kind::Table(table) => table.push(&values, &mut self.buffer.bytes()),
-            Kind::Solutions(serializer, variables) => {
+            WriterKind::Boolean(answer) => *answer = true,
+            WriterKind::Table(table) => table.push(&values, &mut self.buffer.bytes()),
+            WriterKind::Solutions(serializer, variables) => {
                 let cells =
                     variables.iter().zip(&*values).filter_map(|(name, value)| Some((name, value.as_ref()?)));
                 let start = self.buffer.bytes().len();
                 serializer.serialize(cells)?;
-                if self.format == Format::Xml {
+                if self.format == ResultFormat::Xml {
                     guards::escape_carriage_returns(&mut self.buffer.bytes(), start);
                 }
             }
-            Kind::Csv => csv::write_row(&values, &mut self.buffer.bytes()),
-            Kind::RdfXml(writer) => triple(&values)
+            WriterKind::Csv => csv::write_row(&values, &mut self.buffer.bytes()),
+            WriterKind::RdfXml(writer) => triple(&values)
                 .map_or(Ok(()), |triple| writer.write(triple, &mut self.buffer.bytes()))
                 .map_err(Unwritable)?,
-            Kind::Triples(serializer) => {
+            WriterKind::Triples(serializer) => {
                 triple(&values).map_or(Ok(()), |triple| serializer.serialize_triple(&triple))?
             }
         }
@@ -108,7 +111,7 @@ impl Writer {
 
     /// A table holds its first rows back, to find its widths. This ends that wait.
     pub(crate) fn release(&mut self) {
-        if let Kind::Table(table) = &mut self.kind {
+        if let WriterKind::Table(table) = &mut self.kind {
             table.release(Rows::SoFar, &mut self.buffer.bytes());
         }
     }
@@ -128,15 +131,15 @@ impl Writer {
     pub(crate) fn finish(self) -> Result<Vec<u8>, Unwritable> {
         let mut buffer = self.buffer;
         match self.kind {
-            Kind::Csv => {}
-            Kind::RdfXml(writer) => writer.finish(&mut buffer.bytes()),
-            Kind::Boolean(answer) if self.format == Format::Table => write!(buffer, "{answer}")?,
-            Kind::Boolean(answer) => {
+            WriterKind::Csv => {}
+            WriterKind::RdfXml(writer) => writer.finish(&mut buffer.bytes()),
+            WriterKind::Boolean(answer) if self.format == ResultFormat::Table => write!(buffer, "{answer}")?,
+            WriterKind::Boolean(answer) => {
                 drop(results_format(self.format).serialize_boolean_to_writer(buffer.clone(), answer)?)
             }
-            Kind::Table(mut table) => table.release(Rows::All, &mut buffer.bytes()),
-            Kind::Solutions(serializer, _) => drop(serializer.finish()?),
-            Kind::Triples(serializer) => drop(serializer.finish()?),
+            WriterKind::Table(mut table) => table.release(Rows::All, &mut buffer.bytes()),
+            WriterKind::Solutions(serializer, _) => drop(serializer.finish()?),
+            WriterKind::Triples(serializer) => drop(serializer.finish()?),
         }
         let mut bytes = std::mem::take(&mut *buffer.bytes());
         if bytes.last().is_some_and(|last| *last != b'\n') {
@@ -149,14 +152,14 @@ impl Writer {
     fn guarded<'a>(&mut self, values: &'a [Option<Term>]) -> Cow<'a, [Option<Term>]> {
         let mut guarded = Cow::Borrowed(values);
         let guard = match self.format {
-            Format::Csv if !self.is_raw => guards::for_spreadsheets,
-            Format::Xml | Format::Rdf => guards::for_xml,
+            ResultFormat::Csv if !self.is_raw => guards::for_spreadsheets,
+            ResultFormat::Xml | ResultFormat::Rdf => guards::for_xml,
             _ => return guarded,
         };
         for (column, value) in values.iter().enumerate() {
             if let Some(term) = value.as_ref().and_then(guard) {
                 guarded.to_mut()[column] = Some(term);
-                self.has_replaced |= self.format != Format::Csv;
+                self.has_replaced |= self.format != ResultFormat::Csv;
             }
         }
         guarded

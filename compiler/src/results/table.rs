@@ -15,7 +15,7 @@ const NARROWEST: usize = 6;
 /// The least room for a column while more rows may come, if the terminal has it.
 const ROOMY: usize = 32;
 
-pub(super) struct Table {
+pub(super) struct TextTable {
     prefixes: Prefixes,
     /// The width of the terminal, if it goes to one.
     room: Option<usize>,
@@ -31,7 +31,7 @@ pub(super) enum Rows {
     All,
 }
 
-impl Table {
+impl TextTable {
     pub(super) fn new(variables: &[Variable], prefixes: Prefixes, room: Option<usize>) -> Self {
         Self { prefixes, room, held: vec![variables.iter().map(ToString::to_string).collect()], widths: None }
     }
@@ -137,7 +137,7 @@ mod tests {
     #[test]
     fn a_table_shortens_iris_and_fits_its_terminal() {
         let prefixes = Prefixes::new([("ex".to_owned(), "http://example.org/".to_owned())]);
-        let mut table = Table::new(&["s", "text"].map(Variable::new_unchecked), prefixes, Some(20));
+        let mut table = TextTable::new(&["s", "text"].map(Variable::new_unchecked), prefixes, Some(20));
         let mut out = Vec::new();
         let row = [
             NamedNode::new_unchecked("http://example.org/a").into(),

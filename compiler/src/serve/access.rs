@@ -7,7 +7,7 @@ use hyper::http::request::Parts;
 use hyper::{Method, StatusCode};
 use url::{Host, Url};
 
-use super::reply::Refusal;
+use super::reply::HttpError;
 
 pub(crate) struct Access {
     /// From `--host`, each with its port if it has one.
@@ -32,9 +32,9 @@ impl Access {
     }
 
     /// The origin of another site that may read the reply. `own` is the address that the request came to.
-    pub(super) fn admit(&self, request: &Parts, own: IpAddr) -> Result<Option<HeaderValue>, Refusal> {
+    pub(super) fn admit(&self, request: &Parts, own: IpAddr) -> Result<Option<HeaderValue>, HttpError> {
         let field = |name: &str| request.headers.get(name).map(|value| value.to_str().unwrap_or("?"));
-        let refuse = |reason: &str| Err(Refusal::new(StatusCode::FORBIDDEN, reason));
+        let refuse = |reason: &str| Err(HttpError::new(StatusCode::FORBIDDEN, reason));
         // A name that is not the server's can be an attacker's, which now resolves to this address.
         let host = field(HOST.as_str()).map(authority);
         if host.as_ref().is_some_and(|host| {

@@ -14,8 +14,8 @@ use super::Server;
 use super::negotiation::negotiate;
 use super::parameters::Parameters;
 use super::query::Ticket;
-use super::reply::{self, Refusal, Reply};
-use crate::results::{Format, Style, Writer};
+use super::reply::{self, HttpError, Reply};
+use crate::results::{ResultFormat, Style, Writer};
 use crate::{Event, Plan, Run, RunError, notes};
 
 /// The first rows wait so long for the rest, so that a quick run's error can still be a status.
@@ -31,7 +31,7 @@ pub(super) async fn answer(
     mut ticket: Ticket,
     plan: Plan,
     mut warnings: Vec<String>,
-) -> Result<Reply, Refusal> {
+) -> Result<Reply, HttpError> {
     let (format, content_type) = ticket.note(negotiate(&request.headers, plan.answer()))?;
     warnings.extend(ticket.lack_of_seeds(&plan, parameters));
     let warnings = Arc::new(Mutex::new(warnings));
@@ -39,7 +39,8 @@ pub(super) async fn answer(
     let style =
         Style { format, prefixes: plan.program().prefixes(), is_raw: server.settings.is_raw, width: None };
     let writer = Some(Writer::start(plan.answer(), run.variables(), &style)?);
-    let mut answer = Answer { plan, run, writer, has_report: format == Format::Json, warnings, ticket };
+    let mut answer =
+        AnswerStream { plan, run, writer, has_report: format == ResultFormat::Json, warnings, ticket };
     let mut start = answer.chunk().await?;
     // HTTP/1.0 has no chunks, so only its length could show that an answer was cut.
     let must_be_whole = request.version < Version::HTTP_11;
@@ -76,7 +77,7 @@ fn collector(warnings: Arc<Mutex<Vec<String>>>) -> impl FnMut(Event<'_>) + Send 
 }
 
 /// Dropping it ends the run.
-struct Answer {
+struct AnswerStream {
     plan: Plan,
     run: Run,
     /// Nothing once the last byte has been taken.
@@ -87,9 +88,9 @@ struct Answer {
     ticket: Ticket,
 }
 
-impl Answer {
+impl AnswerStream {
     /// Waits for a row or the end, and gives the bytes for all that is ready then.
-    async fn chunk(&mut self) -> Result<Vec<u8>, Refusal> {
+    async fn chunk(&mut self) -> Result<Vec<u8>, HttpError> {
         loop {
             // A row can write nothing, as that of an `ASK` does.
             match self.chunk_before(None).await? {
@@ -100,7 +101,7 @@ impl Answer {
     }
 
     /// As `chunk`, but nothing if `due` comes first.
-    async fn chunk_before(&mut self, due: Option<Instant>) -> Result<Option<Vec<u8>>, Refusal> {
+    async fn chunk_before(&mut self, due: Option<Instant>) -> Result<Option<Vec<u8>>, HttpError> {
         let first = match due {
             Some(due) => tokio::time::timeout_at(due, self.run.next()).await.ok(),
             None => Some(self.run.next().await),
@@ -114,7 +115,7 @@ impl Answer {
     async fn write_from(
         &mut self,
         first: Option<Result<crate::Solution, RunError>>,
-    ) -> Result<Vec<u8>, Refusal> {
+    ) -> Result<Vec<u8>, HttpError> {
         let (mut next, mut bytes) = (Some(first), Vec::new());
         while let Some((item, writer)) = next.zip(self.writer.as_mut()) {
             let Some(solution) = item else {
@@ -130,7 +131,7 @@ impl Answer {
         Ok(bytes)
     }
 
-    async fn finish(&mut self) -> Result<Vec<u8>, Refusal> {
+    async fn finish(&mut self) -> Result<Vec<u8>, HttpError> {
         let mut bytes = self.writer.take().map(Writer::finish).transpose()?.unwrap_or_default();
         self.ticket.close();
         if self.has_report {

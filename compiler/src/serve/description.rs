@@ -7,9 +7,9 @@ use oxrdf::vocab::rdf;
 use oxrdf::{BlankNode, NamedNode, Term};
 
 use super::negotiation::negotiate;
-use super::reply::{self, Refusal, Reply};
+use super::reply::{self, HttpError, Reply};
 use crate::Answer;
-use crate::results::{Format, Style, Writer};
+use crate::results::{ResultFormat, Style, Writer};
 
 const SD: &str = "http://www.w3.org/ns/sparql-service-description#";
 const FORMATS: &str = "http://www.w3.org/ns/formats/";
@@ -24,9 +24,9 @@ const RESULT_FORMATS: [&str; 8] = [
     "RDF_XML",
 ];
 
-pub(super) fn describe(request: &Parts) -> Result<Reply, Refusal> {
+pub(super) fn describe(request: &Parts) -> Result<Reply, HttpError> {
     let (format, content_type) =
-        negotiate(&request.headers, Answer::Triples).unwrap_or((Format::Ttl, "text/turtle"));
+        negotiate(&request.headers, Answer::Triples).unwrap_or((ResultFormat::Ttl, "text/turtle"));
     let field = |name: &str| request.headers.get(name).and_then(|value| value.to_str().ok());
     let scheme = field("x-forwarded-proto").filter(|own| *own == "https").unwrap_or("http");
     let endpoint =

@@ -10,11 +10,11 @@ use tokio::sync::oneshot;
 const BACKLOG: usize = 4_096;
 
 pub(super) struct Log {
-    entries: SyncSender<Entry>,
+    entries: SyncSender<LogEntry>,
     dropped: AtomicU64,
 }
 
-enum Entry {
+enum LogEntry {
     Line(String),
     /// Is answered when all before it is written.
     Mark(oneshot::Sender<()>),
@@ -26,8 +26,8 @@ impl Log {
         std::thread::spawn(move || {
             for entry in waiting {
                 match entry {
-                    Entry::Line(line) => write(&line),
-                    Entry::Mark(written) => _ = written.send(()),
+                    LogEntry::Line(line) => write(&line),
+                    LogEntry::Mark(written) => _ = written.send(()),
                 }
             }
         });
@@ -38,7 +38,7 @@ impl Log {
         let dropped = self.dropped.swap(0, Relaxed);
         let line =
             if dropped == 0 { line } else { format!("{dropped} lines of this log were dropped\n{line}") };
-        if self.entries.try_send(Entry::Line(line)).is_err() {
+        if self.entries.try_send(LogEntry::Line(line)).is_err() {
             self.dropped.fetch_add(dropped + 1, Relaxed);
         }
     }
@@ -46,7 +46,7 @@ impl Log {
     /// Waits until all is written, but for no longer than a second.
     pub(super) async fn flush(&self) {
         let (mark, written) = oneshot::channel();
-        if self.entries.try_send(Entry::Mark(mark)).is_ok() {
+        if self.entries.try_send(LogEntry::Mark(mark)).is_ok() {
             let _ = tokio::time::timeout(Duration::from_secs(1), written).await;
         }
     }

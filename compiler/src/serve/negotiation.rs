@@ -3,28 +3,31 @@
 use hyper::header::ACCEPT;
 use hyper::{HeaderMap, StatusCode};
 
-use super::reply::Refusal;
+use super::reply::HttpError;
 use crate::Answer;
-use crate::results::Format;
+use crate::results::ResultFormat;
 
 /// Each format's `Content-Type`, the preferred first. Then the more general types that clients ask by.
-const TYPES: [(Format, &str); 12] = [
-    (Format::Json, "application/sparql-results+json"),
-    (Format::Xml, "application/sparql-results+xml"),
-    (Format::Csv, "text/csv; charset=utf-8"),
-    (Format::Tsv, "text/tab-separated-values; charset=utf-8"),
-    (Format::Ttl, "text/turtle; charset=utf-8"),
-    (Format::Nt, "application/n-triples"),
-    (Format::Jsonld, "application/ld+json"),
-    (Format::Rdf, "application/rdf+xml"),
-    (Format::Json, "application/json"),
-    (Format::Jsonld, "application/json"),
-    (Format::Xml, "application/xml"),
-    (Format::Rdf, "application/xml"),
+const TYPES: [(ResultFormat, &str); 12] = [
+    (ResultFormat::Json, "application/sparql-results+json"),
+    (ResultFormat::Xml, "application/sparql-results+xml"),
+    (ResultFormat::Csv, "text/csv; charset=utf-8"),
+    (ResultFormat::Tsv, "text/tab-separated-values; charset=utf-8"),
+    (ResultFormat::Ttl, "text/turtle; charset=utf-8"),
+    (ResultFormat::Nt, "application/n-triples"),
+    (ResultFormat::Jsonld, "application/ld+json"),
+    (ResultFormat::Rdf, "application/rdf+xml"),
+    (ResultFormat::Json, "application/json"),
+    (ResultFormat::Jsonld, "application/json"),
+    (ResultFormat::Xml, "application/xml"),
+    (ResultFormat::Rdf, "application/xml"),
 ];
 
 /// The best format, and its `Content-Type`.
-pub(super) fn negotiate(headers: &HeaderMap, answer: Answer) -> Result<(Format, &'static str), Refusal> {
+pub(super) fn negotiate(
+    headers: &HeaderMap,
+    answer: Answer,
+) -> Result<(ResultFormat, &'static str), HttpError> {
     let fields = headers.get_all(ACCEPT).into_iter().filter_map(|field| field.to_str().ok());
     let ranges: Vec<(String, u16)> = fields.flat_map(|field| field.split(',')).filter_map(range).collect();
     let offers = || TYPES.into_iter().filter(|(format, _)| format.is_graph() == (answer == Answer::Triples));
@@ -41,7 +44,7 @@ pub(super) fn negotiate(headers: &HeaderMap, answer: Answer) -> Result<(Format, 
         offers().filter(|(_, own)| weight(own).0 > 0).min_by_key(|(_, own)| std::cmp::Reverse(weight(own)));
     best.ok_or_else(|| {
         let names: Vec<&str> = offers().map(|(_, own)| essence(own)).collect();
-        Refusal::new(StatusCode::NOT_ACCEPTABLE, format!("this answer can be had as {}", names.join(", ")))
+        HttpError::new(StatusCode::NOT_ACCEPTABLE, format!("this answer can be had as {}", names.join(", ")))
     })
 }
 

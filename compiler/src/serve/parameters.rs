@@ -11,7 +11,7 @@ use hyper::http::request::Parts;
 use hyper::{Method, StatusCode};
 use percent_encoding::percent_decode;
 
-use super::reply::Refusal;
+use super::reply::HttpError;
 use crate::Language;
 
 /// For the head of a request, the wait before it included, and again for its body.
@@ -31,7 +31,7 @@ pub(super) struct Parameters {
 }
 
 impl Parameters {
-    pub(super) async fn read(request: &Parts, body: Incoming) -> Result<Self, Refusal> {
+    pub(super) async fn read(request: &Parts, body: Incoming) -> Result<Self, HttpError> {
         let mut parameters = Self::default();
         parameters.add_form(request.uri.query().unwrap_or_default().as_bytes())?;
         if request.method != Method::POST {
@@ -43,10 +43,10 @@ impl Parameters {
         match content_type.split(';').next().unwrap_or_default().trim().to_ascii_lowercase().as_str() {
             "application/x-www-form-urlencoded" => parameters.add_form(&body)?,
             "application/sparql-query" => parameters.add("query", text(body.into())?)?,
-            "application/sparql-update" => return Err(Refusal::bad(NO_UPDATES)),
+            "application/sparql-update" => return Err(HttpError::bad(NO_UPDATES)),
             _ if body.is_empty() => {}
             _ => {
-                return Err(Refusal::new(
+                return Err(HttpError::new(
                     StatusCode::UNSUPPORTED_MEDIA_TYPE,
                     "send application/sparql-query or application/x-www-form-urlencoded",
                 ));
@@ -55,11 +55,11 @@ impl Parameters {
         Ok(parameters)
     }
 
-    pub(super) fn take_query(&mut self) -> Result<String, Refusal> {
-        self.query.take().ok_or_else(|| Refusal::bad("the request has no parameter `query`"))
+    pub(super) fn take_query(&mut self) -> Result<String, HttpError> {
+        self.query.take().ok_or_else(|| HttpError::bad("the request has no parameter `query`"))
     }
 
-    fn add_form(&mut self, form: &[u8]) -> Result<(), Refusal> {
+    fn add_form(&mut self, form: &[u8]) -> Result<(), HttpError> {
         // A lossy decoding would run another query than the one that was sent.
         let decode = |part: Option<&[u8]>| {
             let spaced: Vec<u8> = part
@@ -75,13 +75,13 @@ impl Parameters {
         })
     }
 
-    fn add(&mut self, name: &str, value: String) -> Result<(), Refusal> {
+    fn add(&mut self, name: &str, value: String) -> Result<(), HttpError> {
         match name {
             "query" if self.query.is_some() => {
-                return Err(Refusal::bad("the request has more than one query"));
+                return Err(HttpError::bad("the request has more than one query"));
             }
             "query" => self.query = Some(value),
-            "update" => return Err(Refusal::bad(NO_UPDATES)),
+            "update" => return Err(HttpError::bad(NO_UPDATES)),
             "seed" | "default-graph-uri" | "named-graph-uri" => {
                 self.has_dataset |= name != "seed" && !value.is_empty();
                 self.seeds.extend(Some(value).filter(|own| !own.is_empty()))
@@ -92,11 +92,11 @@ impl Parameters {
                 };
                 self.language = Some(
                     Language::from_str(&value, false)
-                        .map_err(|_| Refusal::bad(format!("`from` is one of {}", known())))?,
+                        .map_err(|_| HttpError::bad(format!("`from` is one of {}", known())))?,
                 );
             }
             "strict" => {
-                self.is_strict = value.parse().map_err(|_| Refusal::bad("`strict` is true or false"))?
+                self.is_strict = value.parse().map_err(|_| HttpError::bad("`strict` is true or false"))?
             }
             // Clients add their own, such as `format` and `output`.
             _ => {}
@@ -111,9 +111,9 @@ pub(super) fn name_of(language: Language) -> String {
 }
 
 /// A body that announces more than `most` bytes is refused before any is read.
-pub(super) async fn read_body(body: Incoming, most: usize) -> Result<Bytes, Refusal> {
+pub(super) async fn read_body(body: Incoming, most: usize) -> Result<Bytes, HttpError> {
     let too_large = || {
-        Refusal::new(
+        HttpError::new(
             StatusCode::PAYLOAD_TOO_LARGE,
             format!("the request is larger than the limit of {} KiB", most >> 10),
         )
@@ -124,11 +124,11 @@ pub(super) async fn read_body(body: Incoming, most: usize) -> Result<Bytes, Refu
     match tokio::time::timeout(READ_PATIENCE, Limited::new(body, most).collect()).await {
         Ok(Ok(whole)) => Ok(whole.to_bytes()),
         Ok(Err(error)) if error.is::<LengthLimitError>() => Err(too_large()),
-        Ok(Err(error)) => Err(Refusal::bad(format!("the body cannot be read: {error}"))),
-        Err(_) => Err(Refusal::new(StatusCode::REQUEST_TIMEOUT, "the body took too long")),
+        Ok(Err(error)) => Err(HttpError::bad(format!("the body cannot be read: {error}"))),
+        Err(_) => Err(HttpError::new(StatusCode::REQUEST_TIMEOUT, "the body took too long")),
     }
 }
 
-fn text(bytes: Vec<u8>) -> Result<String, Refusal> {
-    String::from_utf8(bytes).map_err(|_| Refusal::bad("the request is not in UTF-8"))
+fn text(bytes: Vec<u8>) -> Result<String, HttpError> {
+    String::from_utf8(bytes).map_err(|_| HttpError::bad("the request is not in UTF-8"))
 }

@@ -9,7 +9,7 @@ use tokio::sync::OwnedSemaphorePermit;
 
 use super::Server;
 use super::parameters::Parameters;
-use super::reply::Refusal;
+use super::reply::HttpError;
 use crate::compiler::Checked;
 use crate::learn::Allowance;
 use crate::notes::summary;
@@ -34,13 +34,13 @@ pub(super) struct Ticket {
 }
 
 impl Ticket {
-    pub(super) fn draw(server: &Arc<Server>, subject: Option<&str>) -> Result<Self, Refusal> {
+    pub(super) fn draw(server: &Arc<Server>, subject: Option<&str>) -> Result<Self, HttpError> {
         let subject = subject.map(|text| format!("{:.200}", without_prologue(text)));
         let Ok(slot) = Arc::clone(&server.slots).try_acquire_owned() else {
             subject
                 .iter()
                 .for_each(|own| server.log.write(one_line(&format!("{:>6} ms  busy  {own}", 0)).into()));
-            return Err(Refusal::new(
+            return Err(HttpError::new(
                 StatusCode::SERVICE_UNAVAILABLE,
                 "the server has as many queries as --max-queries allows",
             ));
@@ -61,7 +61,7 @@ impl Ticket {
         &mut self,
         parameters: &mut Parameters,
         work: impl FnOnce(Language, Result<Checked, Error>) -> Result<T, Error> + Send + 'static,
-    ) -> Result<T, Refusal> {
+    ) -> Result<T, HttpError> {
         let text = parameters.take_query()?;
         self.is_long = text.len() > LONG;
         let has_dataset = parameters.has_dataset;
@@ -82,7 +82,7 @@ impl Ticket {
     pub(super) async fn apart<T: Send + 'static>(
         &self,
         work: impl FnOnce() -> T + Send + 'static,
-    ) -> Result<T, Refusal> {
+    ) -> Result<T, HttpError> {
         let slot = Arc::clone(&self.slot);
         let task = async {
             let stack = Arc::clone(&self.server.stacks[usize::from(self.is_long)]).acquire_owned().await;
@@ -90,11 +90,12 @@ impl Ticket {
         };
         match tokio::time::timeout(self.server.settings.timeout, task).await {
             Ok(outcome) => outcome.map_err(|_| {
-                Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, "the server failed; this is a bug")
+                HttpError::new(StatusCode::INTERNAL_SERVER_ERROR, "the server failed; this is a bug")
             }),
-            Err(_) => {
-                Err(Refusal::new(StatusCode::GATEWAY_TIMEOUT, "--timeout ran out before the run could start"))
-            }
+            Err(_) => Err(HttpError::new(
+                StatusCode::GATEWAY_TIMEOUT,
+                "--timeout ran out before the run could start",
+            )),
         }
     }
 
@@ -103,10 +104,10 @@ impl Ticket {
         plan: &Plan,
         parameters: &Parameters,
         observer: impl FnMut(Event<'_>) + Send + 'static,
-    ) -> Result<Run, Refusal> {
+    ) -> Result<Run, HttpError> {
         let options = self.server.settings.options.for_run(&parameters.seeds).observe(observer);
         let options = if parameters.is_strict { options.strict(true) } else { options };
-        self.note(crate::run(plan, options).map_err(Refusal::from))
+        self.note(crate::run(plan, options).map_err(HttpError::from))
     }
 
     /// The warning for a run that will start from nothing.
@@ -116,7 +117,7 @@ impl Ticket {
     }
 
     /// Passes an outcome on, and keeps a refusal for the log.
-    pub(super) fn note<T>(&mut self, outcome: Result<T, Refusal>) -> Result<T, Refusal> {
+    pub(super) fn note<T>(&mut self, outcome: Result<T, HttpError>) -> Result<T, HttpError> {
         outcome.inspect_err(|refusal| self.outcome = refusal.reason.lines().next().map(str::to_owned))
     }
 

@@ -12,11 +12,11 @@ use crate::RunError;
 use crate::results::Unwritable;
 
 /// An error in its body cuts the connection before the last chunk.
-pub(super) type Reply = Response<UnsyncBoxBody<Bytes, Refusal>>;
+pub(super) type Reply = Response<UnsyncBoxBody<Bytes, HttpError>>;
 
 #[derive(Debug, thiserror::Error)]
 #[error("{reason}")]
-pub(super) struct Refusal {
+pub(super) struct HttpError {
     pub(super) status: StatusCode,
     pub(super) reason: String,
 }
@@ -27,18 +27,18 @@ pub(super) fn whole(content_type: &'static str, body: impl Into<Bytes>) -> Reply
 
 pub(super) fn streamed(
     content_type: &'static str,
-    chunks: impl Stream<Item = Result<Vec<u8>, Refusal>> + Send + 'static,
+    chunks: impl Stream<Item = Result<Vec<u8>, HttpError>> + Send + 'static,
 ) -> Reply {
     typed(content_type, StreamBody::new(chunks.map_ok(|chunk| Frame::data(chunk.into()))).boxed_unsync())
 }
 
-fn typed(content_type: &'static str, body: UnsyncBoxBody<Bytes, Refusal>) -> Reply {
+fn typed(content_type: &'static str, body: UnsyncBoxBody<Bytes, HttpError>) -> Reply {
     let mut reply = Response::new(body);
     reply.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(content_type));
     reply
 }
 
-impl Refusal {
+impl HttpError {
     pub(super) fn new(status: StatusCode, reason: impl Into<String>) -> Self {
         Self { status, reason: reason.into() }
     }
@@ -61,7 +61,7 @@ impl Refusal {
     }
 }
 
-impl From<RunError> for Refusal {
+impl From<RunError> for HttpError {
     fn from(error: RunError) -> Self {
         let status = match error {
             RunError::InvalidOption(_) => StatusCode::BAD_REQUEST,
@@ -74,13 +74,13 @@ impl From<RunError> for Refusal {
     }
 }
 
-impl From<crate::Error> for Refusal {
+impl From<crate::Error> for HttpError {
     fn from(error: crate::Error) -> Self {
         Self::bad(error.to_string())
     }
 }
 
-impl From<Unwritable> for Refusal {
+impl From<Unwritable> for HttpError {
     fn from(Unwritable(reason): Unwritable) -> Self {
         Self::new(StatusCode::NOT_ACCEPTABLE, reason)
     }

@@ -11,7 +11,7 @@ use percent_encoding::percent_decode_str;
 
 use super::parameters::Parameters;
 use super::query::Ticket;
-use super::reply::{self, Refusal, Reply};
+use super::reply::{self, HttpError, Reply};
 use super::{Server, answer, description, workbench};
 use crate::compiler::MAX_WARNINGS;
 
@@ -22,7 +22,7 @@ pub(super) async fn answer(server: &Arc<Server>, request: Request<Incoming>, own
         Ok(site) => (route(server, &request, body).await, site),
         Err(refusal) => (Err(refusal), None),
     };
-    let mut reply = outcome.unwrap_or_else(Refusal::into_reply);
+    let mut reply = outcome.unwrap_or_else(HttpError::into_reply);
     let headers = reply.headers_mut();
     headers.extend(site.map(|origin| (header::ACCESS_CONTROL_ALLOW_ORIGIN, origin)));
     for (name, value) in [
@@ -37,20 +37,20 @@ pub(super) async fn answer(server: &Arc<Server>, request: Request<Incoming>, own
     reply
 }
 
-async fn route(server: &Arc<Server>, request: &Parts, body: Incoming) -> Result<Reply, Refusal> {
+async fn route(server: &Arc<Server>, request: &Parts, body: Incoming) -> Result<Reply, HttpError> {
     let path = request.uri.path();
     let takes_queries = server.settings.takes_queries;
     match request.method {
         Method::OPTIONS => return Ok(preflight()),
         Method::GET | Method::HEAD | Method::POST => {}
-        _ => return Err(Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "this server takes GET and POST")),
+        _ => return Err(HttpError::new(StatusCode::METHOD_NOT_ALLOWED, "this server takes GET and POST")),
     }
     if let Some(name) = path.strip_prefix("/plans/")
         && let Some(plan) = server.settings.plans.get(&*percent_decode_str(name).decode_utf8_lossy())
     {
         let parameters = Parameters::read(request, body).await?;
         if parameters.query.is_some() {
-            return Err(Refusal::bad("a plan takes seeds, and no query"));
+            return Err(HttpError::bad("a plan takes seeds, and no query"));
         }
         let ticket = Ticket::draw(server, Some(path))?;
         return answer::answer(server, request, &parameters, ticket, plan.clone(), Vec::new()).await;
@@ -59,16 +59,16 @@ async fn route(server: &Arc<Server>, request: &Parts, body: Incoming) -> Result<
         "/sparql" if takes_queries => sparql(server, request, body).await,
         _ if takes_queries && let Some(reply) = workbench::route(server, request, body).await? => Ok(reply),
         _ if takes_queries => {
-            Err(Refusal::new(StatusCode::NOT_FOUND, "there is nothing here; queries go to /sparql"))
+            Err(HttpError::new(StatusCode::NOT_FOUND, "there is nothing here; queries go to /sparql"))
         }
-        _ => Err(Refusal::new(
+        _ => Err(HttpError::new(
             StatusCode::NOT_FOUND,
             "there is no such plan, and this server runs nothing else",
         )),
     }
 }
 
-async fn sparql(server: &Arc<Server>, request: &Parts, body: Incoming) -> Result<Reply, Refusal> {
+async fn sparql(server: &Arc<Server>, request: &Parts, body: Incoming) -> Result<Reply, HttpError> {
     let mut parameters = Parameters::read(request, body).await?;
     if parameters.query.is_none() && request.method != Method::POST {
         return description::describe(request);

@@ -21,7 +21,7 @@ const TOO_LONG: &str = "the URL is longer than the limit of 64 KiB: send the que
 pub(super) struct Socket {
     stream: TcpStream,
     stalled: Option<Pin<Box<Sleep>>>,
-    turn: Turn,
+    turn: ConnectionPhase,
     /// Once the client has closed its half: when to look whether it is gone.
     checks: Option<Interval>,
     /// Is told when no further request can come.
@@ -29,7 +29,7 @@ pub(super) struct Socket {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Turn {
+enum ConnectionPhase {
     /// No byte has come since the last response began.
     Idle,
     /// So many bytes of the first line of a GET have come.
@@ -46,14 +46,14 @@ impl Socket {
         // Otherwise a slow reader has to empty megabytes before the system shows that it has read anything.
         #[cfg(target_os = "linux")]
         socket2::SockRef::from(&stream).set_tcp_notsent_lowat(64 << 10)?;
-        Ok(Self { stream, stalled: None, turn: Turn::Idle, checks: None, finished })
+        Ok(Self { stream, stalled: None, turn: ConnectionPhase::Idle, checks: None, finished })
     }
 
     fn note(&mut self, bytes: &[u8]) -> io::Result<()> {
         let before = match self.turn {
-            Turn::Idle if bytes.starts_with(b"GET ") => Some(0),
-            Turn::RequestLine(before) => Some(before),
-            Turn::Refused => return Ok(()),
+            ConnectionPhase::Idle if bytes.starts_with(b"GET ") => Some(0),
+            ConnectionPhase::RequestLine(before) => Some(before),
+            ConnectionPhase::Refused => return Ok(()),
             _ => None,
         };
         let end = bytes.iter().position(|byte| *byte == b'\n');
@@ -63,10 +63,10 @@ impl Socket {
                 let response = format!("{head}\r\nContent-Length: {}\r\n\r\n{TOO_LONG}", TOO_LONG.len());
                 self.stream.try_write(response.as_bytes())?;
                 socket2::SockRef::from(&self.stream).shutdown(std::net::Shutdown::Write)?;
-                Turn::Refused
+                ConnectionPhase::Refused
             }
-            Some(length) if end.is_none() => Turn::RequestLine(length),
-            _ => Turn::Requested,
+            Some(length) if end.is_none() => ConnectionPhase::RequestLine(length),
+            _ => ConnectionPhase::Requested,
         };
         Ok(())
     }
@@ -75,7 +75,8 @@ impl Socket {
     /// a byte with a reset, and every response starts with the same one.
     fn probe(&mut self) -> io::Result<()> {
         self.stream.try_write(b"H")?;
-        (self.turn, self.checks) = (Turn::Probed, Some(tokio::time::interval(Duration::from_millis(20))));
+        (self.turn, self.checks) =
+            (ConnectionPhase::Probed, Some(tokio::time::interval(Duration::from_millis(20))));
         self.finished.notify_one();
         Ok(())
     }
@@ -96,11 +97,11 @@ impl AsyncRead for Socket {
             }
             ready!(Pin::new(&mut self.stream).poll_read(task, buffer))?;
             match &buffer.filled()[start..] {
-                [] if self.turn == Turn::Requested => self.probe()?,
+                [] if self.turn == ConnectionPhase::Requested => self.probe()?,
                 [] => return Poll::Ready(Ok(())),
                 bytes => {
                     self.note(bytes)?;
-                    if self.turn != Turn::Refused {
+                    if self.turn != ConnectionPhase::Refused {
                         return Poll::Ready(Ok(()));
                     }
                     buffer.set_filled(start);
@@ -112,7 +113,7 @@ impl AsyncRead for Socket {
 
 impl AsyncWrite for Socket {
     fn poll_write(mut self: Pin<&mut Self>, task: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
-        if std::mem::replace(&mut self.turn, Turn::Idle) == Turn::Probed {
+        if std::mem::replace(&mut self.turn, ConnectionPhase::Idle) == ConnectionPhase::Probed {
             return Poll::Ready(Ok(1));
         }
         if let Poll::Ready(written) = Pin::new(&mut self.stream).poll_write(task, bytes) {

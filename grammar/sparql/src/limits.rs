@@ -43,7 +43,7 @@ fn with_stack<T>(least: usize, size: usize, work: impl FnOnce() -> T) -> T {
 ///
 /// `slack` multiplies the limits, for text that our printer wrote from a query within them.
 pub(crate) fn measure(text: &str, lexemes: &[Lexeme], slack: usize) -> Result<(), SyntaxError> {
-    let mut level = Level::default();
+    let mut level = Bracket::default();
     let mut outer = Vec::new();
     let (mut mentions, mut repeated_work) = (0, 0);
     for &lexeme in lexemes {
@@ -55,7 +55,10 @@ pub(crate) fn measure(text: &str, lexemes: &[Lexeme], slack: usize) -> Result<()
                 level.before_data &= spelling != "{";
                 level.chain += usize::from(spelling == "{" && !is_data);
                 let doublings = level.doublings + std::mem::take(&mut level.pending_doublings);
-                outer.push(std::mem::replace(&mut level, Level { is_data, doublings, ..Level::default() }));
+                outer.push(std::mem::replace(
+                    &mut level,
+                    Bracket { is_data, doublings, ..Bracket::default() },
+                ));
             }
             (Kind::Symbol, ")" | "]" | "}") => {
                 let depth = level.depth();
@@ -99,7 +102,7 @@ pub(crate) fn measure(text: &str, lexemes: &[Lexeme], slack: usize) -> Result<()
 
 /// What is known about one pair of brackets.
 #[derive(Default)]
-struct Level {
+struct Bracket {
     chain: usize,
     deepest_inner: usize,
     doublings: u32,
@@ -109,7 +112,7 @@ struct Level {
     is_data: bool,
 }
 
-impl Level {
+impl Bracket {
     fn depth(&self) -> usize {
         self.chain + self.deepest_inner
     }

@@ -156,8 +156,8 @@ impl<'a> Parser<'a> {
     }
 
     /// Writes the query terminal by terminal, with every IRI in full.
-    fn spell(&self, pieces: &[Piece<'_>], gap: &str) -> Result<Spelled, SyntaxError> {
-        let mut spelled = Spelled::default();
+    fn spell(&self, pieces: &[Piece<'_>], gap: &str) -> Result<SpelledText, SyntaxError> {
+        let mut spelled = SpelledText::default();
         for piece in pieces {
             match *piece {
                 Piece::Added(text) => spelled.text.extend([" ", text]),
@@ -223,7 +223,7 @@ impl<'a> Parser<'a> {
 
     /// Finds the terminal at which parsing fails, and what could have stood there.
     fn locate_error(&self, pieces: &[Piece<'_>], whole: Span) -> Result<SyntaxError, SyntaxError> {
-        let Spelled { text, places } = self.spell(pieces, WIDE_GAP)?;
+        let SpelledText { text, places } = self.spell(pieces, WIDE_GAP)?;
         let failure = |text: &str| SparqlParser::new().parse_query(text).err().map(|error| error.to_string());
         let Some(offset) = failure(&text).and_then(|message| offset_in(&message, &text)) else {
             return Ok(SyntaxError::new(whole, "this is not valid SPARQL"));
@@ -250,7 +250,7 @@ impl<'a> Parser<'a> {
 }
 
 #[derive(Default)]
-struct Spelled {
+struct SpelledText {
     text: String,
     /// For each written terminal: its offset in `text`, and its place in the source.
     places: Vec<(usize, Span)>,

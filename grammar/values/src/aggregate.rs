@@ -7,14 +7,14 @@ use spargebra::algebra::AggregateFunction;
 use crate::number::{Arithmetic, Number};
 use crate::order::SortKey;
 use crate::strings::check_length;
-use crate::value::{Fault, Outcome, Value};
+use crate::value::{Fallible, Fault, Value};
 
 /// An aggregate over the values so far.
 #[derive(Debug)]
-pub struct Accumulator(Outcome<State>);
+pub struct Accumulator(Fallible<AccumulatorState>);
 
 #[derive(Debug)]
-enum State {
+enum AccumulatorState {
     Count(u64),
     Sum(Number),
     Average(Number, u64),
@@ -31,15 +31,16 @@ impl Accumulator {
     /// The aggregate over no values.
     pub fn new(function: &AggregateFunction) -> Self {
         Self(Ok(match function {
-            AggregateFunction::Count => State::Count(0),
-            AggregateFunction::Sum => State::Sum(Number::integer(0)),
-            AggregateFunction::Avg => State::Average(Number::integer(0), 0),
-            AggregateFunction::Min => State::Extreme(Ordering::Less, None),
-            AggregateFunction::Max => State::Extreme(Ordering::Greater, None),
-            AggregateFunction::Sample => State::Sample(None),
-            AggregateFunction::GroupConcat { separator } => {
-                State::Concatenation { separator: separator.as_deref().unwrap_or(" ").to_owned(), text: None }
-            }
+            AggregateFunction::Count => AccumulatorState::Count(0),
+            AggregateFunction::Sum => AccumulatorState::Sum(Number::integer(0)),
+            AggregateFunction::Avg => AccumulatorState::Average(Number::integer(0), 0),
+            AggregateFunction::Min => AccumulatorState::Extreme(Ordering::Less, None),
+            AggregateFunction::Max => AccumulatorState::Extreme(Ordering::Greater, None),
+            AggregateFunction::Sample => AccumulatorState::Sample(None),
+            AggregateFunction::GroupConcat { separator } => AccumulatorState::Concatenation {
+                separator: separator.as_deref().unwrap_or(" ").to_owned(),
+                text: None,
+            },
             AggregateFunction::Custom(_) => return Self(Err(Fault::Undefined)),
         }))
     }
@@ -47,9 +48,9 @@ impl Accumulator {
     /// About how many bytes it takes, beside its own.
     pub fn size(&self) -> usize {
         match &self.0 {
-            Ok(State::Extreme(_, Some(best))) => size_of_val(&**best) + 2 * best.0.size(),
-            Ok(State::Sample(Some(value))) => size_of_val(&**value) + value.spelling().len(),
-            Ok(State::Concatenation { separator, text }) => {
+            Ok(AccumulatorState::Extreme(_, Some(best))) => size_of_val(&**best) + 2 * best.0.size(),
+            Ok(AccumulatorState::Sample(Some(value))) => size_of_val(&**value) + value.spelling().len(),
+            Ok(AccumulatorState::Concatenation { separator, text }) => {
                 separator.len() + text.as_ref().map_or(0, String::capacity)
             }
             _ => 0,
@@ -59,7 +60,7 @@ impl Accumulator {
     /// Adds the value of one solution. Only `COUNT` and `SAMPLE` pass over one that has none.
     pub fn add(&mut self, value: Option<&Value<'_>>) {
         let outcome = match (&mut self.0, value) {
-            (Err(_), _) | (Ok(State::Count(_) | State::Sample(_)), None) => Ok(()),
+            (Err(_), _) | (Ok(AccumulatorState::Count(_) | AccumulatorState::Sample(_)), None) => Ok(()),
             (Ok(_), None) => Err(Fault::Undefined),
             (Ok(state), Some(value)) => state.add(value),
         };
@@ -71,18 +72,20 @@ impl Accumulator {
     /// The aggregate of all values.
     pub fn finish(self) -> Result<Value<'static>, Fault> {
         Ok(match self.0? {
-            State::Count(count) => Number::integer(count).into(),
-            State::Sum(sum) | State::Average(sum, 0) => sum.into(),
-            State::Average(sum, count) => sum.apply(Arithmetic::Divide, &Number::integer(count))?.into(),
-            State::Extreme(_, best) => best.ok_or(Fault::Undefined)?.1,
-            State::Sample(value) => *value.ok_or(Fault::Undefined)?,
-            State::Concatenation { text, .. } => Value::string(text.unwrap_or_default()),
+            AccumulatorState::Count(count) => Number::integer(count).into(),
+            AccumulatorState::Sum(sum) | AccumulatorState::Average(sum, 0) => sum.into(),
+            AccumulatorState::Average(sum, count) => {
+                sum.apply(Arithmetic::Divide, &Number::integer(count))?.into()
+            }
+            AccumulatorState::Extreme(_, best) => best.ok_or(Fault::Undefined)?.1,
+            AccumulatorState::Sample(value) => *value.ok_or(Fault::Undefined)?,
+            AccumulatorState::Concatenation { text, .. } => Value::string(text.unwrap_or_default()),
         })
     }
 }
 
-impl State {
-    fn add(&mut self, value: &Value<'_>) -> Outcome<()> {
+impl AccumulatorState {
+    fn add(&mut self, value: &Value<'_>) -> Fallible<()> {
         match self {
             Self::Count(count) => *count += 1,
             Self::Sum(sum) => *sum = sum.apply(Arithmetic::Add, &*value.number()?)?,

@@ -7,7 +7,7 @@ use rustc_hash::FxBuildHasher;
 use smallvec::{SmallVec, smallvec};
 
 use crate::number::Number;
-use crate::value::{Fault, Meaning, Outcome, Value};
+use crate::value::{Fallible, Fault, Meaning, Value};
 
 /// Which operand of `=` a value is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -51,7 +51,7 @@ impl Value<'_> {
         self.with_term(|own| other.with_term(|other| own == other))
     }
 
-    pub(crate) fn equals(&self, other: &Value<'_>) -> Outcome<bool> {
+    pub(crate) fn equals(&self, other: &Value<'_>) -> Fallible<bool> {
         use Meaning::*;
         Ok(match (self.meaning(), other.meaning()) {
             (Iri(a), Iri(b)) | (Blank(a), Blank(b)) => a == b,
@@ -72,7 +72,7 @@ impl Value<'_> {
     }
 
     /// Nothing for NaN, with which every comparison is false.
-    pub(crate) fn compare(&self, other: &Value<'_>) -> Outcome<Option<Ordering>> {
+    pub(crate) fn compare(&self, other: &Value<'_>) -> Fallible<Option<Ordering>> {
         use Meaning::*;
         Ok(Some(match (self.meaning(), other.meaning()) {
             (Number(a), Number(b)) => return Ok(a.compare(&b)),

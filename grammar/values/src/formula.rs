@@ -8,36 +8,36 @@ use smallvec::SmallVec;
 use spargebra::algebra::{Expression, Function};
 
 use crate::compare::Side;
-use crate::functions::Operator;
+use crate::functions::Operation;
 use crate::number::Arithmetic;
 use crate::session::Session;
-use crate::value::{Fault, Outcome, Value};
+use crate::value::{Fallible, Fault, Value};
 
 /// A compiled expression. An `EXISTS` in it has no value, so a caller puts a variable in its place.
 #[derive(Debug)]
 pub struct Formula {
-    root: Node,
+    root: FormulaNode,
     variables: Vec<Variable>,
 }
 
 /// The value of a formula's variable, by its place in [`Formula::variables`].
-type Solution<'s, 'a> = &'s dyn Fn(usize) -> Option<TermRef<'a>>;
+type VariableValues<'s, 'a> = &'s dyn Fn(usize) -> Option<TermRef<'a>>;
 
 #[derive(Debug)]
-enum Node {
+enum FormulaNode {
     Constant(Value<'static>),
     Variable(usize),
     Bound(usize),
     /// `||` if true decides it, and `&&` if false does.
     Connective {
         decisive: bool,
-        operands: Vec<Node>,
+        operands: Vec<FormulaNode>,
     },
-    If(Box<[Node; 3]>),
-    Coalesce(Vec<Node>),
+    If(Box<[FormulaNode; 3]>),
+    Coalesce(Vec<FormulaNode>),
     /// With the places of the items by their keys, if they are all constants that always compare.
-    In(Box<Node>, Vec<Node>, Option<HashMap<u64, Vec<usize>>>),
-    Call(Operator, Vec<Node>),
+    In(Box<FormulaNode>, Vec<FormulaNode>, Option<HashMap<u64, Vec<usize>>>),
+    Call(Operation, Vec<FormulaNode>),
 }
 
 /// Why a formula has no value for a solution.
@@ -65,36 +65,40 @@ impl Formula {
     }
 
     /// Its value. `solution` gives the value of a variable by its place in [`Self::variables`].
-    pub fn evaluate<'a>(&'a self, solution: Solution<'_, 'a>, session: &Session) -> Result<Value<'a>, Fault> {
+    pub fn evaluate<'a>(
+        &'a self,
+        solution: VariableValues<'_, 'a>,
+        session: &Session,
+    ) -> Result<Value<'a>, Fault> {
         self.root.evaluate(solution, session)
     }
 
     /// The innermost reason why it has no effective boolean value.
-    pub fn blame<'a>(&'a self, solution: Solution<'_, 'a>, session: &Session) -> Option<Blame> {
+    pub fn blame<'a>(&'a self, solution: VariableValues<'_, 'a>, session: &Session) -> Option<Blame> {
         let mut node = &self.root;
         loop {
-            let (name, operands): (String, Vec<&Node>) = match node {
-                Node::Variable(place) if solution(*place).is_none() => {
+            let (name, operands): (String, Vec<&FormulaNode>) = match node {
+                FormulaNode::Variable(place) if solution(*place).is_none() => {
                     return Some(Blame::Unbound(self.variables[*place].clone()));
                 }
                 _ if let Ok(value) = node.evaluate(solution, session) => {
                     return Some(Blame::Operands("a condition".to_owned(), vec![value.to_term()]));
                 }
-                Node::Connective { operands, .. } => {
+                FormulaNode::Connective { operands, .. } => {
                     node = operands.iter().find(|operand| operand.truth(solution, session).is_err())?;
                     continue;
                 }
-                Node::If(parts) => {
+                FormulaNode::If(parts) => {
                     node = &parts
                         [parts[0].truth(solution, session).map_or(0, |truth| if truth { 1 } else { 2 })];
                     continue;
                 }
-                Node::Coalesce(choices) => ("COALESCE".to_owned(), choices.iter().collect()),
-                Node::In(tested, items, _) => {
+                FormulaNode::Coalesce(choices) => ("COALESCE".to_owned(), choices.iter().collect()),
+                FormulaNode::In(tested, items, _) => {
                     ("IN".to_owned(), std::iter::once(&**tested).chain(items.iter().take(2)).collect())
                 }
-                Node::Call(operator, operands) => (name_of(operator), operands.iter().collect()),
-                Node::Constant(_) | Node::Variable(_) | Node::Bound(_) => return None,
+                FormulaNode::Call(operator, operands) => (name_of(operator), operands.iter().collect()),
+                FormulaNode::Constant(_) | FormulaNode::Variable(_) | FormulaNode::Bound(_) => return None,
             };
             let values = operands.iter().map(|operand| {
                 operand.evaluate(solution, session).map(|value| value.to_term()).map_err(|_| *operand)
@@ -107,8 +111,8 @@ impl Formula {
     }
 }
 
-impl Node {
-    fn evaluate<'a>(&'a self, solution: Solution<'_, 'a>, session: &Session) -> Outcome<Value<'a>> {
+impl FormulaNode {
+    fn evaluate<'a>(&'a self, solution: VariableValues<'_, 'a>, session: &Session) -> Fallible<Value<'a>> {
         let value = |node: &'a Self| node.evaluate(solution, session);
         match self {
             Self::Constant(constant) => Ok(constant.borrowed()),
@@ -149,13 +153,13 @@ impl Node {
         }
     }
 
-    fn truth<'a>(&'a self, solution: Solution<'_, 'a>, session: &Session) -> Outcome<bool> {
+    fn truth<'a>(&'a self, solution: VariableValues<'_, 'a>, session: &Session) -> Fallible<bool> {
         self.evaluate(solution, session)?.truth()
     }
 }
 
 /// SPARQL 1.1, section 17.2: an error counts only if no other operand decides.
-fn decide<'a>(decisive: bool, truths: impl Iterator<Item = Outcome<bool>>) -> Outcome<Value<'a>> {
+fn decide<'a>(decisive: bool, truths: impl Iterator<Item = Fallible<bool>>) -> Fallible<Value<'a>> {
     let mut result = Ok((!decisive).into());
     for truth in truths {
         match truth {
@@ -168,68 +172,76 @@ fn decide<'a>(decisive: bool, truths: impl Iterator<Item = Outcome<bool>>) -> Ou
     result
 }
 
-fn compile<'e>(expression: &'e Expression, places: &mut HashMap<&'e Variable, usize>) -> Node {
+fn compile<'e>(expression: &'e Expression, places: &mut HashMap<&'e Variable, usize>) -> FormulaNode {
     let mut place = |name| {
         let next = places.len();
         *places.entry(name).or_insert(next)
     };
     let (operator, operands): (_, Vec<&Expression>) = match expression {
-        Expression::NamedNode(iri) => return Node::Constant(Value::from(TermRef::from(iri)).to_static()),
-        Expression::Literal(literal) => {
-            return Node::Constant(Value::from(TermRef::from(literal)).to_static());
+        Expression::NamedNode(iri) => {
+            return FormulaNode::Constant(Value::from(TermRef::from(iri)).to_static());
         }
-        Expression::Variable(name) => return Node::Variable(place(name)),
-        Expression::Bound(name) => return Node::Bound(place(name)),
-        Expression::Exists(_) => return Node::Coalesce(Vec::new()),
+        Expression::Literal(literal) => {
+            return FormulaNode::Constant(Value::from(TermRef::from(literal)).to_static());
+        }
+        Expression::Variable(name) => return FormulaNode::Variable(place(name)),
+        Expression::Bound(name) => return FormulaNode::Bound(place(name)),
+        Expression::Exists(_) => return FormulaNode::Coalesce(Vec::new()),
         Expression::Or(a, b) | Expression::And(a, b) => {
             let decisive = matches!(expression, Expression::Or(..));
-            return Node::Connective { decisive, operands: vec![compile(a, places), compile(b, places)] };
+            return FormulaNode::Connective {
+                decisive,
+                operands: vec![compile(a, places), compile(b, places)],
+            };
         }
-        Expression::If(a, b, c) => return Node::If(Box::new([a, b, c].map(|part| compile(part, places)))),
+        Expression::If(a, b, c) => {
+            return FormulaNode::If(Box::new([a, b, c].map(|part| compile(part, places))));
+        }
         Expression::Coalesce(choices) => {
-            return Node::Coalesce(choices.iter().map(|choice| compile(choice, places)).collect());
+            return FormulaNode::Coalesce(choices.iter().map(|choice| compile(choice, places)).collect());
         }
         Expression::In(tested, items) => {
-            let mut nodes: Vec<Node> =
+            let mut nodes: Vec<FormulaNode> =
                 std::iter::once(&**tested).chain(items).map(|part| compile(part, places)).collect();
             ignore_case_of_languages(&mut nodes);
             let tested = nodes.remove(0);
             let by_key = index(&nodes);
-            return Node::In(Box::new(tested), nodes, by_key);
+            return FormulaNode::In(Box::new(tested), nodes, by_key);
         }
-        Expression::Equal(a, b) => (Operator::Equal, vec![a, b]),
-        Expression::SameTerm(a, b) => (Operator::SameTerm, vec![a, b]),
-        Expression::Greater(a, b) => (Operator::Compare(&[Greater]), vec![a, b]),
-        Expression::GreaterOrEqual(a, b) => (Operator::Compare(&[Greater, Equal]), vec![a, b]),
-        Expression::Less(a, b) => (Operator::Compare(&[Less]), vec![a, b]),
-        Expression::LessOrEqual(a, b) => (Operator::Compare(&[Less, Equal]), vec![a, b]),
-        Expression::Add(a, b) => (Operator::Arithmetic(Arithmetic::Add), vec![a, b]),
-        Expression::Subtract(a, b) => (Operator::Arithmetic(Arithmetic::Subtract), vec![a, b]),
-        Expression::Multiply(a, b) => (Operator::Arithmetic(Arithmetic::Multiply), vec![a, b]),
-        Expression::Divide(a, b) => (Operator::Arithmetic(Arithmetic::Divide), vec![a, b]),
-        Expression::UnaryPlus(a) => (Operator::Plus, vec![a]),
-        Expression::UnaryMinus(a) => (Operator::Minus, vec![a]),
-        Expression::Not(a) => (Operator::Not, vec![a]),
+        Expression::Equal(a, b) => (Operation::Equal, vec![a, b]),
+        Expression::SameTerm(a, b) => (Operation::SameTerm, vec![a, b]),
+        Expression::Greater(a, b) => (Operation::Compare(&[Greater]), vec![a, b]),
+        Expression::GreaterOrEqual(a, b) => (Operation::Compare(&[Greater, Equal]), vec![a, b]),
+        Expression::Less(a, b) => (Operation::Compare(&[Less]), vec![a, b]),
+        Expression::LessOrEqual(a, b) => (Operation::Compare(&[Less, Equal]), vec![a, b]),
+        Expression::Add(a, b) => (Operation::Arithmetic(Arithmetic::Add), vec![a, b]),
+        Expression::Subtract(a, b) => (Operation::Arithmetic(Arithmetic::Subtract), vec![a, b]),
+        Expression::Multiply(a, b) => (Operation::Arithmetic(Arithmetic::Multiply), vec![a, b]),
+        Expression::Divide(a, b) => (Operation::Arithmetic(Arithmetic::Divide), vec![a, b]),
+        Expression::UnaryPlus(a) => (Operation::Plus, vec![a]),
+        Expression::UnaryMinus(a) => (Operation::Minus, vec![a]),
+        Expression::Not(a) => (Operation::Not, vec![a]),
         Expression::FunctionCall(function, operands) => {
-            (Operator::Function(function.clone()), operands.iter().collect())
+            (Operation::Function(function.clone()), operands.iter().collect())
         }
     };
-    let mut operands: Vec<Node> = operands.into_iter().map(|operand| compile(operand, places)).collect();
-    if matches!(operator, Operator::Equal | Operator::SameTerm | Operator::Function(Function::StrStarts)) {
+    let mut operands: Vec<FormulaNode> =
+        operands.into_iter().map(|operand| compile(operand, places)).collect();
+    if matches!(operator, Operation::Equal | Operation::SameTerm | Operation::Function(Function::StrStarts)) {
         ignore_case_of_languages(&mut operands);
     }
-    Node::Call(operator, operands)
+    FormulaNode::Call(operator, operands)
 }
 
 /// Language tags are kept in lower case, so a constant that one is compared with must be too.
-fn ignore_case_of_languages(operands: &mut [Node]) {
+fn ignore_case_of_languages(operands: &mut [FormulaNode]) {
     if operands
         .iter()
         .take(2)
-        .any(|operand| matches!(operand, Node::Call(Operator::Function(Function::Lang), _)))
+        .any(|operand| matches!(operand, FormulaNode::Call(Operation::Function(Function::Lang), _)))
     {
         for operand in operands {
-            if let Node::Constant(constant) = operand
+            if let FormulaNode::Constant(constant) = operand
                 && let Ok(tag) = constant.simple()
             {
                 *constant = Value::string(tag.to_ascii_lowercase());
@@ -238,10 +250,10 @@ fn ignore_case_of_languages(operands: &mut [Node]) {
     }
 }
 
-fn index(items: &[Node]) -> Option<HashMap<u64, Vec<usize>>> {
+fn index(items: &[FormulaNode]) -> Option<HashMap<u64, Vec<usize>>> {
     let mut by_key = HashMap::<_, Vec<_>>::new();
     for (place, item) in items.iter().enumerate() {
-        let Node::Constant(item) = item else { return None };
+        let FormulaNode::Constant(item) = item else { return None };
         for key in item.always_compares().then(|| item.keys(Side::Right))? {
             by_key.entry(key).or_default().push(place);
         }
@@ -249,20 +261,20 @@ fn index(items: &[Node]) -> Option<HashMap<u64, Vec<usize>>> {
     Some(by_key)
 }
 
-fn name_of(operator: &Operator) -> String {
+fn name_of(operator: &Operation) -> String {
     match operator {
-        Operator::Equal => "=",
-        Operator::SameTerm => "sameTerm",
-        Operator::Compare([Less]) => "<",
-        Operator::Compare([Greater]) => ">",
-        Operator::Compare([Less, _]) => "<=",
-        Operator::Compare(_) => ">=",
-        Operator::Arithmetic(Arithmetic::Add) | Operator::Plus => "+",
-        Operator::Arithmetic(Arithmetic::Subtract) | Operator::Minus => "-",
-        Operator::Arithmetic(Arithmetic::Multiply) => "*",
-        Operator::Arithmetic(Arithmetic::Divide) => "/",
-        Operator::Not => "!",
-        Operator::Function(function) => return function.to_string(),
+        Operation::Equal => "=",
+        Operation::SameTerm => "sameTerm",
+        Operation::Compare([Less]) => "<",
+        Operation::Compare([Greater]) => ">",
+        Operation::Compare([Less, _]) => "<=",
+        Operation::Compare(_) => ">=",
+        Operation::Arithmetic(Arithmetic::Add) | Operation::Plus => "+",
+        Operation::Arithmetic(Arithmetic::Subtract) | Operation::Minus => "-",
+        Operation::Arithmetic(Arithmetic::Multiply) => "*",
+        Operation::Arithmetic(Arithmetic::Divide) => "/",
+        Operation::Not => "!",
+        Operation::Function(function) => return function.to_string(),
     }
     .to_owned()
 }

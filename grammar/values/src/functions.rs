@@ -11,10 +11,10 @@ use crate::number::{Arithmetic, Number, Rounding};
 use crate::session::Session;
 use crate::strings::{self, compatible, digest};
 use crate::time::{Field, Temporal};
-use crate::value::{Fault, Kind, Meaning, Outcome, Text, Value, XSD};
+use crate::value::{Fallible, Fault, Meaning, Text, Value, ValueKind, XSD};
 
 #[derive(Clone, Debug)]
-pub(crate) enum Operator {
+pub(crate) enum Operation {
     Equal,
     SameTerm,
     /// True for the orders that it lists.
@@ -26,8 +26,8 @@ pub(crate) enum Operator {
     Function(Function),
 }
 
-impl Operator {
-    pub(crate) fn apply(&self, operands: &[Value<'_>], session: &Session) -> Outcome<Value<'static>> {
+impl Operation {
+    pub(crate) fn apply(&self, operands: &[Value<'_>], session: &Session) -> Fallible<Value<'static>> {
         Ok(match (self, operands) {
             (Self::Equal, [a, b]) => a.equals(b)?.into(),
             (Self::SameTerm, [a, b]) => a.is_same_term(b).into(),
@@ -56,7 +56,7 @@ impl Operator {
     }
 }
 
-fn without_operands(function: &Function, session: &Session) -> Outcome<Value<'static>> {
+fn without_operands(function: &Function, session: &Session) -> Fallible<Value<'static>> {
     let random = || getrandom::u64().map_err(|_| Fault::PastLimit("the system gives no random numbers"));
     // RFC 9562, version 4.
     let uuid = || {
@@ -67,30 +67,34 @@ fn without_operands(function: &Function, session: &Session) -> Outcome<Value<'st
     Ok(match function {
         Function::Now => Temporal::DateTime(session.now).into(),
         Function::Rand => Number::Double((random()? >> 11) as f64 / (1_u64 << 53) as f64).into(),
-        Function::BNode => Value(Kind::Blank(session.new_label().into())),
-        Function::Uuid => Value(Kind::Iri(format!("urn:uuid:{}", uuid()?).into())),
+        Function::BNode => Value(ValueKind::Blank(session.new_label().into())),
+        Function::Uuid => Value(ValueKind::Iri(format!("urn:uuid:{}", uuid()?).into())),
         Function::StrUuid => Value::string(uuid()?),
         _ => return Err(Fault::Undefined),
     })
 }
 
-fn of_one(function: &Function, value: &Value<'_>, session: &Session) -> Outcome<Value<'static>> {
+fn of_one(function: &Function, value: &Value<'_>, session: &Session) -> Fallible<Value<'static>> {
     let field = |field, name| {
         defined(Number::parse(&defined(value.temporal()?.field(field))?.to_string(), name)).map(Value::from)
     };
     let zone = || defined(value.temporal()?.zone());
-    let iri = |iri: String| Value(Kind::Iri(iri.into()));
+    let iri = |iri: String| Value(ValueKind::Iri(iri.into()));
     Ok(match function {
-        Function::Str if !matches!(value.0, Kind::Blank(_)) => Value::string(value.spelling().into_owned()),
+        Function::Str if !matches!(value.0, ValueKind::Blank(_)) => {
+            Value::string(value.spelling().into_owned())
+        }
         Function::Lang if value.datatype().is_some() => Value::string(
             value.text().ok().and_then(|text| text.language.as_deref()).unwrap_or_default().to_owned(),
         ),
         Function::Datatype => iri(defined(value.datatype())?.to_owned()),
-        Function::Iri if matches!(value.0, Kind::Iri(_)) => value.to_static(),
+        Function::Iri if matches!(value.0, ValueKind::Iri(_)) => value.to_static(),
         Function::Iri => iri(defined(session.resolve(value.simple()?))?),
-        Function::BNode => Value(Kind::Blank(session.label_for(&digest::<md5::Md5>(value.simple()?)).into())),
-        Function::IsIri => matches!(value.0, Kind::Iri(_)).into(),
-        Function::IsBlank => matches!(value.0, Kind::Blank(_)).into(),
+        Function::BNode => {
+            Value(ValueKind::Blank(session.label_for(&digest::<md5::Md5>(value.simple()?)).into()))
+        }
+        Function::IsIri => matches!(value.0, ValueKind::Iri(_)).into(),
+        Function::IsBlank => matches!(value.0, ValueKind::Blank(_)).into(),
         Function::IsLiteral => value.datatype().is_some().into(),
         Function::IsNumeric => value.number().is_ok().into(),
         Function::Abs => value.number()?.absolute().into(),
@@ -121,7 +125,7 @@ fn of_one(function: &Function, value: &Value<'_>, session: &Session) -> Outcome<
     })
 }
 
-fn of_several(function: &Function, operands: &[Value<'_>], session: &Session) -> Outcome<Value<'static>> {
+fn of_several(function: &Function, operands: &[Value<'_>], session: &Session) -> Fallible<Value<'static>> {
     let regex = |pattern: &Value<'_>, flags: &[Value<'_>]| {
         session.regex(pattern.simple()?, flags.first().map_or(Ok(""), Value::simple)?)
     };
@@ -160,12 +164,14 @@ fn of_several(function: &Function, operands: &[Value<'_>], session: &Session) ->
             language: Some(tag.simple()?.to_ascii_lowercase().into()),
         }
         .into(),
-        (Function::StrDt, [content, Value(Kind::Iri(datatype))]) if datatype != rdf::LANG_STRING.as_str() => {
+        (Function::StrDt, [content, Value(ValueKind::Iri(datatype))])
+            if datatype != rdf::LANG_STRING.as_str() =>
+        {
             let content = content.simple()?.to_owned();
             if datatype == xsd::STRING.as_str() {
                 Value::string(content)
             } else {
-                Value(Kind::Typed(content.into(), datatype.to_string().into()))
+                Value(ValueKind::Typed(content.into(), datatype.to_string().into()))
             }
         }
         _ => return Err(Fault::Undefined),
@@ -181,6 +187,6 @@ fn is_language_tag(tag: &str) -> bool {
     tag.split('-').enumerate().all(is_subtag)
 }
 
-fn defined<T>(value: Option<T>) -> Outcome<T> {
+fn defined<T>(value: Option<T>) -> Fallible<T> {
     value.ok_or(Fault::Undefined)
 }

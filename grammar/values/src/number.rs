@@ -8,7 +8,7 @@ use bigdecimal::{BigDecimal, FromPrimitive, RoundingMode, ToPrimitive, Zero};
 use oxrdf::NamedNodeRef;
 use oxrdf::vocab::xsd;
 
-use crate::value::{Fault, Outcome, XSD};
+use crate::value::{Fallible, Fault, XSD};
 
 /// The digits that an exact number can have before its point, and after it.
 const MAX_DIGITS: i64 = 2_000;
@@ -118,7 +118,7 @@ impl Number {
         }
     }
 
-    pub(crate) fn apply(&self, operator: Arithmetic, other: &Self) -> Outcome<Self> {
+    pub(crate) fn apply(&self, operator: Arithmetic, other: &Self) -> Fallible<Self> {
         let Some((a, b)) = self.exact().zip(other.exact()) else {
             let is_double = matches!(self, Self::Double(_)) || matches!(other, Self::Double(_));
             let narrowed = |value: f64| if is_double { value } else { f64::from(value as f32) };

@@ -8,10 +8,10 @@ use crate::value::{Meaning, Value};
 
 /// The place of a value in the order. Equal values have equal keys, and `None` comes before all.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct SortKey(Place);
+pub struct SortKey(SortValue);
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Place {
+enum SortValue {
     Blank(String),
     Iri(String),
     /// Numbers of all types sort together: as doubles, and as decimals where doubles cannot tell them apart.
@@ -26,10 +26,10 @@ impl SortKey {
     /// About how many bytes it takes, beside its own.
     pub fn size(&self) -> usize {
         match &self.0 {
-            Place::Blank(text) | Place::Iri(text) => text.len(),
-            Place::Text(text, kind) => text.len() + kind.len(),
-            Place::Number(_, exact) => exact.as_ref().map_or(0, |exact| exact.digits() as usize / 2),
-            Place::Boolean(_) | Place::Temporal(..) => 0,
+            SortValue::Blank(text) | SortValue::Iri(text) => text.len(),
+            SortValue::Text(text, kind) => text.len() + kind.len(),
+            SortValue::Number(_, exact) => exact.as_ref().map_or(0, |exact| exact.digits() as usize / 2),
+            SortValue::Boolean(_) | SortValue::Temporal(..) => 0,
         }
     }
 }
@@ -38,22 +38,24 @@ impl Value<'_> {
     /// Its place in the order.
     pub fn sort_key(&self) -> SortKey {
         SortKey(match self.meaning() {
-            Meaning::Blank(label) => Place::Blank(label.to_owned()),
-            Meaning::Iri(iri) => Place::Iri(iri.to_owned()),
+            Meaning::Blank(label) => SortValue::Blank(label.to_owned()),
+            Meaning::Iri(iri) => SortValue::Iri(iri.to_owned()),
             Meaning::Number(number) => {
                 // Adding zero makes -0 into 0, and `abs` gives all NaNs one sign.
                 let double = number.to_double();
                 let bits = if double.is_nan() { double.abs() } else { double + 0.0 }.to_bits() as i64;
-                Place::Number(if bits < 0 { bits ^ i64::MAX } else { bits }, number.to_decimal())
+                SortValue::Number(if bits < 0 { bits ^ i64::MAX } else { bits }, number.to_decimal())
             }
-            Meaning::Boolean(truth) => Place::Boolean(truth),
-            Meaning::Temporal(own) => {
-                Place::Temporal(Temporal::NAMES.iter().position(|name| *name == own.family()), own.position())
-            }
-            Meaning::Text(text) => {
-                Place::Text(text.content.to_string(), text.language.as_deref().unwrap_or_default().to_owned())
-            }
-            Meaning::Opaque(text, datatype) => Place::Text(text.to_owned(), datatype.to_owned()),
+            Meaning::Boolean(truth) => SortValue::Boolean(truth),
+            Meaning::Temporal(own) => SortValue::Temporal(
+                Temporal::NAMES.iter().position(|name| *name == own.family()),
+                own.position(),
+            ),
+            Meaning::Text(text) => SortValue::Text(
+                text.content.to_string(),
+                text.language.as_deref().unwrap_or_default().to_owned(),
+            ),
+            Meaning::Opaque(text, datatype) => SortValue::Text(text.to_owned(), datatype.to_owned()),
         })
     }
 }

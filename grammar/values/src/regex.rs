@@ -4,7 +4,7 @@ use fancy_regex::RegexBuilder;
 
 use crate::regex_syntax::{Lines, translate};
 use crate::strings::check_length;
-use crate::value::{Fault, Outcome};
+use crate::value::{Fallible, Fault};
 
 const TOO_SLOW: Fault = Fault::PastLimit("a regular expression with a back-reference takes too many steps");
 
@@ -32,7 +32,7 @@ pub(crate) struct Regex {
     matches_nothing: bool,
 }
 
-enum Piece {
+enum ReplacementPiece {
     Letter(char),
     Group(usize),
 }
@@ -60,12 +60,12 @@ impl Regex {
         Ok(Self { matches_nothing: compiled.is_match("").unwrap_or(false), compiled, is_literal, is_large })
     }
 
-    pub(crate) fn is_match(&self, text: &str) -> Outcome<bool> {
+    pub(crate) fn is_match(&self, text: &str) -> Fallible<bool> {
         self.compiled.is_match(text).map_err(|_| TOO_SLOW)
     }
 
     /// Section 5.6.4.
-    pub(crate) fn replace(&self, text: &str, template: &str) -> Outcome<String> {
+    pub(crate) fn replace(&self, text: &str, template: &str) -> Fallible<String> {
         let pieces = self.template(template).filter(|_| !self.matches_nothing).ok_or(Fault::Undefined)?;
         let (mut result, mut copied) = (String::new(), 0);
         for groups in self.compiled.captures_iter(text) {
@@ -75,8 +75,10 @@ impl Regex {
             copied = whole.end();
             for piece in &pieces {
                 match *piece {
-                    Piece::Letter(letter) => result.push(letter),
-                    Piece::Group(number) => result.extend(groups.get(number).map(|group| group.as_str())),
+                    ReplacementPiece::Letter(letter) => result.push(letter),
+                    ReplacementPiece::Group(number) => {
+                        result.extend(groups.get(number).map(|group| group.as_str()))
+                    }
                 }
                 check_length(result.len())?;
             }
@@ -85,13 +87,13 @@ impl Regex {
     }
 
     /// A `$` takes as many digits as still name a group.
-    fn template(&self, template: &str) -> Option<Vec<Piece>> {
+    fn template(&self, template: &str) -> Option<Vec<ReplacementPiece>> {
         let mut letters = template.chars().peekable();
         let mut pieces = Vec::new();
         while let Some(letter) = letters.next() {
             pieces.push(match letter {
                 '\\' if !self.is_literal => {
-                    Piece::Letter(letters.next_if(|next| matches!(next, '\\' | '$'))?)
+                    ReplacementPiece::Letter(letters.next_if(|next| matches!(next, '\\' | '$'))?)
                 }
                 '$' if !self.is_literal => {
                     let mut number = letters.next()?.to_digit(10)? as usize;
@@ -105,9 +107,9 @@ impl Regex {
                         letters.next();
                         number = more;
                     }
-                    Piece::Group(number)
+                    ReplacementPiece::Group(number)
                 }
-                _ => Piece::Letter(letter),
+                _ => ReplacementPiece::Letter(letter),
             });
         }
         Some(pieces)

@@ -8,7 +8,7 @@ use oxiri::Iri;
 use oxsdatatypes::DateTime;
 
 use crate::regex::Regex;
-use crate::value::{Fault, Outcome};
+use crate::value::{Fallible, Fault};
 
 /// Patterns that are computed for each solution would fill the memory.
 const MAX_REGEXES: usize = 256;
@@ -60,7 +60,7 @@ impl Session {
         iri.ok().map(Iri::into_inner)
     }
 
-    pub(crate) fn regex(&self, pattern: &str, flags: &str) -> Outcome<Rc<Regex>> {
+    pub(crate) fn regex(&self, pattern: &str, flags: &str) -> Fallible<Rc<Regex>> {
         let mut regexes = self.regexes.borrow_mut();
         let key = [flags, pattern].map(str::to_owned);
         if let Some(known) = regexes.get(&key) {

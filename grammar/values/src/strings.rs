@@ -4,7 +4,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use sha2::Digest;
 
 use crate::number::nearest;
-use crate::value::{Fault, Outcome, Text, Value};
+use crate::value::{Fallible, Fault, Text, Value};
 
 /// A chain of `BIND`s can double a string in each step.
 const MAX_LENGTH: usize = 256 << 20;
@@ -20,7 +20,7 @@ pub fn limit_strings(bytes: usize) {
     LONGEST.set(bytes.min(MAX_LENGTH));
 }
 
-pub(crate) fn check_length(bytes: usize) -> Outcome<()> {
+pub(crate) fn check_length(bytes: usize) -> Fallible<()> {
     match LONGEST.get() {
         longest if bytes <= longest => Ok(()),
         MAX_LENGTH => Err(Fault::PastLimit("a string is longer than 256 MiB")),
@@ -40,14 +40,14 @@ impl Text<'_> {
 }
 
 /// The two strings of `CONTAINS` and its like, if they are compatible.
-pub(crate) fn compatible<'v>(whole: &'v Value<'_>, part: &'v Value<'_>) -> Outcome<(&'v Text<'v>, &'v str)> {
+pub(crate) fn compatible<'v>(whole: &'v Value<'_>, part: &'v Value<'_>) -> Fallible<(&'v Text<'v>, &'v str)> {
     let (whole, part) = (whole.text()?, part.text()?);
     let is_compatible = part.language.is_none() || part.language.as_deref() == whole.language.as_deref();
     if is_compatible { Ok((whole, &part.content)) } else { Err(Fault::Undefined) }
 }
 
-pub(crate) fn concatenation(parts: &[Value<'_>]) -> Outcome<Value<'static>> {
-    let parts = parts.iter().map(Value::text).collect::<Outcome<Vec<_>>>()?;
+pub(crate) fn concatenation(parts: &[Value<'_>]) -> Fallible<Value<'static>> {
+    let parts = parts.iter().map(Value::text).collect::<Fallible<Vec<_>>>()?;
     check_length(parts.iter().map(|part| part.content.len()).sum())?;
     let content: String = parts.iter().map(|part| &*part.content).collect();
     Ok(match parts.first().filter(|first| parts.iter().all(|part| part.language == first.language)) {
@@ -69,7 +69,7 @@ pub(crate) fn substring(text: &Text<'_>, start: f64, length: Option<f64>) -> Val
     )
 }
 
-pub(crate) fn encoded_for_uri(text: &str) -> Outcome<Value<'static>> {
+pub(crate) fn encoded_for_uri(text: &str) -> Fallible<Value<'static>> {
     let encoded = utf8_percent_encode(text, RESERVED).to_string();
     check_length(encoded.len()).map(|()| Value::string(encoded))
 }

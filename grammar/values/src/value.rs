@@ -19,14 +19,14 @@ pub enum Fault {
     PastLimit(&'static str),
 }
 
-pub(crate) type Outcome<T> = Result<T, Fault>;
+pub(crate) type Fallible<T> = Result<T, Fault>;
 
 /// A term. One that is only passed on keeps its spelling, and one that is computed has the canonical one.
 #[derive(Clone, Debug)]
-pub struct Value<'a>(pub(crate) Kind<'a>);
+pub struct Value<'a>(pub(crate) ValueKind<'a>);
 
 #[derive(Clone, Debug)]
-pub(crate) enum Kind<'a> {
+pub(crate) enum ValueKind<'a> {
     Iri(Cow<'a, str>),
     Blank(Cow<'a, str>),
     Text(Text<'a>),
@@ -63,9 +63,9 @@ impl<'a> Value<'a> {
         };
         let text = self.spelling();
         read(match &self.0 {
-            Kind::Iri(iri) => NamedNodeRef::new_unchecked(iri).into(),
-            Kind::Blank(label) => BlankNodeRef::new_unchecked(label).into(),
-            Kind::Text(Text { language: Some(language), .. }) => {
+            ValueKind::Iri(iri) => NamedNodeRef::new_unchecked(iri).into(),
+            ValueKind::Blank(label) => BlankNodeRef::new_unchecked(label).into(),
+            ValueKind::Text(Text { language: Some(language), .. }) => {
                 LiteralRef::new_language_tagged_literal_unchecked(&text, language).into()
             }
             _ => typed(&text, self.datatype().unwrap_or_default()),
@@ -97,32 +97,32 @@ impl<'a> Value<'a> {
 
     pub(crate) fn meaning(&self) -> Meaning<'_> {
         match &self.0 {
-            Kind::Iri(iri) => Meaning::Iri(iri),
-            Kind::Blank(label) => Meaning::Blank(label),
-            Kind::Text(text) => Meaning::Text(text),
-            Kind::Boolean(truth) => Meaning::Boolean(*truth),
-            Kind::Number(number) => Meaning::Number(Cow::Borrowed(number)),
-            Kind::Typed(text, datatype) => datatype
+            ValueKind::Iri(iri) => Meaning::Iri(iri),
+            ValueKind::Blank(label) => Meaning::Blank(label),
+            ValueKind::Text(text) => Meaning::Text(text),
+            ValueKind::Boolean(truth) => Meaning::Boolean(*truth),
+            ValueKind::Number(number) => Meaning::Number(Cow::Borrowed(number)),
+            ValueKind::Typed(text, datatype) => datatype
                 .strip_prefix(XSD)
                 .and_then(|name| Meaning::parse(text, name))
                 .unwrap_or(Meaning::Opaque(text, datatype)),
         }
     }
 
-    pub(crate) fn number(&self) -> Outcome<Cow<'_, Number>> {
+    pub(crate) fn number(&self) -> Fallible<Cow<'_, Number>> {
         if let Meaning::Number(number) = self.meaning() { Ok(number) } else { Err(Fault::Undefined) }
     }
 
-    pub(crate) fn temporal(&self) -> Outcome<Temporal> {
+    pub(crate) fn temporal(&self) -> Fallible<Temporal> {
         if let Meaning::Temporal(temporal) = self.meaning() { Ok(temporal) } else { Err(Fault::Undefined) }
     }
 
-    pub(crate) fn text(&self) -> Outcome<&Text<'a>> {
-        if let Kind::Text(text) = &self.0 { Ok(text) } else { Err(Fault::Undefined) }
+    pub(crate) fn text(&self) -> Fallible<&Text<'a>> {
+        if let ValueKind::Text(text) = &self.0 { Ok(text) } else { Err(Fault::Undefined) }
     }
 
     /// The content of a string without a language.
-    pub(crate) fn simple(&self) -> Outcome<&str> {
+    pub(crate) fn simple(&self) -> Fallible<&str> {
         self.text()
             .ok()
             .filter(|text| text.language.is_none())
@@ -133,22 +133,24 @@ impl<'a> Value<'a> {
     /// The text of an IRI or a literal, or the label of a blank node.
     pub(crate) fn spelling(&self) -> Cow<'_, str> {
         match &self.0 {
-            Kind::Iri(text)
-            | Kind::Blank(text)
-            | Kind::Typed(text, _)
-            | Kind::Text(Text { content: text, .. }) => Cow::Borrowed(text),
-            Kind::Boolean(truth) => Cow::Borrowed(if *truth { "true" } else { "false" }),
-            Kind::Number(number) => number.to_string().into(),
+            ValueKind::Iri(text)
+            | ValueKind::Blank(text)
+            | ValueKind::Typed(text, _)
+            | ValueKind::Text(Text { content: text, .. }) => Cow::Borrowed(text),
+            ValueKind::Boolean(truth) => Cow::Borrowed(if *truth { "true" } else { "false" }),
+            ValueKind::Number(number) => number.to_string().into(),
         }
     }
 
     pub(crate) fn datatype(&self) -> Option<&str> {
         Some(match &self.0 {
-            Kind::Iri(_) | Kind::Blank(_) => return None,
-            Kind::Text(text) => if text.language.is_some() { rdf::LANG_STRING } else { xsd::STRING }.as_str(),
-            Kind::Typed(_, datatype) => datatype,
-            Kind::Boolean(_) => xsd::BOOLEAN.as_str(),
-            Kind::Number(number) => number.datatype().as_str(),
+            ValueKind::Iri(_) | ValueKind::Blank(_) => return None,
+            ValueKind::Text(text) => {
+                if text.language.is_some() { rdf::LANG_STRING } else { xsd::STRING }.as_str()
+            }
+            ValueKind::Typed(_, datatype) => datatype,
+            ValueKind::Boolean(_) => xsd::BOOLEAN.as_str(),
+            ValueKind::Number(number) => number.datatype().as_str(),
         })
     }
 
@@ -161,17 +163,18 @@ impl<'a> Value<'a> {
     }
 }
 
-impl Kind<'_> {
-    fn map_texts<'s, 't>(&'s self, map: impl Fn(&'s str) -> Cow<'t, str>) -> Kind<'t> {
+impl ValueKind<'_> {
+    fn map_texts<'s, 't>(&'s self, map: impl Fn(&'s str) -> Cow<'t, str>) -> ValueKind<'t> {
         match self {
-            Self::Iri(iri) => Kind::Iri(map(iri)),
-            Self::Blank(label) => Kind::Blank(map(label)),
-            Self::Text(text) => {
-                Kind::Text(Text { content: map(&text.content), language: text.language.as_deref().map(&map) })
-            }
-            Self::Typed(text, datatype) => Kind::Typed(map(text), map(datatype)),
-            Self::Boolean(truth) => Kind::Boolean(*truth),
-            Self::Number(number) => Kind::Number(number.clone()),
+            Self::Iri(iri) => ValueKind::Iri(map(iri)),
+            Self::Blank(label) => ValueKind::Blank(map(label)),
+            Self::Text(text) => ValueKind::Text(Text {
+                content: map(&text.content),
+                language: text.language.as_deref().map(&map),
+            }),
+            Self::Typed(text, datatype) => ValueKind::Typed(map(text), map(datatype)),
+            Self::Boolean(truth) => ValueKind::Boolean(*truth),
+            Self::Number(number) => ValueKind::Number(number.clone()),
         }
     }
 }
@@ -192,45 +195,45 @@ impl Meaning<'_> {
 impl<'a> From<TermRef<'a>> for Value<'a> {
     fn from(term: TermRef<'a>) -> Self {
         Self(match term {
-            TermRef::NamedNode(iri) => Kind::Iri(iri.as_str().into()),
-            TermRef::BlankNode(node) => Kind::Blank(node.as_str().into()),
+            TermRef::NamedNode(iri) => ValueKind::Iri(iri.as_str().into()),
+            TermRef::BlankNode(node) => ValueKind::Blank(node.as_str().into()),
             TermRef::Literal(literal)
                 if literal.language().is_some() || literal.datatype() == xsd::STRING =>
             {
-                Kind::Text(Text {
+                ValueKind::Text(Text {
                     content: literal.value().into(),
                     language: literal.language().map(Into::into),
                 })
             }
             TermRef::Literal(literal) => {
-                Kind::Typed(literal.value().into(), literal.datatype().as_str().into())
+                ValueKind::Typed(literal.value().into(), literal.datatype().as_str().into())
             }
             #[allow(unreachable_patterns, reason = "a program can turn on `oxrdf/rdf-12`")]
-            other => Kind::Blank(other.to_string().into()),
+            other => ValueKind::Blank(other.to_string().into()),
         })
     }
 }
 
 impl From<bool> for Value<'_> {
     fn from(truth: bool) -> Self {
-        Self(Kind::Boolean(truth))
+        Self(ValueKind::Boolean(truth))
     }
 }
 
 impl From<Number> for Value<'_> {
     fn from(number: Number) -> Self {
-        Self(Kind::Number(number))
+        Self(ValueKind::Number(number))
     }
 }
 
 impl From<Temporal> for Value<'_> {
     fn from(temporal: Temporal) -> Self {
-        Self(Kind::Typed(temporal.to_string().into(), [XSD, temporal.name()].concat().into()))
+        Self(ValueKind::Typed(temporal.to_string().into(), [XSD, temporal.name()].concat().into()))
     }
 }
 
 impl<'a> From<Text<'a>> for Value<'a> {
     fn from(text: Text<'a>) -> Self {
-        Self(Kind::Text(text))
+        Self(ValueKind::Text(text))
     }
 }

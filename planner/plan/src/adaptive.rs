@@ -38,7 +38,8 @@ pub struct Reducer {
 /// The forks among `members`, which take rows of the shape `input`.
 pub fn forks(input: &Shape, members: &[Step], names: &mut Variables) -> Vec<Fork> {
     let mut seeded = VarSet::default();
-    let members: Vec<Member<'_>> = members.iter().map(|step| Member::new(step, &mut seeded, names)).collect();
+    let members: Vec<JoinMember<'_>> =
+        members.iter().map(|step| JoinMember::new(step, &mut seeded, names)).collect();
     let (mut left, mut forks) = (input.clone(), Vec::new());
     for (position, member) in members.iter().enumerate() {
         if member.has_lookups {
@@ -90,7 +91,7 @@ impl Step {
     }
 }
 
-struct Member<'a> {
+struct JoinMember<'a> {
     step: &'a Step,
     /// The variables that it must be given, those that it can bind, and all that it has to do with.
     on: VarSet,
@@ -102,7 +103,7 @@ struct Member<'a> {
     can_run_ahead: bool,
 }
 
-impl<'a> Member<'a> {
+impl<'a> JoinMember<'a> {
     /// `seeded` are the variables whose documents earlier members look up.
     fn new(step: &'a Step, seeded: &mut VarSet, names: &mut Variables) -> Self {
         let right = step.right().filter(|_| !matches!(step, Step::Scout(_)));
@@ -137,7 +138,12 @@ impl<'a> Member<'a> {
 }
 
 /// The reducers for the member at `position`: one for each connected group of later members with lookups.
-fn reducers(left: &Shape, members: &[Member<'_>], position: usize, names: &mut Variables) -> Vec<Reducer> {
+fn reducers(
+    left: &Shape,
+    members: &[JoinMember<'_>],
+    position: usize,
+    names: &mut Variables,
+) -> Vec<Reducer> {
     let mut groups: Vec<(VarSet, Vec<usize>)> = Vec::new();
     for number in independent(left, members, position, names) {
         let own = &members[number].mentions - &left.strong;
@@ -166,7 +172,12 @@ fn reducers(left: &Shape, members: &[Member<'_>], position: usize, names: &mut V
 
 /// The members after `position` that can run on the rows before it, and that have a say in which rows are
 /// dropped; the last first.
-fn independent(left: &Shape, members: &[Member<'_>], position: usize, names: &mut Variables) -> Vec<usize> {
+fn independent(
+    left: &Shape,
+    members: &[JoinMember<'_>],
+    position: usize,
+    names: &mut Variables,
+) -> Vec<usize> {
     let mut bound = Shape::default().with(&left.strong);
     // A member that is left out may bind these. A join only asks for more then; any other step would differ.
     let mut unknown = &(&left.scope | &members[position].writes) - &left.strong;

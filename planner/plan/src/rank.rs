@@ -44,7 +44,7 @@ impl Operator {
 
 /// How many of the outermost pipelines have a `rank` that keeps the answer.
 pub(crate) fn count_valid(root: &Operator, select: &Modifiers) -> usize {
-    let is_valid = |pipeline: &&Pipeline<'_>| {
+    let is_valid = |pipeline: &&OutermostPipeline<'_>| {
         let knows = |(position, keys)| known_keys(pipeline, position, select).is_some_and(|all| keys <= all);
         pipeline.rank().is_some_and(knows)
     };
@@ -57,7 +57,7 @@ pub(crate) fn is_in_branch(root: &Operator) -> bool {
 }
 
 /// A pipeline whose rows go to the answer with no step in between.
-struct Pipeline<'a> {
+struct OutermostPipeline<'a> {
     first: &'a Operator,
     steps: &'a [Step],
     /// The variables of each projection around it.
@@ -65,7 +65,7 @@ struct Pipeline<'a> {
     is_branch: bool,
 }
 
-impl Pipeline<'_> {
+impl OutermostPipeline<'_> {
     /// The position of its first `rank`, and the keys of that.
     fn rank(&self) -> Option<(usize, usize)> {
         let keys =
@@ -74,13 +74,13 @@ impl Pipeline<'_> {
     }
 }
 
-fn outermost(root: &Operator) -> Vec<Pipeline<'_>> {
+fn outermost(root: &Operator) -> Vec<OutermostPipeline<'_>> {
     let mut pipelines: Vec<_> = match root {
         Operator::Seed { .. } | Operator::Project { .. } | Operator::Union(_) => {
             root.children().into_iter().flat_map(outermost).collect()
         }
         Operator::Pipeline { first, steps } => {
-            vec![Pipeline { first, steps, projections: Vec::new(), is_branch: false }]
+            vec![OutermostPipeline { first, steps, projections: Vec::new(), is_branch: false }]
         }
         _ => Vec::new(),
     };
@@ -94,7 +94,7 @@ fn outermost(root: &Operator) -> Vec<Pipeline<'_>> {
 }
 
 /// A `rank` before the first lookups that it can save, with its position.
-fn best_rank(pipeline: &Pipeline<'_>, select: &Modifiers) -> Option<(usize, Step)> {
+fn best_rank(pipeline: &OutermostPipeline<'_>, select: &Modifiers) -> Option<(usize, Step)> {
     let waits = |position: &usize| match &pipeline.steps[*position] {
         Step::DependentJoin { on, .. } | Step::Optional { on, .. } => !on.is_empty(),
         _ => false,
@@ -105,8 +105,8 @@ fn best_rank(pipeline: &Pipeline<'_>, select: &Modifiers) -> Option<(usize, Step
 }
 
 /// How many of the first keys of `ORDER BY` have their final values before the step at `position`.
-fn known_keys(pipeline: &Pipeline<'_>, position: usize, select: &Modifiers) -> Option<usize> {
-    let Pipeline { first, steps, projections, .. } = pipeline;
+fn known_keys(pipeline: &OutermostPipeline<'_>, position: usize, select: &Modifiers) -> Option<usize> {
+    let OutermostPipeline { first, steps, projections, .. } = pipeline;
     let (before, rest) = steps.split_at(position);
     // The rest runs once for each batch, and an empty side of a hash join could no longer cancel the other.
     let must_run_once =

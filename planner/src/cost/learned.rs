@@ -45,18 +45,18 @@ pub(crate) struct Figures {
     /// For each variable, how many values it can have.
     domains: FxHashMap<Var, f64>,
     /// By position. A `SEED ?v` is taken to run for all values of its variable.
-    joins: FxHashMap<usize, (Size, Option<Lookups>)>,
+    joins: FxHashMap<usize, (LearnedSize, Option<LearnedLookups>)>,
 }
 
 /// The solutions of some parts, and the distinct values of their variables.
 #[derive(Debug)]
-pub(crate) struct Size {
+pub(crate) struct LearnedSize {
     pub(crate) rows: f64,
     pub(crate) values: Vec<(Var, f64)>,
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Lookups {
+pub(crate) enum LearnedLookups {
     Fixed(f64),
     /// So many for each value of a variable.
     ForEach(Var, f64),
@@ -91,13 +91,13 @@ impl Figures {
         Some(learner.figures)
     }
 
-    pub(crate) fn lookups(&self, position: usize) -> Option<Lookups> {
+    pub(crate) fn lookups(&self, position: usize) -> Option<LearnedLookups> {
         self.joins.get(&position)?.1
     }
 
     /// The size of the join of some parts.
-    pub(crate) fn of_set(&self, set: &FixedBitSet) -> Size {
-        let mut all = Size { rows: 1.0, values: Vec::new() };
+    pub(crate) fn of_set(&self, set: &FixedBitSet) -> LearnedSize {
+        let mut all = LearnedSize { rows: 1.0, values: Vec::new() };
         for (own, _) in set.ones().filter_map(|position| self.joins.get(&position)) {
             all.rows *= own.rows;
             for &(variable, count) in &own.values {
@@ -137,7 +137,7 @@ struct Learner<'a> {
 }
 
 impl Learner<'_> {
-    fn measure(&mut self, mut query: Query, seed: Option<Var>) -> Option<(Size, Lookups)> {
+    fn measure(&mut self, mut query: Query, seed: Option<Var>) -> Option<(LearnedSize, LearnedLookups)> {
         let (mut scale, mut tried) = (1.0, None);
         if let Some(seed) = seed {
             let iris =
@@ -168,7 +168,8 @@ impl Learner<'_> {
             values.push((variable, scaled(distinct.len())));
         }
         let all = sample.lookups as f64;
-        let lookups = tried.map_or(Lookups::Fixed(all), |(seed, count)| Lookups::ForEach(seed, all / count));
-        Some((Size { rows: scaled(sample.rows.len()), values }, lookups))
+        let lookups = tried
+            .map_or(LearnedLookups::Fixed(all), |(seed, count)| LearnedLookups::ForEach(seed, all / count));
+        Some((LearnedSize { rows: scaled(sample.rows.len()), values }, lookups))
     }
 }

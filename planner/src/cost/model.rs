@@ -9,7 +9,7 @@ use std::hash::{BuildHasher, Hash};
 use ldql_sparql::{Var, VarSet};
 use rustc_hash::FxBuildHasher;
 
-use super::learned::{Lookups, Size};
+use super::learned::{LearnedLookups, LearnedSize};
 use super::paths::PathCost;
 use super::rank::Rank;
 use crate::ir::assumptions::{FILTER_SHARE, bounded};
@@ -52,7 +52,7 @@ impl Digest {
 }
 
 /// How the two sides of a join stand to each other.
-pub(crate) struct Join<'a> {
+pub(crate) struct JoinSides<'a> {
     pub(crate) left: &'a Facts,
     pub(crate) left_digest: Digest,
     /// The variables that are supplied to the join itself.
@@ -180,8 +180,8 @@ impl Cost {
     }
 
     /// `OPTIONAL`, and the lookups of any join: `right` runs after this query, which supplies it.
-    pub(crate) fn then(&self, right: &Self, join: &Join<'_>) -> Self {
-        let Join { left, left_digest, supplied, is_dependent } = *join;
+    pub(crate) fn then(&self, right: &Self, join: &JoinSides<'_>) -> Self {
+        let JoinSides { left, left_digest, supplied, is_dependent } = *join;
         let mut cost = self.clone();
         // The values that `left` binds vary with what it was supplied, or else with its seeds.
         let of_seeds = if left.reads_seeds { Per::Seed } else { Per::Run };
@@ -225,7 +225,7 @@ impl Cost {
     }
 
     /// `AND`, whose right side binds `strong` in each solution.
-    pub(crate) fn and(&self, right: &Self, strong: &VarSet, join: &Join<'_>) -> Self {
+    pub(crate) fn and(&self, right: &Self, strong: &VarSet, join: &JoinSides<'_>) -> Self {
         let mut cost = self.then(right, join);
         for own in cost.values.iter_mut().take(self.values.len()).filter(|own| strong.contains(own.variable))
         {
@@ -315,10 +315,10 @@ impl Cost {
     }
 
     /// Puts what a recording says about a part in the place of what is assumed.
-    pub(crate) fn with_lookups(mut self, lookups: Lookups, digest: Digest) -> Self {
+    pub(crate) fn with_lookups(mut self, lookups: LearnedLookups, digest: Digest) -> Self {
         self.demands = match lookups {
-            Lookups::Fixed(count) => vec![Demand::new(Per::Run, digest, count)],
-            Lookups::ForEach(variable, count) => vec![
+            LearnedLookups::Fixed(count) => vec![Demand::new(Per::Run, digest, count)],
+            LearnedLookups::ForEach(variable, count) => vec![
                 Demand::new(Per::Value(variable), Digest::OWN, count.min(1.0)),
                 Demand::new(Per::Value(variable), digest, (count - 1.0).max(0.0)),
             ],
@@ -327,7 +327,7 @@ impl Cost {
     }
 
     /// Likewise for the values of a set of parts.
-    pub(crate) fn with_size(mut self, size: &Size) -> Self {
+    pub(crate) fn with_size(mut self, size: &LearnedSize) -> Self {
         for own in &mut self.values {
             let learned = size.values.iter().find(|(variable, _)| *variable == own.variable);
             (own.most, own.surviving) = learned.map_or((own.most, own.surviving), |(_, count)| (*count, 1.0));

@@ -6,7 +6,7 @@ use ldql_sparql::{Span, Variables};
 use oxrdf::Variable;
 
 use super::facts::Facts;
-use super::language::{Node, Operand, Operands, Terms, Tree};
+use super::language::{Node, Operand, Operands, TermStore, Tree};
 use crate::algebra::Query;
 
 /// A tree, with the numbering of its operands.
@@ -89,7 +89,7 @@ impl Builder {
     }
 
     pub(crate) fn facts(&self, id: Id) -> &Facts {
-        Terms::facts(&self.tree, id)
+        TermStore::facts(&self.tree, id)
     }
 
     pub(crate) fn to_query(&self, id: Id) -> Query {
@@ -113,7 +113,7 @@ impl Builder {
 }
 
 /// A term whose nodes can be read back as algebra.
-pub(crate) trait Term: Sized {
+pub(crate) trait AlgebraTerm: Sized {
     fn node(&self) -> &Node;
     fn child(&self, position: usize) -> Self;
     fn facts(&self) -> &Facts;
@@ -184,7 +184,7 @@ pub(crate) trait Term: Sized {
     }
 }
 
-impl Term for (&Tree, Id) {
+impl AlgebraTerm for (&Tree, Id) {
     fn node(&self) -> &Node {
         self.0.node(self.1)
     }
@@ -194,6 +194,6 @@ impl Term for (&Tree, Id) {
     }
 
     fn facts(&self) -> &Facts {
-        Terms::facts(self.0, self.1)
+        TermStore::facts(self.0, self.1)
     }
 }

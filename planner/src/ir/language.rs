@@ -95,7 +95,7 @@ impl Operands {
 }
 
 /// A store of terms, where an id stands for one or more equivalent nodes.
-pub(crate) trait Terms {
+pub(crate) trait TermStore {
     fn nodes(&self, id: Id) -> &[Node];
     fn facts(&self, id: Id) -> &Facts;
 }
@@ -108,7 +108,7 @@ pub(crate) fn rebuild(egraph: &mut EGraph) {
     quanta::with_clock(&quanta::Clock::mock().0, || egraph.rebuild());
 }
 
-impl Terms for EGraph {
+impl TermStore for EGraph {
     fn nodes(&self, id: Id) -> &[Node] {
         &self[id].nodes
     }
@@ -176,7 +176,7 @@ impl Tree {
     }
 }
 
-impl Terms for Tree {
+impl TermStore for Tree {
     fn nodes(&self, id: Id) -> &[Node] {
         std::slice::from_ref(self.node(id))
     }

@@ -12,8 +12,8 @@ use crate::ir::language::{EGraph, Node, Operand, Operands, rebuild};
 pub(crate) struct Equation {
     pub(crate) from: Pattern<Node>,
     pub(super) to: Pattern<Node>,
-    pub(super) guards: Vec<Call<bool>>,
-    pub(super) derivations: Vec<(egg::Var, Call<Option<Operand>>)>,
+    pub(super) guards: Vec<GuardCall<bool>>,
+    pub(super) derivations: Vec<(egg::Var, GuardCall<Option<Operand>>)>,
 }
 
 pub(crate) enum Application {
@@ -22,13 +22,13 @@ pub(crate) enum Application {
 }
 
 #[derive(Debug)]
-pub(super) struct Call<T> {
+pub(super) struct GuardCall<T> {
     pub(super) name: &'static str,
     pub(super) arguments: Vec<egg::Var>,
     pub(super) function: fn(&[&Facts], &Variables) -> T,
 }
 
-impl<T> Call<T> {
+impl<T> GuardCall<T> {
     fn on(&self, egraph: &EGraph, operands: &Operands, subst: &Subst) -> T {
         let facts: Vec<&Facts> =
             self.arguments.iter().map(|argument| &egraph[subst[*argument]].data).collect();

@@ -30,12 +30,12 @@ macro_rules! rule {
             action: $crate::rules::Action::Equation(Box::new($crate::rules::equation::Equation {
                 from: $crate::rules::equation::parsed($from),
                 to: $crate::rules::equation::parsed($to),
-                guards: vec![$($crate::rules::equation::Call {
+                guards: vec![$($crate::rules::equation::GuardCall {
                     name: stringify!($guard),
                     arguments: vec![$($crate::rules::equation::parsed($subject)),*],
                     function: |facts, _| $guard(facts.try_into().expect("a guard takes what its rule gives")),
                 }),*],
-                derivations: vec![$(($crate::rules::equation::parsed($new), $crate::rules::equation::Call {
+                derivations: vec![$(($crate::rules::equation::parsed($new), $crate::rules::equation::GuardCall {
                     name: stringify!($derive),
                     arguments: vec![$($crate::rules::equation::parsed($source)),*],
                     function: |facts, names| {
@@ -101,7 +101,7 @@ pub struct Rule {
 pub(crate) enum Action {
     Equation(Box<Equation>),
     /// Rewrites the parts of each conjunction.
-    Pipeline(pipelines::Rewrite),
+    Pipeline(pipelines::PipelineRewrite),
     /// Adds forms of a conjunction while it is numbered. The function gives those of some parts.
     Order(orders::Forms),
     /// Changes the plan, and not the query.
@@ -143,7 +143,7 @@ impl Rule {
         let forms = match &self.action {
             Action::Equation(equation) => {
                 if self.family == Family::Order {
-                    root = orders::number(&mut builder, root, &orders::Settings::default()).root;
+                    root = orders::number(&mut builder, root, &orders::OrderSettings::default()).root;
                     // Numbered parts are grouped to the left, and only another law groups them otherwise.
                     let others =
                         rules().iter().filter(|rule| rule.family == self.family && rule.name != self.name);

@@ -5,7 +5,7 @@ use ldql_sparql::{Span, Var, VarSet, Variables};
 use rustc_hash::FxHashMap;
 
 use super::{Cause, Orderer, Stuck};
-use crate::ir::language::{Node, Terms, Tree};
+use crate::ir::language::{Node, TermStore, Tree};
 
 /// More than this many are of no help to a reader.
 const MAX_REPORTED: usize = 8;
@@ -20,7 +20,7 @@ pub(crate) fn blame(orderer: &mut Orderer<'_>, root: Id, names: &Variables) -> V
     let ids = || (0..=usize::from(root)).map(Id::from);
     let parents =
         ids().flat_map(|id| tree.node(id).children().iter().map(move |child| (*child, id))).collect();
-    let family = Family { tree, parents };
+    let family = Relatives { tree, parents };
     let explain = |&(seed, variable): &(Id, Var)| {
         let around: Vec<Id> = family.upwards(seed).collect();
         let binders = ids().filter(|id| match tree.node(*id) {
@@ -69,12 +69,12 @@ fn find_stuck(orderer: &mut Orderer<'_>, id: Id, supplied: &VarSet, found: &mut 
     }
 }
 
-struct Family<'a> {
+struct Relatives<'a> {
     tree: &'a Tree,
     parents: FxHashMap<Id, Id>,
 }
 
-impl Family<'_> {
+impl Relatives<'_> {
     /// `id` and its ancestors.
     fn upwards(&self, id: Id) -> impl Iterator<Item = Id> {
         std::iter::successors(Some(id), |id| self.parents.get(id).copied())

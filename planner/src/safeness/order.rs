@@ -10,7 +10,7 @@ use ldql_sparql::{MAX_OPERANDS, Span, Var, VarSet};
 use rustc_hash::FxHashMap;
 
 use super::split::{components, split};
-use crate::ir::language::{Node, Terms, Tree};
+use crate::ir::language::{Node, TermStore, Tree};
 
 /// The most nodes that splitting may add to the tree.
 const MAX_ADDED_NODES: usize = 300_000;
@@ -28,7 +28,7 @@ pub(crate) struct Orderer<'a> {
 }
 
 /// The conjuncts that can run, in order; what they bind; and the others.
-pub(super) struct Progress {
+pub(super) struct Ordered {
     ready: Vec<Id>,
     pub(super) bound: VarSet,
     pub(super) stuck: Vec<Id>,
@@ -83,7 +83,7 @@ impl<'a> Orderer<'a> {
     }
 
     fn conjunction(&mut self, conjuncts: &[Id], supplied: &VarSet) -> Option<Id> {
-        let Progress { ready, bound, stuck } = self.take_ready(conjuncts, supplied);
+        let Ordered { ready, bound, stuck } = self.take_ready(conjuncts, supplied);
         if stuck.is_empty() {
             return Some(self.tree.conjunction(&ready));
         }
@@ -116,7 +116,7 @@ impl<'a> Orderer<'a> {
     }
 
     /// Takes the earliest conjunct that is ready, again and again.
-    pub(super) fn take_ready(&mut self, conjuncts: &[Id], supplied: &VarSet) -> Progress {
+    pub(super) fn take_ready(&mut self, conjuncts: &[Id], supplied: &VarSet) -> Ordered {
         let mut ready = Vec::new();
         let mut bound = supplied.clone();
         let mut worth_trying: BTreeSet<usize> = (0..conjuncts.len()).collect();
@@ -138,6 +138,6 @@ impl<'a> Orderer<'a> {
             worth_trying.extend(woken.filter(|position| untaken.contains(position)));
             bound = &bound | &fresh;
         }
-        Progress { ready, bound, stuck: untaken.into_iter().map(|position| conjuncts[position]).collect() }
+        Ordered { ready, bound, stuck: untaken.into_iter().map(|position| conjuncts[position]).collect() }
     }
 }

@@ -3,7 +3,7 @@
 use egg::{Id, Language};
 use ldql_sparql::VarSet;
 
-use crate::ir::language::{Node, Terms, Tree};
+use crate::ir::language::{Node, TermStore, Tree};
 
 /// Two queries whose union is `id`, split at a `UNION` that has a say in a `missing` variable.
 pub(super) fn split(tree: &mut Tree, id: Id, missing: &VarSet) -> Option<[Id; 2]> {

@@ -5,7 +5,7 @@ use indexmap::IndexMap;
 use ldql_sparql::{Span, Var, Variables};
 
 use super::Supply;
-use crate::ir::language::{Node, Terms, Tree};
+use crate::ir::language::{Node, TermStore, Tree};
 
 /// The supplies of a query whose `AND`s can run from left to right.
 pub(crate) fn supplies(tree: &Tree, root: Id, names: &Variables) -> Vec<Supply> {

@@ -10,7 +10,7 @@ use spargebra::term::NamedNodePattern;
 use crate::cost::model::{Cost, Digest};
 use crate::cost::paths::PathCost;
 use crate::cost::rank::Rank;
-use crate::ir::convert::{Builder, Term};
+use crate::ir::convert::{AlgebraTerm, Builder};
 use crate::ir::facts::{Extent, Facts};
 use crate::ir::language::Node;
 
@@ -71,7 +71,7 @@ impl Choice {
     }
 }
 
-impl Term for &Choice {
+impl AlgebraTerm for &Choice {
     fn node(&self) -> &Node {
         &self.node
     }

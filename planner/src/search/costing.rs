@@ -7,8 +7,8 @@ use ldql_sparql::{Graphs, VarSet};
 use spargebra::term::NamedNodePattern;
 
 use super::choice::{Choice, Crawl};
-use super::extract::{Bindings, Extractor};
-use crate::cost::model::{Cost, Digest, Join};
+use super::extract::{Extractor, SuppliedUse};
+use crate::cost::model::{Cost, Digest, JoinSides};
 use crate::cost::paths::PathCost;
 use crate::cost::rank::Rank;
 use crate::ir::assumptions::agreeing;
@@ -103,11 +103,11 @@ impl Extractor<'_> {
                 let from_outside =
                     if is_optional { VarSet::default() } else { &right.uses - &left.facts.strong };
                 choice.uses = &left.uses | &from_outside;
-                if !right.uses.is_empty() && self.bindings == Bindings::Restrict {
+                if !right.uses.is_empty() && self.bindings == SuppliedUse::Restrict {
                     // The left rows decide what the right side looks up, so fewer of them save lookups.
                     choice.uses = &choice.uses | &(supplied & &left.facts.strong);
                 }
-                let join = Join { left: &left.facts, left_digest: left.digest, supplied, is_dependent };
+                let join = JoinSides { left: &left.facts, left_digest: left.digest, supplied, is_dependent };
                 if is_optional {
                     left.cost.then(&right.cost, &join)
                 } else {
@@ -122,7 +122,7 @@ impl Extractor<'_> {
                 let stops_early = facts.scope.is_subset(supplied) && facts.scope.is_subset(&facts.strong);
                 rows = if stops_early { rows.min(1.0) } else { rows };
                 // The runtime can only stop early if it is given all of them.
-                if stops_early && !choice.uses.is_empty() && self.bindings == Bindings::Restrict {
+                if stops_early && !choice.uses.is_empty() && self.bindings == SuppliedUse::Restrict {
                     choice.uses = &choice.uses | &facts.scope;
                 }
                 body().projected(&facts.scope, stops_early)
@@ -154,7 +154,7 @@ impl Extractor<'_> {
                 variables.insert(self.names.find(variable).filter(|variable| supplied.contains(*variable))?);
             }
         }
-        (self.bindings == Bindings::Restrict).then(|| (names.iter().cloned().collect(), variables))
+        (self.bindings == SuppliedUse::Restrict).then(|| (names.iter().cloned().collect(), variables))
     }
 }
 

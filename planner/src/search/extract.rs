@@ -13,41 +13,46 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::choice::Choice;
 use crate::ir::convert::Builder;
 use crate::ir::facts::{Extent, supplied_to};
-use crate::ir::language::{Node, PartSet, Terms};
+use crate::ir::language::{Node, PartSet, TermStore};
 use crate::ir::pipeline::Part;
 use crate::rules::orders::Conjunction;
 
 /// Whether supplied variables are used for more than `SEED ?v`.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Bindings {
+pub(crate) enum SuppliedUse {
     SeedOnly,
     Restrict,
 }
 
 pub(crate) struct Extractor<'a> {
-    pub(super) terms: &'a dyn Terms,
+    pub(super) terms: &'a dyn TermStore,
     pub(super) names: &'a Variables,
-    pub(super) bindings: Bindings,
+    pub(super) bindings: SuppliedUse,
     /// Those that the labels in the terms refer to.
     pub(super) conjunctions: &'a [Conjunction],
     /// If gates are checked: for each set of parts that was met, those that may come next.
     next: Option<FxHashMap<PartSet, Vec<usize>>>,
     /// The nodes of the forms that the search started from. They win a tie.
     written: FxHashSet<Node>,
-    memo: FxHashMap<(Id, VarSet), Entry>,
+    memo: FxHashMap<(Id, VarSet), Extraction>,
     /// How often a class was met inside itself.
     cycles: usize,
     /// How many more nodes may be costed.
     budget: usize,
 }
 
-enum Entry {
+enum Extraction {
     Open,
     Done(Option<Rc<Choice>>),
 }
 
 impl<'a> Extractor<'a> {
-    pub(crate) fn new(terms: &'a dyn Terms, names: &'a Variables, bindings: Bindings, budget: usize) -> Self {
+    pub(crate) fn new(
+        terms: &'a dyn TermStore,
+        names: &'a Variables,
+        bindings: SuppliedUse,
+        budget: usize,
+    ) -> Self {
         Self {
             terms,
             names,
@@ -81,12 +86,12 @@ impl<'a> Extractor<'a> {
         let key =
             (class, if is_leaf { VarSet::default() } else { supplied & &(&facts.scope | &facts.seeded) });
         match self.memo.get(&key) {
-            Some(Entry::Done(choice)) => return choice.clone(),
-            Some(Entry::Open) => {
+            Some(Extraction::Done(choice)) => return choice.clone(),
+            Some(Extraction::Open) => {
                 self.cycles += 1;
                 return None;
             }
-            None => self.memo.insert(key.clone(), Entry::Open),
+            None => self.memo.insert(key.clone(), Extraction::Open),
         };
         let cycles = self.cycles;
         let mut best = None::<Choice>;
@@ -102,7 +107,7 @@ impl<'a> Extractor<'a> {
         if best.is_none() && self.cycles > cycles {
             self.memo.remove(&key);
         } else {
-            self.memo.insert(key, Entry::Done(best.clone()));
+            self.memo.insert(key, Extraction::Done(best.clone()));
         }
         best
     }
@@ -190,7 +195,7 @@ impl<'a> Extractor<'a> {
 pub(crate) fn cost_of(
     builder: &Builder,
     root: Id,
-    bindings: Bindings,
+    bindings: SuppliedUse,
     conjunctions: &[Conjunction],
 ) -> Option<Rc<Choice>> {
     let extractor = Extractor::new(&builder.tree, &builder.operands.names, bindings, usize::MAX);

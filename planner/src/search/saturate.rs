@@ -35,7 +35,7 @@ pub enum Stop {
 
 /// What one stage may add.
 #[derive(Clone, Copy)]
-pub(crate) struct Budget {
+pub(crate) struct GrowthLimit {
     pub(crate) nodes: usize,
     pub(crate) rounds: usize,
 }
@@ -62,7 +62,7 @@ impl Saturation {
     }
 
     /// Runs one stage.
-    pub(crate) fn run<'r>(&mut self, rules: &[&'r Rule], operands: &mut Operands, budget: Budget) {
+    pub(crate) fn run<'r>(&mut self, rules: &[&'r Rule], operands: &mut Operands, budget: GrowthLimit) {
         rebuild(&mut self.egraph);
         let most_nodes = self.egraph.total_size() + budget.nodes;
         let most_matches = self.applied.len() + 4 * budget.nodes;

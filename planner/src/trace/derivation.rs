@@ -63,7 +63,7 @@ impl Trace {
         }
         let legs = [self.searched.simplified, ordered].into_iter().flatten();
         let proofs: Vec<_> = legs.map(|[from, to]| egraph.explain_id_equivalence(from, to)).collect();
-        let mut reader = Reader {
+        let mut reader = ProofReader {
             builder: &mut self.searched.builder,
             rules: self.proof_steps.iter().copied().collect(),
             steps: self.proof_steps.iter().map(|step| (*step, false, self.proven)).collect(),
@@ -75,7 +75,7 @@ impl Trace {
         for proof in &proofs {
             reader.follow(&proof.explanation_trees);
         }
-        let Reader { mut rules, mut steps, is_cut, .. } = reader;
+        let ProofReader { mut rules, mut steps, is_cut, .. } = reader;
         let choices = self.choices(chosen);
         rules.extend(&choices);
         steps.extend(choices.into_iter().filter(|_| !is_cut).map(|rule| (rule, false, chosen)));
@@ -92,7 +92,7 @@ impl Trace {
 }
 
 /// Turns a proof, which is a tree of rewrites with shared branches, into a list.
-struct Reader<'a> {
+struct ProofReader<'a> {
     builder: &'a mut Builder,
     rules: IndexSet<&'static str>,
     /// Each rule, whether it is reversed, and the whole query after it.
@@ -112,7 +112,7 @@ struct Known {
     last: Option<Id>,
 }
 
-impl Reader<'_> {
+impl ProofReader<'_> {
     /// Notes the steps of a proof, and returns its last form.
     fn follow(&mut self, proof: &[Rc<TreeTerm<Node>>]) -> Id {
         let mut form = Id::default();

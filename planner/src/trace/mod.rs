@@ -18,14 +18,14 @@ use crate::optimize::Searched;
 use crate::physical::Physical;
 use crate::rules::RESTRICT;
 use crate::search::choice::Choice;
-use crate::search::extract::{Bindings, cost_of};
+use crate::search::extract::{SuppliedUse, cost_of};
 use crate::search::saturate::Stop;
 
 /// How a plan was found.
 pub struct Trace {
     pub(crate) searched: Searched,
     pub(crate) chosen: Rc<Choice>,
-    pub(crate) bindings: Bindings,
+    pub(crate) bindings: SuppliedUse,
     /// The query before and after the steps of the proof, in the tree.
     pub(crate) written: Id,
     pub(crate) proven: Id,
@@ -65,7 +65,7 @@ impl Trace {
         Search {
             fired: saturation.fired.iter().copied().chain(choices).collect(),
             blocked: saturation.blocked.iter().copied().collect(),
-            lookups_before: lookups(self.proven, Bindings::SeedOnly),
+            lookups_before: lookups(self.proven, SuppliedUse::SeedOnly),
             lookups_after: lookups(chosen, self.bindings),
             nodes: saturation.egraph.total_number_of_nodes(),
             stop: saturation.stop,
@@ -82,8 +82,8 @@ impl Trace {
         let plan = |bindings| {
             cost_of(&self.searched.builder, chosen, bindings, &[]).map(|own| physical.operator(&own))
         };
-        let restricts =
-            self.bindings == Bindings::Restrict && plan(Bindings::Restrict) != plan(Bindings::SeedOnly);
+        let restricts = self.bindings == SuppliedUse::Restrict
+            && plan(SuppliedUse::Restrict) != plan(SuppliedUse::SeedOnly);
         restricts.then_some(RESTRICT).into_iter().chain(self.operator_choices.iter().copied()).collect()
     }
 

@@ -21,23 +21,23 @@ const CRAWL: f64 = 8.0;
 /// A join is always taken to drop this share of its rows, so that no reducer is run on which drops fewer.
 const LEAST_DROPPED: f64 = 0.05;
 
-pub(super) struct Fork {
-    pub(super) own: Record,
+pub(super) struct ForkNode {
+    pub(super) own: MemberStats,
     /// The variable whose document each evaluation of the right side looks up.
     pub(super) seed: Option<Var>,
     /// The groups that have had a row pass all that needs no further lookup.
     pub(super) survivors: Rc<RefCell<Table>>,
-    pub(super) reducers: Vec<Reducer>,
+    pub(super) reducers: Vec<ReducerNode>,
     /// That of the `adaptive-join`.
     pub(super) gauge: Rc<Gauge>,
 }
 
-pub(super) struct Reducer {
+pub(super) struct ReducerNode {
     pub(super) node: Node,
     /// It is probed once for each value of these variables. Without any, it is a chain.
     pub(super) needs: Layout,
     pub(super) shared: Layout,
-    pub(super) record: Record,
+    pub(super) record: MemberStats,
     pub(super) queue: QueueId,
     /// The probes that had a match.
     pub(super) matched: Cell<u64>,
@@ -59,14 +59,14 @@ pub(super) struct InOrder {
 }
 
 /// What the evaluations of a member have done so far.
-pub(super) struct Record {
+pub(super) struct MemberStats {
     pub(super) lanes: Range<usize>,
     pub(super) reads_one_document: bool,
     pub(super) started: Cell<u64>,
     pub(super) ended: Cell<u64>,
 }
 
-impl Record {
+impl MemberStats {
     pub(super) fn new(lanes: Range<usize>, reads_one_document: bool) -> Self {
         Self { lanes, reads_one_document, started: Cell::new(0), ended: Cell::new(0) }
     }
@@ -85,7 +85,7 @@ fn drop_rate(ended: u64, passed: u64) -> f64 {
     (1 + ended.saturating_sub(passed)) as f64 / (2 + ended) as f64
 }
 
-impl Fork {
+impl ForkNode {
     /// The rows that a lookup is expected to drop, in a group of so many.
     pub(super) fn benefit(&self, rows: usize, engine: &Engine) -> f64 {
         let passed = self.survivors.borrow().len() as u64;
@@ -99,7 +99,7 @@ impl Fork {
     }
 }
 
-impl Reducer {
+impl ReducerNode {
     pub(super) fn is_chain(&self) -> bool {
         self.needs.key().is_empty()
     }

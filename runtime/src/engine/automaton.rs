@@ -19,7 +19,7 @@ use crate::term::TermId;
 
 /// It starts in state 0.
 pub(super) struct Automaton {
-    pub(super) states: Vec<State>,
+    pub(super) states: Vec<AutomatonState>,
     pub(super) accepting: u32,
     pub(super) lane: usize,
     /// Whether one of its documents is likely to be enough.
@@ -31,18 +31,18 @@ pub(super) struct Automaton {
 }
 
 #[derive(Default)]
-pub(super) struct State {
+pub(super) struct AutomatonState {
     /// The states that an IRI in this one is in too, live or dead.
     pub(super) also: Vec<u32>,
     /// The steps from here, with the states that their results are in. Each needs a live context.
-    pub(super) steps: Vec<(Rc<Step>, u32)>,
+    pub(super) steps: Vec<(Rc<Transition>, u32)>,
 }
 
-pub(super) enum Step {
+pub(super) enum Transition {
     /// The context itself.
     Stay,
     /// The IRIs at the wildcards, live or dead.
-    Link(Rc<Link>),
+    Link(Rc<LinkStep>),
     /// The targets of the `Link` header fields with this relation type, live or dead.
     Header(TermId),
     /// A subquery that reads only the context's document, and so needs no evaluation of its own.
@@ -51,7 +51,7 @@ pub(super) enum Step {
     Node(Option<Var>, Node),
 }
 
-pub(super) struct Link {
+pub(super) struct LinkStep {
     pub(super) written: LinkPattern,
     constants: Probe,
     pub(super) tried: Cell<u64>,
@@ -71,7 +71,7 @@ impl Automaton {
     }
 }
 
-impl Link {
+impl LinkStep {
     pub(super) fn note_try(&self, context: TermId) {
         self.tried.update(|count| count + 1);
         if self.tried.get() <= 16 {
@@ -86,7 +86,7 @@ impl Link {
     }
 }
 
-impl Step {
+impl Transition {
     /// Whether it gives the same for all contexts that lead to one document.
     pub(super) fn ignores_context(&self) -> bool {
         match self {
@@ -115,8 +115,13 @@ pub(super) fn build(
     setting: &Setting,
 ) -> Automaton {
     let is_test = ends == Ends::Live;
-    let mut builder =
-        Builder { preparer, states: vec![State::default()], steps: FxHashMap::default(), lane, is_test };
+    let mut builder = AutomatonBuilder {
+        preparer,
+        states: vec![AutomatonState::default()],
+        steps: FxHashMap::default(),
+        lane,
+        is_test,
+    };
     let accepting = builder.follow(path, 0, setting.is_repeated());
     let loops =
         builder.states.iter().zip(0..).any(|(state, number)| state.also.iter().any(|next| *next <= number));
@@ -131,16 +136,16 @@ pub(super) fn build(
     }
 }
 
-struct Builder<'p, 'a> {
+struct AutomatonBuilder<'p, 'a> {
     preparer: &'p mut Preparer<'a>,
-    states: Vec<State>,
+    states: Vec<AutomatonState>,
     /// The copies of a repeat share their steps.
-    steps: FxHashMap<*const Path<Operator>, Rc<Step>>,
+    steps: FxHashMap<*const Path<Operator>, Rc<Transition>>,
     lane: usize,
     is_test: bool,
 }
 
-impl Builder<'_, '_> {
+impl AutomatonBuilder<'_, '_> {
     /// Adds `path` after `from`, and returns the state of its results. It adds no edge into `from`.
     /// `again` says that a step in it can be taken from one context more than once.
     fn follow(&mut self, path: &Path<Operator>, from: u32, again: bool) -> u32 {
@@ -195,7 +200,7 @@ impl Builder<'_, '_> {
     /// A new state for all IRIs that are in any of `states`.
     fn merged(&mut self, states: &[u32]) -> u32 {
         let merged = self.states.len() as u32;
-        self.states.push(State::default());
+        self.states.push(AutomatonState::default());
         for state in states {
             self.states[*state as usize].also.push(merged);
         }
@@ -203,10 +208,10 @@ impl Builder<'_, '_> {
     }
 
     fn live(&mut self, from: u32) -> u32 {
-        if self.is_test { self.edge(from, Rc::new(Step::Stay)) } else { from }
+        if self.is_test { self.edge(from, Rc::new(Transition::Stay)) } else { from }
     }
 
-    fn edge(&mut self, from: u32, step: Rc<Step>) -> u32 {
+    fn edge(&mut self, from: u32, step: Rc<Transition>) -> u32 {
         let to = self.merged(&[]);
         self.states[from as usize].steps.push((step, to));
         to
@@ -221,7 +226,7 @@ impl Builder<'_, '_> {
         self.edge(from, step)
     }
 
-    fn new_step(&mut self, path: &Path<Operator>, setting: &Setting) -> Step {
+    fn new_step(&mut self, path: &Path<Operator>, setting: &Setting) -> Transition {
         let preparer = &mut *self.preparer;
         let lane = self.lane;
         match path {
@@ -248,7 +253,7 @@ impl Builder<'_, '_> {
                 {
                     preparer.vocabulary.add_class(class.as_str());
                 }
-                let link = Rc::new(Link {
+                let link = Rc::new(LinkStep {
                     written: written.clone(),
                     constants,
                     tried: Cell::new(0),
@@ -258,14 +263,14 @@ impl Builder<'_, '_> {
                 if !preparer.is_built_in {
                     preparer.links.push(Rc::clone(&link));
                 }
-                Step::Link(link)
+                Transition::Link(link)
             }
             Path::Header(relation) => {
                 let relation = relation.to_ascii_lowercase();
                 let name =
                     preparer.context.terms.borrow_mut().intern(LiteralRef::new_simple_literal(&relation));
                 preparer.vocabulary.relations.insert(relation, name);
-                Step::Header(name)
+                Transition::Header(name)
             }
             Path::Subquery { variable, query } => {
                 let variable = preparer.names.number(variable);
@@ -273,20 +278,20 @@ impl Builder<'_, '_> {
                 if let Operator::Match { path: Path::Stay, pattern, .. } = &**query {
                     let matcher =
                         preparer.matcher(pattern, &Use { supplied: &VarSet::default(), unread: &unread });
-                    return Step::Pattern(variable, Box::new(matcher), preparer.gauge(query.id()).1);
+                    return Transition::Pattern(variable, Box::new(matcher), preparer.gauge(query.id()).1);
                 }
-                Step::Node(Some(variable), preparer.node(query, &Setting { unread, ..setting.clone() }))
+                Transition::Node(Some(variable), preparer.node(query, &Setting { unread, ..setting.clone() }))
             }
             Path::Test(tested) => {
                 let test = |preparer: &mut Preparer<'_>, setting: &Setting| {
                     Node::Test(Box::new(build(preparer, tested, lane, Ends::Live, setting)))
                 };
-                Step::Node(
+                Transition::Node(
                     None,
                     preparer.shared_if_repeated(&Shape::default(), Inputs::seeds(), setting, test),
                 )
             }
-            _ => Step::Stay,
+            _ => Transition::Stay,
         }
     }
 }

@@ -107,11 +107,11 @@ struct Dependent<'a> {
     right: RefCell<Table>,
     groups: RefCell<Table>,
     /// The groups whose right side has not run to its end.
-    open: RefCell<FxHashMap<usize, Group>>,
+    open: RefCell<FxHashMap<usize, RowGroup>>,
     /// Those of them whose right side is to be started.
     due: RefCell<VecDeque<usize>>,
     /// One for each row of `left`, unless every right side runs to its end and no row is kept unmatched.
-    members: RefCell<Vec<Member>>,
+    members: RefCell<Vec<LeftRow>>,
     answers: Option<RefCell<Answers>>,
     /// For a question, the groups to review when it is answered. A group watches one of its open questions.
     watchers: RefCell<FxHashMap<usize, SmallVec<[usize; 2]>>>,
@@ -124,7 +124,7 @@ struct Dependent<'a> {
 }
 
 #[derive(Default)]
-struct Group {
+struct RowGroup {
     /// Its left rows, but for some that need nothing more.
     members: SmallVec<[u32; 2]>,
     /// Whether its right side is due or running.
@@ -134,21 +134,21 @@ struct Group {
 }
 
 #[derive(Clone, Copy)]
-struct Member {
+struct LeftRow {
     question: usize,
     is_matched: bool,
 }
 
 #[derive(Clone, Copy)]
 enum Turn {
-    Start(Start),
+    Start(GroupStart),
     /// The group is needless, or waits for something else.
     Passed,
 }
 
 /// A group whose right side is to run, and the question that it is started for.
 #[derive(Clone, Copy)]
-struct Start {
+struct GroupStart {
     group: usize,
     question: usize,
 }
@@ -179,15 +179,15 @@ impl Dependent<'_> {
         self.router.iter().for_each(|router| router.count(row, known.is_none()));
         if self.join.is_optional || self.join.can_cancel() {
             group.members.push(member as u32);
-            self.members.borrow_mut().push(Member { question, is_matched });
+            self.members.borrow_mut().push(LeftRow { question, is_matched });
         }
         if !std::mem::replace(&mut group.is_active, true) {
             self.due.borrow_mut().push_back(number);
             self.watch(question, number);
         }
-        let own = open.capacity() * size_of::<(usize, Group)>()
+        let own = open.capacity() * size_of::<(usize, RowGroup)>()
             + self.due.borrow().capacity() * size_of::<usize>()
-            + self.members.borrow().capacity() * size_of::<Member>()
+            + self.members.borrow().capacity() * size_of::<LeftRow>()
             + self.slow_start.as_ref().map_or(0, |slow_start| slow_start.borrow().size());
         self.charge.set(size_of::<Self>() + own);
         Ok(())
@@ -198,9 +198,9 @@ impl Dependent<'_> {
         let resumed = self.slow_start.as_ref().and_then(|own| own.borrow_mut().resume());
         let group = resumed.or_else(|| self.due.borrow_mut().pop_front())?;
         if self.slow_start.is_none() && self.router.is_none() {
-            return Some(Turn::Start(Start { group, question: 0 }));
+            return Some(Turn::Start(GroupStart { group, question: 0 }));
         }
-        let is_waiting = |own: &Group| own.is_active && own.abort.is_none();
+        let is_waiting = |own: &RowGroup| own.is_active && own.abort.is_none();
         if !self.open.borrow().get(&group).is_some_and(is_waiting) {
             return Some(Turn::Passed);
         }
@@ -223,7 +223,7 @@ impl Dependent<'_> {
         }
         let question = self.members.borrow()[member].question;
         let is_admitted = self.slow_start.as_ref().is_none_or(|own| own.borrow_mut().admit(question, group));
-        Some(if is_admitted { Turn::Start(Start { group, question }) } else { Turn::Passed })
+        Some(if is_admitted { Turn::Start(GroupStart { group, question }) } else { Turn::Passed })
     }
 
     /// Gives groups that have waited the next turns.
@@ -243,7 +243,7 @@ impl Dependent<'_> {
         self.router.iter().for_each(|router| router.widen());
     }
 
-    fn run(&self, Start { group, question }: Start) -> impl Future<Output = Flow> {
+    fn run(&self, GroupStart { group, question }: GroupStart) -> impl Future<Output = Flow> {
         self.router.iter().for_each(|router| router.note_start());
         self.run_right(group).inspect(move |_| {
             self.timer.note_progress();
@@ -333,7 +333,7 @@ impl Dependent<'_> {
 
     /// Reviews the groups that have started. With a router, the others are reviewed in their turn.
     fn review_all(&self) {
-        let is_due = |group: &Group| self.router.is_none() || group.abort.is_some();
+        let is_due = |group: &RowGroup| self.router.is_none() || group.abort.is_some();
         let open: Vec<usize> =
             self.open.borrow().iter().filter(|(_, own)| is_due(own)).map(|(n, _)| *n).collect();
         open.into_iter().for_each(|group| self.review(group));

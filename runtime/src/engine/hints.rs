@@ -7,7 +7,7 @@ use oxrdf::{NamedNode, NamedNodeRef};
 use rustc_hash::FxHashSet;
 
 use super::Engine;
-use super::automaton::Link;
+use super::automaton::LinkStep;
 use crate::graph::Graph;
 use crate::lookup::Status;
 use crate::report::Hint;
@@ -80,7 +80,7 @@ impl Engine {
             && !triples.any(|[_, predicate, _]| matches!(terms.iri(*predicate), Some(STORAGE | CONTAINS)))
     }
 
-    fn other_subject(&self, link: &Link) -> Option<Hint> {
+    fn other_subject(&self, link: &LinkStep) -> Option<Hint> {
         if link.has_matched.get()
             || !matches!(link.written, [Place::Context, Place::Term(_), Place::Wildcard])
         {

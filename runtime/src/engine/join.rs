@@ -8,7 +8,7 @@ use ldql_values::Side;
 use super::Engine;
 use super::narrow::Answers;
 use super::node::{Env, HashJoin};
-use crate::relation::{Order, Relation};
+use crate::relation::{Relation, VisitOrder};
 use crate::table::{Enough, Flow, Row, Sink};
 
 impl Engine {
@@ -43,7 +43,9 @@ impl Engine {
                 if !is_done[other].get() {
                     tables[own].borrow_mut().push(row, &tags);
                 }
-                tables[other].borrow().join(row, &tags, Order::Arrival, &mut |_, joined| give(joined))?;
+                tables[other]
+                    .borrow()
+                    .join(row, &tags, VisitOrder::Arrival, &mut |_, joined| give(joined))?;
                 stop_if_answered()
             };
             self.run(&join.sides[own], env, &sink).await?;

@@ -50,10 +50,10 @@ use self::node::{Env, Seeds};
 use self::outlet::Outlet;
 use self::prepare::Prepared;
 use self::shared::Sharing;
-use crate::lookup::{Lookups, Message, Source};
+use crate::lookup::{Fetcher, LookupTable, Message};
 use crate::memory::Charge;
 use crate::report::{Measured, Profile, RunError};
-use crate::sparql::{Aggregated, Context};
+use crate::sparql::{Aggregated, RunContext};
 use crate::table::{Flow, Row, Stop};
 
 pub(crate) struct Setup {
@@ -61,7 +61,7 @@ pub(crate) struct Setup {
     pub(crate) seeds: Vec<NamedNode>,
     /// The seeds that a person wrote, and should hear about if they are dead.
     pub(crate) written: Vec<NamedNode>,
-    pub(crate) source: Source,
+    pub(crate) source: Fetcher,
     pub(crate) inbox: mpsc::Receiver<Message>,
     pub(crate) rows: tokio::sync::mpsc::Sender<Delivery>,
     pub(crate) deadline: Option<Instant>,
@@ -73,14 +73,14 @@ pub(crate) fn execute(setup: Setup) {
     let Setup { plan, seeds, written, source, inbox, rows, deadline, max_steps } = setup;
     let progress = Arc::clone(&source.progress);
     let start = Instant::now();
-    let context = Rc::new(Context::new(plan.program().base.as_deref(), Arc::clone(&progress), max_steps));
+    let context = Rc::new(RunContext::new(plan.program().base.as_deref(), Arc::clone(&progress), max_steps));
     context.terms.borrow_mut().hide_passwords(&written);
     let outlet = Outlet::new(rows);
     let cancelled =
         || context.fault.take().unwrap_or_else(|| RunError::Evaluation("the run was cancelled".to_owned()));
     let (prepared, names) = prepare::prepare(plan.program(), &seeds, &context);
     let reported = written.iter().map(|seed| context.terms.borrow_mut().intern(seed)).collect();
-    let mut lookups = Lookups::new(source, &prepared.vocabulary, names, reported);
+    let mut lookups = LookupTable::new(source, &prepared.vocabulary, names, reported);
     lookups.open_credit(prepared.adaptive_joins, prepared.lanes_ahead.iter().cloned());
     let engine = Engine {
         prepared,
@@ -108,10 +108,10 @@ fn recording_failed(error: std::io::Error) -> RunError {
 
 struct Engine {
     prepared: Prepared,
-    lookups: RefCell<Lookups>,
+    lookups: RefCell<LookupTable>,
     sharing: Sharing,
     alarms: Alarms,
-    context: Rc<Context>,
+    context: Rc<RunContext>,
     outlet: Outlet,
     start: Instant,
     /// For what is kept until the end of the run.

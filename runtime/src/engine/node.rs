@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use ldql_sparql::Var;
 
-use super::adaptive::Fork;
+use super::adaptive::ForkNode;
 use super::automaton::Automaton;
 use super::narrow::{Quiz, Sieve};
 use super::rank::Ranked;
@@ -56,7 +56,7 @@ pub(super) enum Node {
     Project(Box<Project>),
     HashJoin(Box<HashJoin>),
     DependentJoin(Box<DependentJoin>),
-    Filter(Box<Filter>),
+    Filter(Box<FilterNode>),
     Scouted(Box<Scouted>),
     /// The two sides of a quiz.
     Asking(Box<Node>, Rc<Quiz>),
@@ -107,7 +107,7 @@ pub(super) struct Project {
     pub(super) uniform: Option<Vec<Var>>,
 }
 
-pub(super) struct Filter {
+pub(super) struct FilterNode {
     pub(super) input: Node,
     pub(super) condition: Condition,
     /// Whether it reads only supplied values, and so is tested before the input looks anything up.
@@ -145,7 +145,7 @@ pub(super) struct DependentJoin {
     /// Whether few of its groups are likely to be needed, so that they should not all start at once.
     pub(super) starts_slowly: bool,
     /// Present if later members of an adaptive join can run first.
-    pub(super) fork: Option<Rc<Fork>>,
+    pub(super) fork: Option<Rc<ForkNode>>,
 }
 
 impl DependentJoin {
@@ -156,7 +156,7 @@ impl DependentJoin {
 }
 
 /// A node that several evaluations would repeat. It runs once for each value of what it depends on.
-pub(super) struct Shared {
+pub(super) struct SharedNode {
     pub(super) node: Node,
     pub(super) reads_seeds: bool,
     pub(super) depends_on: Vec<Var>,

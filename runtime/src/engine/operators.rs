@@ -9,7 +9,7 @@ use futures_util::{FutureExt, TryStreamExt};
 use ldql_sparql::Var;
 
 use super::Engine;
-use super::node::{Documents, Env, Filter, Gauge, Match, Name, Node, Project, Scouted, Seeds};
+use super::node::{Documents, Env, FilterNode, Gauge, Match, Name, Node, Project, Scouted, Seeds};
 use super::traverse::Wanted;
 use crate::graph::Graph;
 use crate::lookup::Asker;
@@ -97,7 +97,7 @@ impl Engine {
 
     async fn filter(
         &self,
-        Filter { input, condition, goes_first }: &Filter,
+        FilterNode { input, condition, goes_first }: &FilterNode,
         env: &Env,
         out: Sink<'_>,
     ) -> Flow {

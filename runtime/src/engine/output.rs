@@ -11,7 +11,7 @@ use spargebra::term::{TermPattern, TriplePattern};
 use super::Engine;
 use super::describe::Descriptions;
 use super::node::Env;
-use crate::sparql::{Bindings, Condition, Context, Grouping, Groups, Place, SortOrder, Sorter};
+use crate::sparql::{Aggregation, Bindings, Condition, DirectedKey, Groups, RunContext, SortOrder, Sorter};
 use crate::table::{Enough, Flow, Layout, Row, Sink, Stop, Table};
 use crate::term::{TermId, Triple};
 
@@ -33,21 +33,21 @@ pub(super) struct Output {
 struct Grouped {
     /// The keys that are computed.
     keys: Bindings,
-    grouping: Grouping,
+    grouping: Aggregation,
     having: Option<Condition>,
 }
 
 /// What is shown of a solution.
 enum Shown {
     Columns,
-    Template(Vec<[Slot; 3]>),
+    Template(Vec<[TemplateTerm; 3]>),
     /// The descriptions of its values, beside those of these IRIs.
     Descriptions(Vec<TermId>),
 }
 
 /// A place in a `CONSTRUCT` template.
 #[derive(Clone, Copy)]
-enum Slot {
+enum TemplateTerm {
     Term(TermId),
     Variable(Var),
     /// The number of a blank node, which is new for each solution.
@@ -55,7 +55,7 @@ enum Slot {
 }
 
 impl Output {
-    pub(super) fn new(program: &Program, root: &Shape, names: &mut Variables, context: &Context) -> Self {
+    pub(super) fn new(program: &Program, root: &Shape, names: &mut Variables, context: &RunContext) -> Self {
         let select = &program.select;
         let mut bindings = Bindings::default();
         for (name, value) in &select.bindings {
@@ -86,7 +86,12 @@ impl Output {
     }
 
     /// The place in the answer, by so many keys, of all solutions that extend `row`.
-    pub(super) fn places(&self, row: &Row, keys: usize, context: &Context) -> Result<Vec<Place>, Stop> {
+    pub(super) fn places(
+        &self,
+        row: &Row,
+        keys: usize,
+        context: &RunContext,
+    ) -> Result<Vec<DirectedKey>, Stop> {
         let places = RefCell::new(Vec::new());
         self.bindings.extend(row, context, &|row| {
             self.order.places(row, context).map(|all| drop(places.replace(all)))
@@ -106,7 +111,7 @@ impl Output {
 }
 
 impl Grouped {
-    fn new(select: &Modifiers, names: &mut Variables, context: &Context) -> Option<Self> {
+    fn new(select: &Modifiers, names: &mut Variables, context: &RunContext) -> Option<Self> {
         let grouping = select.grouping.as_ref()?;
         let (mut keys, mut variables) = (Bindings::default(), VarSet::default());
         for (name, value) in &grouping.keys {
@@ -119,20 +124,28 @@ impl Grouped {
             grouping.aggregates.iter().map(|(name, own)| (names.number(name), own)).collect();
         let having =
             grouping.having.clone().map(|having| Condition::new(&Expression::new(having), names, context));
-        Some(Self { keys, grouping: Grouping::new(&variables, aggregates.into_iter(), None, names), having })
+        Some(Self {
+            keys,
+            grouping: Aggregation::new(&variables, aggregates.into_iter(), None, names),
+            having,
+        })
     }
 }
 
-fn template(triples: &[TriplePattern], names: &mut Variables, context: &Context) -> Vec<[Slot; 3]> {
+fn template(
+    triples: &[TriplePattern],
+    names: &mut Variables,
+    context: &RunContext,
+) -> Vec<[TemplateTerm; 3]> {
     let mut blank_nodes: FxHashMap<BlankNode, usize> = FxHashMap::default();
-    let constant = |term: Term| Slot::Term(context.terms.borrow_mut().intern(&term));
+    let constant = |term: Term| TemplateTerm::Term(context.terms.borrow_mut().intern(&term));
     let mut place = |term: TermPattern| match term {
         TermPattern::NamedNode(iri) => constant(iri.into()),
         TermPattern::Literal(literal) => constant(literal.into()),
-        TermPattern::Variable(variable) => Slot::Variable(names.number(&variable)),
+        TermPattern::Variable(variable) => TemplateTerm::Variable(names.number(&variable)),
         TermPattern::BlankNode(node) => {
             let number = blank_nodes.len();
-            Slot::Blank(*blank_nodes.entry(node).or_insert(number))
+            TemplateTerm::Blank(*blank_nodes.entry(node).or_insert(number))
         }
         #[allow(unreachable_patterns, reason = "a program can turn on `oxrdf/rdf-12`")]
         _ => unreachable!("the parser refuses triple terms"),
@@ -237,14 +250,19 @@ impl Engine {
     }
 
     /// Leaves out what is not a triple, and what was written before.
-    fn construct(&self, template: &[[Slot; 3]], row: &Row, written: &RefCell<FxHashSet<Triple>>) -> Flow {
+    fn construct(
+        &self,
+        template: &[[TemplateTerm; 3]],
+        row: &Row,
+        written: &RefCell<FxHashSet<Triple>>,
+    ) -> Flow {
         let terms = &self.context.terms;
         let mut blank_nodes = FxHashMap::default();
         for places in template {
             let filled = places.map(|place| match place {
-                Slot::Term(term) => Some(term),
-                Slot::Variable(variable) => row[variable],
-                Slot::Blank(number) => {
+                TemplateTerm::Term(term) => Some(term),
+                TemplateTerm::Variable(variable) => row[variable],
+                TemplateTerm::Blank(number) => {
                     Some(*blank_nodes.entry(number).or_insert_with(|| terms.borrow_mut().fresh_blank_node()))
                 }
             });

@@ -8,7 +8,7 @@ use ldql_sparql::{VarSet, conjuncts};
 use spargebra::algebra::Expression;
 
 use super::narrow::{Quiz, Sieve};
-use super::node::{DependentJoin, Filter, HashJoin, Node, Scouted};
+use super::node::{DependentJoin, FilterNode, HashJoin, Node, Scouted};
 use super::prepare::Preparer;
 use super::rank::Ranked;
 use super::setting::{Setting, can_pool};
@@ -144,7 +144,7 @@ impl Preparer<'_> {
             Step::Filter(condition) => {
                 let read = self.names.set(&condition.variables());
                 let is_given = read.is_subset(&(&setting.supplied & &left.strong));
-                return Node::Filter(Box::new(Filter {
+                return Node::Filter(Box::new(FilterNode {
                     input,
                     condition: Condition::new(condition, &mut self.names, self.context),
                     goes_first: is_given && !read.is_empty() && !condition.is_volatile(),

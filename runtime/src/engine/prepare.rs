@@ -10,15 +10,15 @@ use oxrdf::NamedNode;
 use rustc_hash::FxHashMap;
 use spargebra::term::NamedNodePattern;
 
-use super::adaptive::Fork;
-use super::automaton::{self, Ends, Link};
+use super::adaptive::ForkNode;
+use super::automaton::{self, Ends, LinkStep};
 use super::narrow::{Quiz, Sieve};
-use super::node::{Documents, Gauge, Match, Name, Node, Project, Shared};
+use super::node::{Documents, Gauge, Match, Name, Node, Project, SharedNode};
 use super::output::Output;
 use super::reducers::PendingFork;
 use super::setting::{Inputs, Setting};
 use crate::pattern::{Matcher, Use};
-use crate::sparql::Context;
+use crate::sparql::RunContext;
 use crate::table::{Layout, Table};
 use crate::term::TermId;
 use crate::vocabulary::Vocabulary;
@@ -26,15 +26,15 @@ use crate::vocabulary::Vocabulary;
 pub(super) struct Prepared {
     pub(super) root: Node,
     pub(super) output: Output,
-    pub(super) shared: Vec<Shared>,
+    pub(super) shared: Vec<SharedNode>,
     pub(super) seed_lists: Vec<Vec<TermId>>,
     /// The position of a gauge is also the lane of its operator's lookups.
     pub(super) gauges: Vec<(OperatorId, Rc<Gauge>)>,
-    pub(super) links: Vec<Rc<Link>>,
+    pub(super) links: Vec<Rc<LinkStep>>,
     pub(super) vocabulary: Vocabulary,
     pub(super) width: usize,
     pub(super) adaptive_joins: usize,
-    pub(super) forks: Vec<Rc<Fork>>,
+    pub(super) forks: Vec<Rc<ForkNode>>,
     /// For each reducer, the lanes of its operators.
     pub(super) lanes_ahead: Vec<Range<usize>>,
 }
@@ -43,7 +43,7 @@ pub(super) struct Prepared {
 pub(super) fn prepare(
     program: &Program,
     seeds: &[NamedNode],
-    context: &Rc<Context>,
+    context: &Rc<RunContext>,
 ) -> (Prepared, Variables) {
     let mut preparer = Preparer {
         context,
@@ -105,14 +105,14 @@ pub(super) fn prepare(
 }
 
 pub(super) struct Preparer<'a> {
-    pub(super) context: &'a Rc<Context>,
+    pub(super) context: &'a Rc<RunContext>,
     pub(super) names: Variables,
     pub(super) vocabulary: Vocabulary,
     /// The link patterns that the user wrote.
-    pub(super) links: Vec<Rc<Link>>,
+    pub(super) links: Vec<Rc<LinkStep>>,
     /// Whether what is being prepared stands in a built-in path.
     pub(super) is_built_in: bool,
-    shared: Vec<Shared>,
+    shared: Vec<SharedNode>,
     seed_lists: Vec<Vec<TermId>>,
     pub(super) gauges: Vec<(OperatorId, Rc<Gauge>)>,
     /// The sieves that hash joins which are yet to be prepared have to fill.
@@ -127,7 +127,7 @@ pub(super) struct Preparer<'a> {
     /// Whether what is being prepared is a reducer.
     pub(super) is_ahead: bool,
     pub(super) adaptive_joins: usize,
-    pub(super) forks: Vec<Rc<Fork>>,
+    pub(super) forks: Vec<Rc<ForkNode>>,
     pub(super) lanes_ahead: Vec<Range<usize>>,
 }
 
@@ -173,7 +173,7 @@ impl Preparer<'_> {
         };
         let layout = Layout::new(&(&(&setting.supplied & &shape.strong) - &uses), &shape.scope);
         let node = build(self, &inner);
-        self.shared.push(Shared { node, reads_seeds, depends_on: uses.iter().collect(), layout });
+        self.shared.push(SharedNode { node, reads_seeds, depends_on: uses.iter().collect(), layout });
         Node::Shared(self.shared.len() - 1)
     }
 

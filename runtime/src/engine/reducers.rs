@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use ldql_plan::tree::{self, Operator, OperatorId, Shape, Step};
 
-use super::adaptive::{Fork, InOrder, Record, Reducer};
+use super::adaptive::{ForkNode, InOrder, MemberStats, ReducerNode};
 use super::node::{Gauge, Node};
 use super::prepare::Preparer;
 use super::setting::Setting;
@@ -15,7 +15,7 @@ use crate::table::{Layout, Table};
 
 /// A fork whose own right side is yet to be prepared.
 pub(super) struct PendingFork {
-    reducers: Vec<Reducer>,
+    reducers: Vec<ReducerNode>,
     survivors: Rc<RefCell<Table>>,
     gauge: Rc<Gauge>,
 }
@@ -23,7 +23,7 @@ pub(super) struct PendingFork {
 impl PendingFork {
     /// Whether a reducer can cancel a group that has started.
     pub(super) fn has_chain(&self) -> bool {
-        self.reducers.iter().any(Reducer::is_chain)
+        self.reducers.iter().any(ReducerNode::is_chain)
     }
 }
 
@@ -56,11 +56,16 @@ impl Preparer<'_> {
     }
 
     /// Completes a fork with its own right side, which has these lanes.
-    pub(super) fn fork(&mut self, pending: PendingFork, right: &Operator, lanes: Range<usize>) -> Rc<Fork> {
+    pub(super) fn fork(
+        &mut self,
+        pending: PendingFork,
+        right: &Operator,
+        lanes: Range<usize>,
+    ) -> Rc<ForkNode> {
         let PendingFork { reducers, survivors, gauge } = pending;
-        let own = Record::new(lanes, right.reads_one_document());
+        let own = MemberStats::new(lanes, right.reads_one_document());
         let seed = right.seed().map(|seed| self.names.number(seed));
-        let fork = Rc::new(Fork { own, seed, survivors, reducers, gauge });
+        let fork = Rc::new(ForkNode { own, seed, survivors, reducers, gauge });
         self.forks.push(Rc::clone(&fork));
         fork
     }
@@ -72,7 +77,7 @@ impl Preparer<'_> {
         reducer: &tree::Reducer,
         members: &[Step],
         setting: &Setting,
-    ) -> Reducer {
+    ) -> ReducerNode {
         let steps: Vec<Step> = reducer.members.iter().map(|number| members[*number].clone()).collect();
         let given = Shape::default().with(&reducer.needs);
         let whole = steps.iter().fold(given.clone(), |left, step| left.after(step, &mut self.names));
@@ -99,11 +104,11 @@ impl Preparer<'_> {
         let [first, last] = [waiting.first().map(|right| right.id()), last]
             .map(|id| id.map(|id| Rc::clone(self.watched.entry(id).or_default())).unwrap_or_default());
         self.lanes_ahead.push(first_lane..self.gauges.len());
-        Reducer {
+        ReducerNode {
             node,
             needs: Layout::set(&reducer.needs),
             shared: Layout::set(&reducer.shared),
-            record: Record::new(first_lane..self.gauges.len(), reads_one_document),
+            record: MemberStats::new(first_lane..self.gauges.len(), reads_one_document),
             queue: QueueId(self.lanes_ahead.len() - 1),
             in_order: InOrder { first, last },
             matched: Cell::new(0),

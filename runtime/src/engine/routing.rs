@@ -8,7 +8,7 @@ use futures_util::future::{AbortHandle, AbortRegistration, Abortable};
 use rustc_hash::FxHashMap;
 
 use super::Engine;
-use super::adaptive::{Fork, Record, Reducer};
+use super::adaptive::{ForkNode, MemberStats, ReducerNode};
 use super::node::Env;
 use crate::lookup::Status;
 use crate::memory::Charge;
@@ -21,10 +21,10 @@ const MAX_WEIGHT: f64 = 16.0;
 
 pub(super) struct Router<'a> {
     engine: &'a Engine,
-    fork: &'a Fork,
+    fork: &'a ForkNode,
     /// One for each reducer.
     probes: Vec<RefCell<Probes>>,
-    unstarted: RefCell<Vec<Start>>,
+    unstarted: RefCell<Vec<ProbeStart>>,
     /// The groups that have started and not ended.
     running: Cell<usize>,
     /// The left rows so far, and their groups.
@@ -41,8 +41,8 @@ pub(super) struct Router<'a> {
 struct Probes {
     /// The values that the left rows have for what it needs. The number of one is that of its probe.
     values: Table,
-    states: Vec<State>,
-    running: FxHashMap<usize, Running>,
+    states: Vec<ProbeState>,
+    running: FxHashMap<usize, RunningProbe>,
     /// The left rows that the running probes decide.
     rows_at_stake: usize,
     matches: Table,
@@ -51,12 +51,12 @@ struct Probes {
 }
 
 #[derive(Default)]
-struct State {
+struct ProbeState {
     rows: usize,
     is_done: bool,
 }
 
-struct Running {
+struct RunningProbe {
     abort: AbortHandle,
     rows: usize,
     /// The groups that wait for it.
@@ -64,7 +64,7 @@ struct Running {
 }
 
 /// A probe that is to be started.
-pub(super) struct Start {
+pub(super) struct ProbeStart {
     reducer: usize,
     number: usize,
     abort: AbortRegistration,
@@ -90,8 +90,8 @@ pub(super) enum Route {
 }
 
 impl<'a> Router<'a> {
-    pub(super) fn new(engine: &'a Engine, fork: &'a Fork) -> Self {
-        let probes = |reducer: &Reducer| {
+    pub(super) fn new(engine: &'a Engine, fork: &'a ForkNode) -> Self {
+        let probes = |reducer: &ReducerNode| {
             RefCell::new(Probes {
                 values: Table::new(&reducer.needs),
                 states: Vec::new(),
@@ -243,11 +243,11 @@ impl<'a> Router<'a> {
         self.is_overdue.set(true);
     }
 
-    pub(super) fn take_unstarted(&self) -> Vec<Start> {
+    pub(super) fn take_unstarted(&self) -> Vec<ProbeStart> {
         self.unstarted.take()
     }
 
-    pub(super) async fn probe(&self, start: Start, env: &Env) -> Result<Finding, Stop> {
+    pub(super) async fn probe(&self, start: ProbeStart, env: &Env) -> Result<Finding, Stop> {
         let (reducer, probes) = (&self.fork.reducers[start.reducer], &self.probes[start.reducer]);
         let values = probes.borrow().values.merged(start.number, &self.engine.blank());
         let mut env = env.clone();
@@ -286,8 +286,8 @@ impl<'a> Router<'a> {
     fn number(&self, reducer: usize, row: &Row) -> usize {
         let mut probes = self.probes[reducer].borrow_mut();
         probes.values.find(row).unwrap_or_else(|| {
-            self.charge.add_entry(size_of::<State>());
-            probes.states.push(State::default());
+            self.charge.add_entry(size_of::<ProbeState>());
+            probes.states.push(ProbeState::default());
             probes.values.push(row)
         })
     }
@@ -297,9 +297,9 @@ impl<'a> Router<'a> {
         let mut probes = self.probes[reducer].borrow_mut();
         let rows = probes.states[number].rows;
         probes.rows_at_stake += rows;
-        probes.running.insert(number, Running { abort: handle, rows, groups: Vec::new() });
+        probes.running.insert(number, RunningProbe { abort: handle, rows, groups: Vec::new() });
         self.fork.reducers[reducer].record.started.update(|count| count + 1);
-        self.unstarted.borrow_mut().push(Start { reducer, number, abort });
+        self.unstarted.borrow_mut().push(ProbeStart { reducer, number, abort });
     }
 
     /// Tells it from the other evaluations of its fork.
@@ -307,12 +307,13 @@ impl<'a> Router<'a> {
         self.probes.as_ptr().addr()
     }
 
-    fn is_stalled(&self, reducer: &Reducer) -> bool {
+    fn is_stalled(&self, reducer: &ReducerNode) -> bool {
         reducer.is_stalled.get() || self.is_overdue.get()
     }
 
     fn has_room(&self) -> bool {
-        let load = |record: &Record, count: usize| count as f64 * record.cost(self.engine).min(MAX_WEIGHT);
+        let load =
+            |record: &MemberStats, count: usize| count as f64 * record.cost(self.engine).min(MAX_WEIGHT);
         let probed = self.fork.reducers.iter().zip(&self.probes).filter(|(reducer, _)| !reducer.is_chain());
         let open = probed.fold(load(&self.fork.own, self.running.get()), |open, (reducer, probes)| {
             open + load(&reducer.record, probes.borrow().running.len())

@@ -19,7 +19,7 @@ pub(super) const MAX_STARTS: u8 = 8;
 
 #[derive(Default)]
 pub(super) struct Sharing {
-    evaluations: RefCell<FxHashMap<(usize, Env), Rc<Evaluation>>>,
+    evaluations: RefCell<FxHashMap<(usize, Env), Rc<SharedEvaluation>>>,
     jobs: RefCell<Vec<Job>>,
 }
 
@@ -27,11 +27,11 @@ pub(super) struct Sharing {
 pub(super) struct Job {
     number: usize,
     env: Env,
-    evaluation: Rc<Evaluation>,
+    evaluation: Rc<SharedEvaluation>,
     abort: AbortRegistration,
 }
 
-struct Evaluation {
+struct SharedEvaluation {
     rows: RefCell<Table>,
     is_done: Cell<bool>,
     /// The subscribers to wake, by the hash of their key.
@@ -41,7 +41,7 @@ struct Evaluation {
     starts: Cell<u8>,
 }
 
-impl Evaluation {
+impl SharedEvaluation {
     fn new(layout: &Layout) -> Self {
         Self {
             rows: RefCell::new(Table::new(layout)),
@@ -95,7 +95,7 @@ impl Engine {
             seeds: if shared.reads_seeds { env.seeds } else { Seeds::List(0) },
             given: env.given.only(&shared.depends_on),
         };
-        let new = || Rc::new(Evaluation::new(&shared.layout));
+        let new = || Rc::new(SharedEvaluation::new(&shared.layout));
         let evaluation =
             Rc::clone(self.sharing.evaluations.borrow_mut().entry((number, env.clone())).or_insert_with(new));
         evaluation.subscribers.update(|count| count + 1);
@@ -133,7 +133,7 @@ impl Engine {
     }
 }
 
-struct Subscription(Rc<Evaluation>);
+struct Subscription(Rc<SharedEvaluation>);
 
 impl Drop for Subscription {
     fn drop(&mut self) {

@@ -8,13 +8,13 @@ use rustc_hash::FxHashMap;
 /// The candidates are the groups of a dependent join.
 #[derive(Default)]
 pub(super) struct SlowStart {
-    keys: FxHashMap<usize, Window>,
+    keys: FxHashMap<usize, KeyWindow>,
     /// The keys that may have both room for a candidate and one that is held.
     released: Vec<usize>,
     held: usize,
 }
 
-struct Window {
+struct KeyWindow {
     room: usize,
     held: VecDeque<usize>,
 }
@@ -22,7 +22,7 @@ struct Window {
 impl SlowStart {
     /// Whether `group` may start now, as a candidate for `key`. If not, it is held.
     pub(super) fn admit(&mut self, key: usize, group: usize) -> bool {
-        let window = self.keys.entry(key).or_insert(Window { room: 1, held: VecDeque::new() });
+        let window = self.keys.entry(key).or_insert(KeyWindow { room: 1, held: VecDeque::new() });
         if window.room == 0 {
             window.held.push_back(group);
             self.held += 1;
@@ -63,6 +63,6 @@ impl SlowStart {
     }
 
     pub(super) fn size(&self) -> usize {
-        self.keys.capacity() * size_of::<(usize, Window)>() + self.held * size_of::<usize>()
+        self.keys.capacity() * size_of::<(usize, KeyWindow)>() + self.held * size_of::<usize>()
     }
 }

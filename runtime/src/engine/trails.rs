@@ -13,24 +13,24 @@ use crate::lookup::{Inbox, Visit};
 use crate::term::TermId;
 
 /// An IRI in a state of the test's automaton.
-type Place = (u32, TermId);
+type Position = (u32, TermId);
 
 #[derive(Default)]
 pub(super) struct Trails {
-    claims: RefCell<FxHashMap<Place, Rc<Owner>>>,
+    claims: RefCell<FxHashMap<Position, Rc<Owner>>>,
     /// The places from which a witness is reached.
-    proven: RefCell<FxHashSet<Place>>,
+    proven: RefCell<FxHashSet<Position>>,
     walks: Cell<u64>,
 }
 
 struct Owner {
     age: u64,
-    outcome: Cell<Outcome>,
+    outcome: Cell<WalkState>,
     waiters: RefCell<Vec<(Weak<Inbox>, Visit)>>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Outcome {
+enum WalkState {
     Walking,
     /// It has been everywhere, and has found no witness.
     Failed,
@@ -39,7 +39,7 @@ enum Outcome {
 }
 
 /// What a walk does at a place.
-pub(super) enum Turn {
+pub(super) enum Verdict {
     Go,
     /// Nothing is to be found from there, or the visit comes back when that is known.
     Skip,
@@ -51,7 +51,7 @@ pub(super) struct Trail<'a> {
     trails: &'a Trails,
     owner: Rc<Owner>,
     /// Where it came to each of its places from.
-    parents: RefCell<FxHashMap<Place, Option<Place>>>,
+    parents: RefCell<FxHashMap<Position, Option<Position>>>,
 }
 
 impl<'a> Trail<'a> {
@@ -59,33 +59,33 @@ impl<'a> Trail<'a> {
         trails.walks.update(|count| count + 1);
         let owner = Owner {
             age: trails.walks.get(),
-            outcome: Cell::new(Outcome::Walking),
+            outcome: Cell::new(WalkState::Walking),
             waiters: RefCell::default(),
         };
         Self { trails, owner: Rc::new(owner), parents: RefCell::default() }
     }
 
-    pub(super) fn meet(&self, visit: Visit, inbox: &Rc<Inbox>) -> Turn {
+    pub(super) fn meet(&self, visit: Visit, inbox: &Rc<Inbox>) -> Verdict {
         let place = (visit.state, visit.iri);
         if self.trails.proven.borrow().contains(&place) {
-            return Turn::Witness;
+            return Verdict::Witness;
         }
         if let Some(other) = self.trails.claims.borrow().get(&place) {
             match other.outcome.get() {
-                Outcome::Failed => return Turn::Skip,
-                Outcome::Walking if other.age < self.owner.age => {
+                WalkState::Failed => return Verdict::Skip,
+                WalkState::Walking if other.age < self.owner.age => {
                     other
                         .waiters
                         .borrow_mut()
                         .push(Inbox::lend(inbox, Visit { is_admitted: false, ..visit }));
-                    return Turn::Skip;
+                    return Verdict::Skip;
                 }
-                Outcome::Walking | Outcome::Left => {}
+                WalkState::Walking | WalkState::Left => {}
             }
         }
         self.trails.claims.borrow_mut().insert(place, Rc::clone(&self.owner));
         self.parents.borrow_mut().entry(place).or_insert(visit.parent());
-        Turn::Go
+        Verdict::Go
     }
 
     /// A visit leads to a witness, and so do all that led to it.
@@ -96,14 +96,14 @@ impl<'a> Trail<'a> {
     }
 
     pub(super) fn fail(&self) {
-        self.owner.outcome.set(Outcome::Failed);
+        self.owner.outcome.set(WalkState::Failed);
     }
 }
 
 impl Drop for Trail<'_> {
     fn drop(&mut self) {
-        if self.owner.outcome.get() == Outcome::Walking {
-            self.owner.outcome.set(Outcome::Left);
+        if self.owner.outcome.get() == WalkState::Walking {
+            self.owner.outcome.set(WalkState::Left);
         }
         self.owner.waiters.take().into_iter().for_each(Inbox::give_back);
     }

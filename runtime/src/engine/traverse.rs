@@ -13,10 +13,10 @@ use rustc_hash::FxHashSet;
 use smallvec::{SmallVec, smallvec};
 
 use super::Engine;
-use super::automaton::{Automaton, Step};
+use super::automaton::{Automaton, Transition};
 use super::node::{Env, Node, Seeds};
 use super::pace::Pace;
-use super::trails::{Trail, Turn};
+use super::trails::{Trail, Verdict};
 use crate::graph::{Graph, SMALL};
 use crate::lookup::{Asker, Inbox, Status, Visit};
 use crate::memory::Charge;
@@ -172,10 +172,10 @@ impl Walk<'_> {
 
     /// Whether this walk has to take the steps of a visit itself.
     fn is_due(&self, visit: Visit, pace: Option<&mut Pace>) -> Result<bool, Stop> {
-        match self.trail.as_ref().map_or(Turn::Go, |trail| trail.meet(visit, &self.inbox)) {
-            Turn::Go => return Ok(true),
-            Turn::Witness => self.accept(visit)?,
-            Turn::Skip => {}
+        match self.trail.as_ref().map_or(Verdict::Go, |trail| trail.meet(visit, &self.inbox)) {
+            Verdict::Go => return Ok(true),
+            Verdict::Witness => self.accept(visit)?,
+            Verdict::Skip => {}
         }
         if let Some(held) = pace.filter(|_| visit.is_admitted).and_then(|pace| pace.release(visit)) {
             self.inbox.push(held);
@@ -231,8 +231,8 @@ impl Walk<'_> {
             let next =
                 Visit { from: Some(context), from_state: visit.state, ..Visit::of_seed(*state, context) };
             match &**step {
-                Step::Stay => self.arrive(next)?,
-                Step::Link(link) => {
+                Transition::Stay => self.arrive(next)?,
+                Transition::Link(link) => {
                     link.note_try(context);
                     for triple in graph.matching(link.probe(context)) {
                         link.has_matched.set(true);
@@ -242,20 +242,20 @@ impl Walk<'_> {
                         })?;
                     }
                 }
-                Step::Header(relation) => {
+                Transition::Header(relation) => {
                     let mut links = graph.header_links.iter().filter(|[own, _]| own == relation);
                     links.try_for_each(|[_, iri]| {
                         self.arrive(Visit { iri: *iri, predicate: Some(*relation), ..next })
                     })?;
                 }
-                Step::Pattern(variable, matcher, gauge) => {
+                Transition::Pattern(variable, matcher, gauge) => {
                     gauge.runs.update(|count| count + 1);
                     matcher.match_one(context, graph, &self.engine.blank(), &|row| {
                         gauge.rows.update(|count| count + 1);
                         row[*variable].map_or(Ok(()), |iri| self.arrive(Visit { iri, ..next }))
                     })?;
                 }
-                Step::Node(variable, node) => start((*variable, node), next),
+                Transition::Node(variable, node) => start((*variable, node), next),
             }
         }
         Ok(())

@@ -8,9 +8,9 @@ use std::ops::Range;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::schedule::Lane;
-use super::urls::Entry;
-use super::{Lookups, UrlId};
+use super::schedule::FairQueue;
+use super::urls::UrlState;
+use super::{LookupTable, UrlId};
 use crate::term::{Dictionary, TermId};
 
 /// What each adaptive join starts with.
@@ -25,7 +25,7 @@ pub(super) struct Credit {
     balance: usize,
     /// Each has earned its credit, even if it is looked up after all.
     spared: FxHashSet<UrlId>,
-    queues: Vec<VecDeque<(Lane, UrlId)>>,
+    queues: Vec<VecDeque<(FairQueue, UrlId)>>,
     /// For the lane of each operator that runs ahead.
     queue_of: FxHashMap<usize, QueueId>,
 }
@@ -36,17 +36,17 @@ impl Credit {
     }
 
     /// Keeps a lookup until it is paid for, if it is ahead. Says whether it is.
-    pub(super) fn hold(&mut self, lane: Lane, url: UrlId) -> bool {
+    pub(super) fn hold(&mut self, lane: FairQueue, url: UrlId) -> bool {
         let queue = self.queue_of.get(&lane.operator);
         queue.map(|queue| self.queues[queue.0].push_back((lane, url))).is_some()
     }
 
-    pub(super) fn note_sent(&mut self, lane: Lane, url: UrlId) {
+    pub(super) fn note_sent(&mut self, lane: FairQueue, url: UrlId) {
         self.balance += usize::from(!self.is_ahead(lane.operator) && !self.spared.contains(&url));
     }
 }
 
-impl Lookups {
+impl LookupTable {
     /// Sets up the credit for so many adaptive joins. Each range has the lanes of the reducer of its position.
     pub(crate) fn open_credit(&mut self, joins: usize, reducers: impl Iterator<Item = Range<usize>>) {
         self.credit.balance = ADVANCE * joins;
@@ -95,7 +95,7 @@ impl Lookups {
     }
 
     pub(super) fn is_unsent(&self, url: UrlId) -> bool {
-        matches!(self.urls[url], Entry::Open) && !self.sent.contains_key(&url)
+        matches!(self.urls[url], UrlState::Open) && !self.sent.contains_key(&url)
     }
 
     /// Whether somebody waits for a URL, and all who do run ahead.

@@ -20,7 +20,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 pub(crate) use credit::QueueId;
 pub(crate) use inbox::{Asker, Inbox, Visit};
 pub(crate) use schedule::OriginId;
-pub(crate) use source::{Message, Source};
+pub(crate) use source::{Fetcher, Message};
 pub(crate) use status::Status;
 pub(crate) use urls::UrlId;
 
@@ -35,8 +35,8 @@ use crate::report::RunError;
 use crate::term::{Dictionary, TermId};
 use crate::vocabulary::Vocabulary;
 
-pub(crate) struct Lookups {
-    source: Source,
+pub(crate) struct LookupTable {
+    source: Fetcher,
     predicates: Arc<Predicates>,
     relations: FxHashMap<String, TermId>,
     names: Variables,
@@ -61,12 +61,12 @@ pub(crate) struct Lookups {
     /// The same, once a lookup has had to give nothing for that reason.
     pub(crate) shortfall: Option<RunError>,
     credit: Credit,
-    demand_by_lane: Vec<Demand>,
+    demand_by_lane: Vec<LookupCounts>,
 }
 
 /// The lookups of some lanes.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Demand {
+pub(crate) struct LookupCounts {
     /// The URLs that they have had to wait for, and that were not yet under way.
     pub(crate) wanted: u64,
     /// The URLs that they were the first to ask the Web for.
@@ -81,10 +81,10 @@ struct Read {
     graph: Rc<Graph>,
 }
 
-impl Lookups {
+impl LookupTable {
     /// `seeds` are those that are reported if they are dead.
     pub(crate) fn new(
-        source: Source,
+        source: Fetcher,
         vocabulary: &Vocabulary,
         names: Variables,
         seeds: FxHashSet<TermId>,
@@ -114,16 +114,16 @@ impl Lookups {
         }
     }
 
-    pub(crate) fn demand(&self, lanes: Range<usize>) -> Demand {
+    pub(crate) fn demand(&self, lanes: Range<usize>) -> LookupCounts {
         let own = lanes.filter_map(|lane| self.demand_by_lane.get(lane));
-        own.fold(Demand::default(), |all, own| Demand {
+        own.fold(LookupCounts::default(), |all, own| LookupCounts {
             wanted: all.wanted + own.wanted,
             sent: all.sent + own.sent,
         })
     }
 
-    fn demand_of(&mut self, lane: usize) -> &mut Demand {
-        self.demand_by_lane.resize(self.demand_by_lane.len().max(lane + 1), Demand::default());
+    fn demand_of(&mut self, lane: usize) -> &mut LookupCounts {
+        self.demand_by_lane.resize(self.demand_by_lane.len().max(lane + 1), LookupCounts::default());
         &mut self.demand_by_lane[lane]
     }
 

@@ -3,8 +3,8 @@
 use ldql_web::Document;
 use oxrdf::TermRef;
 
-use super::urls::Entry;
-use super::{Lookups, UrlId};
+use super::urls::UrlState;
+use super::{LookupTable, UrlId};
 use crate::report::Event;
 use crate::vocabulary::Vocabulary;
 
@@ -32,7 +32,7 @@ impl Paging {
     }
 }
 
-impl Lookups {
+impl LookupTable {
     pub(super) fn note_pages(&mut self, url: UrlId, document: &Document) {
         let Self { paging, urls, .. } = self;
         let next = document.links().iter().find(|(relation, _)| relation == "next");
@@ -66,7 +66,7 @@ impl Lookups {
         let mut told = rustc_hash::FxHashSet::default();
         for &[url, next] in self.paging.in_headers.iter().chain(&self.paging.in_triples) {
             if let Some(end) = self.urls.end_of_redirects(next)
-                && let Entry::Dead(reason) = &self.urls[end]
+                && let UrlState::Dead(reason) = &self.urls[end]
                 && told.insert(end)
             {
                 self.source.report(Event::DeadPage {

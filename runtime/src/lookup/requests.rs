@@ -9,9 +9,9 @@ use oxrdf::NamedNodeRef;
 use smallvec::SmallVec;
 use tokio::task::AbortHandle;
 
-use super::schedule::Lane;
-use super::urls::Entry;
-use super::{Asker, Inbox, Lookups, OriginId, Read, UrlId, Visit};
+use super::schedule::FairQueue;
+use super::urls::UrlState;
+use super::{Asker, Inbox, LookupTable, OriginId, Read, UrlId, Visit};
 use crate::graph::Graph;
 use crate::report::{Event, Lookup, Outcome, RunError};
 use crate::term::{Dictionary, TermId};
@@ -28,17 +28,18 @@ pub(super) struct Sent {
     is_paused: bool,
 }
 
-impl Lookups {
+impl LookupTable {
     /// Gives `visit` back to `inbox` when `url` has been looked up. If the inbox is dropped before
     /// the request is sent, it is withdrawn.
     pub(crate) fn wait(&mut self, url: UrlId, inbox: &Rc<Inbox>, visit: Visit) {
-        let lane = Lane { operator: inbox.asker.lane, state: visit.state };
+        let lane = FairQueue { operator: inbox.asker.lane, state: visit.state };
         let waiters = self.waiting.entry(url).or_default();
         if waiters.is_empty() {
             self.charge.add_entry(self.urls.text(url).len() + size_of::<Waiters>() + 32);
         }
         let latest = waiters.last().and_then(|(other, visit)| Some((other.upgrade()?.asker, visit.state)));
-        let is_queued = latest.is_some_and(|(asker, state)| Lane { operator: asker.lane, state } == lane);
+        let is_queued =
+            latest.is_some_and(|(asker, state)| FairQueue { operator: asker.lane, state } == lane);
         waiters.push(Inbox::lend(inbox, visit));
         if (!is_queued || self.continued.contains(&url)) && !self.sent.contains_key(&url) {
             self.demand_of(lane.operator).wanted += 1;
@@ -158,8 +159,8 @@ impl Lookups {
                 self.note_pages(url, document);
                 (
                     match document.alternate().and_then(|alternate| self.urls.of_iri(alternate)) {
-                        Some(alternate) => Entry::Page { own: graph, alternate },
-                        None => Entry::Document(graph),
+                        Some(alternate) => UrlState::Page { own: graph, alternate },
+                        None => UrlState::Document(graph),
                     },
                     shortfall.as_deref().map_or(
                         Outcome::Read { triples: document.parsed(), warning: warning.as_deref() },
@@ -168,17 +169,19 @@ impl Lookups {
                 )
             }
             Response::Redirect(target) => match self.urls.of_iri(target) {
-                Some(target_url) => (Entry::Redirect(target_url), Outcome::Redirected(target)),
-                None => (Entry::Failed, Outcome::Failed("it redirects to something that is not a URL")),
+                Some(target_url) => (UrlState::Redirect(target_url), Outcome::Redirected(target)),
+                None => (UrlState::Failed, Outcome::Failed("it redirects to something that is not a URL")),
             },
             Response::Dead(reason) => (self.urls.dead(reason), Outcome::Dead(reason)),
             Response::Denied(reason) if self.source.ignores_denied => {
                 (self.urls.dead(reason), Outcome::Dead(reason))
             }
-            Response::Failed(reason) | Response::Denied(reason) => (Entry::Failed, Outcome::Failed(reason)),
-            _ => (Entry::Failed, Outcome::Failed("the Web gave an answer of an unknown kind")),
+            Response::Failed(reason) | Response::Denied(reason) => {
+                (UrlState::Failed, Outcome::Failed(reason))
+            }
+            _ => (UrlState::Failed, Outcome::Failed("the Web gave an answer of an unknown kind")),
         };
-        if let Entry::Redirect(next) | Entry::Page { alternate: next, .. } = entry
+        if let UrlState::Redirect(next) | UrlState::Page { alternate: next, .. } = entry
             && self.is_unsent(next)
             && !self.credit.is_ahead(sent.asker.lane)
         {

@@ -12,14 +12,14 @@ pub(crate) struct OriginId(u32);
 
 /// The queue of one step of one operator's path. A later step so never waits for all of an earlier one.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) struct Lane {
+pub(super) struct FairQueue {
     pub(super) operator: usize,
     pub(super) state: u32,
 }
 
 pub(super) struct Schedule {
     names: Strings,
-    origins: Vec<Origin>,
+    origins: Vec<OriginQueues>,
     /// The origins that may have something to send.
     turns: VecDeque<OriginId>,
     under_way: usize,
@@ -28,16 +28,16 @@ pub(super) struct Schedule {
 }
 
 #[derive(Default)]
-struct Origin {
+struct OriginQueues {
     /// No lane here is empty.
-    lanes: VecDeque<(Lane, VecDeque<UrlId>)>,
-    urgent: VecDeque<(Lane, UrlId)>,
+    lanes: VecDeque<(FairQueue, VecDeque<UrlId>)>,
+    urgent: VecDeque<(FairQueue, UrlId)>,
     under_way: usize,
     has_turn: bool,
 }
 
-impl Origin {
-    fn next(&mut self) -> Option<(Lane, UrlId)> {
+impl OriginQueues {
+    fn next(&mut self) -> Option<(FairQueue, UrlId)> {
         self.urgent.pop_front().or_else(|| {
             let (lane, mut urls) = self.lanes.pop_front()?;
             let url = urls.pop_front()?;
@@ -64,11 +64,11 @@ impl Schedule {
     pub(super) fn origin_of(&mut self, url: &str) -> OriginId {
         let (scheme, authority) = origin_of(url);
         let id = OriginId(self.names.intern(&[scheme, ":", authority]));
-        self.origins.resize_with(self.names.count(), Origin::default);
+        self.origins.resize_with(self.names.count(), OriginQueues::default);
         id
     }
 
-    pub(super) fn push(&mut self, id: OriginId, lane: Lane, url: UrlId) {
+    pub(super) fn push(&mut self, id: OriginId, lane: FairQueue, url: UrlId) {
         let lanes = &mut self.origins[id.0 as usize].lanes;
         match lanes.iter_mut().find(|(own, _)| *own == lane) {
             Some((_, urls)) => urls.push_back(url),
@@ -78,13 +78,13 @@ impl Schedule {
     }
 
     /// As `push`, but it is sent before all else that waits for its origin.
-    pub(super) fn push_first(&mut self, id: OriginId, lane: Lane, url: UrlId) {
+    pub(super) fn push_first(&mut self, id: OriginId, lane: FairQueue, url: UrlId) {
         self.origins[id.0 as usize].urgent.push_back((lane, url));
         self.give_turn(id);
     }
 
     /// The next URL that may be sent, with its origin and its lane.
-    pub(super) fn next(&mut self) -> Option<(OriginId, Lane, UrlId)> {
+    pub(super) fn next(&mut self) -> Option<(OriginId, FairQueue, UrlId)> {
         while self.under_way < self.concurrency {
             let id = self.turns.pop_front()?;
             let origin = &mut self.origins[id.0 as usize];

@@ -10,7 +10,7 @@ use super::UrlId;
 use crate::options::Observer;
 use crate::report::{Event, Outcome, Progress};
 
-pub(crate) struct Source {
+pub(crate) struct Fetcher {
     pub(crate) web: Arc<dyn AnyWeb>,
     pub(crate) runtime: tokio::runtime::Handle,
     pub(crate) messages: mpsc::Sender<Message>,
@@ -30,13 +30,13 @@ pub(crate) enum Message {
     Cancel,
 }
 
-impl Source {
+impl Fetcher {
     /// Starts a request on another thread. Its response comes as a message.
     pub(super) fn send(&self, url: UrlId, request: Request) -> AbortHandle {
         let web = Arc::clone(&self.web);
         let engine = self.messages.clone();
         let request = request.on_notice(move |notice| drop(engine.send(Message::Notice(url, notice))));
-        let mut reply = Reply { url, start: Instant::now(), to: Some(self.messages.clone()) };
+        let mut reply = Responder { url, start: Instant::now(), to: Some(self.messages.clone()) };
         let budget = Arc::clone(&self.progress.budget);
         let fetch = async move {
             let response = web.get(request).await;
@@ -75,13 +75,13 @@ impl Source {
 }
 
 /// Makes sure that the engine hears of every request, even if its task panics or its runtime shuts down.
-struct Reply {
+struct Responder {
     url: UrlId,
     start: Instant,
     to: Option<mpsc::Sender<Message>>,
 }
 
-impl Reply {
+impl Responder {
     fn send(&mut self, response: Response, held: Option<Held>) {
         if let Some(engine) = self.to.take() {
             let _ = engine.send(Message::Response(self.url, response, self.start.elapsed(), held));
@@ -89,7 +89,7 @@ impl Reply {
     }
 }
 
-impl Drop for Reply {
+impl Drop for Responder {
     fn drop(&mut self) {
         if self.to.is_some() {
             self.send(Response::Failed("its lookup ended without an answer".to_owned()), None);

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use ldql_web::{MAX_REDIRECTS, without_password};
 
-use super::urls::Entry;
-use super::{Lookups, UrlId};
+use super::urls::UrlState;
+use super::{LookupTable, UrlId};
 use crate::graph::Graph;
 use crate::report::{Event, Lookup, Outcome};
 use crate::term::{Dictionary, TermId};
@@ -19,14 +19,14 @@ pub(crate) enum Status {
     Unknown(UrlId),
 }
 
-impl Lookups {
+impl LookupTable {
     /// Follows an IRI as far as its redirects are known. Once live or dead, it stays so.
     pub(crate) fn status(&mut self, iri: TermId, terms: &Dictionary) -> Status {
         let Some(first) = self.urls.of_term(iri, terms) else { return Status::Dead };
         let Some(url) = self.end_of_redirects(first) else { return Status::Dead };
         match &self.urls[url] {
-            Entry::Page { own, alternate } => self.complete_page(url, Rc::clone(own), *alternate),
-            Entry::Dead(reason) if self.unreported_seeds.remove(&iri) => {
+            UrlState::Page { own, alternate } => self.complete_page(url, Rc::clone(own), *alternate),
+            UrlState::Dead(reason) if self.unreported_seeds.remove(&iri) => {
                 let iri = &without_password(terms.iri(iri).unwrap_or_default());
                 self.source.report(Event::DeadSeed { iri, reason });
                 Status::Dead
@@ -40,12 +40,12 @@ impl Lookups {
         let Some(mut url) = self.urls.of_term(iri, terms) else { return Status::Dead };
         for _ in 0..=MAX_REDIRECTS {
             match &self.urls[url] {
-                Entry::Redirect(target) => url = *target,
-                Entry::Document(graph) | Entry::Page { own: graph, .. } => {
+                UrlState::Redirect(target) => url = *target,
+                UrlState::Document(graph) | UrlState::Page { own: graph, .. } => {
                     return Status::Live(Rc::clone(graph));
                 }
-                Entry::Dead(_) => return Status::Dead,
-                Entry::Open | Entry::Failed => break,
+                UrlState::Dead(_) => return Status::Dead,
+                UrlState::Open | UrlState::Failed => break,
             }
         }
         Status::Unknown(url)
@@ -54,17 +54,17 @@ impl Lookups {
     /// What a URL that is no redirect gives by itself.
     fn own_status(&mut self, url: UrlId) -> Status {
         match &self.urls[url] {
-            Entry::Document(graph) | Entry::Page { own: graph, .. } => Status::Live(Rc::clone(graph)),
-            Entry::Open
+            UrlState::Document(graph) | UrlState::Page { own: graph, .. } => Status::Live(Rc::clone(graph)),
+            UrlState::Open
                 if self.closed.is_none() || self.sent.contains_key(&url) || self.continued.contains(&url) =>
             {
                 Status::Unknown(url)
             }
-            Entry::Open => {
+            UrlState::Open => {
                 self.shortfall.clone_from(&self.closed);
                 Status::Dead
             }
-            Entry::Redirect(_) | Entry::Dead(_) | Entry::Failed => Status::Dead,
+            UrlState::Redirect(_) | UrlState::Dead(_) | UrlState::Failed => Status::Dead,
         }
     }
 

@@ -12,7 +12,7 @@ use crate::term::{Dictionary, TermId};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct UrlId(u32);
 
-pub(super) enum Entry {
+pub(super) enum UrlState {
     /// Not answered yet.
     Open,
     Redirect(UrlId),
@@ -29,7 +29,7 @@ pub(super) enum Entry {
 #[derive(Default)]
 pub(super) struct Urls {
     texts: Strings,
-    entries: Vec<Entry>,
+    entries: Vec<UrlState>,
     /// The URL of each IRI that was asked about, by its term.
     by_term: Vec<Option<UrlId>>,
     /// Very many URLs are dead for the same few reasons.
@@ -40,7 +40,7 @@ impl Urls {
     /// Nothing for an IRI that is no URL.
     pub(super) fn of_iri(&mut self, iri: &str) -> Option<UrlId> {
         let url = UrlId(self.texts.intern(&[&url_of(iri)?]));
-        self.entries.resize_with(self.texts.count(), || Entry::Open);
+        self.entries.resize_with(self.texts.count(), || UrlState::Open);
         Some(url)
     }
 
@@ -61,30 +61,30 @@ impl Urls {
     /// Where the known redirects from a URL end. Nothing for a loop, or for too many.
     pub(super) fn end_of_redirects(&self, mut url: UrlId) -> Option<UrlId> {
         for _ in 0..=MAX_REDIRECTS {
-            let Entry::Redirect(target) = self[url] else { return Some(url) };
+            let UrlState::Redirect(target) = self[url] else { return Some(url) };
             url = target;
         }
         None
     }
 
     /// The entry for a URL that is dead.
-    pub(super) fn dead(&mut self, reason: &str) -> Entry {
+    pub(super) fn dead(&mut self, reason: &str) -> UrlState {
         let reason = self.reasons.get(reason).cloned().unwrap_or_else(|| reason.into());
         self.reasons.insert(Rc::clone(&reason));
-        Entry::Dead(reason)
+        UrlState::Dead(reason)
     }
 }
 
 impl Index<UrlId> for Urls {
-    type Output = Entry;
+    type Output = UrlState;
 
-    fn index(&self, url: UrlId) -> &Entry {
+    fn index(&self, url: UrlId) -> &UrlState {
         &self.entries[url.0 as usize]
     }
 }
 
 impl IndexMut<UrlId> for Urls {
-    fn index_mut(&mut self, url: UrlId) -> &mut Entry {
+    fn index_mut(&mut self, url: UrlId) -> &mut UrlState {
         &mut self.entries[url.0 as usize]
     }
 }

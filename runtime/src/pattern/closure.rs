@@ -3,41 +3,42 @@
 use ldql_sparql::{Direction, VarSet, build};
 use spargebra::algebra::PropertyPathExpression;
 
-use super::compile::{Compiler, Input, Wanted};
-use super::path::{Automaton, stays_anywhere};
+use super::compile::{PatternCompiler, Provided, Required};
+use super::path::{PathAutomaton, stays_anywhere};
 use super::places::Candidates;
 use super::stage::{self, Pipeline};
-use super::tree::{Group, Item, Kind, Outline, Place};
+use super::tree::{Group, Item, ItemKind, Outline, PatternTerm};
 use crate::table::Layout;
 use crate::term::TermId;
 
 /// So many items are asked how many ends they allow, whenever the walks are long.
 const MAX_COUNTED: usize = 8;
 
-impl Compiler<'_> {
+impl PatternCompiler<'_> {
     pub(super) fn closure(
         &mut self,
         item: &Item,
-        ends: [Place; 2],
+        ends: [PatternTerm; 2],
         path: &PropertyPathExpression,
         all: &[Item],
-        input: &Input,
-        wanted: &Wanted,
+        input: &Provided,
+        wanted: &Required,
     ) -> Pipeline {
         // A constant makes one walk for all rows, and so does a start that nobody reads.
-        let rank = |place: Place| {
+        let rank = |place: PatternTerm| {
             place.variable().map(|own| [&input.strong, &input.scope].map(|set| !set.contains(own)))
         };
-        let is_live = |place: Place| place.variable().is_some_and(|own| wanted.live.contains(own));
+        let is_live = |place: PatternTerm| place.variable().is_some_and(|own| wanted.live.contains(own));
         let is_forward = (rank(ends[0]), is_live(ends[0])) <= (rank(ends[1]), is_live(ends[1]));
         let (direction, [start, end]) =
             if is_forward { (Direction::Forward, ends) } else { (Direction::Backward, [ends[1], ends[0]]) };
-        let automaton = Automaton::new(path, direction, &mut self.context.terms.borrow_mut());
+        let automaton = PathAutomaton::new(path, direction, &mut self.context.terms.borrow_mut());
         automaton.states.iter().flat_map(|state| &state.moves).for_each(|own| self.reads(own.predicate));
 
-        let is_in = |place: &Place, set: &VarSet| place.variable().is_some_and(|own| set.contains(own));
-        let is_fixed =
-            |place: &Place| place.variable().is_none() || is_in(place, &(&input.substituted & &input.strong));
+        let is_in = |place: &PatternTerm, set: &VarSet| place.variable().is_some_and(|own| set.contains(own));
+        let is_fixed = |place: &PatternTerm| {
+            place.variable().is_none() || is_in(place, &(&input.substituted & &input.strong))
+        };
         let stays = automaton.states[0].accepts;
         let may_stay =
             ends.iter().any(|end| is_in(end, &input.nodes) || (is_fixed(end) && stays_anywhere(path)));
@@ -51,12 +52,12 @@ impl Compiler<'_> {
                 &starts,
                 &[],
                 &input,
-                &Wanted { live: &wanted.live | &item.outline.scope, ..*wanted },
+                &Required { live: &wanted.live | &item.outline.scope, ..*wanted },
             );
             input.add(&starts);
         }
         let way_back = self.way_back(end, path, direction.reversed(), all, &input).filter(|_| end != start);
-        let walks = |input: &Input, wanted: &Wanted| {
+        let walks = |input: &Provided, wanted: &Required| {
             let carried = &input.scope & &(&wanted.live | &end.variable().into_iter().collect());
             let walkers =
                 Layout::new(&if wanted.is_set { carried.clone() } else { VarSet::default() }, &carried);
@@ -65,7 +66,7 @@ impl Compiler<'_> {
         if end != start && is_in(&end, &input.scope) {
             // Rows with the same start then share a walk, and find their end among its results.
             let passed = start.variable().into_iter().collect();
-            let body = |_: &mut Self, input: &Input, wanted: &Wanted| Pipeline::of(walks(input, wanted));
+            let body = |_: &mut Self, input: &Provided, wanted: &Required| Pipeline::of(walks(input, wanted));
             let outline = Outline { mentioned: passed, ..item.outline.clone() };
             pipeline.add(self.custom(&outline, &outline.mentioned, &input, wanted, body));
         } else {
@@ -77,30 +78,36 @@ impl Compiler<'_> {
     /// Nothing unless one of the items of the group narrows the values of `end`.
     fn way_back(
         &mut self,
-        end: Place,
+        end: PatternTerm,
         path: &PropertyPathExpression,
         direction: Direction,
         all: &[Item],
-        input: &Input,
+        input: &Provided,
     ) -> Option<stage::WayBack> {
         let end = end.variable()?;
-        let others = all.iter().filter(|own| !matches!(*own.kind, Kind::Closure(..)));
+        let others = all.iter().filter(|own| !matches!(*own.kind, ItemKind::Closure(..)));
         let ends: Vec<_> =
             others.filter_map(|own| Candidates::of(end, own, &input.substituted)).take(MAX_COUNTED).collect();
         (!ends.is_empty()).then(|| stage::WayBack {
-            automaton: Automaton::new(path, direction, &mut self.context.terms.borrow_mut()),
+            automaton: PathAutomaton::new(path, direction, &mut self.context.terms.borrow_mut()),
             ends,
         })
     }
 
     /// The nodes that stand at one of some places in a triple, with one predicate or with any.
-    fn having(&mut self, node: Place, places: impl IntoIterator<Item = (usize, Option<TermId>)>) -> Item {
+    fn having(
+        &mut self,
+        node: PatternTerm,
+        places: impl IntoIterator<Item = (usize, Option<TermId>)>,
+    ) -> Item {
         let mut unread = || {
-            Place::Variable(self.names.number(&build::variable(&format!("unread {}", self.names.count()))))
+            PatternTerm::Variable(
+                self.names.number(&build::variable(&format!("unread {}", self.names.count()))),
+            )
         };
         let [any_predicate, other] = [unread(), unread()];
         let branch = |(place, predicate): (usize, Option<TermId>)| {
-            let mut places = [other, predicate.map_or(any_predicate, Place::Term), other];
+            let mut places = [other, predicate.map_or(any_predicate, PatternTerm::Term), other];
             places[place] = node;
             Group::from(Item::triple(places))
         };

@@ -4,20 +4,20 @@ use indexmap::IndexMap;
 use ldql_sparql::{Var, VarSet, Variables, build};
 use rustc_hash::FxHashSet;
 
-use super::fold::Conjunction;
+use super::fold::Conjuncts;
 use super::order;
 use super::places::{is_node, places_of};
 use super::stage::{self, Anchor, Pipeline};
-use super::tree::{After, Computed, Group, Item, Kind, Mode, Place};
+use super::tree::{After, Computed, Group, Item, ItemKind, Mode, PatternTerm};
 use crate::relation::{Relation, Tag};
-use crate::sparql::{Bindings, Condition, Context, Equality};
+use crate::sparql::{Bindings, Condition, Equality, RunContext};
 use crate::table::{Layout, Row};
 use crate::term::TermId;
 use crate::vocabulary::Vocabulary;
 
 /// What is known about the rows that come into a stage.
 #[derive(Clone, Default)]
-pub(super) struct Input {
+pub(super) struct Provided {
     /// The variables that they may bind, and those that they all do.
     pub(super) scope: VarSet,
     pub(super) strong: VarSet,
@@ -29,16 +29,16 @@ pub(super) struct Input {
 
 /// What is needed of the rows that leave a stage.
 #[derive(Clone)]
-pub(super) struct Wanted {
+pub(super) struct Required {
     /// The variables that are read later.
     pub(super) live: VarSet,
     /// Whether it makes no difference how often a row comes.
     pub(super) is_set: bool,
 }
 
-pub(super) struct Compiler<'a> {
+pub(super) struct PatternCompiler<'a> {
     pub(super) names: &'a mut Variables,
-    pub(super) context: &'a Context,
+    pub(super) context: &'a RunContext,
     vocabulary: &'a mut Vocabulary,
     /// The predicates that are read in the default graph; nothing for all.
     pub(super) predicates: Option<FxHashSet<TermId>>,
@@ -47,11 +47,11 @@ pub(super) struct Compiler<'a> {
     pub(super) premise: Var,
 }
 
-impl<'a> Compiler<'a> {
+impl<'a> PatternCompiler<'a> {
     pub(super) fn new(
         names: &'a mut Variables,
         vocabulary: &'a mut Vocabulary,
-        context: &'a Context,
+        context: &'a RunContext,
     ) -> Self {
         let premise = names.number(&build::variable("the premise"));
         Self {
@@ -65,9 +65,9 @@ impl<'a> Compiler<'a> {
     }
 
     /// Joins each row with a group, whose `after` sees that row.
-    pub(super) fn group(&mut self, group: &Group, input: &Input, wanted: &Wanted) -> Pipeline {
+    pub(super) fn group(&mut self, group: &Group, input: &Provided, wanted: &Required) -> Pipeline {
         let strong = &group.joined_strongly() | &input.strong;
-        let mut conjunction = Conjunction { items: group.items.clone(), conditions: Vec::new() };
+        let mut conjunction = Conjuncts { items: group.items.clone(), conditions: Vec::new() };
         // From the last to the first, since each decides what is wanted of those before it.
         let (mut wanted, mut late) = (wanted.clone(), Vec::new());
         for after in group.after.iter().rev() {
@@ -81,7 +81,7 @@ impl<'a> Compiler<'a> {
                 After::Lateral(own) if is_unread && own.mode == Mode::Optional && wanted.is_set => {}
                 _ => {
                     late.push((after, wanted.clone()));
-                    wanted = Wanted {
+                    wanted = Required {
                         live: &wanted.live | &outline.mentioned,
                         is_set: wanted.is_set && !outline.is_volatile,
                     };
@@ -118,7 +118,7 @@ impl<'a> Compiler<'a> {
     }
 
     /// Joins each row with a group that does not see it.
-    pub(super) fn joined(&mut self, group: &Group, input: &Input, wanted: &Wanted) -> Pipeline {
+    pub(super) fn joined(&mut self, group: &Group, input: &Provided, wanted: &Required) -> Pipeline {
         if group.exposed.meets(&(&input.scope - &input.substituted)) {
             Pipeline::of(self.apart(group.clone(), &[], input, wanted))
         } else {
@@ -145,10 +145,10 @@ impl<'a> Compiler<'a> {
 
     fn conjunction(
         &mut self,
-        mut rest: Conjunction,
+        mut rest: Conjuncts,
         equalities: &[Equality],
-        input: &mut Input,
-        wanted: &Wanted,
+        input: &mut Provided,
+        wanted: &Required,
     ) -> Pipeline {
         let (mut pipeline, all) = (Pipeline::default(), rest.items.clone());
         // The items that make up the next `Join` stage, and what comes into it.
@@ -156,7 +156,8 @@ impl<'a> Compiler<'a> {
         loop {
             let next = order::next(&rest.items, &input.scope);
             let linked = next.and_then(|next| linked_by_equality(&rest.items, next, equalities, input));
-            let is_goal = |next: &usize| matches!(*rest.items[*next].kind, Kind::Triple(_) | Kind::Values(_));
+            let is_goal =
+                |next: &usize| matches!(*rest.items[*next].kind, ItemKind::Triple(_) | ItemKind::Values(_));
             if let Some(next) = next.filter(|next| linked.is_none() && is_goal(next)) {
                 let item = rest.items.remove(next);
                 input.add(&item);
@@ -177,7 +178,7 @@ impl<'a> Compiler<'a> {
                     .map(After::Filter)
                     .fold(body, Group::then);
                 pipeline.add(self.apart(body.clone(), equalities, input, &rest.wants(wanted)));
-                Item::new(body.outline.clone(), Kind::Group(body))
+                Item::new(body.outline.clone(), ItemKind::Group(body))
             } else {
                 let item = rest.items.remove(next);
                 pipeline.extend(self.item(&item, &all, input, &rest.wants(wanted)));
@@ -188,7 +189,13 @@ impl<'a> Compiler<'a> {
         }
     }
 
-    fn join(&mut self, items: &[Item], conditions: &[Computed], input: &Input, wanted: &Wanted) -> Pipeline {
+    fn join(
+        &mut self,
+        items: &[Item],
+        conditions: &[Computed],
+        input: &Provided,
+        wanted: &Required,
+    ) -> Pipeline {
         let mut pipeline = Pipeline::default();
         let compiled: Vec<_> = conditions.iter().map(|own| self.condition(own)).collect();
         if items.is_empty() {
@@ -199,11 +206,15 @@ impl<'a> Compiler<'a> {
         for item in items {
             scope = &scope | &item.outline.scope;
             match &*item.kind {
-                Kind::Triple(places) => {
-                    self.reads(if let Place::Term(predicate) = places[1] { Some(predicate) } else { None });
+                ItemKind::Triple(places) => {
+                    self.reads(if let PatternTerm::Term(predicate) = places[1] {
+                        Some(predicate)
+                    } else {
+                        None
+                    });
                     triples.push(*places);
                 }
-                Kind::Values(rows) => values.push(self.relation(rows, &item.outline.scope)),
+                ItemKind::Values(rows) => values.push(self.relation(rows, &item.outline.scope)),
                 _ => {}
             }
         }
@@ -231,24 +242,38 @@ impl<'a> Compiler<'a> {
     }
 
     /// Joins each row with an item that is not a goal of a `Join` stage, and is one of `all` in its group.
-    pub(super) fn item(&mut self, item: &Item, all: &[Item], input: &Input, wanted: &Wanted) -> Pipeline {
+    pub(super) fn item(
+        &mut self,
+        item: &Item,
+        all: &[Item],
+        input: &Provided,
+        wanted: &Required,
+    ) -> Pipeline {
         match &*item.kind {
-            Kind::Triple(_) | Kind::Values(_) => self.join(std::slice::from_ref(item), &[], input, wanted),
-            Kind::Closure(ends, path) => self.closure(item, *ends, path, all, input, wanted),
-            Kind::Union(branches) => Pipeline::of(stage::Union(
+            ItemKind::Triple(_) | ItemKind::Values(_) => {
+                self.join(std::slice::from_ref(item), &[], input, wanted)
+            }
+            ItemKind::Closure(ends, path) => self.closure(item, *ends, path, all, input, wanted),
+            ItemKind::Union(branches) => Pipeline::of(stage::Union(
                 branches.iter().map(|own| self.joined(own, input, wanted)).collect(),
             )),
-            Kind::Graph(name, body) => Pipeline::of(self.graph(*name, body, input, wanted)),
-            Kind::Group(body) => self.joined(body, input, wanted),
-            Kind::Distinct(body) => Pipeline::of(self.distinct(item, body, input, wanted)),
-            Kind::Slice(slice) => Pipeline::of(self.slice(item, slice, input, wanted)),
-            Kind::Aggregate(aggregate) => Pipeline::of(self.aggregate(item, aggregate, input, wanted)),
+            ItemKind::Graph(name, body) => Pipeline::of(self.graph(*name, body, input, wanted)),
+            ItemKind::Group(body) => self.joined(body, input, wanted),
+            ItemKind::Distinct(body) => Pipeline::of(self.distinct(item, body, input, wanted)),
+            ItemKind::Slice(slice) => Pipeline::of(self.slice(item, slice, input, wanted)),
+            ItemKind::Aggregate(aggregate) => Pipeline::of(self.aggregate(item, aggregate, input, wanted)),
         }
     }
 
-    fn graph(&mut self, name: Place, body: &Group, input: &Input, wanted: &Wanted) -> stage::InGraph {
+    fn graph(
+        &mut self,
+        name: PatternTerm,
+        body: &Group,
+        input: &Provided,
+        wanted: &Required,
+    ) -> stage::InGraph {
         let named: VarSet = name.variable().into_iter().collect();
-        let inner = Input {
+        let inner = Provided {
             scope: &input.scope | &named,
             strong: &input.strong | &named,
             nodes: VarSet::default(),
@@ -287,7 +312,7 @@ impl<'a> Compiler<'a> {
     }
 }
 
-impl Input {
+impl Provided {
     pub(super) fn add(&mut self, item: &Item) {
         self.scope = &self.scope | &item.outline.scope;
         self.strong = &self.strong | &item.outline.strong;
@@ -296,15 +321,15 @@ impl Input {
     }
 }
 
-impl Conjunction {
+impl Conjuncts {
     /// What is wanted of the rows that are yet to be joined with it.
-    fn wants(&self, wanted: &Wanted) -> Wanted {
+    fn wants(&self, wanted: &Required) -> Required {
         let read = self
             .items
             .iter()
             .map(|own| &own.outline.mentioned)
             .chain(self.conditions.iter().map(|own| &own.read));
-        Wanted {
+        Required {
             live: read.fold(wanted.live.clone(), |live, more| &live | more),
             is_set: wanted.is_set && !self.items.iter().any(|own| own.outline.is_volatile),
         }
@@ -312,7 +337,12 @@ impl Conjunction {
 }
 
 /// If the next item would make a cross product: the variables of items that an equality joins instead.
-fn linked_by_equality(items: &[Item], next: usize, equalities: &[Equality], input: &Input) -> Option<VarSet> {
+fn linked_by_equality(
+    items: &[Item],
+    next: usize,
+    equalities: &[Equality],
+    input: &Provided,
+) -> Option<VarSet> {
     if equalities.is_empty() || items.iter().any(|item| item.outline.scope.meets(&input.scope)) {
         return None;
     }

@@ -6,19 +6,19 @@
 
 use ldql_sparql::{Var, VarSet};
 
-use super::compile::Input;
+use super::compile::Provided;
 use super::places::is_node;
-use super::tree::{After, Computed, Group, Item, Kind, Place};
+use super::tree::{After, Computed, Group, Item, ItemKind, PatternTerm};
 
 /// Items, and conditions on variables that they always bind.
-pub(super) struct Conjunction {
+pub(super) struct Conjuncts {
     pub(super) items: Vec<Item>,
     pub(super) conditions: Vec<Computed>,
 }
 
-impl Conjunction {
+impl Conjuncts {
     /// `needed` holds the variables that are read later.
-    pub(super) fn fold(&mut self, needed: &VarSet, input: &Input) {
+    pub(super) fn fold(&mut self, needed: &VarSet, input: &Provided) {
         let needed = needed | &input.scope;
         let all = self.items.iter().fold(VarSet::default(), |all, item| &all | &item.outline.scope);
         let mut unread: Vec<Var> = (&all - &needed).iter().collect();
@@ -30,7 +30,7 @@ impl Conjunction {
     }
 
     /// Returns the variables of the new item, if there is one.
-    fn fold_around(&mut self, variable: Var, needed: &VarSet, input: &Input) -> Option<VarSet> {
+    fn fold_around(&mut self, variable: Var, needed: &VarSet, input: &Provided) -> Option<VarSet> {
         let is_member = |item: &Item| item.outline.mentioned.contains(variable);
         let mut body: Group = self.items.iter().filter(|item| is_member(item)).cloned().collect();
         let (mut inside, mut outside) = (body.outline.mentioned.clone(), needed.clone());
@@ -68,16 +68,16 @@ impl Conjunction {
 /// Whether a closure leads from a variable that is not `kept` to one that is. One walk from all values
 /// of the first then does the work of a walk from each value of the second, so the group is evaluated
 /// without the values that rows come with.
-pub(super) fn walks_to(group: &Group, kept: &VarSet, input: &Input) -> bool {
+pub(super) fn walks_to(group: &Group, kept: &VarSet, input: &Provided) -> bool {
     let start = |item: &Item| match *item.kind {
-        Kind::Closure([Place::Variable(a), Place::Variable(b)], _)
+        ItemKind::Closure([PatternTerm::Variable(a), PatternTerm::Variable(b)], _)
             if kept.contains(a) != kept.contains(b) =>
         {
             Some(if kept.contains(a) { b } else { a })
         }
         _ => None,
     };
-    let is_triple = |item: &Item| matches!(*item.kind, Kind::Triple(_));
+    let is_triple = |item: &Item| matches!(*item.kind, ItemKind::Triple(_));
     let is_node = |start: Var| group.items.iter().any(|own| is_node(start, own, &input.substituted));
     // A constant reaches itself even if it is not in the graph, where a variable does not.
     let constants = &input.substituted & &group.outline.mentioned;

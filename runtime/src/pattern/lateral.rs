@@ -4,11 +4,13 @@
 use ldql_sparql::VarSet;
 use spargebra::algebra::{AggregateExpression, AggregateFunction};
 
-use super::compile::{Compiler, Input, Wanted};
+use super::compile::{PatternCompiler, Provided, Required};
 use super::fold::walks_to;
 use super::stage::{self, Collect, Pipeline};
-use super::tree::{Aggregate, Computed, Group, Item, Lateral, Mode, Outline, Place, Reads, Sight, Slice};
-use crate::sparql::{Equality, Grouping, Keys, SortOrder};
+use super::tree::{
+    Aggregate, Computed, Group, Item, LateralJoin, Mode, Outline, PatternTerm, Reads, Sight, Slice,
+};
+use crate::sparql::{Aggregation, Equality, Keys, SortOrder};
 use crate::table::Layout;
 
 /// All that decides a lateral stage, but its body.
@@ -23,15 +25,15 @@ struct Design<'a> {
     sight: Sight,
 }
 
-impl Compiler<'_> {
+impl PatternCompiler<'_> {
     pub(super) fn lateral(
         &mut self,
-        lateral: &Lateral,
+        lateral: &LateralJoin,
         equalities: &[Equality],
-        input: &Input,
-        wanted: &Wanted,
+        input: &Provided,
+        wanted: &Required,
     ) -> stage::Lateral {
-        let Lateral { mode, right, conditions, sight } = lateral;
+        let LateralJoin { mode, right, conditions, sight } = lateral;
         let passable = match (sight, mode) {
             (Sight::Outermost | Sight::Everywhere, _) => right.outline.mentioned.clone(),
             // A value that is passed in would look like one that the right side binds.
@@ -54,11 +56,11 @@ impl Compiler<'_> {
         &mut self,
         right: Group,
         equalities: &[Equality],
-        input: &Input,
-        wanted: &Wanted,
+        input: &Provided,
+        wanted: &Required,
     ) -> stage::Lateral {
         self.lateral(
-            &Lateral { mode: Mode::Inner, right, conditions: Vec::new(), sight: Sight::Nothing },
+            &LateralJoin { mode: Mode::Inner, right, conditions: Vec::new(), sight: Sight::Nothing },
             equalities,
             input,
             wanted,
@@ -70,9 +72,9 @@ impl Compiler<'_> {
         &mut self,
         right: &Outline,
         passable: &VarSet,
-        input: &Input,
-        wanted: &Wanted,
-        body: impl FnOnce(&mut Self, &Input, &Wanted) -> Pipeline,
+        input: &Provided,
+        wanted: &Required,
+        body: impl FnOnce(&mut Self, &Provided, &Required) -> Pipeline,
     ) -> stage::Lateral {
         let adds_nothing = wanted.is_set && (&right.scope & &wanted.live).is_subset(&input.strong);
         let mode = if adds_nothing { Mode::Semi } else { Mode::Inner };
@@ -91,8 +93,8 @@ impl Compiler<'_> {
         &mut self,
         item: &Item,
         body: &Group,
-        input: &Input,
-        wanted: &Wanted,
+        input: &Provided,
+        wanted: &Required,
     ) -> stage::Lateral {
         let (mut outline, mut passable) = (item.outline.clone(), &item.outline.strong - &body.exposed);
         if walks_to(body, &outline.scope, input) {
@@ -100,7 +102,7 @@ impl Compiler<'_> {
         }
         self.custom(&outline, &passable, input, wanted, |this, input, wanted| {
             let live = if wanted.is_set { wanted.live.clone() } else { &wanted.live | &item.outline.scope };
-            let wanted = Wanted { live, is_set: true };
+            let wanted = Required { live, is_set: true };
             let mut pipeline = this.group(body, input, &wanted);
             pipeline.add(stage::Distinct(Layout::set(&wanted.live)));
             pipeline
@@ -111,12 +113,12 @@ impl Compiler<'_> {
         &mut self,
         item: &Item,
         slice: &Slice,
-        input: &Input,
-        wanted: &Wanted,
+        input: &Provided,
+        wanted: &Required,
     ) -> stage::Lateral {
         self.custom(&item.outline, &VarSet::default(), input, wanted, |this, input, wanted| {
             let live = &(&wanted.live | &item.outline.scope) | &slice.read;
-            let body = this.group(&slice.body, input, &Wanted { live, is_set: slice.is_distinct });
+            let body = this.group(&slice.body, input, &Required { live, is_set: slice.is_distinct });
             let window = stage::Window {
                 order: SortOrder::new(&slice.order, this.names),
                 distinct: slice.is_distinct.then(|| Layout::set(&item.outline.scope)),
@@ -131,8 +133,8 @@ impl Compiler<'_> {
         &mut self,
         item: &Item,
         aggregate: &Aggregate,
-        input: &Input,
-        wanted: &Wanted,
+        input: &Provided,
+        wanted: &Required,
     ) -> stage::Lateral {
         let Aggregate { body, keys, aggregates, read } = aggregate;
         let ignores_duplicates = aggregates.iter().all(|(_, own)| match own {
@@ -151,13 +153,13 @@ impl Compiler<'_> {
             input,
             wanted,
             |this, input, _| {
-                let wanted = Wanted {
+                let wanted = Required {
                     live: (keys | read).with(this.premise),
                     is_set: ignores_duplicates && !item.outline.is_volatile,
                 };
                 let body = this.group(body, input, &wanted);
                 let aggregates = aggregates.iter().map(|(variable, own)| (*variable, own));
-                let grouping = Grouping::new(keys, aggregates, Some(read), this.names);
+                let grouping = Aggregation::new(keys, aggregates, Some(read), this.names);
                 Pipeline::of(stage::Select {
                     body,
                     premise: this.premise,
@@ -170,9 +172,9 @@ impl Compiler<'_> {
     fn designed(
         &mut self,
         design: &Design<'_>,
-        input: &Input,
-        wanted: &Wanted,
-        body: impl FnOnce(&mut Self, &Input, &Wanted) -> Pipeline,
+        input: &Provided,
+        wanted: &Required,
+        body: impl FnOnce(&mut Self, &Provided, &Required) -> Pipeline,
     ) -> stage::Lateral {
         let Design { mode, right, conditions, sight, .. } = *design;
         let passed = &input.scope & &(&design.passable | &(&input.substituted & &right.mentioned));
@@ -196,7 +198,7 @@ impl Compiler<'_> {
         let sides = if conditions.is_empty() { [&input.strong, &right.strong] } else { sides.each_ref() };
         let keys = Keys::new(&equalities, sides, self.names);
 
-        let inner = Input {
+        let inner = Provided {
             scope: passed.with(self.premise),
             strong: (&input.strong & &passed).with(self.premise),
             substituted: if sight == Sight::Everywhere {
@@ -210,7 +212,7 @@ impl Compiler<'_> {
         let body = body(
             self,
             &inner,
-            &Wanted { live: kept.with(self.premise), is_set: (wanted.is_set || !extends) && !is_volatile },
+            &Required { live: kept.with(self.premise), is_set: (wanted.is_set || !extends) && !is_volatile },
         );
         let is_cheap = conditions.len() <= keys.len();
         stage::Lateral {
@@ -227,7 +229,7 @@ impl Compiler<'_> {
             is_eager: extends || (is_cheap && !matches!(mode, Mode::Anti | Mode::Minus)),
             needs_one: !extends && compared.is_empty() && conditions.is_empty(),
             reads: match right.reads {
-                Reads::Graph(Place::Variable(name)) if !passed.contains(name) => Reads::More,
+                Reads::Graph(PatternTerm::Variable(name)) if !passed.contains(name) => Reads::More,
                 reads => reads,
             },
             truths: [false, true]

@@ -16,25 +16,26 @@ use spargebra::algebra::{
 use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern};
 
 use super::tree::{
-    After, Aggregate, Computed, Group, Item, Kind, Lateral, Mode, Outline, Place, Reads, Sight, Slice,
+    After, Aggregate, Computed, Group, Item, ItemKind, LateralJoin, Mode, Outline, PatternTerm, Reads, Sight,
+    Slice,
 };
-use crate::sparql::Context;
+use crate::sparql::RunContext;
 use crate::vocabulary::Vocabulary;
 
 pub(super) fn group(
     pattern: &GraphPattern,
     names: &mut Variables,
     vocabulary: &mut Vocabulary,
-    context: &Context,
+    context: &RunContext,
 ) -> Group {
-    Lowerer { names, vocabulary, context, selects: Vec::new(), invented: 0, keeps_order: false }
+    PatternLowerer { names, vocabulary, context, selects: Vec::new(), invented: 0, keeps_order: false }
         .group(pattern)
 }
 
-struct Lowerer<'a> {
+struct PatternLowerer<'a> {
     names: &'a mut Variables,
     vocabulary: &'a mut Vocabulary,
-    context: &'a Context,
+    context: &'a RunContext,
     /// The sub-selects around the pattern at hand, each with a number and its columns.
     selects: Vec<(usize, FxHashSet<Variable>)>,
     invented: usize,
@@ -42,7 +43,7 @@ struct Lowerer<'a> {
     keeps_order: bool,
 }
 
-impl Lowerer<'_> {
+impl PatternLowerer<'_> {
     fn group(&mut self, pattern: &GraphPattern) -> Group {
         match pattern {
             GraphPattern::Bgp { patterns } => patterns
@@ -112,13 +113,13 @@ impl Lowerer<'_> {
     }
 
     /// Only a closure is left as a path (SPARQL 1.1, section 18.2.2.4).
-    fn path(&mut self, [start, end]: [Place; 2], path: &Path) -> Group {
+    fn path(&mut self, [start, end]: [PatternTerm; 2], path: &Path) -> Group {
         match path {
             Path::NamedNode(iri) => Item::triple([start, self.place(&iri.clone().into()), end]).into(),
             Path::Reverse(inner) => self.path([end, start], inner),
             Path::Sequence(first, second) => {
                 let between = self.invent();
-                let between = Place::Variable(self.names.number(&between));
+                let between = PatternTerm::Variable(self.names.number(&between));
                 self.path([start, between], first).join(self.path([between, end], second))
             }
             Path::Alternative(a, b) => {
@@ -126,14 +127,13 @@ impl Lowerer<'_> {
             }
             Path::NegatedPropertySet(iris) => {
                 let predicate = self.invent();
-                let triple = Item::triple([start, Place::Variable(self.names.number(&predicate)), end]);
+                let triple = Item::triple([start, PatternTerm::Variable(self.names.number(&predicate)), end]);
                 let listed =
                     Tree::In(Box::new(predicate.into()), iris.iter().cloned().map(Tree::from).collect());
                 Group::from(triple).then(After::Filter(self.finished(Tree::Not(Box::new(listed)))))
             }
-            _ => {
-                Item::new(Outline::of_places(&[start, end]), Kind::Closure([start, end], path.clone())).into()
-            }
+            _ => Item::new(Outline::of_places(&[start, end]), ItemKind::Closure([start, end], path.clone()))
+                .into(),
         }
     }
 
@@ -183,7 +183,7 @@ impl Lowerer<'_> {
                 (if right.after.is_empty() { right } else { right.enclosed() }, Sight::Outermost);
         }
         let right = nested.into_iter().fold(right, |group, conjunct| self.filter(group, conjunct));
-        After::Lateral(Rc::new(Lateral { mode, right, conditions, sight }))
+        After::Lateral(Rc::new(LateralJoin { mode, right, conditions, sight }))
     }
 
     /// Each `EXISTS` in the expression becomes a variable, which `group` is made to bind.
@@ -219,7 +219,7 @@ impl Lowerer<'_> {
         };
         let rows =
             bindings.iter().map(|row| columns.iter().zip(row).filter_map(&mut cell).collect()).collect();
-        Item::new(outline, Kind::Values(rows))
+        Item::new(outline, ItemKind::Values(rows))
     }
 
     fn select(&mut self, mut pattern: &GraphPattern) -> Group {
@@ -250,7 +250,8 @@ impl Lowerer<'_> {
         self.selects.pop();
         if is_sliced || !order.is_empty() {
             let outline = body.outline.only(&kept).over_all_graphs();
-            Item::new(outline, Kind::Slice(Slice { body, order, is_distinct, offset, limit, read })).into()
+            Item::new(outline, ItemKind::Slice(Slice { body, order, is_distinct, offset, limit, read }))
+                .into()
         } else if is_distinct {
             Item::distinct(body, &kept).into()
         } else {
@@ -289,7 +290,7 @@ impl Lowerer<'_> {
         outline.scope = &(&outline.scope & &keys) | &results;
         outline.strong = &outline.strong & &keys;
         outline.mentioned = &outline.mentioned | &results;
-        Item::new(outline, Kind::Aggregate(Aggregate { body, keys, aggregates, read }))
+        Item::new(outline, ItemKind::Aggregate(Aggregate { body, keys, aggregates, read }))
     }
 
     fn ordered_if(&mut self, keeps_order: bool, pattern: &GraphPattern) -> Group {
@@ -307,14 +308,16 @@ impl Lowerer<'_> {
         computed.expression.tree().clone()
     }
 
-    fn place(&mut self, term: &TermPattern) -> Place {
+    fn place(&mut self, term: &TermPattern) -> PatternTerm {
         match term {
-            TermPattern::NamedNode(iri) => Place::Term(self.context.terms.borrow_mut().intern(iri)),
-            TermPattern::Literal(literal) => Place::Term(self.context.terms.borrow_mut().intern(literal)),
-            TermPattern::BlankNode(node) => {
-                Place::Variable(self.number(&build::variable(&format!(" {node}"))))
+            TermPattern::NamedNode(iri) => PatternTerm::Term(self.context.terms.borrow_mut().intern(iri)),
+            TermPattern::Literal(literal) => {
+                PatternTerm::Term(self.context.terms.borrow_mut().intern(literal))
             }
-            TermPattern::Variable(name) => Place::Variable(self.number(name)),
+            TermPattern::BlankNode(node) => {
+                PatternTerm::Variable(self.number(&build::variable(&format!(" {node}"))))
+            }
+            TermPattern::Variable(name) => PatternTerm::Variable(self.number(name)),
             #[allow(unreachable_patterns, reason = "a program can turn on `oxrdf/rdf-12`")]
             _ => unreachable!("the parser refuses triple terms"),
         }
@@ -339,16 +342,17 @@ impl Lowerer<'_> {
 }
 
 /// `GRAPH name { body }`. A `GRAPH` in the body ignores the one around it, so it is joined outside.
-fn within(name: Place, mut body: Group) -> Group {
+fn within(name: PatternTerm, mut body: Group) -> Group {
     let mut outside = Vec::new();
     if body.after.is_empty() && body.outline.reads_names {
         let inside: Vec<Item>;
-        (outside, inside) = body.items.into_iter().partition(|item| matches!(*item.kind, Kind::Graph(..)));
+        (outside, inside) =
+            body.items.into_iter().partition(|item| matches!(*item.kind, ItemKind::Graph(..)));
         body = inside.into_iter().collect();
     }
     let mut outline = body.outline.clone();
     outline.join(&Outline::of_places(&[name]));
     outline.reads = if outline.reads_names { Reads::More } else { Reads::Graph(name) };
     outline.reads_names = true;
-    [Item::new(outline, Kind::Graph(name, body))].into_iter().chain(outside).collect()
+    [Item::new(outline, ItemKind::Graph(name, body))].into_iter().chain(outside).collect()
 }

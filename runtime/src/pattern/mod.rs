@@ -21,11 +21,11 @@ use std::rc::Rc;
 use ldql_sparql::{Pattern, Var, VarSet, Variables};
 use rustc_hash::FxHashSet;
 
-use self::compile::{Compiler, Input, Wanted};
+use self::compile::{PatternCompiler, Provided, Required};
 use self::dataset::{DefaultGraph, NamedGraphs};
-use self::stage::{Pipeline, Running, Scene};
+use self::stage::{Pipeline, RunningStage, StageContext};
 use crate::graph::Graph;
-use crate::sparql::Context;
+use crate::sparql::RunContext;
 use crate::table::{Flow, Layout, Row, Sink, Stop, Table};
 use crate::term::TermId;
 use crate::vocabulary::Vocabulary;
@@ -44,7 +44,7 @@ pub(crate) struct Matcher {
     predicates: Option<FxHashSet<TermId>>,
     reads_names: bool,
     reads_data: bool,
-    context: Rc<Context>,
+    context: Rc<RunContext>,
 }
 
 /// The number of a variable in the pattern, and in the plan.
@@ -67,7 +67,7 @@ impl Matcher {
         usage: &Use<'_>,
         outer: &mut Variables,
         vocabulary: &mut Vocabulary,
-        context: &Rc<Context>,
+        context: &Rc<RunContext>,
     ) -> Self {
         let mut names = Variables::default();
         let group = lower::group(pattern.tree(), &mut names, vocabulary, context);
@@ -83,9 +83,9 @@ impl Matcher {
         outputs.retain(|own| !usage.unread.contains(own.outer));
         let live: VarSet = outputs.iter().map(|own| own.inner).collect();
         let distinct = (!group.gives_a_set() || !outline.scope.is_subset(&live)).then(|| Layout::set(&live));
-        let input = Input { scope: inputs.iter().map(|own| own.inner).collect(), ..Input::default() };
-        let mut compiler = Compiler::new(&mut names, vocabulary, context);
-        let pipeline = compiler.group(&group, &input, &Wanted { live, is_set: true });
+        let input = Provided { scope: inputs.iter().map(|own| own.inner).collect(), ..Provided::default() };
+        let mut compiler = PatternCompiler::new(&mut names, vocabulary, context);
+        let pipeline = compiler.group(&group, &input, &Required { live, is_set: true });
         Self {
             pipeline,
             predicates: compiler.predicates,
@@ -123,7 +123,7 @@ impl Matcher {
         if self.reads_names {
             named.add(name, graph);
         }
-        let scene = Scene {
+        let scene = StageContext {
             default: &DefaultGraph::of(graph),
             named: &named,
             is_complete: true,
@@ -158,7 +158,7 @@ impl Matcher {
 
 /// A pattern on its way through one dataset.
 pub(crate) struct Matching<'a> {
-    running: Box<dyn Running + 'a>,
+    running: Box<dyn RunningStage + 'a>,
     default: RefCell<DefaultGraph>,
     named: RefCell<NamedGraphs>,
     exit: Exit<'a>,
@@ -192,9 +192,9 @@ impl Matching<'_> {
         self.tell(|running, scene, out| running.end(scene, out))
     }
 
-    fn tell(&self, event: impl FnOnce(&dyn Running, &Scene<'_>, Sink<'_>) -> Flow) -> Flow {
+    fn tell(&self, event: impl FnOnce(&dyn RunningStage, &StageContext<'_>, Sink<'_>) -> Flow) -> Flow {
         let (default, named) = (&self.default.borrow(), &self.named.borrow());
-        let scene = Scene {
+        let scene = StageContext {
             default,
             named,
             is_complete: false,

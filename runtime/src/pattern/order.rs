@@ -5,7 +5,7 @@
 
 use ldql_sparql::VarSet;
 
-use super::tree::{Group, Item, Kind, Place};
+use super::tree::{Group, Item, ItemKind, PatternTerm};
 
 /// How many rows an item is expected to give for one row, from few to many.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -25,44 +25,45 @@ pub(super) enum Growth {
 
 impl Growth {
     pub(super) fn of(item: &Item, bound: &VarSet) -> Self {
-        let is_bound = |place: &Place| place.variable().is_some_and(|variable| bound.contains(variable));
-        let is_constant = |place: &Place| matches!(place, Place::Term(_));
+        let is_bound =
+            |place: &PatternTerm| place.variable().is_some_and(|variable| bound.contains(variable));
+        let is_constant = |place: &PatternTerm| matches!(place, PatternTerm::Term(_));
         let is_connected = item.outline.scope.meets(bound);
         match &*item.kind {
-            Kind::Triple(_) | Kind::Values(_) if item.outline.scope.is_subset(bound) => Self::None,
-            Kind::Triple([subject, ..]) if is_bound(subject) => Self::FromSubject,
-            Kind::Triple([_, _, object]) if is_bound(object) => Self::FromObject,
-            Kind::Triple(_) if is_connected => Self::Walk,
-            Kind::Triple([subject, _, object]) if is_constant(subject) || is_constant(object) => {
+            ItemKind::Triple(_) | ItemKind::Values(_) if item.outline.scope.is_subset(bound) => Self::None,
+            ItemKind::Triple([subject, ..]) if is_bound(subject) => Self::FromSubject,
+            ItemKind::Triple([_, _, object]) if is_bound(object) => Self::FromObject,
+            ItemKind::Triple(_) if is_connected => Self::Walk,
+            ItemKind::Triple([subject, _, object]) if is_constant(subject) || is_constant(object) => {
                 Self::FromConstant
             }
-            Kind::Triple(_) => Self::Scan,
-            Kind::Closure(..) if is_connected => Self::Walk,
-            Kind::Closure(ends, _) if ends.iter().any(is_constant) => Self::FromConstant,
-            Kind::Closure(..) => Self::AllWalks,
-            Kind::Values(rows) if rows.len() <= 1 => Self::None,
-            Kind::Values(_) if is_connected => Self::FromSubject,
-            Kind::Values(_) => Self::FromConstant,
-            Kind::Union(branches) => {
+            ItemKind::Triple(_) => Self::Scan,
+            ItemKind::Closure(..) if is_connected => Self::Walk,
+            ItemKind::Closure(ends, _) if ends.iter().any(is_constant) => Self::FromConstant,
+            ItemKind::Closure(..) => Self::AllWalks,
+            ItemKind::Values(rows) if rows.len() <= 1 => Self::None,
+            ItemKind::Values(_) if is_connected => Self::FromSubject,
+            ItemKind::Values(_) => Self::FromConstant,
+            ItemKind::Union(branches) => {
                 branches.iter().map(|branch| Self::of_group(branch, bound)).max().unwrap_or(Self::None)
             }
-            Kind::Graph(name, _) if is_bound(name) => Self::FromSubject,
-            Kind::Graph(name, body) if is_constant(name) => {
+            ItemKind::Graph(name, _) if is_bound(name) => Self::FromSubject,
+            ItemKind::Graph(name, body) if is_constant(name) => {
                 Self::of_group(body, bound).min(Self::FromConstant)
             }
-            Kind::Graph(_, body) if is_connected => {
+            ItemKind::Graph(_, body) if is_connected => {
                 Self::of_group(body, bound).clamp(Self::FromObject, Self::Walk)
             }
-            Kind::Graph(_, body) => Self::of_group(body, bound).max(Self::Scan),
-            Kind::Distinct(_) if item.outline.scope.is_subset(bound) => Self::None,
-            Kind::Group(body) | Kind::Distinct(body) if is_connected => {
+            ItemKind::Graph(_, body) => Self::of_group(body, bound).max(Self::Scan),
+            ItemKind::Distinct(_) if item.outline.scope.is_subset(bound) => Self::None,
+            ItemKind::Group(body) | ItemKind::Distinct(body) if is_connected => {
                 Self::of_group(body, bound).min(Self::Walk)
             }
-            Kind::Group(body) | Kind::Distinct(body) => Self::of_group(body, bound),
-            Kind::Slice(_) | Kind::Aggregate(_) if is_connected => Self::FromObject,
-            Kind::Slice(_) => Self::FromConstant,
-            Kind::Aggregate(aggregate) if aggregate.keys.is_empty() => Self::FromConstant,
-            Kind::Aggregate(_) => Self::Scan,
+            ItemKind::Group(body) | ItemKind::Distinct(body) => Self::of_group(body, bound),
+            ItemKind::Slice(_) | ItemKind::Aggregate(_) if is_connected => Self::FromObject,
+            ItemKind::Slice(_) => Self::FromConstant,
+            ItemKind::Aggregate(aggregate) if aggregate.keys.is_empty() => Self::FromConstant,
+            ItemKind::Aggregate(_) => Self::Scan,
         }
     }
 
@@ -78,7 +79,7 @@ pub(super) fn next(items: &[Item], bound: &VarSet) -> Option<usize> {
         // A branch that shares nothing must not make the whole union wait.
         growth if item.outline.scope.meets(bound) => growth.min(Growth::Walk),
         Growth::None
-            if matches!(*item.kind, Kind::Group(_) | Kind::Distinct(_) | Kind::Union(_))
+            if matches!(*item.kind, ItemKind::Group(_) | ItemKind::Distinct(_) | ItemKind::Union(_))
                 && !item.outline.scope.is_empty() =>
         {
             Growth::FromConstant

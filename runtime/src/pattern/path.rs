@@ -8,12 +8,12 @@ use crate::graph::Probe;
 use crate::term::{Dictionary, TermId, Triple};
 
 /// It starts in state 0.
-pub(super) struct Automaton {
-    pub(super) states: Vec<State>,
+pub(super) struct PathAutomaton {
+    pub(super) states: Vec<PathState>,
 }
 
 #[derive(Clone, Default)]
-pub(super) struct State {
+pub(super) struct PathState {
     pub(super) moves: Vec<Move>,
     pub(super) accepts: bool,
 }
@@ -29,11 +29,12 @@ pub(super) struct Move {
     pub(super) state: u32,
 }
 
-impl Automaton {
+impl PathAutomaton {
     pub(super) fn new(path: &Path, direction: Direction, terms: &mut Dictionary) -> Self {
-        let mut builder = Builder { moves: vec![Vec::new(); 2], also: vec![Vec::new(); 2], terms };
+        let mut builder =
+            PathAutomatonBuilder { moves: vec![Vec::new(); 2], also: vec![Vec::new(); 2], terms };
         builder.add(path, direction, [0, 1]);
-        let mut states = vec![State::default(); builder.moves.len()];
+        let mut states = vec![PathState::default(); builder.moves.len()];
         let entered: FxHashSet<u32> =
             builder.moves.iter().flatten().map(|own| own.state).chain([0]).collect();
         for number in entered {
@@ -72,14 +73,14 @@ pub(super) fn stays_anywhere(path: &Path) -> bool {
     }
 }
 
-struct Builder<'a> {
+struct PathAutomatonBuilder<'a> {
     moves: Vec<Vec<Move>>,
     /// For each state, those that a node in it is in too.
     also: Vec<Vec<u32>>,
     terms: &'a mut Dictionary,
 }
 
-impl Builder<'_> {
+impl PathAutomatonBuilder<'_> {
     /// Adds no way into `start`, and none out of `end`.
     fn add(&mut self, path: &Path, direction: Direction, [start, end]: [u32; 2]) {
         let is_forward = direction == Direction::Forward;

@@ -6,7 +6,7 @@ use ldql_sparql::{Var, VarSet};
 
 use super::dataset::{DefaultGraph, Range};
 use super::path::stays_anywhere;
-use super::tree::{Group, Item, Kind, Place};
+use super::tree::{Group, Item, ItemKind, PatternTerm};
 use crate::graph::Probe;
 use crate::term::TermId;
 
@@ -21,7 +21,7 @@ impl Candidates {
     pub(super) fn of(variable: Var, item: &Item, substituted: &VarSet) -> Option<Self> {
         match &*item.kind {
             _ if !item.outline.strong.contains(variable) => None,
-            Kind::Values(rows) => {
+            ItemKind::Values(rows) => {
                 let cells = rows.iter().flatten().filter(|(own, _)| *own == variable);
                 Some(Self::Listed(cells.map(|(_, term)| *term).collect()))
             }
@@ -73,22 +73,23 @@ pub(super) fn places_of(variable: Var, group: &Group, substituted: &VarSet) -> O
 fn places_in(variable: Var, item: &Item, substituted: &VarSet) -> Option<Vec<(usize, Probe)>> {
     let within = |group| places_of(variable, group, substituted);
     match &*item.kind {
-        Kind::Triple(places) => {
-            let probe = places.map(|place| if let Place::Term(term) = place { Some(term) } else { None });
-            Some(vec![(places.iter().position(|place| *place == Place::Variable(variable))?, probe)])
+        ItemKind::Triple(places) => {
+            let probe =
+                places.map(|place| if let PatternTerm::Term(term) = place { Some(term) } else { None });
+            Some(vec![(places.iter().position(|place| *place == PatternTerm::Variable(variable))?, probe)])
         }
-        Kind::Closure(ends, path)
+        ItemKind::Closure(ends, path)
             if !stays_anywhere(path)
                 || ends.iter().all(|end| end.variable().is_some_and(|own| !substituted.contains(own))) =>
         {
             Some(vec![(0, [None; 3]), (2, [None; 3])])
         }
-        Kind::Union(branches) => {
+        ItemKind::Union(branches) => {
             branches.iter().map(within).collect::<Option<Vec<_>>>().map(|all| all.concat())
         }
-        Kind::Group(body) | Kind::Distinct(body) => within(body),
-        Kind::Slice(slice) => within(&slice.body),
-        Kind::Aggregate(aggregate) => within(&aggregate.body),
+        ItemKind::Group(body) | ItemKind::Distinct(body) => within(body),
+        ItemKind::Slice(slice) => within(&slice.body),
+        ItemKind::Aggregate(aggregate) => within(&aggregate.body),
         _ => None,
     }
 }

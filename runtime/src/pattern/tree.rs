@@ -39,29 +39,29 @@ pub(super) enum Reads {
     #[default]
     Nothing,
     /// Each solution depends only on the graph that has this name in it.
-    Graph(Place),
+    Graph(PatternTerm),
     More,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Place {
+pub(super) enum PatternTerm {
     Term(TermId),
     Variable(Var),
 }
 
 #[derive(Clone)]
 pub(super) struct Item {
-    pub(super) kind: Rc<Kind>,
+    pub(super) kind: Rc<ItemKind>,
     pub(super) outline: Outline,
 }
 
-pub(super) enum Kind {
-    Triple([Place; 3]),
+pub(super) enum ItemKind {
+    Triple([PatternTerm; 3]),
     /// A path under `*`, `+` or `?`, between its two ends.
-    Closure([Place; 2], PropertyPathExpression),
+    Closure([PatternTerm; 2], PropertyPathExpression),
     Values(Vec<Vec<(Var, TermId)>>),
     Union(Vec<Group>),
-    Graph(Place, Group),
+    Graph(PatternTerm, Group),
     /// A group whose `after` cannot wait until it is joined with its neighbours.
     Group(Group),
     /// The solutions of a group that differ in the item's scope.
@@ -94,7 +94,7 @@ pub(super) struct Aggregate {
 pub(super) enum After {
     Filter(Computed),
     Bind(Var, Computed),
-    Lateral(Rc<Lateral>),
+    Lateral(Rc<LateralJoin>),
 }
 
 /// An expression without `EXISTS`, and the variables that it reads.
@@ -105,7 +105,7 @@ pub(super) struct Computed {
 }
 
 /// Matches a group for each solution. A match has to pass `conditions` together with that solution.
-pub(super) struct Lateral {
+pub(super) struct LateralJoin {
     pub(super) mode: Mode,
     pub(super) right: Group,
     pub(super) conditions: Vec<Computed>,
@@ -160,7 +160,7 @@ impl Group {
 
     /// This group as the only item of another.
     pub(super) fn enclosed(self) -> Self {
-        Item::new(self.outline.clone(), Kind::Group(self)).into()
+        Item::new(self.outline.clone(), ItemKind::Group(self)).into()
     }
 
     /// Adds what is done last.
@@ -168,7 +168,7 @@ impl Group {
         let mut more = after.outline();
         self.exposed = &self.exposed | &(&more.mentioned - &self.outline.strong);
         // Without its name, such a part would look at all graphs.
-        if matches!(more.reads, Reads::Graph(Place::Variable(name)) if self.exposed.contains(name)) {
+        if matches!(more.reads, Reads::Graph(PatternTerm::Variable(name)) if self.exposed.contains(name)) {
             more.reads = Reads::More;
         }
         self.outline.join(&more);
@@ -184,8 +184,8 @@ impl Group {
     /// Whether no two of its solutions agree on all of its scope.
     pub(super) fn gives_a_set(&self) -> bool {
         let is_set = |item: &Item| match &*item.kind {
-            Kind::Triple(_) | Kind::Closure(..) => true,
-            Kind::Graph(_, body) | Kind::Group(body) => {
+            ItemKind::Triple(_) | ItemKind::Closure(..) => true,
+            ItemKind::Graph(_, body) | ItemKind::Group(body) => {
                 body.gives_a_set() && body.outline.scope == body.outline.strong
             }
             _ => false,
@@ -214,30 +214,30 @@ impl FromIterator<Item> for Group {
 }
 
 impl Item {
-    pub(super) fn new(outline: Outline, kind: Kind) -> Self {
+    pub(super) fn new(outline: Outline, kind: ItemKind) -> Self {
         Self { kind: Rc::new(kind), outline }
     }
 
-    pub(super) fn triple(places: [Place; 3]) -> Self {
-        Self::new(Outline::of_places(&places), Kind::Triple(places))
+    pub(super) fn triple(places: [PatternTerm; 3]) -> Self {
+        Self::new(Outline::of_places(&places), ItemKind::Triple(places))
     }
 
     pub(super) fn union(branches: Vec<Group>) -> Self {
         let mut outline = Outline::default();
         branches.iter().for_each(|branch| outline.join(&branch.outline));
         outline.strong = branches.iter().fold(outline.strong, |all, branch| &all & &branch.outline.strong);
-        Self::new(outline, Kind::Union(branches))
+        Self::new(outline, ItemKind::Union(branches))
     }
 
     /// Nobody else may mention the variables of `body` that are not `kept`.
     pub(super) fn distinct(body: Group, kept: &VarSet) -> Self {
-        Self::new(body.outline.only(kept), Kind::Distinct(body))
+        Self::new(body.outline.only(kept), ItemKind::Distinct(body))
     }
 }
 
 impl Outline {
     /// For a match in the active graph.
-    pub(super) fn of_places(places: &[Place]) -> Self {
+    pub(super) fn of_places(places: &[PatternTerm]) -> Self {
         let scope: VarSet = places.iter().filter_map(|place| place.variable()).collect();
         Self { reads: Reads::More, ..Self::binding(scope) }
     }
@@ -272,7 +272,7 @@ impl Outline {
 
     /// For what counts or ranks the solutions from all graphs together.
     pub(super) fn over_all_graphs(self) -> Self {
-        let is_variable = matches!(self.reads, Reads::Graph(Place::Variable(_)));
+        let is_variable = matches!(self.reads, Reads::Graph(PatternTerm::Variable(_)));
         Self { reads: if is_variable { Reads::More } else { self.reads }, ..self }
     }
 }
@@ -314,7 +314,7 @@ impl Computed {
     }
 }
 
-impl Place {
+impl PatternTerm {
     pub(super) fn variable(self) -> Option<Var> {
         if let Self::Variable(variable) = self { Some(variable) } else { None }
     }

@@ -7,7 +7,7 @@ use ldql_sparql::{Expression, Var, Variables};
 use ldql_values::{Blame, Fault, Formula, Value};
 use spargebra::algebra::Expression as Tree;
 
-use super::Context;
+use super::RunContext;
 use crate::report::{Hint, RunError};
 use crate::table::{Flow, Row, Sink, Stop};
 use crate::term::TermId;
@@ -31,7 +31,7 @@ impl Evaluator {
     pub(crate) fn with_value<T>(
         &self,
         row: &Row,
-        context: &Context,
+        context: &RunContext,
         read: impl FnOnce(Option<&Value<'_>>) -> T,
     ) -> Result<T, Stop> {
         let terms = context.terms.borrow();
@@ -41,7 +41,7 @@ impl Evaluator {
     }
 
     /// Its value for a row, as a term of the run.
-    pub(crate) fn term(&self, row: &Row, context: &Context) -> Result<Option<TermId>, Stop> {
+    pub(crate) fn term(&self, row: &Row, context: &RunContext) -> Result<Option<TermId>, Stop> {
         if self.is_variable {
             return Ok(row[self.places[0]]);
         }
@@ -50,7 +50,7 @@ impl Evaluator {
     }
 }
 
-impl Context {
+impl RunContext {
     /// Nothing for SPARQL's error. A value that is past a limit ends the run.
     pub(super) fn defined<T>(&self, outcome: Result<T, Fault>) -> Result<Option<T>, Stop> {
         match outcome {
@@ -64,19 +64,19 @@ impl Context {
 /// The expression of a `FILTER`.
 pub(crate) struct Condition {
     evaluator: Evaluator,
-    record: Rc<Record>,
+    record: Rc<ConditionRecord>,
 }
 
 /// What a condition has done so far, for the note on an empty answer.
-pub(super) struct Record {
+pub(super) struct ConditionRecord {
     expression: Expression,
     has_passed: Cell<bool>,
     first_error: OnceCell<Option<Blame>>,
 }
 
 impl Condition {
-    pub(crate) fn new(expression: &Expression, names: &mut Variables, context: &Context) -> Self {
-        let record = Rc::new(Record {
+    pub(crate) fn new(expression: &Expression, names: &mut Variables, context: &RunContext) -> Self {
+        let record = Rc::new(ConditionRecord {
             expression: expression.clone(),
             has_passed: Cell::new(false),
             first_error: OnceCell::new(),
@@ -90,7 +90,7 @@ impl Condition {
         &self.evaluator.places
     }
 
-    pub(crate) fn passes(&self, row: &Row, context: &Context) -> Result<bool, Stop> {
+    pub(crate) fn passes(&self, row: &Row, context: &RunContext) -> Result<bool, Stop> {
         let truth = self.evaluator.with_value(row, context, |value| value?.truth().ok())?;
         match truth {
             Some(true) => self.record.has_passed.set(true),
@@ -105,7 +105,7 @@ impl Condition {
     }
 }
 
-impl Record {
+impl ConditionRecord {
     pub(super) fn failure(&self) -> Option<Hint> {
         let blame = self.first_error.get()?.clone().filter(|_| !self.has_passed.get())?;
         Some(Hint::FailedFilter(self.expression.clone(), blame))
@@ -122,7 +122,7 @@ impl Bindings {
     }
 
     /// Gives `row` with each value in the place of its variable, where there is a value.
-    pub(crate) fn extend(&self, row: &Row, context: &Context, out: Sink<'_>) -> Flow {
+    pub(crate) fn extend(&self, row: &Row, context: &RunContext, out: Sink<'_>) -> Flow {
         if self.0.is_empty() {
             return out(row);
         }

@@ -5,20 +5,20 @@ use ldql_values::{Accumulator, Value};
 use rustc_hash::FxHashSet;
 use spargebra::algebra::{AggregateExpression, AggregateFunction};
 
-use super::{Aggregated, Context, Evaluator};
+use super::{Aggregated, Evaluator, RunContext};
 use crate::memory::Charge;
 use crate::table::{Flow, Layout, Row, Sink, Table};
 use crate::term::TermId;
 
 /// What to group by, and what to compute for each group.
-pub(crate) struct Grouping {
+pub(crate) struct Aggregation {
     keys: Layout,
-    aggregates: Vec<Aggregate>,
+    aggregates: Vec<AggregateCall>,
     /// Present if `COUNT(DISTINCT *)` has to tell solutions apart.
     solutions: Option<Layout>,
 }
 
-struct Aggregate {
+struct AggregateCall {
     variable: Var,
     function: AggregateFunction,
     /// Nothing for `COUNT(*)`.
@@ -26,7 +26,7 @@ struct Aggregate {
     is_distinct: bool,
 }
 
-impl Grouping {
+impl Aggregation {
     /// `solution` holds the variables that make two rows different solutions, unless all rows are.
     pub(crate) fn new<'a>(
         keys: &VarSet,
@@ -35,13 +35,13 @@ impl Grouping {
         names: &mut Variables,
     ) -> Self {
         let aggregate = |(variable, aggregate): (Var, &AggregateExpression)| match aggregate {
-            AggregateExpression::CountSolutions { distinct } => Aggregate {
+            AggregateExpression::CountSolutions { distinct } => AggregateCall {
                 variable,
                 function: AggregateFunction::Count,
                 operand: None,
                 is_distinct: *distinct && solution.is_some(),
             },
-            AggregateExpression::FunctionCall { name, expr, distinct } => Aggregate {
+            AggregateExpression::FunctionCall { name, expr, distinct } => AggregateCall {
                 variable,
                 function: name.clone(),
                 operand: Some(Evaluator::new(expr, names)),
@@ -57,7 +57,7 @@ impl Grouping {
 
 /// The groups of the rows so far.
 pub(crate) struct Groups<'a> {
-    grouping: &'a Grouping,
+    grouping: &'a Aggregation,
     keys: Table,
     /// Those of the first group, then those of the second, and so on.
     accumulators: Vec<Accumulator>,
@@ -68,7 +68,7 @@ pub(crate) struct Groups<'a> {
 }
 
 impl<'a> Groups<'a> {
-    pub(crate) fn new(grouping: &'a Grouping) -> Self {
+    pub(crate) fn new(grouping: &'a Aggregation) -> Self {
         Self {
             grouping,
             keys: Table::new(&grouping.keys),
@@ -79,7 +79,7 @@ impl<'a> Groups<'a> {
         }
     }
 
-    pub(crate) fn add(&mut self, row: &Row, context: &Context) -> Flow {
+    pub(crate) fn add(&mut self, row: &Row, context: &RunContext) -> Flow {
         let first = self.group_of(row) * self.grouping.aggregates.len();
         let is_new = self.solutions.as_mut().is_none_or(|solutions| solutions.insert(row));
         for (aggregate, number) in self.grouping.aggregates.iter().zip(first..) {
@@ -103,7 +103,7 @@ impl<'a> Groups<'a> {
     }
 
     /// Gives a row for each group, which extends `base`. Without keys there is one even for no rows.
-    pub(crate) fn finish(mut self, base: &Row, context: &Context, out: Sink<'_>) -> Flow {
+    pub(crate) fn finish(mut self, base: &Row, context: &RunContext, out: Sink<'_>) -> Flow {
         if self.grouping.keys.key().is_empty() {
             let own = if self.keys.len() == 0 { Aggregated::NoRows } else { Aggregated::Rows };
             context.aggregated.update(|most| most.max(own));

@@ -12,7 +12,7 @@ use rustc_hash::FxBuildHasher;
 use smallvec::{SmallVec, smallvec};
 use spargebra::algebra::Expression as Tree;
 
-use super::{Context, Evaluator};
+use super::{Evaluator, RunContext};
 use crate::relation::Tag;
 use crate::table::{Row, Stop};
 
@@ -84,7 +84,7 @@ impl Keys {
         side: Side,
         row: &Row,
         group: u32,
-        context: &Context,
+        context: &RunContext,
     ) -> Result<SmallVec<[Tag; 2]>, Stop> {
         let mut tags: SmallVec<[Tag; 2]> = smallvec![Tag { group, key: 0 }];
         for operands in &self.0 {

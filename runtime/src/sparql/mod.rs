@@ -13,18 +13,18 @@ use std::sync::atomic::Ordering::Relaxed;
 use ldql_values::Session;
 
 pub(crate) use evaluator::{Bindings, Condition, Evaluator};
-pub(crate) use groups::{Grouping, Groups};
+pub(crate) use groups::{Aggregation, Groups};
 pub(crate) use keys::{Equality, Keys};
-pub(crate) use sorter::{Place, SortOrder, Sorter};
+pub(crate) use sorter::{DirectedKey, SortOrder, Sorter};
 
-use self::evaluator::Record;
+use self::evaluator::ConditionRecord;
 use crate::memory;
 use crate::report::{Hint, Progress, RunError};
 use crate::table::{Flow, Stop};
 use crate::term::Dictionary;
 
 /// What all evaluation in one run shares.
-pub(crate) struct Context {
+pub(crate) struct RunContext {
     pub(crate) terms: RefCell<Dictionary>,
     /// Why evaluation had to stop, if it had to.
     pub(crate) fault: RefCell<Option<RunError>>,
@@ -33,7 +33,7 @@ pub(crate) struct Context {
     pub(crate) steps_left: Cell<u64>,
     progress: Arc<Progress>,
     session: Session,
-    records: RefCell<Vec<Rc<Record>>>,
+    records: RefCell<Vec<Rc<ConditionRecord>>>,
 }
 
 /// The most that any aggregate without `GROUP BY` has been over.
@@ -45,7 +45,7 @@ pub(crate) enum Aggregated {
     Rows,
 }
 
-impl Context {
+impl RunContext {
     pub(crate) fn new(base: Option<&str>, progress: Arc<Progress>, max_steps: u64) -> Self {
         // An expression can hold several strings at once, which nothing else counts.
         ldql_values::limit_strings((progress.budget.memory().most() / 16).max(1 << 16));

@@ -18,15 +18,15 @@ pub(crate) struct Exchanges {
     http: Http,
     files: Arc<Files>,
     robots: Option<Robots>,
-    answers: Mutex<Answers>,
+    answers: Mutex<KeptResponses>,
     room: Room,
 }
 
 #[derive(Default)]
-struct Answers {
+struct KeptResponses {
     kept: HashMap<(Purpose, String), Arc<OnceCell<Fetched>>>,
     /// By hash, the answers that are used and forgotten. A collision only ends a look ahead.
-    used: HashMap<u64, Kind>,
+    used: HashMap<u64, Remembered>,
     hasher: RandomState,
 }
 
@@ -34,7 +34,7 @@ struct Answers {
 pub(crate) enum End {
     At(Url, Fetched),
     /// At an answer that is used already.
-    Used(Url, Kind),
+    Used(Url, Remembered),
     Loop,
     /// Further than can be seen.
     Unknown,
@@ -42,12 +42,12 @@ pub(crate) enum End {
 
 /// What is remembered of an answer.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Kind {
+pub(crate) enum Remembered {
     Page,
     Other,
 }
 
-impl Kind {
+impl Remembered {
     pub(crate) fn of(fetched: &Fetched) -> Self {
         if matches!(fetched, Fetched::Body(body) if body.is_labelled_page()) {
             Self::Page
@@ -82,7 +82,7 @@ impl Exchanges {
     }
 
     /// Forgets the body of a document, which the run asks for only once.
-    pub(crate) fn forget(&self, purpose: Purpose, url: &Url, kind: Kind) {
+    pub(crate) fn forget(&self, purpose: Purpose, url: &Url, kind: Remembered) {
         let mut answers = locked(&self.answers);
         let hash = answers.hasher.hash_one((purpose, url.as_str()));
         answers.kept.remove(&(purpose, url.as_str().to_owned()));
@@ -92,7 +92,7 @@ impl Exchanges {
     /// Lets a body that was asked for in another way be the answer when the run comes to its URL,
     /// unless that has an answer of its own. Returns the URL.
     pub(crate) fn adopt(&self, url: &Url, body: Arc<Body>) -> String {
-        self.forget(Purpose::Turtle, url, Kind::Other);
+        self.forget(Purpose::Turtle, url, Remembered::Other);
         if self.used(Purpose::Document, url).is_none() {
             let key = (Purpose::Document, url.to_string());
             locked(&self.answers).kept.entry(key).or_insert_with(|| Arc::new(Fetched::Body(body).into()));
@@ -139,7 +139,7 @@ impl Exchanges {
         fetched
     }
 
-    fn used(&self, purpose: Purpose, url: &Url) -> Option<Kind> {
+    fn used(&self, purpose: Purpose, url: &Url) -> Option<Remembered> {
         let answers = locked(&self.answers);
         answers.used.get(&answers.hasher.hash_one((purpose, url.as_str()))).copied()
     }

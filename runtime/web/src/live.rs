@@ -8,7 +8,7 @@ use tokio::sync::{OnceCell, Semaphore};
 use url::Url;
 
 use crate::basic::basic_credentials;
-use crate::exchanges::{End, Exchanges, Hops, Kind, reachable};
+use crate::exchanges::{End, Exchanges, Hops, Remembered, reachable};
 use crate::files::Files;
 use crate::http::{Ask, Connections, Fetched, Http, Purpose, Redirect, Robots};
 use crate::{Budget, MAX_REDIRECTS, Request, Response, Web, locked, without_password};
@@ -57,11 +57,11 @@ impl LiveWeb {
             End::Loop => {
                 return self.respond(self.exchanges.with_new_cookies(ask, fetched).await, ask, request).await;
             }
-            End::At(_, last) => Kind::of(&last),
+            End::At(_, last) => Remembered::of(&last),
             End::Used(_, kind) => kind,
-            End::Unknown => Kind::Other,
+            End::Unknown => Remembered::Other,
         };
-        if kind == Kind::Page
+        if kind == Remembered::Page
             && redirect.may_be_negotiated()
             && let Some(response) = self.redirected_for_turtle(ask, &redirect.target, request).await
         {
@@ -81,17 +81,17 @@ impl LiveWeb {
         match self.exchanges.look_ahead(ask, fetched, Hops::All).await {
             End::At(url, Fetched::Body(body)) => {
                 if body.is_labelled_page() || glance(&body, url.as_str(), false) == Glance::NoRdf {
-                    self.exchanges.forget(ask.purpose, &url, Kind::Page);
+                    self.exchanges.forget(ask.purpose, &url, Remembered::Page);
                     return None;
                 }
                 if url != *ask.url {
                     return Some(Response::Redirect(self.exchanges.adopt(&url, body)));
                 }
-                self.exchanges.forget(ask.purpose, &url, Kind::Other);
+                self.exchanges.forget(ask.purpose, &url, Remembered::Other);
                 Some(self.respond(Fetched::Body(body), ask, request).await)
                     .filter(|response| matches!(response, Response::Document(_)))
             }
-            End::Used(url, Kind::Other) => Some(Response::Redirect(url.into())),
+            End::Used(url, Remembered::Other) => Some(Response::Redirect(url.into())),
             _ => None,
         }
     }
@@ -129,7 +129,7 @@ impl LiveWeb {
             let fetched = self.exchanges.fetch_anew(ask).await;
             let (url, body) = match self.exchanges.look_ahead(ask, fetched.clone(), Hops::All).await {
                 End::At(url, Fetched::Body(body)) => (url, body),
-                End::Used(url, Kind::Other) => return Some(Response::Redirect(url.into())),
+                End::Used(url, Remembered::Other) => return Some(Response::Redirect(url.into())),
                 _ => return None,
             };
             let is_direct = url == *ask.url;
@@ -237,10 +237,10 @@ impl Web for LiveWeb {
             let hops = if is_new && redirect.may_be_negotiated() { Hops::All } else { Hops::Known };
             return Box::pin(self.redirected(ask, redirect, &request, hops)).await;
         }
-        let kind = Kind::of(&fetched);
+        let kind = Remembered::of(&fetched);
         self.exchanges.forget(ask.purpose, &url, kind);
         match self.respond(fetched, ask, &request).await {
-            dead @ Response::Dead(_) if kind == Kind::Page => {
+            dead @ Response::Dead(_) if kind == Remembered::Page => {
                 Box::pin(self.try_short_accept(ask, &request)).await.unwrap_or(dead)
             }
             response => response,

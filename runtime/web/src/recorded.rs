@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
-use ldql_read::{DocumentBuilder, Graph, Memory, Room};
+use ldql_read::{DocumentBuilder, GraphLabel, Memory, Room};
 use oxrdf::{NamedOrBlankNodeRef, TermRef, TripleRef};
 use percent_encoding::percent_decode_str;
 
@@ -92,9 +92,9 @@ impl RecordedWeb {
         let mut file = WebFile::default();
         ldql_read::read_dataset(&bytes, base.unwrap_or_default(), |triple, graph| {
             match graph {
-                Graph::Named(name) => file.document(name)?.add(triple, &Predicates::All),
-                Graph::Blank => return Err("a graph is named by a blank node, not by a URL".to_owned()),
-                Graph::Default => file.add_fact(triple)?,
+                GraphLabel::Named(name) => file.document(name)?.add(triple, &Predicates::All),
+                GraphLabel::Blank => return Err("a graph is named by a blank node, not by a URL".to_owned()),
+                GraphLabel::Default => file.add_fact(triple)?,
             }
             Ok(())
         })?;

@@ -9,13 +9,17 @@ use oxrdf::{Literal, Variable};
 use spargebra::algebra::{GraphPattern, PropertyPathExpression as Property};
 use spargebra::term::TermPattern;
 
-use crate::front::{Fault, Text, closure};
+use crate::front::{FrontError, QueryText, closure};
 
 /// Gives blank nodes and the joints of sequences variables, and splits triple patterns and paths up.
 ///
 /// If solutions are `counted`, it also tags the branches of unions. Then no two solutions that SPARQL
 /// counts apart are equal.
-pub(super) fn flatten(pattern: &mut GraphPattern, is_counted: bool, text: &Text<'_>) -> Result<(), Fault> {
+pub(super) fn flatten(
+    pattern: &mut GraphPattern,
+    is_counted: bool,
+    text: &QueryText<'_>,
+) -> Result<(), FrontError> {
     let mut variables = HashMap::new();
     let mut outcome = Ok(());
     let mut named = |term: &TermPattern| match term {
@@ -61,8 +65,8 @@ fn split(
     subject: TermPattern,
     path: &Property,
     object: TermPattern,
-    text: &Text<'_>,
-) -> Result<GraphPattern, Fault> {
+    text: &QueryText<'_>,
+) -> Result<GraphPattern, FrontError> {
     Ok(match path {
         Property::NamedNode(predicate) => build::triple(subject, predicate.clone(), object),
         Property::Reverse(inner) => split(object, inner, subject, text)?,
@@ -86,18 +90,18 @@ fn split(
 }
 
 /// The refusal for a subject that nothing binds.
-pub(super) fn unsupplied(variable: &Variable, text: &Text<'_>) -> Fault {
+pub(super) fn unsupplied(variable: &Variable, text: &QueryText<'_>) -> FrontError {
     let stuck = Stuck {
         variable: variable.clone(),
         seed: place_of(variable, text),
         cause: Cause::NeverBound,
         culprit: None,
     };
-    Fault::Refusal(Refusal::Unsafe(vec![stuck]))
+    FrontError::Refusal(Refusal::Unsafe(vec![stuck]))
 }
 
 /// Where to point for a variable. One that stands for a joint or a blank node has no place of its own.
-pub(super) fn place_of(variable: &Variable, text: &Text<'_>) -> ldql_sparql::Span {
+pub(super) fn place_of(variable: &Variable, text: &QueryText<'_>) -> ldql_sparql::Span {
     let written = text.first_mention(variable).map(|_| variable.to_string());
     let opening = text.lexemes.iter().position(|lexeme| lexeme.is(text.source, "{")).unwrap_or(0);
     let in_pattern =
@@ -140,7 +144,7 @@ pub(super) fn conjuncts(pattern: &GraphPattern) -> Vec<&GraphPattern> {
 }
 
 /// Refuses what has no context-based meaning.
-pub(super) fn check_constructs(text: &Text<'_>) -> Result<(), SyntaxError> {
+pub(super) fn check_constructs(text: &QueryText<'_>) -> Result<(), SyntaxError> {
     let refuse = |span, name: &str| {
         let error =
             SyntaxError::new(span, format!("{name} cannot be translated under context-based semantics"));

@@ -14,14 +14,14 @@ use spargebra::algebra::{Expression as Value, GraphPattern, PropertyPathExpressi
 use spargebra::term::TermPattern;
 
 use self::flatten::{check_constructs, conjuncts, flatten, needs, place_of, unsupplied};
-use super::{Fault, Lowered, Text, closure, sparql};
+use super::{FrontError, Lowered, QueryText, closure, sparql};
 
 /// The most operators in a query that is written twice to make a path cheaper.
 const MAX_COPIED: usize = 8;
 
 type Names = IndexSet<Variable>;
 
-pub(super) fn lower(text: &Text<'_>) -> Result<Lowered, Fault> {
+pub(super) fn lower(text: &QueryText<'_>) -> Result<Lowered, FrontError> {
     let sparql::Parsed { form, select, mut body, .. } = sparql::parse(text)?;
     if let Some(span) = text.keyword(&["FROM"]) {
         let error = SyntaxError::new(span, "FROM has no meaning under context-based semantics");
@@ -38,7 +38,7 @@ pub(super) fn lower(text: &Text<'_>) -> Result<Lowered, Fault> {
     let warnings = sparql::unbound_columns(&select, &body, text);
     let written = in_scope(&body);
     flatten(&mut body, select.count_solutions(), text)?;
-    let mut query = Translator { text, context: text.fresh("context") }.pattern(&body, &[])?;
+    let mut query = ContextTranslator { text, context: text.fresh("context") }.pattern(&body, &[])?;
     // Only a SELECT has a way of its own to leave out the variables that the translation adds.
     if form != ldql_plan::tree::Form::Select && !query.in_scope().is_subset(&written) {
         query = query.project(written);
@@ -50,14 +50,14 @@ pub(super) fn lower(text: &Text<'_>) -> Result<Lowered, Fault> {
 #[derive(Clone, Copy)]
 struct Supplier<'a>(&'a Query, &'a Names);
 
-struct Translator<'a> {
-    text: &'a Text<'a>,
+struct ContextTranslator<'a> {
+    text: &'a QueryText<'a>,
     context: Variable,
 }
 
-impl Translator<'_> {
+impl ContextTranslator<'_> {
     /// The solutions of `pattern`, or at least those that can join with `suppliers`.
-    fn pattern(&self, pattern: &GraphPattern, suppliers: &[Supplier<'_>]) -> Result<Query, Fault> {
+    fn pattern(&self, pattern: &GraphPattern, suppliers: &[Supplier<'_>]) -> Result<Query, FrontError> {
         Ok(match pattern {
             GraphPattern::Bgp { patterns } if !patterns.is_empty() => {
                 self.seeded(&patterns[0].subject, self.matching(pattern))
@@ -118,7 +118,7 @@ impl Translator<'_> {
     }
 
     /// Joins in an order that supplies each subject first, since a zero-length path copies its subject.
-    fn join(&self, parts: Vec<&GraphPattern>, suppliers: &[Supplier<'_>]) -> Result<Query, Fault> {
+    fn join(&self, parts: Vec<&GraphPattern>, suppliers: &[Supplier<'_>]) -> Result<Query, FrontError> {
         let mut parts: Vec<_> = parts.into_iter().map(|part| (part, needs(part))).collect();
         let mut joined = None::<Query>;
         let mut bound = Names::new();
@@ -160,7 +160,7 @@ impl Translator<'_> {
         subject: &Variable,
         path: &Property,
         object: &TermPattern,
-    ) -> Result<Query, Fault> {
+    ) -> Result<Query, FrontError> {
         let mut columns = left.in_scope();
         // A `left` without solutions can bind the subject and still not have it in scope. The `SEED` does.
         columns.insert(subject.clone());
@@ -200,7 +200,7 @@ impl Translator<'_> {
         right: &GraphPattern,
         condition: Option<&Value>,
         suppliers: &[Supplier<'_>],
-    ) -> Result<Query, Fault> {
+    ) -> Result<Query, FrontError> {
         let mut required = self.pattern(left, suppliers)?;
         let mut bound = strongly_bound(left);
         // Only the left side supplies the right: a value from outside must not decide whether there is a match.
@@ -240,7 +240,7 @@ impl Translator<'_> {
 fn values_of(
     variables: impl IntoIterator<Item = Variable>,
     suppliers: &[Supplier<'_>],
-) -> Result<Query, Fault> {
+) -> Result<Query, FrontError> {
     ldql_planner::TooLarge::check(suppliers.iter().map(|Supplier(query, _)| query.size()).sum())?;
     let copy = |Supplier(query, binds): &Supplier<'_>| {
         if suppliers.len() == 1 {

@@ -8,10 +8,10 @@ use oxrdf::{NamedNode, Variable};
 use spargebra::algebra::{Expression, GraphPattern};
 use spargebra::term::{GroundTerm, TermPattern};
 
-use super::{Reach, Start};
+use super::{DocumentsRead, LookupStart};
 
 #[derive(Clone, Default)]
-pub(super) struct Known {
+pub(super) struct KnownValues {
     /// Has every solution of those parts, and perhaps more.
     pub(super) pattern: GraphPattern,
     bound: IndexSet<Variable>,
@@ -20,12 +20,12 @@ pub(super) struct Known {
     /// The variables whose values the query lists.
     pub(super) listed: HashMap<Variable, Vec<NamedNode>>,
     /// What has been asked for already, with its round.
-    pub(super) read: HashMap<(TermPattern, Reach), usize>,
+    pub(super) read: HashMap<(TermPattern, DocumentsRead), usize>,
     /// For a variable that is searched for in pods: whose pods.
-    pub(super) owners: HashMap<Variable, Vec<Start>>,
+    pub(super) owners: HashMap<Variable, Vec<LookupStart>>,
 }
 
-impl Known {
+impl KnownValues {
     pub(super) fn has(&self, term: &TermPattern) -> bool {
         !matches!(term, TermPattern::Variable(variable) if !self.bound.contains(variable))
     }
@@ -52,7 +52,7 @@ impl Known {
     /// such things, each with a `rdfs:seeAlso` to something else.
     pub(super) fn needs_only_its_document(&self, term: &TermPattern) -> bool {
         matches!(term, TermPattern::Variable(own) if self.bound.contains(own) && self.owners.contains_key(own))
-            && !self.read.contains_key(&(term.clone(), Reach::Profile))
+            && !self.read.contains_key(&(term.clone(), DocumentsRead::Profile))
     }
 
     pub(super) fn join(&mut self, next: &GraphPattern) {

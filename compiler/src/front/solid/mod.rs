@@ -15,16 +15,16 @@ use ldql_sparql::{Direction, Pattern, Span, build};
 use oxrdf::{NamedNode, Variable};
 use spargebra::algebra::{Expression, Function, GraphPattern, PropertyPathExpression as Property};
 
-use self::steer::Lookups;
+use self::steer::LookupsByStart;
 use super::expand::built_in;
-use super::{Fault, Lowered, Text, sparql};
+use super::{FrontError, Lowered, QueryText, sparql};
 
 /// Every seed leads to all constants, and repeats all rounds. So a few are enough.
 const MAX_DEFAULT_SEEDS: usize = 8;
 
 /// The IRIs that a lookup starts from.
 #[derive(Clone, PartialEq, Eq, Hash)]
-enum Start {
+enum LookupStart {
     Seeds,
     /// The seeds, if none of these IRIs is a WebID with a pod of its own to search.
     SeedsUnlessWebId(Vec<NamedNode>),
@@ -39,7 +39,7 @@ enum Start {
 
 /// The documents that are read for an IRI.
 #[derive(Clone, PartialEq, Eq, Hash)]
-enum Reach {
+enum DocumentsRead {
     Document,
     Profile,
     /// Its own document; and its profile, if that document gives it none of the properties that are wanted.
@@ -50,35 +50,36 @@ enum Reach {
     Closure(Property),
 }
 
-impl Start {
+impl LookupStart {
     fn round(&self) -> usize {
         if let Self::Values { round, .. } = self { *round } else { 0 }
     }
 }
 
-pub(super) fn lower(text: &Text<'_>) -> Result<Lowered, Fault> {
+pub(super) fn lower(text: &QueryText<'_>) -> Result<Lowered, FrontError> {
     let parsed = sparql::parse(text)?;
     let lookups = steer::lookups(&parts::of_query(&parsed.select, &parsed.body, text), text)?;
     let mut rounds = Rounds { document: text.fresh("document"), starts: Vec::new(), text };
     let mut path = first_round(&lookups)?;
-    for round in 1..=lookups.keys().map(Start::round).max().unwrap_or(0) {
+    for round in 1..=lookups.keys().map(LookupStart::round).max().unwrap_or(0) {
         path = rounds.next(path, lookups.iter().filter(|(start, _)| start.round() == round))?;
     }
-    let constants =
-        lookups.keys().filter_map(|start| if let Start::Iri(iri) = start { Some(iri.clone()) } else { None });
-    let most = if lookups.contains_key(&Start::Seeds) { usize::MAX } else { MAX_DEFAULT_SEEDS };
+    let constants = lookups
+        .keys()
+        .filter_map(|start| if let LookupStart::Iri(iri) = start { Some(iri.clone()) } else { None });
+    let most = if lookups.contains_key(&LookupStart::Seeds) { usize::MAX } else { MAX_DEFAULT_SEEDS };
     let lowered = parsed.over(path, constants.take(most).collect(), text);
     Ok(Lowered { query: lowered.query.bounded()?, ..lowered })
 }
 
-fn first_round(lookups: &Lookups) -> Result<LinkPath, Fault> {
+fn first_round(lookups: &LookupsByStart) -> Result<LinkPath, FrontError> {
     let mut paths = vec![Path::Stay];
-    let mut constants = IndexMap::<Vec<&Reach>, Vec<NamedNode>>::new();
+    let mut constants = IndexMap::<Vec<&DocumentsRead>, Vec<NamedNode>>::new();
     for (start, reaches) in lookups {
         match start {
             // Whoever gives a seed means it, so it need not look like a WebID.
-            Start::Seeds => paths.push(reached(reaches, Path::Stay)?),
-            Start::SeedsUnlessWebId(iris) => {
+            LookupStart::Seeds => paths.push(reached(reaches, Path::Stay)?),
+            LookupStart::SeedsUnlessWebId(iris) => {
                 let [here, other] = ["here", "other"].map(build::variable);
                 let none = build::filter(GraphPattern::default(), not_exists(build::selected(&other)));
                 let webids = Path::sequence([listed(iris.clone()), named("webid")?]);
@@ -86,8 +87,8 @@ fn first_round(lookups: &Lookups) -> Result<LinkPath, Fault> {
                     Query::matching(build::selected(&here)).and(Query::follow(webids, none)).step(here);
                 paths.push(Path::sequence([unless, reached(reaches, named("webid")?)?]));
             }
-            Start::Iri(iri) => constants.entry(reaches.iter().collect()).or_default().push(iri.clone()),
-            Start::Values { .. } => {}
+            LookupStart::Iri(iri) => constants.entry(reaches.iter().collect()).or_default().push(iri.clone()),
+            LookupStart::Values { .. } => {}
         }
     }
     for (reaches, iris) in constants {
@@ -97,7 +98,7 @@ fn first_round(lookups: &Lookups) -> Result<LinkPath, Fault> {
 }
 
 struct Rounds<'a> {
-    text: &'a Text<'a>,
+    text: &'a QueryText<'a>,
     document: Variable,
     /// A round has one of these for each different path that it takes from values.
     starts: Vec<Variable>,
@@ -111,11 +112,11 @@ impl Rounds<'_> {
     fn next<'l>(
         &mut self,
         earlier: LinkPath,
-        lookups: impl Iterator<Item = (&'l Start, &'l IndexSet<Reach>)>,
-    ) -> Result<LinkPath, Fault> {
-        let mut by_reach = IndexMap::<Vec<&Reach>, Vec<(&Variable, &GraphPattern)>>::new();
+        lookups: impl Iterator<Item = (&'l LookupStart, &'l IndexSet<DocumentsRead>)>,
+    ) -> Result<LinkPath, FrontError> {
+        let mut by_reach = IndexMap::<Vec<&DocumentsRead>, Vec<(&Variable, &GraphPattern)>>::new();
         for (start, reaches) in lookups {
-            if let Start::Values { variable, pattern, .. } = start {
+            if let LookupStart::Values { variable, pattern, .. } = start {
                 by_reach.entry(reaches.iter().collect()).or_default().push((variable, pattern));
             }
         }
@@ -149,17 +150,20 @@ impl Rounds<'_> {
 }
 
 /// The path to all of `reaches`. `owner` keeps the IRIs whose pods are searched.
-fn reached<'r>(reaches: impl IntoIterator<Item = &'r Reach>, owner: LinkPath) -> Result<LinkPath, Fault> {
+fn reached<'r>(
+    reaches: impl IntoIterator<Item = &'r DocumentsRead>,
+    owner: LinkPath,
+) -> Result<LinkPath, FrontError> {
     let (mut paths, mut holdings) = (Vec::new(), IndexSet::new());
     let (mut is_own_read, mut wanted) = (false, Vec::new());
     for reach in reaches {
         match reach {
-            Reach::Document => is_own_read = true,
-            Reach::Stating(property) => wanted.push(property.clone()),
-            Reach::Profile => paths.push(named("profile")?),
-            Reach::Holdings(classes) if classes.is_empty() => holdings.extend([None]),
-            Reach::Holdings(classes) => holdings.extend(classes.iter().map(Some)),
-            Reach::Closure(path) => paths.push(closure(path)?),
+            DocumentsRead::Document => is_own_read = true,
+            DocumentsRead::Stating(property) => wanted.push(property.clone()),
+            DocumentsRead::Profile => paths.push(named("profile")?),
+            DocumentsRead::Holdings(classes) if classes.is_empty() => holdings.extend([None]),
+            DocumentsRead::Holdings(classes) => holdings.extend(classes.iter().map(Some)),
+            DocumentsRead::Closure(path) => paths.push(closure(path)?),
         }
     }
     if is_own_read || !wanted.is_empty() {
@@ -182,7 +186,7 @@ fn reached<'r>(reaches: impl IntoIterator<Item = &'r Reach>, owner: LinkPath) ->
 }
 
 /// The documents of all that the steps of `path` lead to, taken in any order and any number of times.
-fn closure(path: &Property) -> Result<LinkPath, Fault> {
+fn closure(path: &Property) -> Result<LinkPath, FrontError> {
     fn add_steps(path: &Property, direction: Direction, steps: &mut IndexSet<Property>) {
         match path {
             Property::NamedNode(_) | Property::NegatedPropertySet(_) if direction == Direction::Backward => {
@@ -202,7 +206,7 @@ fn closure(path: &Property) -> Result<LinkPath, Fault> {
     let mut steps = IndexSet::new();
     add_steps(path, Direction::Forward, &mut steps);
     let goes_back = steps.iter().any(|step| matches!(step, Property::Reverse(_)));
-    let reaches = [Some(Reach::Profile), goes_back.then(|| Reach::Holdings(Vec::new()))];
+    let reaches = [Some(DocumentsRead::Profile), goes_back.then(|| DocumentsRead::Holdings(Vec::new()))];
     let documents = reached(reaches.iter().flatten(), named("webid")?)?;
     let any = any_of(steps).unwrap_or_else(|| path.clone());
     let [here, next] = ["here", "next"].map(build::variable);
@@ -230,6 +234,6 @@ fn listed(iris: Vec<NamedNode>) -> LinkPath {
     Query::matching(build::values(&iri, iris)).step(iri)
 }
 
-fn named(name: &str) -> Result<LinkPath, Fault> {
+fn named(name: &str) -> Result<LinkPath, FrontError> {
     built_in(name, Vec::new())
 }

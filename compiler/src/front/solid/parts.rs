@@ -9,15 +9,15 @@ use oxrdf::vocab::rdf;
 use spargebra::algebra::{Expression, GraphPattern, PropertyPathExpression as Property};
 use spargebra::term::{NamedNodePattern, TermPattern};
 
-use crate::front::Text;
+use crate::front::QueryText;
 
-pub(super) struct Part {
-    pub(super) kind: Kind,
+pub(super) struct PatternPart {
+    pub(super) kind: PartKind,
     /// The parts of its group that have to be taken before it.
     pub(super) after: Range<usize>,
 }
 
-pub(super) enum Kind {
+pub(super) enum PartKind {
     Edge(Edge),
     /// `VALUES`, or a filter that says as much.
     Table(GraphPattern),
@@ -25,21 +25,21 @@ pub(super) enum Kind {
     Condition(Expression),
     Bind(Variable, Expression),
     /// A union, a sub-select or a `GRAPH`.
-    Nested(Nested),
+    Nested(NestedParts),
     /// The body of an `OPTIONAL`, with a pattern for what it can add; of a `MINUS` or an `EXISTS`, without.
-    Side(Vec<Part>, Option<GraphPattern>),
+    Side(Vec<PatternPart>, Option<GraphPattern>),
 }
 
 /// A triple pattern, or a property path that does not fall into such.
 pub(super) struct Edge {
     pub(super) subject: TermPattern,
     pub(super) object: TermPattern,
-    pub(super) verb: Verb,
+    pub(super) verb: EdgeLabel,
     pub(super) pattern: GraphPattern,
 }
 
 #[derive(PartialEq)]
-pub(super) enum Verb {
+pub(super) enum EdgeLabel {
     Type,
     /// One triple, from the subject to the object. With its predicates, unless a variable stands for them.
     Step(Option<Property>),
@@ -47,8 +47,8 @@ pub(super) enum Verb {
     Closure(Property),
 }
 
-pub(super) struct Nested {
-    pub(super) branches: Vec<Vec<Part>>,
+pub(super) struct NestedParts {
+    pub(super) branches: Vec<Vec<PatternPart>>,
     /// For a sub-select, the variables that it shares.
     pub(super) shared: Option<Vec<Variable>>,
     pub(super) graph: Option<NamedNodePattern>,
@@ -57,7 +57,7 @@ pub(super) struct Nested {
 }
 
 /// The parts of a whole query.
-pub(super) fn of_query(select: &Modifiers, body: &GraphPattern, text: &Text<'_>) -> Vec<Part> {
+pub(super) fn of_query(select: &Modifiers, body: &GraphPattern, text: &QueryText<'_>) -> Vec<PatternPart> {
     let mut whole = select.clone().apply(body.clone());
     name_blank_nodes(&mut whole, text);
     let trusts_filters = !ldql_sparql::Pattern::new(whole.clone()).is_volatile();
@@ -65,7 +65,7 @@ pub(super) fn of_query(select: &Modifiers, body: &GraphPattern, text: &Text<'_>)
 }
 
 /// A blank node of a pattern is a variable that only one group can mention.
-fn name_blank_nodes(whole: &mut GraphPattern, text: &Text<'_>) {
+fn name_blank_nodes(whole: &mut GraphPattern, text: &QueryText<'_>) {
     let mut names = HashMap::new();
     let mut name = |term: &mut TermPattern| {
         if let TermPattern::BlankNode(node) = term {
@@ -85,13 +85,13 @@ fn name_blank_nodes(whole: &mut GraphPattern, text: &Text<'_>) {
 }
 
 struct Splitter<'a> {
-    text: &'a Text<'a>,
+    text: &'a QueryText<'a>,
     /// False if a filter could decide otherwise the second time, as after `RAND()`.
     trusts_filters: bool,
 }
 
 impl Splitter<'_> {
-    fn select(&self, whole: GraphPattern) -> Vec<Part> {
+    fn select(&self, whole: GraphPattern) -> Vec<PatternPart> {
         let (select, body) = Modifiers::split(whole);
         let mut parts = Vec::new();
         select.values.iter().chain([&body]).for_each(|own| self.add(own, &mut parts));
@@ -102,24 +102,24 @@ impl Splitter<'_> {
         parts
     }
 
-    fn group(&self, pattern: &GraphPattern) -> Vec<Part> {
+    fn group(&self, pattern: &GraphPattern) -> Vec<PatternPart> {
         let mut parts = Vec::new();
         self.add(pattern, &mut parts);
         parts
     }
 
-    fn add(&self, pattern: &GraphPattern, parts: &mut Vec<Part>) {
+    fn add(&self, pattern: &GraphPattern, parts: &mut Vec<PatternPart>) {
         let start = parts.len();
         let nested =
-            |branches| Nested { branches, shared: None, graph: None, pattern: self.widened(pattern) };
+            |branches| NestedParts { branches, shared: None, graph: None, pattern: self.widened(pattern) };
         match pattern {
             GraphPattern::Bgp { patterns } => parts.extend(patterns.iter().map(|triple| {
                 let verb = match &triple.predicate {
-                    NamedNodePattern::NamedNode(iri) if *iri == rdf::TYPE => Verb::Type,
-                    NamedNodePattern::NamedNode(iri) => Verb::Step(Some(iri.clone().into())),
-                    NamedNodePattern::Variable(_) => Verb::Step(None),
+                    NamedNodePattern::NamedNode(iri) if *iri == rdf::TYPE => EdgeLabel::Type,
+                    NamedNodePattern::NamedNode(iri) => EdgeLabel::Step(Some(iri.clone().into())),
+                    NamedNodePattern::Variable(_) => EdgeLabel::Step(None),
                 };
-                Part::free(Kind::Edge(Edge {
+                PatternPart::free(PartKind::Edge(Edge {
                     subject: triple.subject.clone(),
                     object: triple.object.clone(),
                     verb,
@@ -127,7 +127,7 @@ impl Splitter<'_> {
                 }))
             })),
             GraphPattern::Path { subject, path, object } => self.add_path(subject, path, object, parts),
-            GraphPattern::Values { .. } => parts.push(Part::free(Kind::Table(pattern.clone()))),
+            GraphPattern::Values { .. } => parts.push(PatternPart::free(PartKind::Table(pattern.clone()))),
             GraphPattern::Join { left, right } => {
                 [left, right].into_iter().for_each(|own| self.add(own, parts))
             }
@@ -136,11 +136,14 @@ impl Splitter<'_> {
                 let mut side = self.group(right);
                 expression.iter().for_each(|own| self.add_exists(own, 0, &mut side));
                 let adds = build::union(vec![self.widened(right), GraphPattern::default()]);
-                parts.push(Part { kind: Kind::Side(side, Some(adds)), after: start..parts.len() });
+                parts.push(PatternPart { kind: PartKind::Side(side, Some(adds)), after: start..parts.len() });
             }
             GraphPattern::Minus { left, right } => {
                 self.add(left, parts);
-                parts.push(Part { kind: Kind::Side(self.group(right), None), after: start..parts.len() });
+                parts.push(PatternPart {
+                    kind: PartKind::Side(self.group(right), None),
+                    after: start..parts.len(),
+                });
             }
             GraphPattern::Filter { expr, inner } => {
                 self.add(inner, parts);
@@ -152,10 +155,10 @@ impl Splitter<'_> {
                 self.add_exists(expression, start, parts);
                 parts.push(match expression {
                     Expression::NamedNode(iri) => {
-                        Part::free(Kind::Table(build::values(variable, [iri.clone()])))
+                        PatternPart::free(PartKind::Table(build::values(variable, [iri.clone()])))
                     }
-                    _ => Part {
-                        kind: Kind::Bind(variable.clone(), expression.clone()),
+                    _ => PatternPart {
+                        kind: PartKind::Bind(variable.clone(), expression.clone()),
                         after: start..parts.len(),
                     },
                 });
@@ -163,17 +166,17 @@ impl Splitter<'_> {
             GraphPattern::Union { .. } => {
                 let branches =
                     visit::branches(pattern).into_iter().map(|branch| self.group(branch)).collect();
-                parts.push(Part::free(Kind::Nested(nested(branches))));
+                parts.push(PatternPart::free(PartKind::Nested(nested(branches))));
             }
             GraphPattern::Graph { name, inner } => {
-                parts.push(Part::free(Kind::Nested(Nested {
+                parts.push(PatternPart::free(PartKind::Nested(NestedParts {
                     graph: Some(name.clone()),
                     ..nested(vec![self.group(inner)])
                 })));
             }
             select => {
                 let shared = Some(ldql_sparql::in_scope(select).into_iter().collect());
-                parts.push(Part::free(Kind::Nested(Nested {
+                parts.push(PatternPart::free(PartKind::Nested(NestedParts {
                     shared,
                     ..nested(vec![self.select(select.clone())])
                 })));
@@ -181,7 +184,13 @@ impl Splitter<'_> {
         }
     }
 
-    fn add_path(&self, subject: &TermPattern, path: &Property, object: &TermPattern, parts: &mut Vec<Part>) {
+    fn add_path(
+        &self,
+        subject: &TermPattern,
+        path: &Property,
+        object: &TermPattern,
+        parts: &mut Vec<PatternPart>,
+    ) {
         let pattern =
             GraphPattern::Path { subject: subject.clone(), path: path.clone(), object: object.clone() };
         let branch = |path| {
@@ -199,14 +208,18 @@ impl Splitter<'_> {
                 self.add_path(subject, first, &middle, parts);
                 return self.add_path(&middle, second, object, parts);
             }
-            Property::ZeroOrMore(inner) | Property::OneOrMore(inner) => Verb::Closure((**inner).clone()),
-            Property::ZeroOrOne(inner) => return parts.push(Part::either(vec![branch(inner)], pattern)),
-            Property::Alternative(a, b) if !is_one_step(path) => {
-                return parts.push(Part::either(vec![branch(a), branch(b)], pattern));
+            Property::ZeroOrMore(inner) | Property::OneOrMore(inner) => EdgeLabel::Closure((**inner).clone()),
+            Property::ZeroOrOne(inner) => {
+                return parts.push(PatternPart::either(vec![branch(inner)], pattern));
             }
-            Property::Alternative(..) | Property::NegatedPropertySet(_) => Verb::Step(Some(path.clone())),
+            Property::Alternative(a, b) if !is_one_step(path) => {
+                return parts.push(PatternPart::either(vec![branch(a), branch(b)], pattern));
+            }
+            Property::Alternative(..) | Property::NegatedPropertySet(_) => {
+                EdgeLabel::Step(Some(path.clone()))
+            }
         };
-        parts.push(Part::free(Kind::Edge(Edge {
+        parts.push(PatternPart::free(PartKind::Edge(Edge {
             subject: subject.clone(),
             object: object.clone(),
             verb,
@@ -214,7 +227,7 @@ impl Splitter<'_> {
         })));
     }
 
-    fn add_conditions(&self, filter: &Expression, inner: &GraphPattern, parts: &mut Vec<Part>) {
+    fn add_conditions(&self, filter: &Expression, inner: &GraphPattern, parts: &mut Vec<PatternPart>) {
         let strong = strongly_bound(inner);
         for condition in self.trusted(filter) {
             if ldql_sparql::Expression::new(condition.clone())
@@ -222,22 +235,23 @@ impl Splitter<'_> {
                 .iter()
                 .all(|own| strong.contains(own))
             {
-                parts.push(Part::free(match listed_terms(condition) {
+                parts.push(PatternPart::free(match listed_terms(condition) {
                     Some((variable, terms)) if terms.iter().all(is_iri) => {
-                        Kind::Table(build::values(variable, terms))
+                        PartKind::Table(build::values(variable, terms))
                     }
-                    _ => Kind::Condition(condition.clone()),
+                    _ => PartKind::Condition(condition.clone()),
                 }));
             }
         }
     }
 
     /// The bodies of the `EXISTS` in an expression that sees the parts from `start` on.
-    fn add_exists(&self, expression: &Expression, start: usize, parts: &mut Vec<Part>) {
+    fn add_exists(&self, expression: &Expression, start: usize, parts: &mut Vec<PatternPart>) {
         let after = start..parts.len();
         visit::parts(expression, &mut |operand| {
             if let Expression::Exists(body) = operand {
-                parts.push(Part { kind: Kind::Side(self.group(body), None), after: after.clone() });
+                parts
+                    .push(PatternPart { kind: PartKind::Side(self.group(body), None), after: after.clone() });
             }
         });
     }
@@ -273,26 +287,26 @@ impl Splitter<'_> {
     }
 }
 
-impl Part {
-    fn free(kind: Kind) -> Self {
+impl PatternPart {
+    fn free(kind: PartKind) -> Self {
         Self { kind, after: 0..0 }
     }
 
     fn either(branches: Vec<Vec<Self>>, pattern: GraphPattern) -> Self {
-        Self::free(Kind::Nested(Nested { branches, shared: None, graph: None, pattern }))
+        Self::free(PartKind::Nested(NestedParts { branches, shared: None, graph: None, pattern }))
     }
 
     /// The groups directly within it.
     pub(super) fn groups(&self) -> &[Vec<Self>] {
         match &self.kind {
-            Kind::Nested(nested) => &nested.branches,
-            Kind::Side(body, _) => std::slice::from_ref(body),
+            PartKind::Nested(nested) => &nested.branches,
+            PartKind::Side(body, _) => std::slice::from_ref(body),
             _ => &[],
         }
     }
 
     /// Visits it and all parts within it.
-    pub(super) fn walk<'a>(&'a self, visit: &mut dyn FnMut(&'a Kind)) {
+    pub(super) fn walk<'a>(&'a self, visit: &mut dyn FnMut(&'a PartKind)) {
         visit(&self.kind);
         self.groups().iter().flatten().for_each(|part| part.walk(visit));
     }

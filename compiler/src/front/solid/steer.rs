@@ -9,10 +9,10 @@ use oxrdf::{NamedNode, Variable};
 use spargebra::algebra::{GraphPattern, PropertyPathExpression as Property};
 use spargebra::term::TermPattern;
 
-use super::known::{Known, joined};
-use super::parts::{Edge, Kind, Nested, Part, Verb};
-use super::{Reach, Start};
-use crate::front::Text;
+use super::known::{KnownValues, joined};
+use super::parts::{Edge, EdgeLabel, NestedParts, PartKind, PatternPart};
+use super::{DocumentsRead, LookupStart};
+use crate::front::QueryText;
 
 /// Each round is a subquery around the one before it.
 const MAX_ROUNDS: usize = 40;
@@ -20,11 +20,11 @@ const MAX_ROUNDS: usize = 40;
 const MAX_REPEATED: usize = 200_000;
 
 /// From where to reach what.
-pub(super) type Lookups = IndexMap<Start, IndexSet<Reach>>;
+pub(super) type LookupsByStart = IndexMap<LookupStart, IndexSet<DocumentsRead>>;
 
-pub(super) fn lookups(parts: &[Part], text: &Text<'_>) -> Result<Lookups, TooLarge> {
-    let mut steering = Steering { text, lookups: Lookups::new(), groups: Vec::new(), repeated: 0 };
-    steering.group(parts, Known::default())?;
+pub(super) fn lookups(parts: &[PatternPart], text: &QueryText<'_>) -> Result<LookupsByStart, TooLarge> {
+    let mut steering = Steering { text, lookups: LookupsByStart::new(), groups: Vec::new(), repeated: 0 };
+    steering.group(parts, KnownValues::default())?;
     Ok(steering.lookups)
 }
 
@@ -45,24 +45,24 @@ enum Approach {
 }
 
 struct Steering<'a> {
-    text: &'a Text<'a>,
-    lookups: Lookups,
+    text: &'a QueryText<'a>,
+    lookups: LookupsByStart,
     /// The group that is being taken, and those around it.
-    groups: Vec<&'a [Part]>,
+    groups: Vec<&'a [PatternPart]>,
     repeated: usize,
 }
 
 impl<'a> Steering<'a> {
     /// What is known after a group. Its round also covers the sides of the group.
-    fn group(&mut self, parts: &'a [Part], mut known: Known) -> Result<Known, TooLarge> {
+    fn group(&mut self, parts: &'a [PatternPart], mut known: KnownValues) -> Result<KnownValues, TooLarge> {
         self.groups.push(parts);
         let classes: HashSet<&TermPattern> =
-            edges(parts).filter(|own| own.verb == Verb::Type).map(|own| &own.object).collect();
+            edges(parts).filter(|own| own.verb == EdgeLabel::Type).map(|own| &own.object).collect();
         let mut pending: Vec<usize> = (0..parts.len()).collect();
         let mut last_round = 0;
         loop {
             let approach_of = |n: usize| {
-                let Part { kind, after } = &parts[n];
+                let PatternPart { kind, after } = &parts[n];
                 let first_awaited = pending.get(pending.partition_point(|own| *own < after.start));
                 if first_awaited.is_some_and(|own| after.contains(own)) {
                     Approach::NotYet
@@ -104,20 +104,20 @@ impl<'a> Steering<'a> {
     /// Adds a part to what is known, and returns the last round that it needs.
     fn take(
         &mut self,
-        part: &'a Part,
-        later: impl Iterator<Item = &'a Part>,
-        known: &mut Known,
+        part: &'a PatternPart,
+        later: impl Iterator<Item = &'a PatternPart>,
+        known: &mut KnownValues,
     ) -> Result<usize, TooLarge> {
         match &part.kind {
-            Kind::Edge(edge) => known.join(&edge.pattern),
-            Kind::Table(table) => known.join_table(table),
-            Kind::Condition(condition) => known.filter(condition),
-            Kind::Bind(variable, value) => known.bind(variable, value),
-            Kind::Nested(nested) => {
+            PartKind::Edge(edge) => known.join(&edge.pattern),
+            PartKind::Table(table) => known.join_table(table),
+            PartKind::Condition(condition) => known.filter(condition),
+            PartKind::Bind(variable, value) => known.bind(variable, value),
+            PartKind::Nested(nested) => {
                 known.round = known.round.max(self.nested(nested, known)?);
                 known.join(&nested.pattern);
             }
-            Kind::Side(body, adds) => {
+            PartKind::Side(body, adds) => {
                 let round = self.group(body, known.clone())?.round;
                 let Some(adds) = adds else { return Ok(round) };
                 let new: HashSet<Variable> =
@@ -132,9 +132,9 @@ impl<'a> Steering<'a> {
         Ok(known.round)
     }
 
-    fn nested(&mut self, nested: &'a Nested, known: &mut Known) -> Result<usize, TooLarge> {
+    fn nested(&mut self, nested: &'a NestedParts, known: &mut KnownValues) -> Result<usize, TooLarge> {
         if let Some(name) = nested.graph.clone().map(TermPattern::from).filter(|name| known.has(name)) {
-            return self.look_up(&name, Reach::Document, known);
+            return self.look_up(&name, DocumentsRead::Document, known);
         }
         let inside =
             nested.shared.as_ref().map_or_else(|| known.clone(), |shared| known.seen_through(shared));
@@ -143,21 +143,21 @@ impl<'a> Steering<'a> {
     }
 
     /// Returns the round that reads the documents of an edge.
-    fn look_up_for(&mut self, edge: &Edge, known: &mut Known) -> Result<usize, TooLarge> {
+    fn look_up_for(&mut self, edge: &Edge, known: &mut KnownValues) -> Result<usize, TooLarge> {
         let Edge { subject, object, verb, .. } = edge;
         match verb {
-            Verb::Closure(path) if known.has(subject) => self.walk(subject, path.clone(), object, known),
-            Verb::Closure(path) if known.can_look_up(object) => {
+            EdgeLabel::Closure(path) if known.has(subject) => self.walk(subject, path.clone(), object, known),
+            EdgeLabel::Closure(path) if known.can_look_up(object) => {
                 self.walk(object, Property::Reverse(Box::new(path.clone())), subject, known)
             }
-            Verb::Step(Some(wanted)) if known.needs_only_its_document(subject) => {
-                self.look_up(subject, Reach::Stating(wanted.clone()), known)
+            EdgeLabel::Step(Some(wanted)) if known.needs_only_its_document(subject) => {
+                self.look_up(subject, DocumentsRead::Stating(wanted.clone()), known)
             }
-            Verb::Type if known.needs_only_its_document(subject) => {
-                self.look_up(subject, Reach::Document, known)
+            EdgeLabel::Type if known.needs_only_its_document(subject) => {
+                self.look_up(subject, DocumentsRead::Document, known)
             }
-            _ if known.has(subject) => self.look_up(subject, Reach::Profile, known),
-            Verb::Step(_) if known.can_look_up(object) => self.search(subject, object, known),
+            _ if known.has(subject) => self.look_up(subject, DocumentsRead::Profile, known),
+            EdgeLabel::Step(_) if known.can_look_up(object) => self.search(subject, object, known),
             _ => Ok(0),
         }
     }
@@ -167,15 +167,15 @@ impl<'a> Steering<'a> {
         &mut self,
         subject: &TermPattern,
         object: &TermPattern,
-        known: &mut Known,
+        known: &mut KnownValues,
     ) -> Result<usize, TooLarge> {
         let classes = self.classes(subject, known);
         let mut owners = self.starts(object, known)?;
         if let Some(iris) = known.iris(object) {
             self.lookups
-                .entry(Start::SeedsUnlessWebId(iris))
+                .entry(LookupStart::SeedsUnlessWebId(iris))
                 .or_default()
-                .insert(Reach::Holdings(classes.clone()));
+                .insert(DocumentsRead::Holdings(classes.clone()));
         } else if let TermPattern::Variable(found) = object
             && !classes.is_empty()
         {
@@ -183,10 +183,12 @@ impl<'a> Steering<'a> {
             owners.extend(known.owners.get(found).into_iter().flatten().cloned());
         }
         for owner in &owners {
-            self.lookups.entry(owner.clone()).or_default().insert(Reach::Holdings(classes.clone()));
+            self.lookups.entry(owner.clone()).or_default().insert(DocumentsRead::Holdings(classes.clone()));
         }
-        let round =
-            owners.iter().map(Start::round).fold(self.look_up(object, Reach::Profile, known)?, usize::max);
+        let round = owners
+            .iter()
+            .map(LookupStart::round)
+            .fold(self.look_up(object, DocumentsRead::Profile, known)?, usize::max);
         if let TermPattern::Variable(variable) = subject {
             known.owners.entry(variable.clone()).or_default().extend(owners);
         }
@@ -199,9 +201,9 @@ impl<'a> Steering<'a> {
         start: &TermPattern,
         path: Property,
         end: &TermPattern,
-        known: &mut Known,
+        known: &mut KnownValues,
     ) -> Result<usize, TooLarge> {
-        let reach = Reach::Closure(path.clone());
+        let reach = DocumentsRead::Closure(path.clone());
         let round = if known.iris(start).is_some() {
             self.look_up(start, reach, known)?
         } else {
@@ -217,18 +219,23 @@ impl<'a> Steering<'a> {
             self.look_up(&reached, reach, &mut further)?
         };
         if !known.has(end) {
-            known.read.insert((end.clone(), Reach::Profile), round);
+            known.read.insert((end.clone(), DocumentsRead::Profile), round);
         }
         Ok(round)
     }
 
     /// Searches the seeds' pods for each subject that nothing leads to, and returns the part to go on from.
-    fn start_at_seeds(&mut self, parts: &[Part], unconnected: &[usize], known: &mut Known) -> usize {
+    fn start_at_seeds(
+        &mut self,
+        parts: &[PatternPart],
+        unconnected: &[usize],
+        known: &mut KnownValues,
+    ) -> usize {
         let mut led_to = HashSet::new();
-        parts.iter().filter(|part| !matches!(part.kind, Kind::Side(..))).for_each(|part| {
+        parts.iter().filter(|part| !matches!(part.kind, PartKind::Side(..))).for_each(|part| {
             part.walk(&mut |kind| match kind {
-                Kind::Edge(edge) if edge.subject != edge.object => led_to.extend([edge.object.clone()]),
-                Kind::Bind(variable, _) => led_to.extend([variable.clone().into()]),
+                PartKind::Edge(edge) if edge.subject != edge.object => led_to.extend([edge.object.clone()]),
+                PartKind::Bind(variable, _) => led_to.extend([variable.clone().into()]),
                 _ => {}
             })
         });
@@ -238,20 +245,25 @@ impl<'a> Steering<'a> {
         if roots.is_empty() {
             match unconnected.iter().find(|n| edge_of(&parts[**n]).is_none()) {
                 Some(nested) => return *nested,
-                None => roots.extend(all.iter().min_by_key(|(_, edge)| edge.verb != Verb::Type)),
+                None => roots.extend(all.iter().min_by_key(|(_, edge)| edge.verb != EdgeLabel::Type)),
             }
         }
         for subject in roots.iter().map(|(_, edge)| &edge.subject).collect::<IndexSet<_>>() {
-            let holdings = Reach::Holdings(self.classes(subject, known));
-            self.lookups.entry(Start::Seeds).or_default().extend([Reach::Profile, holdings]);
+            let holdings = DocumentsRead::Holdings(self.classes(subject, known));
+            self.lookups.entry(LookupStart::Seeds).or_default().extend([DocumentsRead::Profile, holdings]);
             if let TermPattern::Variable(variable) = subject {
-                known.owners.entry(variable.clone()).or_default().push(Start::Seeds);
+                known.owners.entry(variable.clone()).or_default().push(LookupStart::Seeds);
             }
         }
-        roots.iter().min_by_key(|(_, edge)| edge.verb != Verb::Type).map_or(unconnected[0], |(n, _)| *n)
+        roots.iter().min_by_key(|(_, edge)| edge.verb != EdgeLabel::Type).map_or(unconnected[0], |(n, _)| *n)
     }
 
-    fn look_up(&mut self, term: &TermPattern, reach: Reach, known: &mut Known) -> Result<usize, TooLarge> {
+    fn look_up(
+        &mut self,
+        term: &TermPattern,
+        reach: DocumentsRead,
+        known: &mut KnownValues,
+    ) -> Result<usize, TooLarge> {
         let key = (term.clone(), reach);
         if let Some(round) = known.read.get(&key) {
             return Ok(*round);
@@ -265,9 +277,9 @@ impl<'a> Steering<'a> {
         Ok(round)
     }
 
-    fn starts(&mut self, term: &TermPattern, known: &Known) -> Result<Vec<Start>, TooLarge> {
+    fn starts(&mut self, term: &TermPattern, known: &KnownValues) -> Result<Vec<LookupStart>, TooLarge> {
         let (TermPattern::Variable(variable), None) = (term, known.iris(term)) else {
-            return Ok(known.iris(term).into_iter().flatten().map(Start::Iri).collect());
+            return Ok(known.iris(term).into_iter().flatten().map(LookupStart::Iri).collect());
         };
         visit::patterns(&known.pattern, &mut |part| {
             self.repeated += match part {
@@ -281,7 +293,7 @@ impl<'a> Steering<'a> {
                 "the joins of this query pass the limit of {MAX_ROUNDS} lookups in a row, or of {MAX_REPEATED} patterns that lead to lookups"
             )));
         }
-        Ok(vec![Start::Values {
+        Ok(vec![LookupStart::Values {
             round: known.round + 1,
             variable: variable.clone(),
             pattern: known.pattern.clone(),
@@ -289,18 +301,18 @@ impl<'a> Steering<'a> {
     }
 
     /// The classes of which `subject` has at least one in every solution. None if the query does not say.
-    fn classes(&self, subject: &TermPattern, known: &Known) -> Vec<NamedNode> {
+    fn classes(&self, subject: &TermPattern, known: &KnownValues) -> Vec<NamedNode> {
         let all = self.groups.iter().rev().map(|parts| classes_in(parts, subject, known));
         all.into_iter().find(|classes| !classes.is_empty()).unwrap_or_default().into_iter().collect()
     }
 }
 
-fn classes_in(parts: &[Part], subject: &TermPattern, known: &Known) -> IndexSet<NamedNode> {
-    let of_part = |part: &Part| match &part.kind {
-        Kind::Edge(edge) if edge.verb == Verb::Type && edge.subject == *subject => {
+fn classes_in(parts: &[PatternPart], subject: &TermPattern, known: &KnownValues) -> IndexSet<NamedNode> {
+    let of_part = |part: &PatternPart| match &part.kind {
+        PartKind::Edge(edge) if edge.verb == EdgeLabel::Type && edge.subject == *subject => {
             known.iris(&edge.object).unwrap_or_default()
         }
-        Kind::Nested(Nested { branches, shared: None, .. }) => {
+        PartKind::Nested(NestedParts { branches, shared: None, .. }) => {
             let each: Vec<_> = branches.iter().map(|branch| classes_in(branch, subject, known)).collect();
             if each.iter().any(IndexSet::is_empty) {
                 Vec::new()
@@ -314,27 +326,30 @@ fn classes_in(parts: &[Part], subject: &TermPattern, known: &Known) -> IndexSet<
 }
 
 /// `classes` are the objects of `rdf:type` in the group. Nothing is searched for as a way to those.
-fn approach(kind: &Kind, known: &Known, classes: &HashSet<&TermPattern>) -> Approach {
+fn approach(kind: &PartKind, known: &KnownValues, classes: &HashSet<&TermPattern>) -> Approach {
     match kind {
-        Kind::Table(_) | Kind::Bind(..) => Approach::Free,
-        Kind::Condition(condition) if known.decides(condition) => Approach::Free,
-        Kind::Condition(_) => Approach::NotYet,
-        Kind::Side(..) => Approach::Beside,
-        Kind::Edge(Edge { subject, verb, .. }) if known.has(subject) => {
-            let is_read = known.read.contains_key(&(subject.clone(), Reach::Profile))
-                && !matches!(verb, Verb::Closure(_));
+        PartKind::Table(_) | PartKind::Bind(..) => Approach::Free,
+        PartKind::Condition(condition) if known.decides(condition) => Approach::Free,
+        PartKind::Condition(_) => Approach::NotYet,
+        PartKind::Side(..) => Approach::Beside,
+        PartKind::Edge(Edge { subject, verb, .. }) if known.has(subject) => {
+            let is_read = known.read.contains_key(&(subject.clone(), DocumentsRead::Profile))
+                && !matches!(verb, EdgeLabel::Closure(_));
             if is_read { Approach::Free } else { Approach::BySubject }
         }
-        Kind::Edge(Edge { subject, verb, object, .. }) => {
-            let is_connected = *verb != Verb::Type && known.can_look_up(object) && !classes.contains(subject);
+        PartKind::Edge(Edge { subject, verb, object, .. }) => {
+            let is_connected =
+                *verb != EdgeLabel::Type && known.can_look_up(object) && !classes.contains(subject);
             if is_connected { Approach::ByObject } else { Approach::Unconnected }
         }
-        Kind::Nested(Nested { graph: Some(name), .. }) if known.has(&name.clone().into()) => Approach::Into,
-        Kind::Nested(nested) => {
+        PartKind::Nested(NestedParts { graph: Some(name), .. }) if known.has(&name.clone().into()) => {
+            Approach::Into
+        }
+        PartKind::Nested(nested) => {
             let seen = nested.shared.as_ref().map(|shared| known.seen_through(shared));
-            let best = |branch: &Vec<Part>| {
+            let best = |branch: &Vec<PatternPart>| {
                 let starts = branch.iter().filter(|part| {
-                    part.after.is_empty() && !matches!(part.kind, Kind::Condition(_) | Kind::Side(..))
+                    part.after.is_empty() && !matches!(part.kind, PartKind::Condition(_) | PartKind::Side(..))
                 });
                 starts.map(|part| approach(&part.kind, seen.as_ref().unwrap_or(known), classes)).min()
             };
@@ -349,27 +364,27 @@ fn approach(kind: &Kind, known: &Known, classes: &HashSet<&TermPattern>) -> Appr
 }
 
 /// Whether a part needs the value of any of `variables`, or could.
-fn mentions(part: &Part, variables: &HashSet<Variable>) -> bool {
+fn mentions(part: &PatternPart, variables: &HashSet<Variable>) -> bool {
     let is_among = |term: &TermPattern| matches!(term, TermPattern::Variable(own) if variables.contains(own));
     let mut found = false;
     part.walk(&mut |kind| {
         found |= match kind {
-            Kind::Edge(edge) => is_among(&edge.subject) || is_among(&edge.object),
-            Kind::Bind(_, value) => ldql_sparql::Expression::new(value.clone())
+            PartKind::Edge(edge) => is_among(&edge.subject) || is_among(&edge.object),
+            PartKind::Bind(_, value) => ldql_sparql::Expression::new(value.clone())
                 .variables()
                 .iter()
                 .any(|own| variables.contains(own)),
-            Kind::Nested(nested) => nested.graph.iter().any(|name| is_among(&name.clone().into())),
-            Kind::Table(_) | Kind::Condition(_) | Kind::Side(..) => false,
+            PartKind::Nested(nested) => nested.graph.iter().any(|name| is_among(&name.clone().into())),
+            PartKind::Table(_) | PartKind::Condition(_) | PartKind::Side(..) => false,
         }
     });
     found
 }
 
-fn edge_of(part: &Part) -> Option<&Edge> {
-    if let Kind::Edge(edge) = &part.kind { Some(edge) } else { None }
+fn edge_of(part: &PatternPart) -> Option<&Edge> {
+    if let PartKind::Edge(edge) = &part.kind { Some(edge) } else { None }
 }
 
-fn edges(parts: &[Part]) -> impl Iterator<Item = &Edge> {
+fn edges(parts: &[PatternPart]) -> impl Iterator<Item = &Edge> {
     parts.iter().filter_map(edge_of)
 }

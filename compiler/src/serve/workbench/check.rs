@@ -5,23 +5,23 @@ use std::sync::Arc;
 use serde_json::{Value, json};
 
 use crate::diagnostic::Report;
-use crate::explain::{Stage, Subject};
+use crate::explain::{ExplainStage, Subject};
 use crate::serve::Server;
 use crate::serve::parameters::{Parameters, name_of};
 use crate::serve::query::Ticket;
-use crate::serve::reply::Refusal;
+use crate::serve::reply::HttpError;
 use crate::source::Source;
 use crate::{Error, Language};
 
 const MAX_SHOWN: usize = 20;
 
-pub(super) async fn check(server: &Arc<Server>, mut parameters: Parameters) -> Result<Value, Refusal> {
+pub(super) async fn check(server: &Arc<Server>, mut parameters: Parameters) -> Result<Value, HttpError> {
     let mut ticket = Ticket::draw(server, None)?;
     let work = ticket.compile(&mut parameters, |language, checked| {
         let valid = checked.and_then(|checked| {
             let ldql = checked.print(&checked.lowered.query).ok().filter(|_| language != Language::Ldql);
             let warnings = diagnostics("warning", &checked.lowered.warnings, &checked.source);
-            let plan = Subject::of_query(&checked, Stage::Plan, &[])?.for_workbench(None);
+            let plan = Subject::of_query(&checked, ExplainStage::Plan, &[])?.for_workbench(None);
             Ok(json!({ "diagnostics": warnings, "ldql": ldql, "plan": plan }))
         });
         let mut verdict = valid.unwrap_or_else(

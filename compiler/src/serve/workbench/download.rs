@@ -8,18 +8,18 @@ use ldql_sparql::Prefixes;
 use sparesults::{QueryResultsFormat, QueryResultsParser, SliceQueryResultsParserOutput as Parsed};
 
 use crate::Answer;
-use crate::results::{Format, Style, Writer};
+use crate::results::{ResultFormat, Style, Writer};
 use crate::serve::Server;
 use crate::serve::parameters::read_body;
 use crate::serve::query::Ticket;
-use crate::serve::reply::{self, Refusal, Reply};
+use crate::serve::reply::{self, HttpError, Reply};
 
 /// The body holds SPARQL's JSON results. For a format of RDF, its three columns are triples.
-pub(super) async fn convert(server: &Arc<Server>, format: &str, body: Incoming) -> Result<Reply, Refusal> {
-    let format = Format::from_str(format, false)
+pub(super) async fn convert(server: &Arc<Server>, format: &str, body: Incoming) -> Result<Reply, HttpError> {
+    let format = ResultFormat::from_str(format, false)
         .ok()
-        .filter(|own| *own != Format::Table)
-        .ok_or_else(|| Refusal::bad("there is no such format"))?;
+        .filter(|own| *own != ResultFormat::Table)
+        .ok_or_else(|| HttpError::bad("there is no such format"))?;
     let ticket = Ticket::draw(server, None)?;
     let max_memory = server.settings.max_memory;
     let body = read_body(body, max_memory / 2).await?;
@@ -28,8 +28,8 @@ pub(super) async fn convert(server: &Arc<Server>, format: &str, body: Incoming) 
     Ok(reply::whole("application/octet-stream", bytes))
 }
 
-fn rewrite(results: &[u8], style: &Style, most: usize) -> Result<Vec<u8>, Refusal> {
-    let invalid = |error| Refusal::bad(format!("these are no results: {error}"));
+fn rewrite(results: &[u8], style: &Style, most: usize) -> Result<Vec<u8>, HttpError> {
+    let invalid = |error| HttpError::bad(format!("these are no results: {error}"));
     match QueryResultsParser::from_format(QueryResultsFormat::Json).for_slice(results).map_err(invalid)? {
         Parsed::Boolean(is_true) => {
             let mut writer = Writer::start(Answer::Boolean, &[], style)?;

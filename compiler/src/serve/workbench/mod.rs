@@ -15,7 +15,7 @@ use serde_json::{Value, json};
 
 use super::Server;
 use super::parameters::{Parameters, name_of};
-use super::reply::{self, Refusal, Reply};
+use super::reply::{self, HttpError, Reply};
 use crate::Language;
 
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; \
@@ -53,7 +53,7 @@ pub(super) async fn route(
     server: &Arc<Server>,
     request: &Parts,
     body: Incoming,
-) -> Result<Option<Reply>, Refusal> {
+) -> Result<Option<Reply>, HttpError> {
     let path = request.uri.path();
     Ok(Some(match (path.strip_prefix("/workbench/"), request.method == Method::POST) {
         (None, false) if path == "/" => {

@@ -11,11 +11,11 @@ use oxrdf::vocab::xsd;
 use serde_json::{Value, json};
 use tokio::time::Instant;
 
-use crate::explain::{Analysis, Looked, Stage, Subject};
+use crate::explain::{ExplainStage, Looked, Measurements, Subject};
 use crate::serve::Server;
 use crate::serve::parameters::Parameters;
 use crate::serve::query::Ticket;
-use crate::serve::reply::{self, Refusal, Reply};
+use crate::serve::reply::{self, HttpError, Reply};
 use crate::{Answer, Event, Run, RunError, notes};
 
 const TICK: Duration = Duration::from_millis(60);
@@ -37,10 +37,11 @@ struct Seen {
     notes: Vec<String>,
 }
 
-pub(super) async fn watch(server: &Arc<Server>, mut parameters: Parameters) -> Result<Reply, Refusal> {
+pub(super) async fn watch(server: &Arc<Server>, mut parameters: Parameters) -> Result<Reply, HttpError> {
     let mut ticket = Ticket::draw(server, parameters.query.as_deref())?;
-    let subject =
-        ticket.compile(&mut parameters, |_, checked| Subject::of_query(&checked?, Stage::Plan, &[])).await?;
+    let subject = ticket
+        .compile(&mut parameters, |_, checked| Subject::of_query(&checked?, ExplainStage::Plan, &[]))
+        .await?;
     let plan = &subject.plan;
     let notes = ticket.lack_of_seeds(plan, &parameters).into_iter().collect();
     let seen = Arc::new(Mutex::new(Seen { notes, ..Seen::default() }));
@@ -106,7 +107,7 @@ impl Watched {
             None => notes.extend(notes::on_emptiness(&self.subject.plan, &profile, stats)),
         }
         self.ticket.close();
-        let (subject, analysis) = (self.subject, Analysis { stats, profile, time, lookups: Vec::new() });
+        let (subject, analysis) = (self.subject, Measurements { stats, profile, time, lookups: Vec::new() });
         let plan = self
             .ticket
             .apart(|| with_deep_stack(subject.plan.size(), || subject.for_workbench(Some(analysis))))

@@ -11,7 +11,7 @@ use crate::cost::learned::{Figures, Sampler};
 use crate::ir::convert::Builder;
 use crate::ir::facts::Extent;
 use crate::ir::pipeline::Part;
-use crate::rules::pipelines::walk::Context;
+use crate::rules::pipelines::walk::Surroundings;
 
 #[derive(Debug)]
 pub(crate) struct Conjunction {
@@ -46,7 +46,7 @@ impl Conjunction {
     pub(super) fn new(
         builder: &Builder,
         parts: &[Part],
-        context: &Context,
+        context: &Surroundings,
         sampler: Option<&dyn Sampler>,
         freedom: Freedom,
     ) -> Self {

@@ -14,7 +14,7 @@ use ldql_sparql::VarSet;
 
 pub(crate) use self::conjunction::{Conjunction, Freedom};
 pub(crate) use self::sets::{Coverage, Sets};
-use super::pipelines::walk::{Context, Walk};
+use super::pipelines::walk::{PipelineWalk, Surroundings};
 use super::pipelines::{self, Chains};
 use super::{Action, Family, Rule};
 use crate::cost::learned::Sampler;
@@ -34,7 +34,7 @@ const MAX_DISTRIBUTED: usize = 12;
 const MAX_DISTRIBUTIONS: usize = 8;
 
 /// The other forms of a conjunction.
-pub(crate) type Forms = fn(&mut Builder, &[Part], &Context) -> Vec<Id>;
+pub(crate) type Forms = fn(&mut Builder, &[Part], &Surroundings) -> Vec<Id>;
 
 pub(super) fn rules() -> Vec<Rule> {
     let rule = |name, forms: Forms| Rule { name, family: Family::Order, action: Action::Order(forms) };
@@ -56,11 +56,11 @@ pub(super) fn rules() -> Vec<Rule> {
 
 /// The forms that a rule gives for the outermost conjunction of a query.
 pub(super) fn rewrites(forms: Forms, builder: &mut Builder, root: Id) -> Vec<Id> {
-    forms(builder, &builder.parts(root), &Context::new(Chains::Spliced))
+    forms(builder, &builder.parts(root), &Surroundings::new(Chains::Spliced))
 }
 
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Settings<'a> {
+pub(crate) struct OrderSettings<'a> {
     pub(crate) sampler: Option<&'a dyn Sampler>,
     pub(crate) chains: Chains,
     pub(crate) freedom: Freedom,
@@ -76,22 +76,22 @@ pub(crate) struct Numbered {
     pub(crate) distributed: Vec<[Id; 2]>,
 }
 
-pub(crate) fn number(builder: &mut Builder, root: Id, settings: &Settings<'_>) -> Numbered {
+pub(crate) fn number(builder: &mut Builder, root: Id, settings: &OrderSettings<'_>) -> Numbered {
     let numbered = Numbered { root, conjunctions: Vec::new(), distributed: Vec::new() };
     let mut numberer = Numberer { builder, settings, numbered, distributions: 0, visits: 0 };
-    let root = numberer.query(root, &Context::new(settings.chains));
+    let root = numberer.query(root, &Surroundings::new(settings.chains));
     Numbered { root, ..numberer.numbered }
 }
 
 struct Numberer<'a> {
     builder: &'a mut Builder,
-    settings: &'a Settings<'a>,
+    settings: &'a OrderSettings<'a>,
     numbered: Numbered,
     distributions: usize,
     visits: usize,
 }
 
-impl Walk for Numberer<'_> {
+impl PipelineWalk for Numberer<'_> {
     fn builder(&mut self) -> &mut Builder {
         self.builder
     }
@@ -100,12 +100,12 @@ impl Walk for Numberer<'_> {
         &mut self.visits
     }
 
-    fn conjunction(&mut self, _: Id, parts: &[Part], context: &Context) -> Id {
+    fn conjunction(&mut self, _: Id, parts: &[Part], context: &Surroundings) -> Id {
         let visited = self.within(parts, context);
         if let [only] = *visited {
             return only.body();
         }
-        let Settings { sampler, freedom, distributes, .. } = *self.settings;
+        let OrderSettings { sampler, freedom, distributes, .. } = *self.settings;
         let conjunction = Conjunction::new(self.builder, parts, context, sampler, freedom);
         let number = self.numbered.conjunctions.len();
         let label = |(position, part): (usize, &Part)| {
@@ -137,7 +137,7 @@ struct Distribution {
     narrows: bool,
 }
 
-fn distribute(builder: &mut Builder, parts: &[Part], context: &Context) -> Option<Distribution> {
+fn distribute(builder: &mut Builder, parts: &[Part], context: &Surroundings) -> Option<Distribution> {
     // A row from either branch may be what ends a closure, and a random value must be drawn once.
     let can_copy = |part: &Part| !builder.has_closure(*part) && !builder.is_volatile(*part);
     let has_lookups = parts.iter().any(|part| !builder.is_near(*part));

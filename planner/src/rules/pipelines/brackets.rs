@@ -3,7 +3,7 @@
 use egg::Language;
 use ldql_sparql::{VarSet, conjuncts};
 
-use super::walk::{Chains, Context, MAX_PARTS};
+use super::walk::{Chains, MAX_PARTS, Surroundings};
 use crate::ir::convert::Builder;
 use crate::ir::language::Node;
 use crate::ir::pipeline::Part;
@@ -11,7 +11,7 @@ use crate::ir::pipeline::Part;
 /// A chain is spliced in only after so few parts, so that the adaptive join is sure to look that far ahead.
 const MAX_BEFORE_CHAIN: usize = 8;
 
-pub(crate) fn flatten(builder: &mut Builder, parts: &[Part], context: &Context) -> Option<Vec<Part>> {
+pub(crate) fn flatten(builder: &mut Builder, parts: &[Part], context: &Surroundings) -> Option<Vec<Part>> {
     let mut flat = Vec::new();
     for &part in parts {
         match part {
@@ -53,7 +53,7 @@ pub(crate) fn flatten(builder: &mut Builder, parts: &[Part], context: &Context) 
 }
 
 /// Takes the last parts out of a `SEED`, as far as they do not start from its seeds.
-pub(super) fn lift_out_of_seed(builder: &mut Builder, parts: &[Part], _: &Context) -> Option<Vec<Part>> {
+pub(super) fn lift_out_of_seed(builder: &mut Builder, parts: &[Part], _: &Surroundings) -> Option<Vec<Part>> {
     // The parts of a longer conjunction are each visited by themselves.
     let [only] = parts else { return None };
     let mut seed = builder.node(only.body()).clone();

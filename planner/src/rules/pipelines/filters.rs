@@ -5,13 +5,13 @@ use indexmap::IndexSet;
 use ldql_sparql::{Expression, VarSet, Variables, conjuncts, strongly_bound, visit};
 use spargebra::algebra::{Expression as Value, GraphPattern};
 
-use super::walk::Context;
+use super::walk::Surroundings;
 use crate::ir::convert::Builder;
 use crate::ir::language::Node;
 use crate::ir::pipeline::Part;
 
 /// Moves each filter to just after the last part that has a say in what it reads.
-pub(super) fn sink(builder: &mut Builder, parts: &[Part], _: &Context) -> Option<Vec<Part>> {
+pub(super) fn sink(builder: &mut Builder, parts: &[Part], _: &Surroundings) -> Option<Vec<Part>> {
     let strong = builder.strong_before(parts);
     let anchor = |n: usize| {
         let read = builder.mentioned(parts[n]);
@@ -28,7 +28,7 @@ pub(super) fn sink(builder: &mut Builder, parts: &[Part], _: &Context) -> Option
 }
 
 /// Adds the conditions that later parts put on what is known before a part with lookups.
-pub(super) fn derive(builder: &mut Builder, written: &[Part], _: &Context) -> Option<Vec<Part>> {
+pub(super) fn derive(builder: &mut Builder, written: &[Part], _: &Surroundings) -> Option<Vec<Part>> {
     let mut parts = written.to_vec();
     let strong = builder.strong_before(written);
     let conditions: Vec<_> =

@@ -12,16 +12,17 @@ use egg::Id;
 pub(crate) use self::brackets::flatten;
 pub(crate) use self::names::variable_names;
 pub(crate) use self::walk::Chains;
-use self::walk::{Context, Walk};
+use self::walk::{PipelineWalk, Surroundings};
 use super::{Action, Family, Rule};
 use crate::ir::convert::Builder;
 use crate::ir::pipeline::Part;
 
 /// The new parts, if the rule applies.
-pub(crate) type Rewrite = fn(&mut Builder, &[Part], &Context) -> Option<Vec<Part>>;
+pub(crate) type PipelineRewrite = fn(&mut Builder, &[Part], &Surroundings) -> Option<Vec<Part>>;
 
 pub(super) fn rules() -> Vec<Rule> {
-    let rule = |family, name, rewrite: Rewrite| Rule { name, family, action: Action::Pipeline(rewrite) };
+    let rule =
+        |family, name, rewrite: PipelineRewrite| Rule { name, family, action: Action::Pipeline(rewrite) };
     vec![
         // A join of `GRAPH` blocks, `VALUES` and `BIND`s is the join of a `MATCH` for each, and one can then
         // supply the name of the next.
@@ -50,18 +51,18 @@ pub(super) fn rules() -> Vec<Rule> {
 }
 
 /// The query at `root` with a rule applied to each of its conjunctions, if it applies to any.
-pub(crate) fn apply(rewrite: Rewrite, builder: &mut Builder, root: Id, chains: Chains) -> Option<Id> {
+pub(crate) fn apply(rewrite: PipelineRewrite, builder: &mut Builder, root: Id, chains: Chains) -> Option<Id> {
     let mut applier = Applier { builder, rewrite, visits: 0 };
-    Some(applier.query(root, &Context::new(chains))).filter(|form| *form != root)
+    Some(applier.query(root, &Surroundings::new(chains))).filter(|form| *form != root)
 }
 
 struct Applier<'a> {
     builder: &'a mut Builder,
-    rewrite: Rewrite,
+    rewrite: PipelineRewrite,
     visits: usize,
 }
 
-impl Walk for Applier<'_> {
+impl PipelineWalk for Applier<'_> {
     fn builder(&mut self) -> &mut Builder {
         self.builder
     }
@@ -70,7 +71,7 @@ impl Walk for Applier<'_> {
         &mut self.visits
     }
 
-    fn conjunction(&mut self, id: Id, parts: &[Part], context: &Context) -> Id {
+    fn conjunction(&mut self, id: Id, parts: &[Part], context: &Surroundings) -> Id {
         let rewritten = (self.rewrite)(self.builder, parts, context);
         let rewritten = self.within(rewritten.as_deref().unwrap_or(parts), context);
         if rewritten == parts { id } else { self.builder.pipeline(&rewritten) }

@@ -11,14 +11,14 @@ use oxrdf::Variable;
 use spargebra::algebra::{Expression as Value, GraphPattern};
 use spargebra::term::NamedNodePattern;
 
-use super::walk::{Chains, Context};
+use super::walk::{Chains, Surroundings};
 use crate::algebra::{LinkPath, Query, links};
-use crate::ir::convert::{Builder, Term};
+use crate::ir::convert::{AlgebraTerm, Builder};
 use crate::ir::facts::Extent;
 use crate::ir::language::{Node, Operand};
 use crate::ir::pipeline::Part;
 
-pub(super) fn split_patterns(builder: &mut Builder, parts: &[Part], _: &Context) -> Option<Vec<Part>> {
+pub(super) fn split_patterns(builder: &mut Builder, parts: &[Part], _: &Surroundings) -> Option<Vec<Part>> {
     // The parts of a longer conjunction are each visited by themselves.
     let [only] = parts else { return None };
     split_pattern(builder, only.body())
@@ -63,7 +63,11 @@ fn split_pattern(builder: &mut Builder, id: Id) -> Option<Vec<Part>> {
 
 /// Takes the last link off the first part that crawls, if a filter, a second path or a later chain can then
 /// drop names.
-pub(super) fn name_graphs(builder: &mut Builder, parts: &[Part], context: &Context) -> Option<Vec<Part>> {
+pub(super) fn name_graphs(
+    builder: &mut Builder,
+    parts: &[Part],
+    context: &Surroundings,
+) -> Option<Vec<Part>> {
     let first = parts.iter().position(|part| !builder.is_near(*part))?;
     let name = only_graph(builder, parts[first])?;
     let near_joins = parts.iter().filter(|part| part.is_join() && builder.is_near(**part));

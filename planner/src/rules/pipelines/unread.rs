@@ -4,7 +4,7 @@ use ldql_sparql::{Expression, VarSet, visit};
 use oxrdf::Literal;
 use spargebra::algebra::Expression as Value;
 
-use super::walk::Context;
+use super::walk::Surroundings;
 use crate::ir::convert::Builder;
 use crate::ir::language::{Node, Operand};
 use crate::ir::pipeline::Part;
@@ -12,7 +12,11 @@ use crate::ir::pipeline::Part;
 /// The most parts that are copied into both branches of a disjunction.
 const MAX_COPIED: usize = 6;
 
-pub(super) fn drop_unread(builder: &mut Builder, parts: &[Part], context: &Context) -> Option<Vec<Part>> {
+pub(super) fn drop_unread(
+    builder: &mut Builder,
+    parts: &[Part],
+    context: &Surroundings,
+) -> Option<Vec<Part>> {
     let strong = builder.strong_before(parts);
     let (mut live, mut kept) = (Some(context.live.clone()?), Vec::new());
     for (&part, strong) in parts.iter().zip(&strong).rev() {
@@ -27,14 +31,18 @@ pub(super) fn drop_unread(builder: &mut Builder, parts: &[Part], context: &Conte
     (kept.len() < parts.len()).then_some(kept)
 }
 
-pub(super) fn nest_semi_joins(builder: &mut Builder, parts: &[Part], context: &Context) -> Option<Vec<Part>> {
+pub(super) fn nest_semi_joins(
+    builder: &mut Builder,
+    parts: &[Part],
+    context: &Surroundings,
+) -> Option<Vec<Part>> {
     let live = context.live.as_ref()? | &context.supplied;
     if parts.iter().any(|part| builder.is_volatile(*part)) {
         return None;
     }
     let (mut parts, mut start, mut has_nested) = (parts.to_vec(), 1, false);
     while start < parts.len() {
-        if let Some(Chain { earlier, members, later }) = chain(builder, &parts, start, &live) {
+        if let Some(SeedChain { earlier, members, later }) = chain(builder, &parts, start, &live) {
             let before = scope(builder, &parts[..start]);
             let body = builder.pipeline(&members);
             let kept = builder.operand(Operand::Variables(&builder.facts(body).scope & &before));
@@ -51,20 +59,20 @@ pub(super) fn nest_semi_joins(builder: &mut Builder, parts: &[Part], context: &C
 
 /// Some parts in a row: a chain of `SEED`s, and those among them that go before it and after it.
 #[derive(Clone, Default)]
-struct Chain {
+struct SeedChain {
     earlier: Vec<Part>,
     members: Vec<Part>,
     later: Vec<Part>,
 }
 
 /// The longest chain of several `SEED`s from `start` on that only tests the solutions of the parts before it.
-fn chain(builder: &Builder, parts: &[Part], start: usize, live: &VarSet) -> Option<Chain> {
+fn chain(builder: &Builder, parts: &[Part], start: usize, live: &VarSet) -> Option<SeedChain> {
     if !parts[start].is_join() || !builder.waits(parts[start]) {
         return None;
     }
     let (before, bound) = (scope(builder, &parts[..start]), builder.strong_before(&parts[..start]).pop()?);
     let (mut strong, mut fresh, mut outside) = (VarSet::default(), VarSet::default(), before.clone());
-    let (mut chain, mut ends) = (Chain::default(), Vec::new());
+    let (mut chain, mut ends) = (SeedChain::default(), Vec::new());
     for (n, &part) in parts.iter().enumerate().skip(start) {
         let (own, mentioned) = (builder.facts(part.body()), builder.mentioned(part));
         let is_member = match part {
@@ -117,7 +125,7 @@ fn mentioned_by(builder: &Builder, parts: &[Part]) -> VarSet {
 pub(super) fn split_disjunction(
     builder: &mut Builder,
     parts: &[Part],
-    context: &Context,
+    context: &Surroundings,
 ) -> Option<Vec<Part>> {
     let (strong, read) = (builder.strong_before(parts), context.read_from(builder, parts));
     let last_join = parts.iter().rposition(|part| part.is_join() && !builder.is_near(*part)).unwrap_or(0);

@@ -15,7 +15,7 @@ const MAX_VISITS: usize = 20_000;
 
 /// What stands around a query.
 #[derive(Clone)]
-pub(crate) struct Context {
+pub(crate) struct Surroundings {
     /// If only the distinct values of some variables are read, those.
     pub(crate) live: Option<VarSet>,
     pub(crate) supplied: VarSet,
@@ -33,7 +33,7 @@ pub(crate) enum Chains {
     Kept,
 }
 
-impl Context {
+impl Surroundings {
     pub(crate) fn new(chains: Chains) -> Self {
         Self { live: None, supplied: VarSet::default(), seeds: None, chains }
     }
@@ -51,15 +51,15 @@ impl Context {
     }
 }
 
-pub(crate) trait Walk {
+pub(crate) trait PipelineWalk {
     fn builder(&mut self) -> &mut Builder;
 
     fn visits(&mut self) -> &mut usize;
 
     /// What becomes of the query at `id`, which has these parts. It calls `within` to go on.
-    fn conjunction(&mut self, id: Id, parts: &[Part], context: &Context) -> Id;
+    fn conjunction(&mut self, id: Id, parts: &[Part], context: &Surroundings) -> Id;
 
-    fn query(&mut self, id: Id, context: &Context) -> Id {
+    fn query(&mut self, id: Id, context: &Surroundings) -> Id {
         *self.visits() += 1;
         if *self.visits() > MAX_VISITS {
             return id;
@@ -69,7 +69,7 @@ pub(crate) trait Walk {
     }
 
     /// `parts`, with the queries in them visited.
-    fn within(&mut self, parts: &[Part], context: &Context) -> Vec<Part> {
+    fn within(&mut self, parts: &[Part], context: &Surroundings) -> Vec<Part> {
         if let [only] = parts
             && Part::last(self.builder().node(only.body())).is_none()
         {
@@ -85,13 +85,13 @@ pub(crate) trait Walk {
                 Part::Optional(_) => strong[n].clone(),
                 Part::Filter(_) | Part::Bind { .. } => return part,
             };
-            part.with_body(self.query(part.body(), &Context { live, supplied, ..*context }))
+            part.with_body(self.query(part.body(), &Surroundings { live, supplied, ..*context }))
         };
         parts.iter().enumerate().map(visit).collect()
     }
 
     /// Visits the queries below a path, or below a query that is no conjunction.
-    fn below(&mut self, id: Id, context: &Context) -> Id {
+    fn below(&mut self, id: Id, context: &Surroundings) -> Id {
         *self.visits() += 1;
         let is_spent = *self.visits() > MAX_VISITS;
         let builder = self.builder();
@@ -110,7 +110,7 @@ pub(crate) trait Walk {
             _ => context.seeds,
         };
         let supplied = supplied_to(&node, 1, builder.facts(first), &context.supplied);
-        let inner = Context { live, supplied, seeds, ..*context };
+        let inner = Surroundings { live, supplied, seeds, ..*context };
         let has_queries = matches!(
             node,
             Node::Project(_) | Node::Subquery(_) | Node::SeedVariable(_) | Node::Seed(_) | Node::Union(_)

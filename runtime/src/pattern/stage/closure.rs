@@ -11,12 +11,12 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::walks::Walks;
-use super::{Running, Scene, Stage};
+use super::{RunningStage, Stage, StageContext};
 use crate::memory::Charge;
 use crate::pattern::dataset::Range;
-use crate::pattern::path::Automaton;
+use crate::pattern::path::PathAutomaton;
 use crate::pattern::places::Candidates;
-use crate::pattern::tree::Place;
+use crate::pattern::tree::PatternTerm;
 use crate::table::{Flow, Layout, Row, Sink, Table};
 use crate::term::TermId;
 
@@ -26,10 +26,10 @@ const SHORT: usize = 16;
 const GAIN: usize = 2;
 
 pub(in crate::pattern) struct Closure {
-    pub(in crate::pattern) automaton: Automaton,
+    pub(in crate::pattern) automaton: PathAutomaton,
     /// Every row binds it.
-    pub(in crate::pattern) start: Place,
-    pub(in crate::pattern) end: Place,
+    pub(in crate::pattern) start: PatternTerm,
+    pub(in crate::pattern) end: PatternTerm,
     pub(in crate::pattern) walkers: Layout,
     /// Whether rows that make the same walker share one walk, from all their starts.
     pub(in crate::pattern) merges: bool,
@@ -37,12 +37,12 @@ pub(in crate::pattern) struct Closure {
 }
 
 pub(in crate::pattern) struct WayBack {
-    pub(in crate::pattern) automaton: Automaton,
+    pub(in crate::pattern) automaton: PathAutomaton,
     /// Each has all the ends that can be part of a solution of the group.
     pub(in crate::pattern) ends: Vec<Candidates>,
 }
 
-struct State<'a> {
+struct ClosureState<'a> {
     walkers: Walkers,
     /// Each walker with each of its starts, if there is a way back.
     starts: Vec<(u32, TermId)>,
@@ -52,7 +52,7 @@ struct State<'a> {
 }
 
 struct Walkers {
-    end: Place,
+    end: PatternTerm,
     rows: Table,
     blank: Option<Row>,
     /// Each walker with each end that it has had its row for.
@@ -70,13 +70,13 @@ struct Turned<'a> {
     charge: Charge,
 }
 
-struct Evaluation<'a> {
+struct RunningClosure<'a> {
     closure: &'a Closure,
-    state: RefCell<State<'a>>,
+    state: RefCell<ClosureState<'a>>,
 }
 
 impl Stage for Closure {
-    fn start(&self) -> Box<dyn Running + '_> {
+    fn start(&self) -> Box<dyn RunningStage + '_> {
         let walkers = Walkers {
             end: self.end,
             rows: Table::new(&self.walkers),
@@ -84,13 +84,14 @@ impl Stage for Closure {
             given: FxHashSet::default(),
             charge: Charge::default(),
         };
-        let state = State { walkers, starts: Vec::new(), walks: Walks::new(&self.automaton), turned: None };
-        Box::new(Evaluation { closure: self, state: state.into() })
+        let state =
+            ClosureState { walkers, starts: Vec::new(), walks: Walks::new(&self.automaton), turned: None };
+        Box::new(RunningClosure { closure: self, state: state.into() })
     }
 }
 
-impl Running for Evaluation<'_> {
-    fn push(&self, row: &Row, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+impl RunningStage for RunningClosure<'_> {
+    fn push(&self, row: &Row, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
         let (closure, state) = (self.closure, &mut *self.state.borrow_mut());
         let Some(node) = closure.start.value(row) else { return Ok(()) };
         let walkers = &mut state.walkers;
@@ -112,7 +113,7 @@ impl Running for Evaluation<'_> {
         state.go(closure, scene, out)
     }
 
-    fn arrive(&self, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+    fn arrive(&self, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
         let state = &mut *self.state.borrow_mut();
         state.walks.arrive(scene)?;
         if let Some(turned) = &mut state.turned {
@@ -126,9 +127,9 @@ impl Running for Evaluation<'_> {
     }
 }
 
-impl<'a> State<'a> {
+impl<'a> ClosureState<'a> {
     /// Makes all visits that are due, in the direction that has far fewer walks if these are long.
-    fn go(&mut self, closure: &'a Closure, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+    fn go(&mut self, closure: &'a Closure, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
         let count = self.walkers.rows.len();
         let Some(way_back) = closure.way_back.as_ref().filter(|_| count > GAIN) else {
             return self.walk(usize::MAX, scene, out);
@@ -152,7 +153,7 @@ impl<'a> State<'a> {
         self.walk(usize::MAX, scene, out)
     }
 
-    fn walk(&mut self, most: usize, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+    fn walk(&mut self, most: usize, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
         let Self { walkers, walks, turned, .. } = self;
         walks.go(most, scene, &mut |walk, node| {
             let Some(turned) = turned else { return walkers.give(walk, node, out) };
@@ -167,7 +168,7 @@ impl<'a> State<'a> {
 
 impl WayBack {
     /// The fewest candidates, if a walk from each is a gain over so many `walks`.
-    fn far_fewer_ends(&self, walks: usize, scene: &Scene<'_>) -> Option<&Candidates> {
+    fn far_fewer_ends(&self, walks: usize, scene: &StageContext<'_>) -> Option<&Candidates> {
         let counted = self.ends.iter().map(|own| (own.count(scene.default), own));
         let (ends, candidates) = counted.min_by_key(|(ends, _)| *ends)?;
         (walks > GAIN * ends).then_some(candidates)
@@ -182,8 +183,8 @@ impl Walkers {
         self.charge.add_entry(size_of::<(u32, TermId)>());
         let row = self.blank.as_ref().and_then(|blank| self.rows.merged(walker as usize, blank));
         let with_end = |row: Row| match self.end {
-            Place::Variable(end) => row.with(end, node),
-            Place::Term(end) => (end == node).then_some(row),
+            PatternTerm::Variable(end) => row.with(end, node),
+            PatternTerm::Term(end) => (end == node).then_some(row),
         };
         row.and_then(with_end).map_or(Ok(()), |row| out(&row))
     }
@@ -206,7 +207,7 @@ impl<'a> Turned<'a> {
     }
 
     /// Starts a walk from each new end.
-    fn add_ends(&mut self, range: Range, scene: &Scene<'_>, walks: &mut Walks<'_>) {
+    fn add_ends(&mut self, range: Range, scene: &StageContext<'_>, walks: &mut Walks<'_>) {
         self.candidates.each(scene.default, range, |end| {
             if let (walk, true) = self.ends.insert_full(end) {
                 self.charge.add_entry(size_of::<(u64, TermId, usize)>());

@@ -7,12 +7,12 @@ use ldql_sparql::Var;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::{Pipeline, Running, Scene, Stage};
+use super::{Pipeline, RunningStage, Stage, StageContext};
 use crate::graph::{Graph, Probe};
 use crate::memory::Charge;
 use crate::pattern::dataset::DefaultGraph;
-use crate::pattern::tree::Place;
-use crate::relation::{Order, Relation, Tag};
+use crate::pattern::tree::PatternTerm;
+use crate::relation::{Relation, Tag, VisitOrder};
 use crate::table::{Flow, Layout, Row, Sink, Stop};
 use crate::term::TermId;
 
@@ -20,7 +20,7 @@ use crate::term::TermId;
 const MAX_TRIED: usize = 2;
 
 pub(in crate::pattern) struct InGraph {
-    pub(in crate::pattern) name: Place,
+    pub(in crate::pattern) name: PatternTerm,
     pub(in crate::pattern) body: Pipeline,
     pub(in crate::pattern) anchors: Vec<Anchor>,
     /// How rows that name no graph are kept for later documents.
@@ -37,7 +37,7 @@ pub(in crate::pattern) struct Anchor {
     pub(in crate::pattern) places: Vec<(usize, Probe)>,
 }
 
-struct State<'a> {
+struct RunningGraph<'a> {
     stage: &'a InGraph,
     /// The rows whose graph has not arrived. Under no name are those that wait for the end.
     waiting: RefCell<FxHashMap<Option<TermId>, Vec<Row>>>,
@@ -55,8 +55,8 @@ struct Directory {
 }
 
 impl Stage for InGraph {
-    fn start(&self) -> Box<dyn Running + '_> {
-        Box::new(State {
+    fn start(&self) -> Box<dyn RunningStage + '_> {
+        Box::new(RunningGraph {
             stage: self,
             waiting: RefCell::default(),
             open: RefCell::default(),
@@ -66,8 +66,8 @@ impl Stage for InGraph {
     }
 }
 
-impl Running for State<'_> {
-    fn push(&self, row: &Row, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+impl RunningStage for RunningGraph<'_> {
+    fn push(&self, row: &Row, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
         let wait = |name| {
             if !scene.is_complete {
                 self.charge.add_entry(row.size());
@@ -101,7 +101,7 @@ impl Running for State<'_> {
         Ok(())
     }
 
-    fn arrive(&self, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+    fn arrive(&self, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
         let Some((name, graph)) = scene.named.latest().and_then(|name| Some((name, scene.named.get(name)?)))
         else {
             return Ok(());
@@ -114,12 +114,12 @@ impl Running for State<'_> {
         rows.try_for_each(|row| self.evaluate(&row, name, graph, scene, out))
     }
 
-    fn end(&self, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+    fn end(&self, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
         let deferred = self.waiting.borrow_mut().remove(&None);
         deferred
             .iter()
             .flatten()
-            .try_for_each(|row| self.push(row, &Scene { is_complete: true, ..*scene }, out))
+            .try_for_each(|row| self.push(row, &StageContext { is_complete: true, ..*scene }, out))
     }
 
     fn is_done(&self) -> bool {
@@ -127,20 +127,31 @@ impl Running for State<'_> {
     }
 }
 
-impl State<'_> {
-    fn evaluate(&self, row: &Row, name: TermId, graph: &Rc<Graph>, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+impl RunningGraph<'_> {
+    fn evaluate(
+        &self,
+        row: &Row,
+        name: TermId,
+        graph: &Rc<Graph>,
+        scene: &StageContext<'_>,
+        out: Sink<'_>,
+    ) -> Flow {
         scene.context.check()?;
         let mut row = row.clone();
         if let Some(variable) = self.stage.name.variable() {
             row[variable] = Some(name);
         }
-        let scene =
-            Scene { default: &DefaultGraph::of(graph), is_complete: true, is_one_document: true, ..*scene };
+        let scene = StageContext {
+            default: &DefaultGraph::of(graph),
+            is_complete: true,
+            is_one_document: true,
+            ..*scene
+        };
         self.stage.body.start().push(&row, &scene, out)
     }
 
     /// The numbers of the documents so far in which a row can match.
-    fn documents_for(&self, row: &Row, scene: &Scene<'_>) -> SmallVec<[u32; 2]> {
+    fn documents_for(&self, row: &Row, scene: &StageContext<'_>) -> SmallVec<[u32; 2]> {
         let (anchors, count) = (&self.stage.anchors, scene.named.count());
         let keys = || anchors.iter().filter_map(|anchor| Some((anchor.variable, row[anchor.variable]?)));
         if count <= MAX_TRIED || keys().next().is_none() {
@@ -174,7 +185,7 @@ impl State<'_> {
         };
         let mut numbers = Vec::new();
         for probe in &probes {
-            open.join(probe, &[Tag::NONE], Order::Arrival, &mut |number, _| {
+            open.join(probe, &[Tag::NONE], VisitOrder::Arrival, &mut |number, _| {
                 numbers.push(number);
                 Ok::<(), Stop>(())
             })?;

@@ -8,17 +8,17 @@ use std::cmp::Ordering;
 use ldql_sparql::Var;
 use smallvec::SmallVec;
 
-use super::{Running, Scene, Stage};
+use super::{RunningStage, Stage, StageContext};
 use crate::graph::Probe;
 use crate::pattern::dataset::Range;
-use crate::pattern::tree::Place;
-use crate::relation::{Order, Relation, Tag};
+use crate::pattern::tree::PatternTerm;
+use crate::relation::{Relation, Tag, VisitOrder};
 use crate::sparql::Condition;
 use crate::table::{Flow, Layout, Row, Sink, Stop};
 use crate::term::Triple;
 
 pub(in crate::pattern) struct Join {
-    pub(in crate::pattern) triples: Vec<[Place; 3]>,
+    pub(in crate::pattern) triples: Vec<[PatternTerm; 3]>,
     pub(in crate::pattern) values: Vec<Relation>,
     /// They read only variables that every solution binds.
     pub(in crate::pattern) conditions: Vec<Condition>,
@@ -28,7 +28,7 @@ pub(in crate::pattern) struct Join {
     pub(in crate::pattern) enough: Option<Vec<Var>>,
 }
 
-struct State<'a> {
+struct RunningJoin<'a> {
     join: &'a Join,
     rows: RefCell<Relation>,
     /// The first of them.
@@ -36,39 +36,43 @@ struct State<'a> {
 }
 
 #[derive(Clone, Copy)]
-enum Goal<'a> {
-    Triple(&'a [Place; 3], Range),
+enum Subgoal<'a> {
+    Triple(&'a [PatternTerm; 3], Range),
     Rows(&'a Relation),
     Condition(&'a Condition),
 }
 
 impl Stage for Join {
-    fn start(&self) -> Box<dyn Running + '_> {
-        Box::new(State { join: self, rows: Relation::new(&self.input).into(), first: RefCell::default() })
+    fn start(&self) -> Box<dyn RunningStage + '_> {
+        Box::new(RunningJoin {
+            join: self,
+            rows: Relation::new(&self.input).into(),
+            first: RefCell::default(),
+        })
     }
 }
 
 impl Join {
-    fn goals(&self, range: impl Fn(usize) -> Range) -> SmallVec<[Goal<'_>; 8]> {
-        let triples = self.triples.iter().enumerate().map(|(n, pattern)| Goal::Triple(pattern, range(n)));
+    fn goals(&self, range: impl Fn(usize) -> Range) -> SmallVec<[Subgoal<'_>; 8]> {
+        let triples = self.triples.iter().enumerate().map(|(n, pattern)| Subgoal::Triple(pattern, range(n)));
         triples
-            .chain(self.values.iter().map(Goal::Rows))
-            .chain(self.conditions.iter().map(Goal::Condition))
+            .chain(self.values.iter().map(Subgoal::Rows))
+            .chain(self.conditions.iter().map(Subgoal::Condition))
             .collect()
     }
 }
 
-impl Running for State<'_> {
-    fn push(&self, row: &Row, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+impl RunningStage for RunningJoin<'_> {
+    fn push(&self, row: &Row, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
         if !scene.is_complete && !self.join.triples.is_empty() {
             self.rows.borrow_mut().push(row, &[Tag::NONE]);
             self.first.borrow_mut().get_or_insert_with(|| row.clone());
         }
-        Search { join: self.join, scene, out }.run(&mut self.join.goals(|_| Range::Both), row)
+        Backtracking { join: self.join, scene, out }.run(&mut self.join.goals(|_| Range::Both), row)
     }
 
     /// Gives each solution that uses a new triple once: by the first pattern that does.
-    fn arrive(&self, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+    fn arrive(&self, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
         let (rows, first) = (self.rows.borrow(), self.first.borrow());
         let (Some(first), Some(document)) = (&*first, scene.default.arriving()) else { return Ok(()) };
         let start = if rows.len() == 1 { first.clone() } else { first.only(&[]) };
@@ -82,8 +86,8 @@ impl Running for State<'_> {
                 Ordering::Greater => Range::Both,
             });
             goals.swap(0, first_new);
-            goals.extend((rows.len() > 1).then_some(Goal::Rows(&rows)));
-            Search { join: self.join, scene, out }.run(&mut goals, &start)?;
+            goals.extend((rows.len() > 1).then_some(Subgoal::Rows(&rows)));
+            Backtracking { join: self.join, scene, out }.run(&mut goals, &start)?;
         }
         Ok(())
     }
@@ -93,9 +97,9 @@ impl Running for State<'_> {
     }
 }
 
-struct Search<'a> {
+struct Backtracking<'a> {
     join: &'a Join,
-    scene: &'a Scene<'a>,
+    scene: &'a StageContext<'a>,
     out: Sink<'a>,
 }
 
@@ -112,12 +116,12 @@ enum Sought {
     One,
 }
 
-impl Search<'_> {
-    fn run(&self, goals: &mut [Goal<'_>], row: &Row) -> Flow {
+impl Backtracking<'_> {
+    fn run(&self, goals: &mut [Subgoal<'_>], row: &Row) -> Flow {
         self.solve(goals, row, Sought::All).map_err(|_| Stop)
     }
 
-    fn solve(&self, goals: &mut [Goal<'_>], row: &Row, sought: Sought) -> Result<(), Halt> {
+    fn solve(&self, goals: &mut [Subgoal<'_>], row: &Row, sought: Sought) -> Result<(), Halt> {
         if goals.is_empty() {
             (self.out)(row)?;
             return if sought == Sought::One { Err(Halt::Witness) } else { Ok(()) };
@@ -133,28 +137,33 @@ impl Search<'_> {
         goals.swap(0, self.narrowest(goals, row));
         let (goal, rest) = (goals[0], &mut goals[1..]);
         match goal {
-            Goal::Triple(pattern, range) => self.scene.default.each(probe(pattern, row), range, |triple| {
-                extended(pattern, triple, row).map_or(Ok(()), |row| self.solve(rest, &row, sought))
-            }),
-            Goal::Rows(rows) => {
-                rows.join(row, &[Tag::NONE], Order::Arrival, &mut |_, row| self.solve(rest, &row, sought))
+            Subgoal::Triple(pattern, range) => {
+                self.scene.default.each(probe(pattern, row), range, |triple| {
+                    extended(pattern, triple, row).map_or(Ok(()), |row| self.solve(rest, &row, sought))
+                })
             }
-            Goal::Condition(condition) if condition.passes(row, self.scene.context)? => {
+            Subgoal::Rows(rows) => rows
+                .join(row, &[Tag::NONE], VisitOrder::Arrival, &mut |_, row| self.solve(rest, &row, sought)),
+            Subgoal::Condition(condition) if condition.passes(row, self.scene.context)? => {
                 self.solve(rest, row, sought)
             }
-            Goal::Condition(_) => Ok(()),
+            Subgoal::Condition(_) => Ok(()),
         }
     }
 
     /// The position of the goal that has the fewest matches, given `row`.
-    fn narrowest(&self, goals: &[Goal<'_>], row: &Row) -> usize {
+    fn narrowest(&self, goals: &[Subgoal<'_>], row: &Row) -> usize {
         let (mut best, mut fewest) = (0, usize::MAX);
         for (n, goal) in goals.iter().enumerate().filter(|_| goals.len() > 1) {
             let count = match *goal {
-                Goal::Triple(pattern, range) => self.scene.default.count(probe(pattern, row), range),
-                Goal::Rows(rows) => rows.count(row, Tag::NONE),
-                Goal::Condition(own) if own.variables().iter().all(|variable| row[*variable].is_some()) => 0,
-                Goal::Condition(_) => usize::MAX,
+                Subgoal::Triple(pattern, range) => self.scene.default.count(probe(pattern, row), range),
+                Subgoal::Rows(rows) => rows.count(row, Tag::NONE),
+                Subgoal::Condition(own)
+                    if own.variables().iter().all(|variable| row[*variable].is_some()) =>
+                {
+                    0
+                }
+                Subgoal::Condition(_) => usize::MAX,
             };
             if count < fewest {
                 (best, fewest) = (n, count);
@@ -173,13 +182,14 @@ impl From<Stop> for Halt {
     }
 }
 
-fn probe(pattern: &[Place; 3], row: &Row) -> Probe {
+fn probe(pattern: &[PatternTerm; 3], row: &Row) -> Probe {
     pattern.map(|place| place.value(row))
 }
 
 /// Nothing if a repeated variable would take two terms.
-fn extended(pattern: &[Place; 3], triple: Triple, row: &Row) -> Option<Row> {
+fn extended(pattern: &[PatternTerm; 3], triple: Triple, row: &Row) -> Option<Row> {
     let mut row = row.clone();
-    let binds = |(place, term): (&Place, _)| place.variable().is_none_or(|variable| row.bind(variable, term));
+    let binds =
+        |(place, term): (&PatternTerm, _)| place.variable().is_none_or(|variable| row.bind(variable, term));
     pattern.iter().zip(triple).all(binds).then_some(row)
 }

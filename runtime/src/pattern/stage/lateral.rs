@@ -10,12 +10,12 @@ use ldql_sparql::Var;
 use ldql_values::Side;
 use rustc_hash::FxHashMap;
 
-use super::{Pipeline, Running, Scene, Stage};
+use super::{Pipeline, RunningStage, Stage, StageContext};
 use crate::graph::Graph;
 use crate::memory::Charge;
 use crate::pattern::tree::{Mode, Reads};
-use crate::relation::{Order, Relation, Tag};
-use crate::sparql::{Condition, Context, Keys};
+use crate::relation::{Relation, Tag, VisitOrder};
+use crate::sparql::{Condition, Keys, RunContext};
 use crate::table::{Enough, Flow, Layout, Row, Sink, Stop, Table};
 use crate::term::TermId;
 
@@ -46,10 +46,10 @@ pub(in crate::pattern) struct Lateral {
 /// The right rows in each large document. They are kept once it is matched for the second time.
 type Memo = FxHashMap<*const Graph, Option<Rc<RefCell<Relation>>>>;
 
-struct State<'a> {
+struct RunningLateral<'a> {
     stage: &'a Lateral,
     /// It is started when a premise first has to wait for documents.
-    body: std::cell::OnceCell<Box<dyn Running + 'a>>,
+    body: std::cell::OnceCell<Box<dyn RunningStage + 'a>>,
     premises: RefCell<Table>,
     right: RefCell<Rc<RefCell<Relation>>>,
     left: RefCell<Left>,
@@ -71,9 +71,9 @@ struct Left {
 }
 
 impl Stage for Lateral {
-    fn start(&self) -> Box<dyn Running + '_> {
+    fn start(&self) -> Box<dyn RunningStage + '_> {
         let [left, right] = self.layouts.each_ref().map(Relation::new);
-        Box::new(State {
+        Box::new(RunningLateral {
             stage: self,
             body: Default::default(),
             premises: Table::new(&self.passed).into(),
@@ -87,8 +87,8 @@ impl Stage for Lateral {
     }
 }
 
-impl Running for State<'_> {
-    fn push(&self, row: &Row, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+impl RunningStage for RunningLateral<'_> {
+    fn push(&self, row: &Row, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
         let stage = self.stage;
         if stage.overlap.as_ref().is_some_and(|shared| shared.iter().all(|own| row[*own].is_none())) {
             return out(row);
@@ -100,7 +100,7 @@ impl Running for State<'_> {
             return Ok(());
         }
         let is_complete = scene.is_complete || graph.is_some() || stage.reads == Reads::Nothing;
-        let premise = self.premise_of(row, &Scene { is_complete, ..*scene }, out)?;
+        let premise = self.premise_of(row, &StageContext { is_complete, ..*scene }, out)?;
         let is_matched = (is_complete || stage.is_eager) && self.meet(row, premise, scene.context, out)?;
         if is_complete || (is_matched && !stage.extends()) {
             return self.conclude(row, is_matched, out);
@@ -121,7 +121,7 @@ impl Running for State<'_> {
         Ok(())
     }
 
-    fn arrive(&self, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+    fn arrive(&self, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
         if let Some(body) = self.body.get() {
             body.arrive(scene, &|row| self.take_right(row, scene.context, out))?;
         }
@@ -137,11 +137,11 @@ impl Running for State<'_> {
         Ok(())
     }
 
-    fn end(&self, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+    fn end(&self, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
         if let Some(body) = self.body.get() {
             body.end(scene, &|row| self.take_right(row, scene.context, out))?;
         }
-        let complete = Scene { is_complete: true, ..*scene };
+        let complete = StageContext { is_complete: true, ..*scene };
         self.parked.take().values().flatten().try_for_each(|row| self.push(row, &complete, out))?;
         if !self.stage.is_eager {
             self.sweep(scene.context, out)?;
@@ -166,9 +166,9 @@ impl Running for State<'_> {
     }
 }
 
-impl State<'_> {
+impl RunningLateral<'_> {
     /// The number of a row's premise. The body is run for a new one.
-    fn premise_of(&self, row: &Row, scene: &Scene<'_>, out: Sink<'_>) -> Result<u32, Stop> {
+    fn premise_of(&self, row: &Row, scene: &StageContext<'_>, out: Sink<'_>) -> Result<u32, Stop> {
         let stage = self.stage;
         if let Some(known) = self.premises.borrow().find(row) {
             return Ok(known as u32);
@@ -201,7 +201,7 @@ impl State<'_> {
         Ok(number)
     }
 
-    fn take_right(&self, row: &Row, context: &Context, out: Sink<'_>) -> Flow {
+    fn take_right(&self, row: &Row, context: &RunContext, out: Sink<'_>) -> Flow {
         let stage = self.stage;
         let premise = row[stage.premise].map_or(0, |premise| premise.index() as u32);
         let tags = stage.keys.tags(Side::Right, row, premise, context)?;
@@ -211,7 +211,7 @@ impl State<'_> {
             return Ok(());
         }
         let Left { rows, is_matched, unmatched, .. } = &mut *self.left.borrow_mut();
-        rows.join(&row, &tags, Order::Arrival, &mut |number, joined| {
+        rows.join(&row, &tags, VisitOrder::Arrival, &mut |number, joined| {
             if (is_matched[number] && !stage.extends()) || !stage.passes(&joined, context)? {
                 return Ok(());
             }
@@ -224,7 +224,7 @@ impl State<'_> {
     }
 
     /// Whether a left row has a match among the right rows so far. A join gives each.
-    fn meet(&self, row: &Row, premise: u32, context: &Context, out: Sink<'_>) -> Result<bool, Stop> {
+    fn meet(&self, row: &Row, premise: u32, context: &RunContext, out: Sink<'_>) -> Result<bool, Stop> {
         let stage = self.stage;
         let right = Rc::clone(&self.right.borrow());
         let right = right.borrow();
@@ -234,7 +234,7 @@ impl State<'_> {
             other.is_some_and(|other| shared.iter().any(|own| row[*own].is_some() && other[*own].is_some()))
         };
         let (enough, mut is_matched) = (Enough::default(), false);
-        let order = if stage.is_eager { Order::Arrival } else { Order::Scattered };
+        let order = if stage.is_eager { VisitOrder::Arrival } else { VisitOrder::Scattered };
         enough.settle(right.join(row, tags, order, &mut |number, joined| {
             if !stage.overlap.as_ref().is_none_or(|shared| overlaps(number, shared))
                 || !stage.passes(&joined, context)?
@@ -248,7 +248,7 @@ impl State<'_> {
     }
 
     /// Lets each left row without a match look for one.
-    fn sweep(&self, context: &Context, out: Sink<'_>) -> Flow {
+    fn sweep(&self, context: &RunContext, out: Sink<'_>) -> Flow {
         let left = &mut *self.left.borrow_mut();
         for (number, premise) in std::mem::take(&mut left.pending) {
             match left.row(number) {
@@ -280,7 +280,7 @@ impl Lateral {
         matches!(self.mode, Mode::Inner | Mode::Optional)
     }
 
-    fn passes(&self, joined: &Row, context: &Context) -> Result<bool, Stop> {
+    fn passes(&self, joined: &Row, context: &RunContext) -> Result<bool, Stop> {
         context.check()?;
         for condition in &self.conditions {
             if !condition.passes(joined, context)? {

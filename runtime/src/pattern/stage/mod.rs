@@ -20,36 +20,36 @@ pub(super) use lateral::Lateral;
 pub(super) use select::{Collect, Select, Window};
 
 use super::dataset::{DefaultGraph, NamedGraphs};
-use crate::sparql::{Bindings, Condition, Context};
+use crate::sparql::{Bindings, Condition, RunContext};
 use crate::table::{Flow, Layout, Row, Sink, Table};
 
 /// What a stage is evaluated over.
 #[derive(Clone, Copy)]
-pub(super) struct Scene<'a> {
+pub(super) struct StageContext<'a> {
     pub(super) default: &'a DefaultGraph,
     pub(super) named: &'a NamedGraphs,
     /// Whether no document can follow that the stage reads. A push then gives all its rows at once.
     pub(super) is_complete: bool,
     /// Whether the active graph is a single document.
     pub(super) is_one_document: bool,
-    pub(super) context: &'a Context,
+    pub(super) context: &'a RunContext,
 }
 
 pub(super) trait Stage {
-    fn start(&self) -> Box<dyn Running + '_>;
+    fn start(&self) -> Box<dyn RunningStage + '_>;
 }
 
 /// One evaluation of a stage.
-pub(super) trait Running {
-    fn push(&self, row: &Row, scene: &Scene<'_>, out: Sink<'_>) -> Flow;
+pub(super) trait RunningStage {
+    fn push(&self, row: &Row, scene: &StageContext<'_>, out: Sink<'_>) -> Flow;
 
     /// A document has been added to the scene.
-    fn arrive(&self, _: &Scene<'_>, _: Sink<'_>) -> Flow {
+    fn arrive(&self, _: &StageContext<'_>, _: Sink<'_>) -> Flow {
         Ok(())
     }
 
     /// No more rows and no more documents come.
-    fn end(&self, _: &Scene<'_>, _: Sink<'_>) -> Flow {
+    fn end(&self, _: &StageContext<'_>, _: Sink<'_>) -> Flow {
         Ok(())
     }
 
@@ -75,18 +75,18 @@ impl Pipeline {
         self.0.extend(more.0);
     }
 
-    pub(super) fn start(&self) -> Box<dyn Running + '_> {
+    pub(super) fn start(&self) -> Box<dyn RunningStage + '_> {
         match self.0.as_slice() {
             [only] => only.start(),
-            stages => Box::new(Chain(stages.iter().map(|stage| stage.start()).collect())),
+            stages => Box::new(RunningPipeline(stages.iter().map(|stage| stage.start()).collect())),
         }
     }
 }
 
-struct Chain<'a>(Vec<Box<dyn Running + 'a>>);
+struct RunningPipeline<'a>(Vec<Box<dyn RunningStage + 'a>>);
 
-impl Chain<'_> {
-    fn push_from(&self, first: usize, row: &Row, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+impl RunningPipeline<'_> {
+    fn push_from(&self, first: usize, row: &Row, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
         match self.0.get(first) {
             Some(stage) => stage.push(row, scene, &|row| self.push_from(first + 1, row, scene, out)),
             None => out(row),
@@ -94,17 +94,17 @@ impl Chain<'_> {
     }
 }
 
-impl Running for Chain<'_> {
-    fn push(&self, row: &Row, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+impl RunningStage for RunningPipeline<'_> {
+    fn push(&self, row: &Row, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
         self.push_from(0, row, scene, out)
     }
 
-    fn arrive(&self, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+    fn arrive(&self, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
         let mut stages = self.0.iter().enumerate().rev();
         stages.try_for_each(|(n, stage)| stage.arrive(scene, &|row| self.push_from(n + 1, row, scene, out)))
     }
 
-    fn end(&self, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+    fn end(&self, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
         let mut stages = self.0.iter().enumerate();
         stages.try_for_each(|(n, stage)| stage.end(scene, &|row| self.push_from(n + 1, row, scene, out)))
     }
@@ -116,24 +116,24 @@ impl Running for Chain<'_> {
 
 pub(super) struct Union(pub(super) Vec<Pipeline>);
 
-struct Branches<'a>(Vec<Box<dyn Running + 'a>>);
+struct Branches<'a>(Vec<Box<dyn RunningStage + 'a>>);
 
 impl Stage for Union {
-    fn start(&self) -> Box<dyn Running + '_> {
+    fn start(&self) -> Box<dyn RunningStage + '_> {
         Box::new(Branches(self.0.iter().map(Pipeline::start).collect()))
     }
 }
 
-impl Running for Branches<'_> {
-    fn push(&self, row: &Row, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+impl RunningStage for Branches<'_> {
+    fn push(&self, row: &Row, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
         self.0.iter().try_for_each(|branch| branch.push(row, scene, out))
     }
 
-    fn arrive(&self, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+    fn arrive(&self, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
         self.0.iter().try_for_each(|branch| branch.arrive(scene, out))
     }
 
-    fn end(&self, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+    fn end(&self, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
         self.0.iter().try_for_each(|branch| branch.end(scene, out))
     }
 
@@ -145,13 +145,13 @@ impl Running for Branches<'_> {
 pub(super) struct Filter(pub(super) Condition);
 
 impl Stage for Filter {
-    fn start(&self) -> Box<dyn Running + '_> {
+    fn start(&self) -> Box<dyn RunningStage + '_> {
         Box::new(self)
     }
 }
 
-impl Running for &Filter {
-    fn push(&self, row: &Row, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+impl RunningStage for &Filter {
+    fn push(&self, row: &Row, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
         if self.0.passes(row, scene.context)? { out(row) } else { Ok(()) }
     }
 }
@@ -159,13 +159,13 @@ impl Running for &Filter {
 pub(super) struct Bind(pub(super) Bindings);
 
 impl Stage for Bind {
-    fn start(&self) -> Box<dyn Running + '_> {
+    fn start(&self) -> Box<dyn RunningStage + '_> {
         Box::new(self)
     }
 }
 
-impl Running for &Bind {
-    fn push(&self, row: &Row, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+impl RunningStage for &Bind {
+    fn push(&self, row: &Row, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
         self.0.extend(row, scene.context, out)
     }
 }
@@ -173,16 +173,16 @@ impl Running for &Bind {
 /// Passes one row for each value of some variables.
 pub(super) struct Distinct(pub(super) Layout);
 
-struct Seen(RefCell<Table>);
+struct RunningDistinct(RefCell<Table>);
 
 impl Stage for Distinct {
-    fn start(&self) -> Box<dyn Running + '_> {
-        Box::new(Seen(Table::new(&self.0).into()))
+    fn start(&self) -> Box<dyn RunningStage + '_> {
+        Box::new(RunningDistinct(Table::new(&self.0).into()))
     }
 }
 
-impl Running for Seen {
-    fn push(&self, row: &Row, _: &Scene<'_>, out: Sink<'_>) -> Flow {
+impl RunningStage for RunningDistinct {
+    fn push(&self, row: &Row, _: &StageContext<'_>, out: Sink<'_>) -> Flow {
         let is_new = self.0.borrow_mut().insert(row);
         if is_new { out(row) } else { Ok(()) }
     }

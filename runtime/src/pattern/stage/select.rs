@@ -7,8 +7,8 @@ use indexmap::IndexMap;
 use ldql_sparql::Var;
 use rustc_hash::FxBuildHasher;
 
-use super::{Pipeline, Running, Scene, Stage};
-use crate::sparql::{Context, Grouping, Groups, SortOrder, Sorter};
+use super::{Pipeline, RunningStage, Stage, StageContext};
+use crate::sparql::{Aggregation, Groups, RunContext, SortOrder, Sorter};
 use crate::table::{Enough, Flow, Layout, Row, Sink, Table};
 use crate::term::TermId;
 
@@ -19,7 +19,7 @@ pub(in crate::pattern) struct Select {
 }
 
 pub(in crate::pattern) enum Collect {
-    Groups(Grouping),
+    Groups(Aggregation),
     Window(Window),
 }
 
@@ -30,15 +30,15 @@ pub(in crate::pattern) struct Window {
     pub(in crate::pattern) limit: Option<usize>,
 }
 
-struct State<'a> {
+struct RunningSelect<'a> {
     select: &'a Select,
-    body: Box<dyn Running + 'a>,
-    collectors: RefCell<IndexMap<Option<TermId>, Collector<'a>, FxBuildHasher>>,
+    body: Box<dyn RunningStage + 'a>,
+    collectors: RefCell<IndexMap<Option<TermId>, Selection<'a>, FxBuildHasher>>,
     /// How many of them can still give a row.
     open: Cell<usize>,
 }
 
-enum Collector<'a> {
+enum Selection<'a> {
     /// With the premise.
     Groups(Groups<'a>, Row),
     Window(Counter<'a>, Sorter),
@@ -52,8 +52,8 @@ struct Counter<'a> {
 }
 
 impl Stage for Select {
-    fn start(&self) -> Box<dyn Running + '_> {
-        Box::new(State {
+    fn start(&self) -> Box<dyn RunningStage + '_> {
+        Box::new(RunningSelect {
             select: self,
             body: self.body.start(),
             collectors: RefCell::default(),
@@ -62,12 +62,12 @@ impl Stage for Select {
     }
 }
 
-impl Running for State<'_> {
-    fn push(&self, row: &Row, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+impl RunningStage for RunningSelect<'_> {
+    fn push(&self, row: &Row, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
         let collector = match &self.select.collect {
-            Collect::Groups(grouping) => Collector::Groups(Groups::new(grouping), row.clone()),
+            Collect::Groups(grouping) => Selection::Groups(Groups::new(grouping), row.clone()),
             Collect::Window(window) if window.limit == Some(0) => return Ok(()),
-            Collect::Window(window) => Collector::Window(
+            Collect::Window(window) => Selection::Window(
                 Counter { window, seen: window.distinct.as_ref().map(Table::new), count: 0 },
                 Sorter::default(),
             ),
@@ -85,12 +85,12 @@ impl Running for State<'_> {
         self.finish(scene.context, out)
     }
 
-    fn arrive(&self, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+    fn arrive(&self, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
         self.body.arrive(scene, &|row| self.take(row, scene.context, out))?;
         if self.body.is_done() { self.finish(scene.context, out) } else { Ok(()) }
     }
 
-    fn end(&self, scene: &Scene<'_>, out: Sink<'_>) -> Flow {
+    fn end(&self, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
         self.body.end(scene, &|row| self.take(row, scene.context, out))?;
         self.finish(scene.context, out)
     }
@@ -100,14 +100,14 @@ impl Running for State<'_> {
     }
 }
 
-impl State<'_> {
-    fn take(&self, row: &Row, context: &Context, out: Sink<'_>) -> Flow {
+impl RunningSelect<'_> {
+    fn take(&self, row: &Row, context: &RunContext, out: Sink<'_>) -> Flow {
         match self.collectors.borrow_mut().get_mut(&row[self.select.premise]) {
-            Some(Collector::Groups(groups, _)) => groups.add(row, context),
-            Some(Collector::Window(counter, sorter)) if !counter.window.order.is_empty() => {
+            Some(Selection::Groups(groups, _)) => groups.add(row, context),
+            Some(Selection::Window(counter, sorter)) if !counter.window.order.is_empty() => {
                 sorter.add(row, &counter.window.order, context)
             }
-            Some(Collector::Window(counter, _)) if !counter.is_full() => {
+            Some(Selection::Window(counter, _)) if !counter.is_full() => {
                 counter.pass(row, out)?;
                 self.open.update(|count| count - usize::from(counter.is_full()));
                 Ok(())
@@ -116,11 +116,11 @@ impl State<'_> {
         }
     }
 
-    fn finish(&self, context: &Context, out: Sink<'_>) -> Flow {
+    fn finish(&self, context: &RunContext, out: Sink<'_>) -> Flow {
         self.open.set(0);
         self.collectors.take().into_values().try_for_each(|collector| match collector {
-            Collector::Groups(groups, premise) => groups.finish(&premise, context, out),
-            Collector::Window(mut counter, sorter) => {
+            Selection::Groups(groups, premise) => groups.finish(&premise, context, out),
+            Selection::Window(mut counter, sorter) => {
                 sorter.finish().try_for_each(|row| counter.pass(&row, out))
             }
         })

@@ -4,10 +4,10 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
-use super::Scene;
+use super::StageContext;
 use crate::memory::Charge;
 use crate::pattern::dataset::Range;
-use crate::pattern::path::{Automaton, Move};
+use crate::pattern::path::{Move, PathAutomaton};
 use crate::table::{Flow, Stop};
 use crate::term::TermId;
 
@@ -15,24 +15,24 @@ use crate::term::TermId;
 pub(super) type Reached<'a> = &'a mut dyn FnMut(u32, TermId) -> Flow;
 
 pub(super) struct Walks<'a> {
-    automaton: &'a Automaton,
+    automaton: &'a PathAutomaton,
     /// The visits that are yet to be made.
-    due: Vec<Visit>,
-    visited: FxHashSet<Visit>,
+    due: Vec<PathVisit>,
+    visited: FxHashSet<PathVisit>,
     /// The walks that have been at a node, by the state that they were in.
     waiting: FxHashMap<(u32, TermId), SmallVec<[u32; 2]>>,
     charge: Charge,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-struct Visit {
+struct PathVisit {
     walk: u32,
     state: u32,
     node: TermId,
 }
 
 impl<'a> Walks<'a> {
-    pub(super) fn new(automaton: &'a Automaton) -> Self {
+    pub(super) fn new(automaton: &'a PathAutomaton) -> Self {
         Self {
             automaton,
             due: Vec::new(),
@@ -44,17 +44,17 @@ impl<'a> Walks<'a> {
 
     /// Has a walk start at a node. One walk can have many starts.
     pub(super) fn start(&mut self, walk: u32, node: TermId) {
-        self.due.push(Visit { walk, state: 0, node });
+        self.due.push(PathVisit { walk, state: 0, node });
     }
 
     /// Has the walks take the triples that only the arriving document has.
-    pub(super) fn arrive(&mut self, scene: &Scene<'_>) -> Flow {
+    pub(super) fn arrive(&mut self, scene: &StageContext<'_>) -> Flow {
         let Some(document) = scene.default.arriving() else { return Ok(()) };
         let Self { automaton, due, waiting, .. } = self;
         let mut take = |state: u32, step: &Move, node: Option<TermId>| {
             scene.default.each(step.probe(node), Range::New, |triple| {
                 let walks = waiting.get(&(state, triple[step.from])).filter(|_| step.allows(triple));
-                let next = |&walk| Visit { walk, state: step.state, node: triple[step.to] };
+                let next = |&walk| PathVisit { walk, state: step.state, node: triple[step.to] };
                 due.extend(walks.into_iter().flatten().map(next));
                 scene.context.check()
             })
@@ -73,7 +73,7 @@ impl<'a> Walks<'a> {
     }
 
     /// Makes the visits that are due, until there have been `most` in all.
-    pub(super) fn go(&mut self, most: usize, scene: &Scene<'_>, reached: Reached<'_>) -> Flow {
+    pub(super) fn go(&mut self, most: usize, scene: &StageContext<'_>, reached: Reached<'_>) -> Flow {
         while self.visited.len() < most
             && let Some(visit) = self.due.pop()
         {
@@ -91,7 +91,7 @@ impl<'a> Walks<'a> {
             }
             for step in &state.moves {
                 scene.default.each(step.probe(Some(visit.node)), Range::Both, |triple| {
-                    let next = Visit { state: step.state, node: triple[step.to], ..visit };
+                    let next = PathVisit { state: step.state, node: triple[step.to], ..visit };
                     self.due.extend(step.allows(triple).then_some(next));
                     Ok::<(), Stop>(())
                 })?;

@@ -4,14 +4,14 @@ use oxrdf::TripleRef;
 
 use crate::encoding::decode;
 use crate::limits::Meter;
-use crate::turtle::{self, Graph};
+use crate::turtle::{self, GraphLabel};
 use crate::validity::Checker;
 
 /// Gives each triple to `take`, with its graph.
 pub fn read_dataset(
     bytes: &[u8],
     base: &str,
-    mut take: impl FnMut(TripleRef<'_>, Graph<'_>) -> Result<(), String>,
+    mut take: impl FnMut(TripleRef<'_>, GraphLabel<'_>) -> Result<(), String>,
 ) -> Result<(), String> {
     let text = decode(bytes, None);
     if text.is_garbled {

@@ -10,7 +10,7 @@ use crate::memory::{Held, Memory};
 /// The standard looks for `<meta charset>` in 1,024 bytes, and browsers then look further.
 const MAX_SCANNED: usize = 64 << 10;
 
-pub(crate) struct Text<'a> {
+pub(crate) struct DecodedText<'a> {
     pub(crate) content: Cow<'a, str>,
     /// Whether U+FFFD stands for bytes that are not valid in the encoding.
     pub(crate) is_garbled: bool,
@@ -22,14 +22,14 @@ pub(crate) fn decode_within<'a>(
     bytes: &'a [u8],
     media_type: Option<&str>,
     memory: &Memory,
-) -> Result<(Text<'a>, Held), String> {
+) -> Result<(DecodedText<'a>, Held), String> {
     let is_copied = memory.most() < usize::MAX && std::str::from_utf8(bytes).is_err();
     let held = memory.take(if is_copied { 3 * bytes.len() } else { bytes.len() })?;
     Ok((decode(bytes, media_type), held))
 }
 
 /// Decodes by the byte-order mark, the `charset`, or a declaration in the text, in that order.
-pub(crate) fn decode<'a>(bytes: &'a [u8], media_type: Option<&str>) -> Text<'a> {
+pub(crate) fn decode<'a>(bytes: &'a [u8], media_type: Option<&str>) -> DecodedText<'a> {
     let (encoding, bytes) = match (Encoding::for_bom(bytes), bytes) {
         (Some((encoding, length)), _) => (encoding, &bytes[length..]),
         (None, [0, 1..=127, 0, _, ..]) => (UTF_16BE, bytes),
@@ -37,13 +37,13 @@ pub(crate) fn decode<'a>(bytes: &'a [u8], media_type: Option<&str>) -> Text<'a> 
         _ => match std::str::from_utf8(bytes) {
             // Valid UTF-8 is that, whatever a server's default claims. ISO-2022-JP is ASCII with escapes.
             Ok(text) if !(text.contains('\x1B') && labelled(bytes, media_type) == ISO_2022_JP) => {
-                return Text { content: text.into(), is_garbled: false };
+                return DecodedText { content: text.into(), is_garbled: false };
             }
             _ => (labelled(bytes, media_type), bytes),
         },
     };
     let (content, is_garbled) = encoding.decode_without_bom_handling(bytes);
-    Text { content, is_garbled }
+    DecodedText { content, is_garbled }
 }
 
 fn labelled(bytes: &[u8], media_type: Option<&str>) -> &'static Encoding {

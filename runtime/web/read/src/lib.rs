@@ -41,11 +41,11 @@ pub use rdf_xml::is_rdf_xml_syntax;
 pub use reader::{Reader, Reading};
 pub use strings::Strings;
 pub use terms::Terms;
-pub use turtle::Graph;
+pub use turtle::GraphLabel;
 pub use unpack::{Room, decompress};
 
 use self::format::Certainty;
-use self::source::{Source, Unread};
+use self::source::{DecodedSource, Unread};
 
 /// Locks a mutex whose invariants each span one statement, so that a panic elsewhere leaves it usable.
 pub fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

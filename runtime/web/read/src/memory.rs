@@ -12,10 +12,10 @@ const BLOCK: usize = 4 << 10;
 
 /// The memory of one run. Clones share it.
 #[derive(Clone, Debug)]
-pub struct Memory(Arc<Account>);
+pub struct Memory(Arc<MemoryAccount>);
 
 #[derive(Debug)]
-struct Account {
+struct MemoryAccount {
     most: usize,
     held: AtomicUsize,
     /// What the engine last said that it uses.
@@ -40,7 +40,7 @@ impl Default for Memory {
 impl Memory {
     /// A budget of `most` bytes.
     pub fn new(most: usize) -> Self {
-        Self(Arc::new(Account { most, held: AtomicUsize::new(0), in_use: AtomicUsize::new(0) }))
+        Self(Arc::new(MemoryAccount { most, held: AtomicUsize::new(0), in_use: AtomicUsize::new(0) }))
     }
 
     /// The most bytes.

@@ -10,10 +10,10 @@ use oxrdf::{BlankNode, Literal, NamedNode, NamedOrBlankNode, Term};
 
 use super::collector::Collector;
 use super::limits::deeper;
-use super::markup::literal::{self, Style};
-use super::markup::{Content, Element, NodeId, Tree, xml};
+use super::markup::literal::{self, LiteralStyle};
+use super::markup::{Content, Element, MarkupTree, NodeId, xml};
 use super::turtle::{is_name_base, is_name_letter};
-use super::{Certainty, Source, Unread, iri};
+use super::{Certainty, DecodedSource, Unread, iri};
 
 pub(crate) const RDF: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#";
 /// The names that belong to the syntax, or once did, and so name no class and no property.
@@ -35,7 +35,7 @@ pub fn is_rdf_xml_syntax(local: &str) -> bool {
     matches!(local, "li" | "Description") || RESERVED.contains(&local)
 }
 
-pub(crate) fn read(source: &mut Source<'_>) -> Result<(), Unread> {
+pub(crate) fn read(source: &mut DecodedSource<'_>) -> Result<(), Unread> {
     let is_declared = source.certainty == Certainty::Declared;
     let names_rdf = source.text.contains("22-rdf-syntax-ns");
     // XML that is cut short may have named RDF later.
@@ -47,7 +47,7 @@ pub(crate) fn read(source: &mut Source<'_>) -> Result<(), Unread> {
     }
     let top = Scope { base: source.base.into(), language: "" };
     let memory = source.out.held.memory().clone();
-    let mut reader = Reader { out: &mut source.out, ids: HashSet::new() };
+    let mut reader = RdfXmlReader { out: &mut source.out, ids: HashSet::new() };
     let tree = xml::parse(source.text, &memory, &mut |tree, root| {
         let is_wrapper = tree.element(root).is_some_and(is_wrapper);
         if is_wrapper {
@@ -56,9 +56,9 @@ pub(crate) fn read(source: &mut Source<'_>) -> Result<(), Unread> {
         Ok(is_wrapper)
     })
     .map_err(|reason| if names_rdf { Unread::Failed(reason) } else { Unread::NoRdf })?;
-    let Some((id, root)) = tree.child_elements(Tree::TOP).next() else { return Err(Unread::NoRdf) };
+    let Some((id, root)) = tree.child_elements(MarkupTree::TOP).next() else { return Err(Unread::NoRdf) };
     let is_evident = &*root.name.ns == RDF || root.attributes.iter().any(|own| &*own.name.ns == RDF);
-    if (is_wrapper(root) || !is_evident) && reader.embedded(&tree, Tree::TOP, &top)? {
+    if (is_wrapper(root) || !is_evident) && reader.embedded(&tree, MarkupTree::TOP, &top)? {
         return Ok(());
     }
     reader.node(&tree, id, root, &top)?;
@@ -106,14 +106,14 @@ struct Attributes<'a> {
     properties: Vec<(String, &'a str)>,
 }
 
-struct Reader<'r, 'a> {
+struct RdfXmlReader<'r, 'a> {
     out: &'r mut Collector<'a>,
     ids: HashSet<NamedNode>,
 }
 
-impl Reader<'_, '_> {
+impl RdfXmlReader<'_, '_> {
     /// Reads each `rdf:RDF` below a node, as SVG, XMP and OAI-PMH hold them. Whether there was any.
-    fn embedded(&mut self, tree: &Tree, parent: NodeId, outer: &Scope<'_>) -> Result<bool, String> {
+    fn embedded(&mut self, tree: &MarkupTree, parent: NodeId, outer: &Scope<'_>) -> Result<bool, String> {
         let mut has_any = false;
         for (id, element) in tree.child_elements(parent) {
             has_any |= if is_wrapper(element) {
@@ -126,7 +126,7 @@ impl Reader<'_, '_> {
         Ok(has_any)
     }
 
-    fn wrapper(&mut self, tree: &Tree, id: NodeId, outer: &Scope<'_>) -> Result<(), String> {
+    fn wrapper(&mut self, tree: &MarkupTree, id: NodeId, outer: &Scope<'_>) -> Result<(), String> {
         let Some(element) = tree.element(id) else { return Ok(()) };
         self.out.meter.charge(element.attributes.len())?;
         let scope = self.scope(element, outer)?;
@@ -135,7 +135,7 @@ impl Reader<'_, '_> {
 
     fn nodes(
         &mut self,
-        tree: &Tree,
+        tree: &MarkupTree,
         parent: NodeId,
         scope: &Scope<'_>,
     ) -> Result<Vec<NamedOrBlankNode>, String> {
@@ -148,7 +148,7 @@ impl Reader<'_, '_> {
     /// Section 7.2.11.
     fn node(
         &mut self,
-        tree: &Tree,
+        tree: &MarkupTree,
         id: NodeId,
         element: &Element,
         outer: &Scope<'_>,
@@ -185,7 +185,7 @@ impl Reader<'_, '_> {
     /// Sections 7.2.13, 7.3 and 7.4.
     fn properties(
         &mut self,
-        tree: &Tree,
+        tree: &MarkupTree,
         parent: NodeId,
         subject: &NamedOrBlankNode,
         outer: &Scope<'_>,
@@ -231,7 +231,7 @@ impl Reader<'_, '_> {
     /// Sections 7.2.15 to 7.2.21.
     fn object(
         &mut self,
-        tree: &Tree,
+        tree: &MarkupTree,
         id: NodeId,
         element: &Element,
         attributes: &Attributes<'_>,
@@ -253,7 +253,7 @@ impl Reader<'_, '_> {
                 self.out.add_list(items.into_iter().map(Term::from).collect())?
             }
             Some(_) => Literal::new_typed_literal(
-                literal::of(tree, id, Style::Canonical, &mut self.out.meter)?,
+                literal::of(tree, id, LiteralStyle::Canonical, &mut self.out.meter)?,
                 rdf::XML_LITERAL,
             )
             .into(),
@@ -356,7 +356,7 @@ impl Reader<'_, '_> {
         BlankNode::new_unchecked(format!("n{name}"))
     }
 
-    fn expect_no_text(&mut self, tree: &Tree, id: NodeId) {
+    fn expect_no_text(&mut self, tree: &MarkupTree, id: NodeId) {
         if let Some(element) = tree.element(id).filter(|_| has_text(tree, id)) {
             self.fault(element, "has text where only elements can stand");
         }
@@ -371,7 +371,7 @@ fn iri_of(name: &QualName) -> String {
     [&*name.ns, &*name.local].concat()
 }
 
-fn has_text(tree: &Tree, id: NodeId) -> bool {
+fn has_text(tree: &MarkupTree, id: NodeId) -> bool {
     tree.children(id)
         .any(|child| matches!(&tree[child].content, Content::Text(text) if !text.trim_ascii().is_empty()))
 }

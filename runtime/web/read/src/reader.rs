@@ -12,7 +12,7 @@ use crate::limits::Meter;
 use crate::link::Link;
 use crate::location::url_of;
 use crate::page::Page;
-use crate::source::{Source, Unread};
+use crate::source::{DecodedSource, Unread};
 use crate::unpack::{self, Room, decompress};
 use crate::{glance, rdf_xml, turtle};
 
@@ -162,17 +162,22 @@ impl Reader {
         Processor::new(&self.contexts, document, size, self.may_load, &self.room.memory)
     }
 
-    fn source<'a>(&'a self, text: &'a encoding::Text<'_>, certainty: Certainty, meter: Meter) -> Source<'a> {
+    fn source<'a>(
+        &'a self,
+        text: &'a encoding::DecodedText<'_>,
+        certainty: Certainty,
+        meter: Meter,
+    ) -> DecodedSource<'a> {
         let mut out = Collector::new(&self.predicates, meter, &self.room.memory);
         out.is_garbled = text.is_garbled;
-        Source { text: &text.content, base: &self.base, certainty, is_whole: true, out }
+        DecodedSource { text: &text.content, base: &self.base, certainty, is_whole: true, out }
     }
 }
 
 /// Reads any format but a page.
 fn read_data(
     format: Option<Format>,
-    source: &mut Source<'_>,
+    source: &mut DecodedSource<'_>,
     linked: Option<&str>,
     processor: &mut Processor<'_>,
 ) -> Result<(), Unread> {

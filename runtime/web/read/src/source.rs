@@ -4,7 +4,7 @@ use crate::collector::Collector;
 use crate::format::Certainty;
 
 /// A decoded text, and where its triples go.
-pub(crate) struct Source<'a> {
+pub(crate) struct DecodedSource<'a> {
     pub(crate) text: &'a str,
     pub(crate) base: &'a str,
     pub(crate) certainty: Certainty,

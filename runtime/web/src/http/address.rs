@@ -3,14 +3,14 @@
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Class {
+pub(super) enum AddressClass {
     Loopback,
     Private,
     LinkLocal,
     Reserved,
 }
 
-impl Class {
+impl AddressClass {
     /// Nothing for a global address.
     pub(super) fn of(address: IpAddr) -> Option<Self> {
         match address {
@@ -64,7 +64,7 @@ impl Class {
 
 #[cfg(test)]
 mod tests {
-    use super::Class::{self, *};
+    use super::AddressClass::{self, *};
 
     #[test]
     fn every_spelling_has_its_class() {
@@ -84,7 +84,7 @@ mod tests {
         ];
         for (class, addresses) in classes {
             for address in addresses.split(' ') {
-                assert_eq!(Class::of(address.parse().unwrap()), class, "{address}");
+                assert_eq!(AddressClass::of(address.parse().unwrap()), class, "{address}");
             }
         }
     }

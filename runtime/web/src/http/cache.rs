@@ -19,7 +19,7 @@ use url::Url;
 
 use super::eviction::Eviction;
 use super::freshness;
-use super::reply::Reply;
+use super::reply::HttpResponse;
 use crate::SetupError;
 
 const MAGIC: &str = "ldql-cache 1 ";
@@ -53,7 +53,7 @@ pub(super) struct Slot {
 }
 
 pub(super) struct Stored {
-    pub(super) reply: Reply,
+    pub(super) reply: HttpResponse,
     /// When it was asked for, so that the time which it took to arrive counts as age.
     pub(super) time: SystemTime,
 }
@@ -138,14 +138,14 @@ impl Stored {
     }
 
     /// Whether a 304 is about this entry, and not about another version (section 4.3.4).
-    pub(super) fn is_confirmed_by(&self, reply: &Reply) -> bool {
+    pub(super) fn is_confirmed_by(&self, reply: &HttpResponse) -> bool {
         let [own, other] =
             [&self.reply, reply].map(|reply| reply.text(ETAG).map(|tag| tag.trim_start_matches("W/")));
         own.zip(other).is_none_or(|(own, other)| own == other)
     }
 
     /// The entry with the header fields of a 304 (section 3.2), but for those that describe the stored bytes.
-    pub(super) fn revalidated(mut self, confirmation: &Reply) -> Reply {
+    pub(super) fn revalidated(mut self, confirmation: &HttpResponse) -> HttpResponse {
         let mut fields = confirmation.headers.clone();
         for name in ["content-encoding", "content-type"] {
             fields.remove(name);
@@ -190,7 +190,12 @@ fn decode(entry: Bytes) -> Option<Stored> {
         headers.try_append(http::HeaderName::try_from(name).ok()?, value.try_into().ok()?).ok()?;
     }
     let status = StatusCode::from_u16(head.status).ok()?;
-    let reply =
-        Reply { status, headers, body: entry.slice_ref(body), address: head.address, is_framed: head.framed };
+    let reply = HttpResponse {
+        status,
+        headers,
+        body: entry.slice_ref(body),
+        address: head.address,
+        is_framed: head.framed,
+    };
     Some(Stored { reply, time: SystemTime::UNIX_EPOCH.checked_add(Duration::from_millis(head.time))? })
 }

@@ -15,8 +15,8 @@ use url::Url;
 
 use super::guard::{Guard, GuardedResolver, evident_address};
 use super::pool::{Lease, Pool};
-use super::proxy::{Proxies, Route};
-use super::reply::Reply;
+use super::proxy::{Proxies, ProxyChoice};
+use super::reply::HttpResponse;
 use crate::{Network, SetupError};
 
 const USER_AGENT: &str = concat!("ldqlc/", env!("CARGO_PKG_VERSION"));
@@ -24,7 +24,7 @@ const MAX_FIELDS: usize = 4_096;
 /// The limit of HTTP/1.1's buffer in `hyper`, which HTTP/2 gets too.
 const MAX_HEAD_SIZE: u32 = 400 << 10;
 
-pub(super) enum Fault {
+pub(super) enum SendError {
     /// A dropped connection, which is worth another try.
     Passing(String),
     Lasting(String),
@@ -64,8 +64,8 @@ impl Clients {
         url: &Url,
         mut headers: HeaderMap,
         memory: &Memory,
-    ) -> Result<Reply, Fault> {
-        let lease = self.pool.lease(url.origin(), || self.build(url)).map_err(Fault::Lasting)?;
+    ) -> Result<HttpResponse, SendError> {
+        let lease = self.pool.lease(url.origin(), || self.build(url)).map_err(SendError::Lasting)?;
         let mut request = Request::new(Method::GET, url.clone());
         headers.entry(ACCEPT_ENCODING).or_insert(HeaderValue::from_static("gzip, br, zstd"));
         *request.headers_mut() = headers;
@@ -78,7 +78,7 @@ impl Clients {
             fault(&error)
         })?;
         let headers = std::mem::take(response.headers_mut());
-        let mut reply = Reply {
+        let mut reply = HttpResponse {
             status: response.status(),
             address: response.remote_addr().filter(|_| !lease.is_proxied).map(|address| address.ip()),
             is_framed: response.version() >= Version::HTTP_2
@@ -97,7 +97,7 @@ impl Clients {
         url: &Url,
         headers: HeaderMap,
         body: Option<String>,
-    ) -> Result<Reply, String> {
+    ) -> Result<HttpResponse, String> {
         let lease = self.pool.lease(url.origin(), || self.build(url))?;
         let mut request = Request::new(if body.is_some() { Method::POST } else { Method::GET }, url.clone());
         *request.headers_mut() = headers;
@@ -110,11 +110,11 @@ impl Clients {
                 return Err("the answer is larger than 1 MiB".to_owned());
             }
         }
-        Ok(Reply {
+        Ok(HttpResponse {
             status: response.status(),
             headers: response.headers().clone(),
             body: body.into(),
-            ..Reply::default()
+            ..HttpResponse::default()
         })
     }
 
@@ -122,7 +122,7 @@ impl Clients {
     fn build(&self, url: &Url) -> Result<Lease, String> {
         let route = self.proxies.route(url)?;
         let needs_certificates =
-            url.scheme() == "https" || matches!(route, Route::Proxy { is_secure: true, .. });
+            url.scheme() == "https" || matches!(route, ProxyChoice::Proxy { is_secure: true, .. });
         let tls = if needs_certificates {
             self.secure.get_or_init(|| tls(Roots::System)).clone()?
         } else {
@@ -140,10 +140,10 @@ impl Clients {
             .http1_max_headers(MAX_FIELDS)
             .http2_max_header_list_size(MAX_HEAD_SIZE)
             .http2_adaptive_window(true);
-        let is_proxied = matches!(route, Route::Proxy { .. });
+        let is_proxied = matches!(route, ProxyChoice::Proxy { .. });
         let builder = match route {
-            Route::Direct => builder.no_proxy().dns_resolver(GuardedResolver(Arc::clone(&self.guard))),
-            Route::Proxy { proxy, .. } => builder.proxy(*proxy),
+            ProxyChoice::Direct => builder.no_proxy().dns_resolver(GuardedResolver(Arc::clone(&self.guard))),
+            ProxyChoice::Proxy { proxy, .. } => builder.proxy(*proxy),
         };
         Ok(Lease { client: builder.build().map_err(|error| innermost(&error))?, is_proxied })
     }
@@ -176,7 +176,7 @@ fn tls(roots: Roots) -> Result<ClientConfig, String> {
     Ok(config)
 }
 
-pub(super) fn fault(error: &reqwest::Error) -> Fault {
+pub(super) fn fault(error: &reqwest::Error) -> SendError {
     let reason = innermost(error);
     let is_drop = |error: &std::io::Error| {
         use ErrorKind::{BrokenPipe, ConnectionAborted, ConnectionReset, UnexpectedEof};
@@ -184,18 +184,18 @@ pub(super) fn fault(error: &reqwest::Error) -> Fault {
     };
     let was_dropped = causes(error).filter_map(|cause| cause.downcast_ref()).any(is_drop);
     if reason.starts_with("refused:") {
-        Fault::Lasting(reason)
+        SendError::Lasting(reason)
     } else if reason.contains("too large") {
-        Fault::Lasting(format!(
+        SendError::Lasting(format!(
             "its header is past the limit of {MAX_FIELDS} fields or {} KiB",
             MAX_HEAD_SIZE >> 10
         ))
     } else if !error.is_connect() && !error.is_builder() {
-        Fault::Passing(format!("the answer was cut short: {reason}"))
+        SendError::Passing(format!("the answer was cut short: {reason}"))
     } else if was_dropped || reason.contains("Too many open files") {
-        Fault::Passing(format!("could not connect: {reason}"))
+        SendError::Passing(format!("could not connect: {reason}"))
     } else {
-        Fault::Lasting(format!("could not connect: {reason}"))
+        SendError::Lasting(format!("could not connect: {reason}"))
     }
 }
 

@@ -9,20 +9,20 @@ use ldql_read::{Body, ENOUGH_TEXT, Glance, Room, glance};
 use reqwest::Response;
 use url::Url;
 
-use super::client::{Fault, fault};
-use super::reply::Reply;
+use super::client::{SendError, fault};
+use super::reply::HttpResponse;
 
 /// Compressed data can give nothing before a block of about a megabyte is whole.
 const LAST_GLANCE: usize = 8 * ENOUGH_TEXT;
 const MAX_UNCOUNTED: usize = 16 << 10;
 
-impl Reply {
+impl HttpResponse {
     pub(super) async fn download(
         &mut self,
         response: &mut Response,
         url: &Url,
         room: &Room,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), SendError> {
         if !self.status.is_success() {
             drain(response).await;
             return Ok(());
@@ -40,7 +40,7 @@ impl Reply {
                 self.body = chunk.unwrap_or_default();
                 return response.chunk().await.map(drop).map_err(|error| fault(&error));
             }
-            held.grow(2 * chunk.as_ref().map_or(0, Bytes::len)).map_err(Fault::Lasting)?;
+            held.grow(2 * chunk.as_ref().map_or(0, Bytes::len)).map_err(SendError::Lasting)?;
             body.extend_from_slice(chunk.as_deref().unwrap_or_default());
             // What is too large is read a little further, since it is only dead if it is not RDF.
             let is_too_large = announced.unwrap_or(0).max(body.len()) > max_size;
@@ -56,10 +56,10 @@ impl Reply {
                     ..self.content(url)
                 };
                 match glance(&start, url.as_str(), is_last) {
-                    Glance::MayBeRdf if is_last => return Err(Fault::Lasting(room.refusal())),
+                    Glance::MayBeRdf if is_last => return Err(SendError::Lasting(room.refusal())),
                     Glance::MayBeRdf => {}
                     Glance::Mislabelled => {
-                        return Err(Fault::Lasting("no statement at its start is valid".to_owned()));
+                        return Err(SendError::Lasting("no statement at its start is valid".to_owned()));
                     }
                     Glance::NoRdf => break,
                 }

@@ -8,13 +8,13 @@ use http::header::{
 };
 use http::{HeaderMap, HeaderName};
 
-use super::reply::Reply;
+use super::reply::HttpResponse;
 
 /// Section 1.2.2.
 const MAX_SECONDS: u64 = 1 << 31;
 
 /// Section 3, less what could never be used again.
-pub(super) fn is_storable(reply: &Reply, request: &HeaderMap) -> bool {
+pub(super) fn is_storable(reply: &HttpResponse, request: &HeaderMap) -> bool {
     let response = Directives::of(&reply.headers);
     let status = reply.status.as_u16();
     let has_lifetime = response.has("max-age") || reply.headers.contains_key(EXPIRES);
@@ -38,12 +38,17 @@ pub(super) fn is_storable(reply: &Reply, request: &HeaderMap) -> bool {
 }
 
 /// Section 4.1. The name of an entry covers all fields of a request but its cookies.
-pub(super) fn matches_request(reply: &Reply, request: &HeaderMap) -> bool {
+pub(super) fn matches_request(reply: &HttpResponse, request: &HeaderMap) -> bool {
     !items(&reply.headers, VARY).any(|name| name == "*" || (name == "cookie" && request.contains_key(COOKIE)))
 }
 
 /// Sections 4.2 and 5.2. `asked` is when the stored response was asked for.
-pub(super) fn is_fresh(reply: &Reply, asked: SystemTime, request: &HeaderMap, now: SystemTime) -> bool {
+pub(super) fn is_fresh(
+    reply: &HttpResponse,
+    asked: SystemTime,
+    request: &HeaderMap,
+    now: SystemTime,
+) -> bool {
     let (response, wanted) = (Directives::of(&reply.headers), Directives::of(request));
     let is_pragma =
         !request.contains_key(CACHE_CONTROL) && items(request, PRAGMA).any(|item| item == "no-cache");
@@ -149,7 +154,7 @@ mod tests {
             (true, "cache-control: max-age=50", "cache-control: max-stale=20"),
             (false, "cache-control: max-age=50, must-revalidate", "cache-control: max-stale"),
         ] {
-            let reply = Reply { headers: fields(response), ..Reply::default() };
+            let reply = HttpResponse { headers: fields(response), ..HttpResponse::default() };
             let now = asked + Duration::from_secs(60);
             assert_eq!(is_fresh(&reply, asked, &fields(request), now), expected, "{response} for {request}");
         }

@@ -10,16 +10,16 @@ use reqwest::dns::{Addrs, Name, Resolve, Resolving};
 use tokio::sync::OnceCell;
 use url::{Host, Url};
 
-use super::address::Class;
+use super::address::AddressClass;
 
 #[derive(Debug)]
 pub(super) struct Guard {
     allows_all: bool,
     /// The classes that seeds open by their spelling.
-    opened: Vec<Class>,
+    opened: Vec<AddressClass>,
     seed_names: HashSet<String>,
     /// The classes that those names resolve to. Found when the first address needs them.
-    resolved: OnceCell<Vec<Class>>,
+    resolved: OnceCell<Vec<AddressClass>>,
 }
 
 impl Guard {
@@ -27,7 +27,7 @@ impl Guard {
         let seeds = || trusted.iter().filter(|seed| matches!(seed.scheme(), "http" | "https"));
         Self {
             allows_all,
-            opened: seeds().filter_map(evident_address).filter_map(Class::of).collect(),
+            opened: seeds().filter_map(evident_address).filter_map(AddressClass::of).collect(),
             seed_names: seeds()
                 .filter(|seed| evident_address(seed).is_none())
                 .filter_map(Url::domain)
@@ -39,7 +39,8 @@ impl Guard {
 
     /// Refuses an address of a class that is not open.
     pub(super) async fn admit(&self, address: Option<IpAddr>) -> Result<(), String> {
-        let Some((address, class)) = address.and_then(|address| Some((address, Class::of(address)?))) else {
+        let Some((address, class)) = address.and_then(|address| Some((address, AddressClass::of(address)?)))
+        else {
             return Ok(());
         };
         if self.allows_all || self.opened.contains(&class) || Box::pin(self.resolved()).await.contains(&class)
@@ -49,7 +50,7 @@ impl Guard {
         Err(format!("refused: {address} is a {} address; --allow-private follows such links", class.name()))
     }
 
-    async fn resolved(&self) -> &[Class] {
+    async fn resolved(&self) -> &[AddressClass] {
         let classes_of = |name: String| async move {
             let addresses =
                 tokio::time::timeout(Duration::from_secs(5), tokio::net::lookup_host((name, 0))).await;
@@ -57,7 +58,7 @@ impl Guard {
                 .into_iter()
                 .flatten()
                 .flatten()
-                .filter_map(|address| Class::of(address.ip()))
+                .filter_map(|address| AddressClass::of(address.ip()))
                 .collect::<Vec<_>>()
         };
         let all = || {

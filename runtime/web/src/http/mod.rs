@@ -31,11 +31,11 @@ pub use login::{Applicant, BrowserLogin, Login, LoginError};
 pub(crate) use robots::Robots;
 
 use self::cache::{Cache, Stored};
-use self::client::{Clients, Fault};
+use self::client::{Clients, SendError};
 use self::cookies::Cookies;
-use self::login::{Bearer, Session};
+use self::login::{Bearer, LoginSession};
 use self::origins::{Origin, Origins};
-use self::reply::Reply;
+use self::reply::HttpResponse;
 use self::retry::{FIRST_BACKOFF, RETRIES, may_pass, retry_after};
 use crate::basic::basic_credentials;
 use crate::seam::{Listener, Notice};
@@ -113,7 +113,7 @@ pub struct Connections {
     clients: Clients,
     origins: Origins,
     cache: Option<Cache>,
-    session: Option<Arc<Session>>,
+    session: Option<Arc<LoginSession>>,
     pub(crate) network: Network,
 }
 
@@ -128,7 +128,7 @@ impl Connections {
                 .as_deref()
                 .map(|folder| Cache::open(folder, network.max_cache_size))
                 .transpose()?,
-            session: Session::new(network)?,
+            session: LoginSession::new(network)?,
             network: network.clone(),
         })
     }
@@ -204,7 +204,7 @@ impl Http {
     }
 
     /// The login that a request carries. A header of the user's comes first.
-    fn session(&self, ask: Ask<'_>, origin: &Origin) -> Option<&Arc<Session>> {
+    fn session(&self, ask: Ask<'_>, origin: &Origin) -> Option<&Arc<LoginSession>> {
         let session = self.shared.session.as_ref()?;
         (ask.purpose != Purpose::Robots
             && session.covers(ask.url)
@@ -218,7 +218,7 @@ impl Http {
         ask: Ask<'_>,
         origin: &Origin,
         headers: HeaderMap,
-    ) -> Result<Reply, String> {
+    ) -> Result<HttpResponse, String> {
         let stored = slot
             .load(self.budget.memory())
             .await
@@ -253,7 +253,7 @@ impl Http {
         ask: Ask<'_>,
         origin: &Origin,
         mut headers: HeaderMap,
-    ) -> Result<Reply, String> {
+    ) -> Result<HttpResponse, String> {
         let Connections { clients, origins, network, .. } = &*self.shared;
         let timeout = network.lookup_timeout;
         let [accept, short_accept] = ask.purpose.accept();
@@ -274,8 +274,8 @@ impl Http {
                 .await
                 .map_err(|_| format!("no complete answer within {timeout:?} (--lookup-timeout)"))?;
             let (fault, pause) = match outcome {
-                Err(Fault::Lasting(reason)) => return Err(reason),
-                Err(Fault::Passing(reason)) => (reason, None),
+                Err(SendError::Lasting(reason)) => return Err(reason),
+                Err(SendError::Passing(reason)) => (reason, None),
                 Ok(reply) if bearer.as_mut().is_some_and(|bearer| bearer.should_try_again(&reply)) => {
                     continue;
                 }

@@ -16,13 +16,13 @@ pub(super) struct Pool(Mutex<Kept>);
 
 #[derive(Default)]
 struct Kept {
-    entries: HashMap<Origin, Entry>,
+    entries: HashMap<Origin, PooledClient>,
     /// The sum of the entries' `connections`.
     connections: usize,
     clock: u64,
 }
 
-struct Entry {
+struct PooledClient {
     lease: Arc<Lease>,
     /// The most requests that were under way at once, which is what the client keeps open.
     connections: usize,
@@ -46,7 +46,7 @@ impl Pool {
         let entry = match kept.entries.entry(origin) {
             std::collections::hash_map::Entry::Occupied(entry) => entry.into_mut(),
             std::collections::hash_map::Entry::Vacant(entry) => {
-                entry.insert(Entry { lease: Arc::new(build()?), connections: 0, last_used: 0 })
+                entry.insert(PooledClient { lease: Arc::new(build()?), connections: 0, last_used: 0 })
             }
         };
         let lease = Arc::clone(&entry.lease);

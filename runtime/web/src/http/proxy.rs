@@ -13,7 +13,7 @@ pub(super) struct Proxies {
     exceptions: Matcher,
 }
 
-pub(super) enum Route {
+pub(super) enum ProxyChoice {
     Direct,
     Proxy { proxy: Box<Proxy>, is_secure: bool },
 }
@@ -49,17 +49,20 @@ impl Proxies {
         })
     }
 
-    pub(super) fn route(&self, url: &Url) -> Result<Route, String> {
+    pub(super) fn route(&self, url: &Url) -> Result<ProxyChoice, String> {
         let origin = url.origin().ascii_serialization().parse();
         let is_excepted = || origin.is_ok_and(|origin| self.exceptions.intercept(&origin).is_none());
         let Some(proxy) =
             self.by_scheme[usize::from(url.scheme() == "https")].clone().filter(|_| !is_excepted())
         else {
-            return Ok(Route::Direct);
+            return Ok(ProxyChoice::Direct);
         };
         let proxy = proxy?;
         let is_secure = proxy.scheme() == "https";
-        Ok(Route::Proxy { proxy: Proxy::all(proxy).map_err(|_| "the proxy is not valid")?.into(), is_secure })
+        Ok(ProxyChoice::Proxy {
+            proxy: Proxy::all(proxy).map_err(|_| "the proxy is not valid")?.into(),
+            is_secure,
+        })
     }
 }
 

@@ -12,7 +12,7 @@ use url::Url;
 use super::{Fetched, Purpose, Redirect};
 
 #[derive(Clone, Debug, Default)]
-pub(super) struct Reply {
+pub(super) struct HttpResponse {
     pub(super) status: StatusCode,
     pub(super) headers: HeaderMap,
     pub(super) body: Bytes,
@@ -22,7 +22,7 @@ pub(super) struct Reply {
     pub(super) is_framed: bool,
 }
 
-impl Reply {
+impl HttpResponse {
     /// The first value of a field.
     pub(super) fn text(&self, name: HeaderName) -> Option<&str> {
         Some(self.headers.get(name)?.to_str().ok()?.trim())

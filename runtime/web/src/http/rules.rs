@@ -2,9 +2,9 @@
 
 const AGENT: &[u8] = b"ldqlc";
 
-pub(super) struct Rules(Vec<Rule>);
+pub(super) struct Rules(Vec<RobotsRule>);
 
-struct Rule {
+struct RobotsRule {
     allows: bool,
     /// The normalized text between the wildcards.
     parts: Vec<String>,
@@ -15,7 +15,7 @@ struct Rule {
 
 impl Rules {
     pub(super) fn parse(text: &[u8]) -> Self {
-        let (mut own, mut general) = (None::<Vec<Rule>>, Vec::new());
+        let (mut own, mut general) = (None::<Vec<RobotsRule>>, Vec::new());
         // Whom the current group is for, and whether its rules have begun.
         let (mut is_own, mut is_general, mut has_rules) = (false, false, false);
         for line in
@@ -39,7 +39,7 @@ impl Rules {
                     has_rules = true;
                     let rules = if is_own { own.as_mut() } else { Some(&mut general).filter(|_| is_general) };
                     if let Some(rules) = rules.filter(|_| !value.is_empty()) {
-                        rules.push(Rule::new(key == b"allow", value));
+                        rules.push(RobotsRule::new(key == b"allow", value));
                     }
                 }
                 _ => {}
@@ -56,7 +56,7 @@ impl Rules {
     }
 }
 
-impl Rule {
+impl RobotsRule {
     fn new(allows: bool, pattern: &[u8]) -> Self {
         let is_anchored = pattern.ends_with(b"$");
         let parts = pattern[..pattern.len() - usize::from(is_anchored)].split(|byte| *byte == b'*');

@@ -38,11 +38,12 @@ const KEYWORDS: [&str; 23] = [
 
 /// Documents share contexts, so one holds nothing of a document unless its text asked for that.
 #[derive(Clone, Default)]
-pub(super) struct Context {
+pub(super) struct ActiveContext {
     /// Stands for the whole content in the keys of processed contexts. The initial context has 0.
     pub(super) identity: u64,
     /// Persistent, so that a small context on top of a large one costs only its own terms.
-    pub(super) terms: rpds::HashTrieMap<Box<str>, Arc<Term>, archery::ArcK, hashbrown::DefaultHashBuilder>,
+    pub(super) terms:
+        rpds::HashTrieMap<Box<str>, Arc<TermDefinition>, archery::ArcK, hashbrown::DefaultHashBuilder>,
     pub(super) protected_terms: usize,
     pub(super) base: Base,
     pub(super) vocabulary: Option<Arc<str>>,
@@ -60,7 +61,7 @@ pub(super) enum Base {
 }
 
 #[derive(Clone, Default, PartialEq)]
-pub(super) struct Term {
+pub(super) struct TermDefinition {
     /// Nothing for a term that is defined to mean nothing.
     pub(super) iri: Option<String>,
     pub(super) is_prefix: bool,
@@ -79,10 +80,10 @@ pub(super) struct Local {
     pub(super) json: Json<'static>,
     /// The URL of the remote context that it stands in; nothing in a document.
     pub(super) url: Option<Arc<str>>,
-    pub(super) digest: Digest,
+    pub(super) digest: ContextDigest,
 }
 
-pub(super) type Digest = [u8; 32];
+pub(super) type ContextDigest = [u8; 32];
 
 /// What an IRI is relative to, if it is.
 #[derive(Clone, Copy)]
@@ -93,8 +94,8 @@ pub(super) enum Relative<'a> {
     VocabularyOrBase(&'a str),
 }
 
-impl Context {
-    pub(super) fn term(&self, name: &str) -> Option<&Term> {
+impl ActiveContext {
+    pub(super) fn term(&self, name: &str) -> Option<&TermDefinition> {
         self.terms.get(name).map(|term| &**term)
     }
 
@@ -123,7 +124,7 @@ impl Context {
             return term.iri.as_deref().map(Cow::Borrowed);
         }
         if let Some((prefix, suffix)) = compact_parts(value)
-            && let Some(Term { iri: Some(namespace), is_prefix: true, .. }) = self.term(prefix)
+            && let Some(TermDefinition { iri: Some(namespace), is_prefix: true, .. }) = self.term(prefix)
         {
             return Some([namespace, suffix].concat().into());
         }
@@ -138,7 +139,7 @@ impl Context {
     }
 }
 
-impl Term {
+impl TermDefinition {
     pub(super) fn is_in(&self, container: &str) -> bool {
         self.containers.contains(&container)
     }
@@ -157,7 +158,7 @@ impl PartialEq for Local {
 }
 
 /// Stands for a context as it is written at `url`.
-pub(super) fn digest(json: &Json<'_>, url: Option<&str>) -> Digest {
+pub(super) fn digest(json: &Json<'_>, url: Option<&str>) -> ContextDigest {
     fn feed(json: &Json<'_>, bytes: &mut Vec<u8>) {
         let head = |kind: u8, length: usize, bytes: &mut Vec<u8>| {
             bytes.push(kind);

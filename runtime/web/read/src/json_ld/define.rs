@@ -4,12 +4,12 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::context::{
-    Context, Local, Relative, Term, compact_parts, is_identifier, keyword, looks_like_keyword,
+    ActiveContext, Local, Relative, TermDefinition, compact_parts, is_identifier, keyword, looks_like_keyword,
 };
 use super::invalid;
 use super::json::Json;
 use super::process::{Processor, WEIGHT, check_direction, nullable};
-use super::store::Role;
+use super::store::ContextRole;
 use crate::limits::{MAX_DEPTH, deeper, too_deep};
 use crate::{Unread, iri};
 
@@ -31,10 +31,10 @@ const ENTRIES: [&str; 11] = [
 
 pub(super) struct Definer<'d, 'a, 'j> {
     processor: &'d mut Processor<'a>,
-    active: &'d mut Context,
+    active: &'d mut ActiveContext,
     local: &'d HashMap<&'j str, &'j Json<'j>>,
     url: Option<&'d Arc<str>>,
-    role: Role,
+    role: ContextRole,
     protects: bool,
     /// The terms whose definition has started, and whether it has ended.
     is_defined: HashMap<&'j str, bool>,
@@ -44,10 +44,10 @@ pub(super) struct Definer<'d, 'a, 'j> {
 impl<'d, 'a, 'j> Definer<'d, 'a, 'j> {
     pub(super) fn new(
         processor: &'d mut Processor<'a>,
-        active: &'d mut Context,
+        active: &'d mut ActiveContext,
         local: &'d HashMap<&'j str, &'j Json<'j>>,
         url: Option<&'d Arc<str>>,
-        role: Role,
+        role: ContextRole,
     ) -> Result<Self, Unread> {
         let protects = flag(local.get("@protected").copied(), "@protected")?.unwrap_or(false);
         Ok(Self { processor, active, local, url, role, protects, is_defined: HashMap::new(), depth: 0 })
@@ -95,9 +95,13 @@ impl<'d, 'a, 'j> Definer<'d, 'a, 'j> {
             self.active.protected_terms -= usize::from(previous.is_protected);
         }
         let term = self.term(name, value)?;
-        let term = match previous.filter(|previous| previous.is_protected && self.role != Role::Property) {
+        let term = match previous
+            .filter(|previous| previous.is_protected && self.role != ContextRole::Property)
+        {
             None => term.map(Arc::new),
-            Some(previous) if term.is_some_and(|term| *previous == Term { is_protected: true, ..term }) => {
+            Some(previous)
+                if term.is_some_and(|term| *previous == TermDefinition { is_protected: true, ..term }) =>
+            {
                 Some(previous)
             }
             Some(_) => return Err(invalid(format!("the protected term {name:.40} is redefined"))),
@@ -112,7 +116,7 @@ impl<'d, 'a, 'j> Definer<'d, 'a, 'j> {
     }
 
     /// Nothing for a definition that is to be ignored.
-    fn term(&mut self, name: &'j str, value: &Json<'_>) -> Result<Option<Term>, Unread> {
+    fn term(&mut self, name: &'j str, value: &Json<'_>) -> Result<Option<TermDefinition>, Unread> {
         let fault = |what: &str| invalid(format!("the term {name:.40} has {what}"));
         let id = match value {
             Json::Null | Json::String(_) => Some(value),
@@ -122,7 +126,7 @@ impl<'d, 'a, 'j> Definer<'d, 'a, 'j> {
             _ => return Err(fault("a definition that is not valid")),
         };
         let is_protected = flag(value.get("@protected"), "@protected")?.unwrap_or(self.protects);
-        let mut term = Term { is_protected, ..Term::default() };
+        let mut term = TermDefinition { is_protected, ..TermDefinition::default() };
         if let Some(datatype) = value.get("@type") {
             let is_valid =
                 |own: &String| ["@id", "@json", "@none", "@vocab"].contains(&&**own) || iri::is_absolute(own);
@@ -172,7 +176,7 @@ impl<'d, 'a, 'j> Definer<'d, 'a, 'j> {
         &mut self,
         name: &str,
         value: &Json<'_>,
-        term: &mut Term,
+        term: &mut TermDefinition,
     ) -> Result<Result<(), &'static str>, Unread> {
         if term.is_in("@type")
             && !matches!(&**term.datatype.get_or_insert_with(|| "@id".to_owned()), "@id" | "@vocab")

@@ -3,12 +3,12 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::context::{Context, Relative, Term, keyword};
-use super::expanded::{Item, Node, Property};
+use super::context::{ActiveContext, Relative, TermDefinition, keyword};
+use super::expanded::{ExpandedItem, NodeObject, Property};
 use super::invalid;
-use super::json::{Json, Member};
+use super::json::{Json, JsonMember};
 use super::process::{Processor, check_direction};
-use super::store::Role;
+use super::store::ContextRole;
 use crate::limits::{Meter, deeper};
 use crate::memory::Held;
 use crate::{Unread, iri};
@@ -21,7 +21,7 @@ pub(super) struct Expander<'e, 'a> {
 
 /// Where an element stands.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Place<'p> {
+pub(super) struct ElementPlace<'p> {
     /// The key that it is a value of, unless it floats free.
     pub(super) property: Option<&'p str>,
     pub(super) is_in_map: bool,
@@ -30,14 +30,14 @@ pub(super) struct Place<'p> {
 
 pub(super) enum Expanded {
     Nothing,
-    One(Item),
-    Many(Vec<Item>),
+    One(ExpandedItem),
+    Many(Vec<ExpandedItem>),
 }
 
 /// What the keys of one object have given so far.
 #[derive(Default)]
 struct Entries<'j> {
-    node: Node,
+    node: NodeObject,
     /// The keywords, each with the key that stood for it.
     keywords: Vec<(&'static str, &'j str)>,
     value: Option<&'j Json<'j>>,
@@ -48,7 +48,7 @@ struct Entries<'j> {
 }
 
 impl Expanded {
-    pub(super) fn into_items(self) -> Vec<Item> {
+    pub(super) fn into_items(self) -> Vec<ExpandedItem> {
         match self {
             Self::Nothing => Vec::new(),
             Self::One(item) => vec![item],
@@ -60,8 +60,8 @@ impl Expanded {
 impl Expander<'_, '_> {
     pub(super) fn expand(
         &mut self,
-        active: &Arc<Context>,
-        place: Place<'_>,
+        active: &Arc<ActiveContext>,
+        place: ElementPlace<'_>,
         element: &Json<'_>,
     ) -> Result<Expanded, Unread> {
         let term = place.property.and_then(|property| active.term(property));
@@ -69,13 +69,13 @@ impl Expander<'_, '_> {
             Json::Null => Ok(Expanded::Nothing),
             Json::Array(elements) => {
                 let is_list = place.is_in_list || term.is_some_and(|term| term.is_in("@list"));
-                self.held.grow(elements.len() * size_of::<Item>())?;
+                self.held.grow(elements.len() * size_of::<ExpandedItem>())?;
                 let mut items = Vec::with_capacity(elements.len());
                 for element in elements {
                     match deeper(|| self.expand(active, place, element))? {
                         Expanded::Nothing => {}
                         Expanded::One(item) => items.push(item),
-                        Expanded::Many(inner) if is_list => items.push(Item::List(inner)),
+                        Expanded::Many(inner) if is_list => items.push(ExpandedItem::List(inner)),
                         Expanded::Many(inner) => items.extend(inner),
                     }
                 }
@@ -86,7 +86,7 @@ impl Expander<'_, '_> {
                 (None, _) => Ok(Expanded::Nothing),
                 (Some(_), None) => self.scalar(active, term, element),
                 (Some(property), Some(scoped)) => {
-                    let active = self.processor.scoped(active, scoped, Role::Property)?;
+                    let active = self.processor.scoped(active, scoped, ContextRole::Property)?;
                     self.scalar(&active, active.term(property), element)
                 }
             },
@@ -96,32 +96,32 @@ impl Expander<'_, '_> {
     /// Section 5.3.2.
     pub(super) fn scalar(
         &mut self,
-        active: &Context,
-        term: Option<&Term>,
+        active: &ActiveContext,
+        term: Option<&TermDefinition>,
         value: &Json<'_>,
     ) -> Result<Expanded, Unread> {
         let document = self.processor.document;
         let item = match (term.and_then(|term| term.datatype.as_deref()), value) {
             (Some("@id"), Json::String(id)) => {
-                Some(Item::reference(self.iri(active, id, Relative::Base(document))?))
+                Some(ExpandedItem::reference(self.iri(active, id, Relative::Base(document))?))
             }
             (Some("@vocab"), Json::String(id)) => {
-                Some(Item::reference(self.iri(active, id, Relative::VocabularyOrBase(document))?))
+                Some(ExpandedItem::reference(self.iri(active, id, Relative::VocabularyOrBase(document))?))
             }
             (datatype, _) => {
                 let language = term.and_then(|term| term.language.as_ref()).unwrap_or(&active.language);
                 self.meter.charge(datatype.map_or(0, str::len) + language.as_deref().map_or(0, str::len))?;
-                Item::scalar(value, datatype.filter(|own| !own.starts_with('@')), language.as_ref())
+                ExpandedItem::scalar(value, datatype.filter(|own| !own.starts_with('@')), language.as_ref())
             }
         };
-        self.held.grow(item.as_ref().map_or(0, Item::size))?;
+        self.held.grow(item.as_ref().map_or(0, ExpandedItem::size))?;
         Ok(item.map_or(Expanded::Nothing, Expanded::One))
     }
 
     /// The empty text for a value that means nothing.
     pub(super) fn iri(
         &mut self,
-        active: &Context,
+        active: &ActiveContext,
         value: &str,
         relative: Relative<'_>,
     ) -> Result<String, Unread> {
@@ -130,7 +130,7 @@ impl Expander<'_, '_> {
 
     fn charged<'v>(
         &mut self,
-        active: &'v Context,
+        active: &'v ActiveContext,
         value: &'v str,
         relative: Relative<'_>,
     ) -> Result<Option<Cow<'v, str>>, Unread> {
@@ -143,16 +143,16 @@ impl Expander<'_, '_> {
     /// Steps 7 to 20.
     fn object<'j>(
         &mut self,
-        outer: &Arc<Context>,
-        place: Place<'_>,
+        outer: &Arc<ActiveContext>,
+        place: ElementPlace<'_>,
         element: &Json<'_>,
-        members: &'j [Member<'j>],
+        members: &'j [JsonMember<'j>],
     ) -> Result<Expanded, Unread> {
         let has = |wanted: &str| members.iter().any(|(key, _)| keyword_of(outer, key) == Some(wanted));
         let is_node = || !(place.is_in_map || has("@value") || (members.len() == 1 && has("@id")));
         let mut active = Arc::clone(outer.previous.as_ref().filter(|_| is_node()).unwrap_or(outer));
         if let Some(scoped) = place.property.and_then(|property| outer.term(property)?.scoped.as_ref()) {
-            active = self.processor.scoped(&active, scoped, Role::Property)?;
+            active = self.processor.scoped(&active, scoped, ContextRole::Property)?;
         }
         if let Some(embedded) = element.get("@context") {
             active = self.processor.embedded(&active, embedded)?;
@@ -165,7 +165,7 @@ impl Expander<'_, '_> {
             .collect();
         scopes.sort_by_key(|(order, _)| *order);
         for (_, scoped) in scopes {
-            active = self.processor.scoped(&active, scoped, Role::Type)?;
+            active = self.processor.scoped(&active, scoped, ContextRole::Type)?;
         }
         let mut entries = Entries::default();
         self.members([&active, &untyped], place, members, &mut entries)?;
@@ -179,9 +179,9 @@ impl Expander<'_, '_> {
     /// Steps 13 and 14. The contexts are those with and without the ones that types bring.
     fn members<'j>(
         &mut self,
-        [active, untyped]: [&Arc<Context>; 2],
-        place: Place<'_>,
-        members: &'j [Member<'j>],
+        [active, untyped]: [&Arc<ActiveContext>; 2],
+        place: ElementPlace<'_>,
+        members: &'j [JsonMember<'j>],
         entries: &mut Entries<'j>,
     ) -> Result<(), Unread> {
         for (key, value) in members {
@@ -193,10 +193,10 @@ impl Expander<'_, '_> {
                 }
                 Some("@nest") => {
                     let active = match active.term(key).and_then(|term| term.scoped.as_ref()) {
-                        Some(scoped) => &self.processor.scoped(active, scoped, Role::Property)?,
+                        Some(scoped) => &self.processor.scoped(active, scoped, ContextRole::Property)?,
                         None => active,
                     };
-                    let is_plain = |nested: &&[Member<'_>]| {
+                    let is_plain = |nested: &&[JsonMember<'_>]| {
                         nested.iter().all(|(key, _)| keyword_of(active, key) != Some("@value"))
                     };
                     for nested in value.items() {
@@ -215,10 +215,10 @@ impl Expander<'_, '_> {
                     let Some(values) = self.values(active, key, value)? else { continue };
                     let is_reverse = active.term(key).is_some_and(|term| term.is_reverse);
                     let is_reverse = is_reverse != (place.property == Some("@reverse"));
-                    if is_reverse && !values.iter().all(Item::is_node) {
+                    if is_reverse && !values.iter().all(ExpandedItem::is_node) {
                         return Err(invalid("a reverse property has a value that is no node"));
                     }
-                    self.held.grow(size_of::<Item>())?;
+                    self.held.grow(size_of::<ExpandedItem>())?;
                     let property = Property { iri: expanded.into_owned(), is_reverse, values };
                     self.held.push(&mut entries.node.properties, property)?;
                 }
@@ -231,8 +231,8 @@ impl Expander<'_, '_> {
     /// Step 13.4.
     fn keyword<'j>(
         &mut self,
-        [active, untyped]: [&Arc<Context>; 2],
-        place: Place<'_>,
+        [active, untyped]: [&Arc<ActiveContext>; 2],
+        place: ElementPlace<'_>,
         keyword: &str,
         value: &'j Json<'j>,
         entries: &mut Entries<'j>,
@@ -240,7 +240,7 @@ impl Expander<'_, '_> {
         let text =
             |value: &'j Json<'j>| value.as_str().ok_or_else(|| invalid(format!("{keyword} takes a string")));
         let document = self.processor.document;
-        let within = |property| Place { property, ..Place::default() };
+        let within = |property| ElementPlace { property, ..ElementPlace::default() };
         match keyword {
             "@id" => entries.node.id = Some(self.iri(active, text(value)?, Relative::Base(document))?),
             "@type" => {
@@ -255,11 +255,11 @@ impl Expander<'_, '_> {
             }
             "@graph" => {
                 entries.node.has_graph = true;
-                entries.node.others.extend(self.expand(active, Place::default(), value)?.into_items());
+                entries.node.others.extend(self.expand(active, ElementPlace::default(), value)?.into_items());
             }
             "@included" => {
                 let included = self.expand(active, within(Some(keyword)), value)?.into_items();
-                if !included.iter().all(Item::is_node) {
+                if !included.iter().all(ExpandedItem::is_node) {
                     return Err(invalid("@included takes nodes"));
                 }
                 entries.node.others.extend(included);
@@ -269,7 +269,9 @@ impl Expander<'_, '_> {
                 .map(|_| self.expand(active, within(Some(keyword)), value))
                 .transpose()?
             {
-                Some(Expanded::One(Item::Node(map))) => entries.node.properties.extend(map.properties),
+                Some(Expanded::One(ExpandedItem::Node(map))) => {
+                    entries.node.properties.extend(map.properties)
+                }
                 _ => return Err(invalid("@reverse takes an object")),
             },
             "@value" => entries.value = Some(value),
@@ -277,7 +279,7 @@ impl Expander<'_, '_> {
             "@direction" => check_direction(value)?,
             "@index" => drop(text(value)?),
             "@list" | "@set" => {
-                let place = Place { is_in_list: keyword == "@list", ..within(place.property) };
+                let place = ElementPlace { is_in_list: keyword == "@list", ..within(place.property) };
                 entries.items = Some(self.expand(active, place, value)?);
             }
             _ => {}
@@ -313,11 +315,11 @@ impl<'j> Entries<'j> {
                 iri::is_absolute(datatype) && !datatype.contains(' ') && !self.has_many_types
             };
             let item = match (self.node.types.first().map(String::as_str), value) {
-                (Some("@json"), _) => Some(Item::json(value)),
+                (Some("@json"), _) => Some(ExpandedItem::json(value)),
                 (_, Json::Null) => return Ok(Expanded::Nothing),
                 (Some(datatype), _) if !is_iri(datatype) => None,
                 _ if self.language.is_some() && value.as_str().is_none() => None,
-                (datatype, _) => Item::scalar(value, datatype, self.language.as_ref()),
+                (datatype, _) => ExpandedItem::scalar(value, datatype, self.language.as_ref()),
             };
             return item
                 .map(Expanded::One)
@@ -327,15 +329,15 @@ impl<'j> Entries<'j> {
         let (is_list, is_language) = (has("@list"), has("@language") && has_only(&["@language"]));
         Ok(match self.items {
             Some(_) if !is_alone => return Err(invalid("@list and @set go only with @index")),
-            Some(items) if is_list => Expanded::One(Item::List(items.into_items())),
+            Some(items) if is_list => Expanded::One(ExpandedItem::List(items.into_items())),
             Some(items) => items,
             None if is_language => Expanded::Nothing,
-            None => Expanded::One(Item::Node(Box::new(self.node))),
+            None => Expanded::One(ExpandedItem::Node(Box::new(self.node))),
         })
     }
 }
 
 /// The keyword that a key is, or is an alias of.
-pub(super) fn keyword_of(active: &Context, key: &str) -> Option<&'static str> {
+pub(super) fn keyword_of(active: &ActiveContext, key: &str) -> Option<&'static str> {
     keyword(key).or_else(|| keyword(active.term(key)?.iri.as_deref()?))
 }

@@ -12,36 +12,36 @@ use crate::validity::check_iri;
 
 const JSON: NamedNodeRef<'_> = NamedNodeRef::new_unchecked("http://www.w3.org/1999/02/22-rdf-syntax-ns#JSON");
 
-pub(super) enum Item {
+pub(super) enum ExpandedItem {
     Value(Literal),
     List(Vec<Self>),
-    Node(Box<Node>),
+    Node(Box<NodeObject>),
 }
 
 #[derive(Default)]
-pub(super) struct Node {
+pub(super) struct NodeObject {
     /// It is empty if the `@id` means nothing, and the node's triples are then dropped.
     pub(super) id: Option<String>,
     pub(super) types: Vec<String>,
     pub(super) properties: Vec<Property>,
     /// The content of `@graph` and `@included`, to which no triple leads.
-    pub(super) others: Vec<Item>,
+    pub(super) others: Vec<ExpandedItem>,
     pub(super) has_graph: bool,
 }
 
 pub(super) struct Property {
     pub(super) iri: String,
     pub(super) is_reverse: bool,
-    pub(super) values: Vec<Item>,
+    pub(super) values: Vec<ExpandedItem>,
 }
 
-impl Item {
+impl ExpandedItem {
     pub(super) fn reference(id: String) -> Self {
-        Self::Node(Box::new(Node { id: Some(id), ..Node::default() }))
+        Self::Node(Box::new(NodeObject { id: Some(id), ..NodeObject::default() }))
     }
 
     pub(super) fn graph_of(item: Self) -> Self {
-        Self::Node(Box::new(Node { others: vec![item], has_graph: true, ..Node::default() }))
+        Self::Node(Box::new(NodeObject { others: vec![item], has_graph: true, ..NodeObject::default() }))
     }
 
     pub(super) fn json(value: &Json<'_>) -> Self {
@@ -81,7 +81,7 @@ impl Item {
         match self {
             Self::Value(literal) => literal.value().len() + literal.datatype().as_str().len(),
             Self::List(items) => items.len() * size_of::<Term>(),
-            Self::Node(node) => size_of::<Node>() + node.types.capacity() * size_of::<String>(),
+            Self::Node(node) => size_of::<NodeObject>() + node.types.capacity() * size_of::<String>(),
         }
     }
 
@@ -107,11 +107,11 @@ impl Item {
 }
 
 /// Adds the triples of the nodes among `items`. A value or a list that floats free says nothing.
-pub(super) fn add_nodes(items: Vec<Item>, out: &mut Collector<'_>) -> Result<(), String> {
-    items.into_iter().filter(Item::is_node).try_for_each(|item| item.add_to(out).map(drop))
+pub(super) fn add_nodes(items: Vec<ExpandedItem>, out: &mut Collector<'_>) -> Result<(), String> {
+    items.into_iter().filter(ExpandedItem::is_node).try_for_each(|item| item.add_to(out).map(drop))
 }
 
-impl Node {
+impl NodeObject {
     fn add_to(self, out: &mut Collector<'_>) -> Result<NamedOrBlankNode, String> {
         let subject = self.id.map_or_else(|| out.blank_node().into(), resource);
         for class in self.types {
@@ -120,7 +120,7 @@ impl Node {
         for Property { iri, is_reverse, values } in self.properties {
             for value in values {
                 match value {
-                    Item::Node(node) if is_reverse => {
+                    ExpandedItem::Node(node) if is_reverse => {
                         deeper(|| node.add_to(out)).and_then(|node| out.add(&node, &iri, &subject))?
                     }
                     _ => value.add_to(out).and_then(|object| out.add(&subject, &iri, &object))?,

@@ -18,10 +18,10 @@ pub(super) enum Json<'t> {
     String(Cow<'t, str>),
     Array(Vec<Self>),
     /// A key that is written twice stands here twice.
-    Object(Vec<Member<'t>>),
+    Object(Vec<JsonMember<'t>>),
 }
 
-pub(super) type Member<'t> = (Cow<'t, str>, Json<'t>);
+pub(super) type JsonMember<'t> = (Cow<'t, str>, Json<'t>);
 
 impl<'t> Json<'t> {
     pub(super) fn parse(text: &'t str, held: &mut Held) -> Result<Self, String> {
@@ -38,7 +38,7 @@ impl<'t> Json<'t> {
         if let Self::String(text) = self { Some(text) } else { None }
     }
 
-    pub(super) fn as_object(&self) -> Option<&[Member<'t>]> {
+    pub(super) fn as_object(&self) -> Option<&[JsonMember<'t>]> {
         if let Self::Object(members) = self { Some(members) } else { None }
     }
 

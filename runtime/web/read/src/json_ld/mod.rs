@@ -21,17 +21,17 @@ use serde::de::IgnoredAny;
 pub(crate) use process::Processor;
 pub use store::{Contexts, Remote};
 
-use self::expand::{Expander, Place};
+use self::expand::{ElementPlace, Expander};
 use self::json::Json;
 use super::collector::Collector;
-use super::{Certainty, Source, Unread};
+use super::{Certainty, DecodedSource, Unread};
 
 /// The most remote contexts that one document may need.
 pub const MAX_CONTEXTS: usize = 32;
 
 /// `linked` is the context that a `Link` header gives.
 pub(crate) fn read(
-    source: &mut Source<'_>,
+    source: &mut DecodedSource<'_>,
     linked: Option<&str>,
     processor: &mut Processor<'_>,
 ) -> Result<(), Unread> {
@@ -103,7 +103,7 @@ fn add(
 
     let expanded = Expander { processor, meter: &mut out.meter, held: &mut out.held }.expand(
         &active,
-        Place::default(),
+        ElementPlace::default(),
         json,
     )?;
     Ok(expanded::add_nodes(expanded.into_items(), out)?)

@@ -3,10 +3,10 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use super::context::{Base, Context, Local, Relative, digest, is_identifier};
+use super::context::{ActiveContext, Base, Local, Relative, digest, is_identifier};
 use super::define::Definer;
-use super::json::{Json, Member};
-use super::store::{Contexts, Key, Remote, Role};
+use super::json::{Json, JsonMember};
+use super::store::{ContextKey, ContextRole, Contexts, Remote};
 use super::{MAX_CONTEXTS, invalid, too_many_contexts};
 use crate::limits::deeper;
 use crate::memory::{Held, Memory};
@@ -24,7 +24,7 @@ pub(crate) struct Processor<'a> {
     /// Whether a context that is not loaded yet ends the attempt. Otherwise it is one too many.
     may_load: bool,
     /// The results that depend on the URL of the document.
-    own: HashMap<Key, Arc<Context>>,
+    own: HashMap<ContextKey, Arc<ActiveContext>>,
     reads_document: bool,
     /// The remote contexts that are being processed, the innermost last.
     remotes: Vec<String>,
@@ -60,33 +60,35 @@ impl<'a> Processor<'a> {
 
     pub(super) fn embedded(
         &mut self,
-        active: &Arc<Context>,
+        active: &Arc<ActiveContext>,
         json: &Json<'_>,
-    ) -> Result<Arc<Context>, Unread> {
-        self.process(active, json, None, Role::Embedded)
+    ) -> Result<Arc<ActiveContext>, Unread> {
+        self.process(active, json, None, ContextRole::Embedded)
     }
 
     pub(super) fn scoped(
         &mut self,
-        active: &Arc<Context>,
+        active: &Arc<ActiveContext>,
         local: &Local,
-        role: Role,
-    ) -> Result<Arc<Context>, Unread> {
-        let key = Key { active: active.identity, local: local.digest, role };
+        role: ContextRole,
+    ) -> Result<Arc<ActiveContext>, Unread> {
+        let key = ContextKey { active: active.identity, local: local.digest, role };
         self.once(key, |this| {
-            let propagates =
-                local.json.get("@propagate").map_or(role != Role::Type, |own| *own != Json::Bool(false));
+            let propagates = local
+                .json
+                .get("@propagate")
+                .map_or(role != ContextRole::Type, |own| *own != Json::Bool(false));
             let result = this.process(active, &local.json, local.url.as_ref(), role)?;
             Ok(if propagates { result } else { ending_at_next_node(&result, active) })
         })
     }
 
     /// Finds the faults of a scoped context where it is defined (section 4.2.2, step 21.3).
-    pub(super) fn check(&mut self, active: &Context, local: &Local) -> Result<(), Unread> {
+    pub(super) fn check(&mut self, active: &ActiveContext, local: &Local) -> Result<(), Unread> {
         let is_outermost = self.checked.is_none();
         self.checked.get_or_insert_default();
         let outcome =
-            self.process(&Arc::new(active.clone()), &local.json, local.url.as_ref(), Role::Property);
+            self.process(&Arc::new(active.clone()), &local.json, local.url.as_ref(), ContextRole::Property);
         self.checked.take_if(|_| is_outermost);
         outcome.map(drop)
     }
@@ -101,9 +103,9 @@ impl<'a> Processor<'a> {
 
     fn once(
         &mut self,
-        key: Key,
-        work: impl FnOnce(&mut Self) -> Result<Arc<Context>, Unread>,
-    ) -> Result<Arc<Context>, Unread> {
+        key: ContextKey,
+        work: impl FnOnce(&mut Self) -> Result<Arc<ActiveContext>, Unread>,
+    ) -> Result<Arc<ActiveContext>, Unread> {
         // A check leaves out the remote contexts that it has seen, so its results are of no use.
         if self.checked.is_some() {
             return deeper(|| work(self));
@@ -128,18 +130,18 @@ impl<'a> Processor<'a> {
 
     fn process(
         &mut self,
-        active: &Arc<Context>,
+        active: &Arc<ActiveContext>,
         json: &Json<'_>,
         url: Option<&Arc<str>>,
-        role: Role,
-    ) -> Result<Arc<Context>, Unread> {
+        role: ContextRole,
+    ) -> Result<Arc<ActiveContext>, Unread> {
         // Apart from propagation, which its caller sees to, a type's context is like an embedded one.
-        let role = if role == Role::Type { Role::Embedded } else { role };
+        let role = if role == ContextRole::Type { ContextRole::Embedded } else { role };
         let mut result = Arc::clone(active);
         for item in json.items() {
             self.charge(WEIGHT / 16)?;
             result = match item {
-                Json::Null if role != Role::Property && result.protected_terms > 0 => {
+                Json::Null if role != ContextRole::Property && result.protected_terms > 0 => {
                     return Err(invalid("a null context would drop protected terms"));
                 }
                 Json::Null => Arc::default(),
@@ -147,7 +149,7 @@ impl<'a> Processor<'a> {
                 Json::Object(members) => {
                     // The digest of a whole scoped context is taken; this one must differ from it.
                     let local = digest(item, Some(&format!("item {}", url.map_or("", |url| url))));
-                    let key = Key { active: result.identity, local, role };
+                    let key = ContextKey { active: result.identity, local, role };
                     self.once(key, |this| this.definition(&result, members, url, role))?
                 }
                 _ => return Err(invalid("a context is null, an IRI or an object")),
@@ -163,11 +165,11 @@ impl<'a> Processor<'a> {
     /// Step 5.2.
     fn remote(
         &mut self,
-        active: &Arc<Context>,
+        active: &Arc<ActiveContext>,
         reference: &str,
         url: Option<&Arc<str>>,
-        role: Role,
-    ) -> Result<Arc<Context>, Unread> {
+        role: ContextRole,
+    ) -> Result<Arc<ActiveContext>, Unread> {
         let iri = self.locate(reference, url)?;
         let is_open = self.remotes.contains(&iri);
         if self.checked.as_mut().is_some_and(|checked| is_open || !checked.insert(iri.clone())) {
@@ -180,7 +182,7 @@ impl<'a> Processor<'a> {
             return Err(too_many_contexts());
         }
         let Remote { local, .. } = self.load(&iri)?;
-        let key = Key { active: active.identity, local: local.digest, role };
+        let key = ContextKey { active: active.identity, local: local.digest, role };
         self.remotes.push(iri);
         let result = self.once(key, |this| this.process(active, &local.json, local.url.as_ref(), role));
         self.remotes.pop();
@@ -216,11 +218,11 @@ impl<'a> Processor<'a> {
     /// Steps 5.5 to 5.13.
     fn definition(
         &mut self,
-        active: &Context,
-        members: &[Member<'_>],
+        active: &ActiveContext,
+        members: &[JsonMember<'_>],
         url: Option<&Arc<str>>,
-        role: Role,
-    ) -> Result<Arc<Context>, Unread> {
+        role: ContextRole,
+    ) -> Result<Arc<ActiveContext>, Unread> {
         let imported = match members.iter().rfind(|(key, _)| key == "@import") {
             None => None,
             Some((_, Json::String(reference))) => {
@@ -250,7 +252,7 @@ impl<'a> Processor<'a> {
 
     fn settings(
         &mut self,
-        result: &mut Context,
+        result: &mut ActiveContext,
         local: &HashMap<&str, &Json<'_>>,
         is_remote: bool,
     ) -> Result<(), Unread> {
@@ -297,9 +299,9 @@ impl<'a> Processor<'a> {
     }
 }
 
-fn ending_at_next_node(result: &Context, active: &Arc<Context>) -> Arc<Context> {
+fn ending_at_next_node(result: &ActiveContext, active: &Arc<ActiveContext>) -> Arc<ActiveContext> {
     let previous = active.previous.clone().unwrap_or_else(|| Arc::clone(active));
-    Context { previous: Some(previous), ..result.clone() }.sealed()
+    ActiveContext { previous: Some(previous), ..result.clone() }.sealed()
 }
 
 pub(super) fn nullable<'j>(value: &'j Json<'_>, keyword: &str) -> Result<Option<&'j str>, Unread> {

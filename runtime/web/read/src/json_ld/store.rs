@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
-use super::context::{Context, Digest, Local};
+use super::context::{ActiveContext, ContextDigest, Local};
 use super::json::Json;
 use crate::locked;
 use crate::memory::{Held, Memory};
@@ -18,7 +18,7 @@ pub struct Contexts(Arc<Mutex<Store>>);
 #[derive(Default)]
 struct Store {
     loaded: HashMap<String, Result<Remote, String>>,
-    processed: HashMap<Key, Arc<Context>>,
+    processed: HashMap<ContextKey, Arc<ActiveContext>>,
     weight: usize,
 }
 
@@ -31,15 +31,15 @@ pub struct Remote {
 
 /// All that the result of processing a context depends on.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) struct Key {
+pub(super) struct ContextKey {
     pub(super) active: u64,
-    pub(super) local: Digest,
-    pub(super) role: Role,
+    pub(super) local: ContextDigest,
+    pub(super) role: ContextRole,
 }
 
 /// Why a context applies.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) enum Role {
+pub(super) enum ContextRole {
     /// It stands in a node.
     Embedded,
     /// It is scoped to a property, and may override protected terms.
@@ -67,11 +67,17 @@ impl Contexts {
         locked(&self.0).loaded.get(iri).cloned()
     }
 
-    pub(super) fn processed(&self, key: &Key) -> Option<Arc<Context>> {
+    pub(super) fn processed(&self, key: &ContextKey) -> Option<Arc<ActiveContext>> {
         locked(&self.0).processed.get(key).cloned()
     }
 
-    pub(super) fn remember(&self, key: Key, context: &Arc<Context>, weight: usize, memory: &Memory) {
+    pub(super) fn remember(
+        &self,
+        key: ContextKey,
+        context: &Arc<ActiveContext>,
+        weight: usize,
+        memory: &Memory,
+    ) {
         let mut store = locked(&self.0);
         if store.weight + weight > MAX_WEIGHT.min(memory.most() / 8) {
             store.processed.clear();

@@ -11,16 +11,16 @@ use html5ever::{Attribute, QualName, local_name, namespace_url, ns};
 use html5gum::Tokenizer;
 use html5gum::emitters::html5ever::Html5everEmitter;
 
-use super::{Content, Element, NodeId, Tree};
+use super::{Content, Element, MarkupTree, NodeId};
 use crate::memory::Memory;
 
 /// Pages leave tags open by the hundred. Each tag can cost the tree builder a look at all open ones.
 const MAX_DEPTH: usize = 2_048;
 const MAX_ATTRIBUTES: usize = 1_024;
 
-pub(crate) fn parse(text: &str, memory: &Memory) -> Result<Tree, String> {
-    let sink = Builder {
-        tree: RefCell::new(Tree::new(memory)),
+pub(crate) fn parse(text: &str, memory: &Memory) -> Result<MarkupTree, String> {
+    let sink = HtmlSink {
+        tree: RefCell::new(MarkupTree::new(memory)),
         no_name: RefCell::new(QualName::new(None, ns!(), local_name!(""))),
         parts_left: Cell::new((1 << 16) + text.len().min(1 << 30) / 2),
         depths: RefCell::default(),
@@ -30,7 +30,7 @@ pub(crate) fn parse(text: &str, memory: &Memory) -> Result<Tree, String> {
     let options = TreeBuilderOpts { scripting_enabled: false, ..TreeBuilderOpts::default() };
     let mut bounded = Bounded(TreeBuilder::new(sink, options));
     let Ok(()) = Tokenizer::new_with_emitter(text, Html5everEmitter::new(&mut bounded)).finish();
-    let Builder { tree, fault, .. } = bounded.0.sink;
+    let HtmlSink { tree, fault, .. } = bounded.0.sink;
     fault.into_inner().map_or(Ok(tree.into_inner()), Err)
 }
 
@@ -39,7 +39,7 @@ fn too_many_attributes() -> String {
 }
 
 /// Passes tokens on until a limit is reached.
-struct Bounded(TreeBuilder<NodeId, Builder>);
+struct Bounded(TreeBuilder<NodeId, HtmlSink>);
 
 impl TokenSink for Bounded {
     type Handle = NodeId;
@@ -60,8 +60,8 @@ impl TokenSink for Bounded {
     }
 }
 
-struct Builder {
-    tree: RefCell<Tree>,
+struct HtmlSink {
+    tree: RefCell<MarkupTree>,
     no_name: RefCell<QualName>,
     /// Elements and attributes. Formatting tags that are left open are copied into each later paragraph.
     parts_left: Cell<usize>,
@@ -71,7 +71,7 @@ struct Builder {
     fault: OnceCell<String>,
 }
 
-impl Builder {
+impl HtmlSink {
     fn refuse(&self, reason: impl FnOnce() -> String) {
         self.fault.get_or_init(reason);
     }
@@ -94,7 +94,7 @@ impl Builder {
     }
 }
 
-impl TreeSink for Builder {
+impl TreeSink for HtmlSink {
     type Handle = NodeId;
     type Output = ();
     type ElemName<'a> = Ref<'a, QualName>;
@@ -112,7 +112,7 @@ impl TreeSink for Builder {
     }
 
     fn get_document(&self) -> NodeId {
-        Tree::TOP
+        MarkupTree::TOP
     }
 
     fn elem_name<'a>(&'a self, id: &'a NodeId) -> Ref<'a, QualName> {

@@ -2,14 +2,14 @@
 
 use html5ever::{Attribute, QualName, namespace_url, ns};
 
-use super::{Content, Element, NodeId, Tree};
+use super::{Content, Element, MarkupTree, NodeId};
 use crate::limits::{Meter, deeper};
 
 const VOID: [&str; 13] =
     ["area", "base", "br", "col", "embed", "hr", "img", "input", "link", "meta", "source", "track", "wbr"];
 
 #[derive(Clone, Copy)]
-pub(crate) enum Style<'a> {
+pub(crate) enum LiteralStyle<'a> {
     /// Exclusive XML Canonicalization with comments, as RDF/XML asks.
     Canonical,
     /// XML whose outermost elements also declare these prefixes, which RDFa inside them may need.
@@ -17,24 +17,30 @@ pub(crate) enum Style<'a> {
     Html,
 }
 
-pub(crate) fn of(tree: &Tree, id: NodeId, style: Style<'_>, meter: &mut Meter) -> Result<String, String> {
-    let mut writer = Writer { tree, style, meter, text: String::new(), declared: rpds::HashTrieMap::new() };
+pub(crate) fn of(
+    tree: &MarkupTree,
+    id: NodeId,
+    style: LiteralStyle<'_>,
+    meter: &mut Meter,
+) -> Result<String, String> {
+    let mut writer =
+        LiteralWriter { tree, style, meter, text: String::new(), declared: rpds::HashTrieMap::new() };
     writer.children(id)?;
     Ok(writer.text)
 }
 
-struct Writer<'a> {
-    tree: &'a Tree,
-    style: Style<'a>,
+struct LiteralWriter<'a> {
+    tree: &'a MarkupTree,
+    style: LiteralStyle<'a>,
     meter: &'a mut Meter,
     text: String,
     /// The namespaces that the open elements of the text have declared, by their prefix.
     declared: rpds::HashTrieMap<&'a str, &'a str>,
 }
 
-impl<'a> Writer<'a> {
+impl<'a> LiteralWriter<'a> {
     fn children(&mut self, parent: NodeId) -> Result<(), String> {
-        let is_html = matches!(self.style, Style::Html);
+        let is_html = matches!(self.style, LiteralStyle::Html);
         let is_raw = is_html
             && self.tree.element(parent).is_some_and(|own| ["script", "style"].contains(&&*own.name.local));
         for id in self.tree.children(parent) {
@@ -66,20 +72,20 @@ impl<'a> Writer<'a> {
         self.write(&["<"])?;
         self.name(&element.name)?;
         match self.style {
-            Style::Canonical => {
+            LiteralStyle::Canonical => {
                 attributes.sort_by_key(|own| (&*own.name.ns, &*own.name.local));
                 self.declare(namespaces)?;
                 self.attributes(&attributes)?;
             }
-            Style::Declaring(prefixes) => {
+            LiteralStyle::Declaring(prefixes) => {
                 namespaces.extend(prefixes.iter().filter(|_| outer.is_empty()));
                 self.attributes(&attributes)?;
                 self.declare(namespaces)?;
             }
-            Style::Html => self.attributes(&attributes)?,
+            LiteralStyle::Html => self.attributes(&attributes)?,
         }
         self.write(&[">"])?;
-        if !(matches!(self.style, Style::Html) && VOID.contains(&&*element.name.local)) {
+        if !(matches!(self.style, LiteralStyle::Html) && VOID.contains(&&*element.name.local)) {
             self.children(id)?;
             self.write(&["</"])?;
             self.name(&element.name)?;

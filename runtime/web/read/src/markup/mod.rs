@@ -6,4 +6,4 @@ pub(crate) mod prolog;
 mod tree;
 pub(crate) mod xml;
 
-pub(crate) use tree::{Content, Element, NodeId, Tree};
+pub(crate) use tree::{Content, Element, MarkupTree, NodeId};

@@ -12,14 +12,14 @@ use crate::memory::{Held, Memory};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct NodeId(NonZeroU32);
 
-pub(crate) struct Tree {
-    nodes: Vec<Node>,
+pub(crate) struct MarkupTree {
+    nodes: Vec<MarkupNode>,
     /// The bytes of the nodes, with what they point to.
     size: usize,
     held: Held,
 }
 
-pub(crate) struct Node {
+pub(crate) struct MarkupNode {
     pub(crate) content: Content,
     pub(crate) parent: Option<NodeId>,
     pub(crate) first_child: Option<NodeId>,
@@ -73,7 +73,7 @@ impl Element {
     }
 }
 
-impl Tree {
+impl MarkupTree {
     pub(crate) const TOP: NodeId = NodeId(NonZeroU32::MIN);
 
     pub(super) fn new(memory: &Memory) -> Self {
@@ -120,8 +120,8 @@ impl Tree {
     /// A node that is nowhere yet. A reader's limits keep their number within 32 bits.
     pub(super) fn create(&mut self, content: Content) -> NodeId {
         let id = NodeId(NonZeroU32::MIN.saturating_add(self.nodes.len() as u32));
-        self.size += 2 * size_of::<Node>() + content.size();
-        self.nodes.push(Node {
+        self.size += 2 * size_of::<MarkupNode>() + content.size();
+        self.nodes.push(MarkupNode {
             content,
             parent: None,
             first_child: None,
@@ -163,12 +163,14 @@ impl Tree {
     /// Forgets the children of a node, which must be all that was created after it.
     pub(super) fn clear(&mut self, id: NodeId) {
         let forgotten = self.nodes.drain(id.0.get() as usize..);
-        self.size -=
-            forgotten.map(|node| 2 * size_of::<Node>() + node.content.size()).sum::<usize>().min(self.size);
+        self.size -= forgotten
+            .map(|node| 2 * size_of::<MarkupNode>() + node.content.size())
+            .sum::<usize>()
+            .min(self.size);
         self.connect(id, None, None);
     }
 
-    pub(super) fn node(&mut self, id: NodeId) -> &mut Node {
+    pub(super) fn node(&mut self, id: NodeId) -> &mut MarkupNode {
         &mut self.nodes[id.0.get() as usize - 1]
     }
 
@@ -184,10 +186,10 @@ impl Tree {
     }
 }
 
-impl Index<NodeId> for Tree {
-    type Output = Node;
+impl Index<NodeId> for MarkupTree {
+    type Output = MarkupNode;
 
-    fn index(&self, id: NodeId) -> &Node {
+    fn index(&self, id: NodeId) -> &MarkupNode {
         &self.nodes[id.0.get() as usize - 1]
     }
 }

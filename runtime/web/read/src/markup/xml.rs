@@ -9,7 +9,7 @@ use html5ever::{Attribute, Namespace, Prefix, QualName, namespace_url, ns};
 use quick_xml::events::{BytesStart, Event};
 
 use super::prolog::Prolog;
-use super::{Content, Element, NodeId, Tree};
+use super::{Content, Element, MarkupTree, NodeId};
 use crate::limits::{MAX_DEPTH, too_deep};
 use crate::memory::Memory;
 
@@ -19,9 +19,9 @@ const MAX_ENTITY_DEPTH: usize = 32;
 
 /// Is shown the root element whenever a child of it has ended, and says whether it has used up all
 /// the children so far. Those are then forgotten, so that a dump is never in memory as a tree.
-pub(crate) type Consumer<'a> = &'a mut dyn FnMut(&Tree, NodeId) -> Result<bool, String>;
+pub(crate) type Consumer<'a> = &'a mut dyn FnMut(&MarkupTree, NodeId) -> Result<bool, String>;
 
-pub(crate) fn parse(text: &str, memory: &Memory, consumer: Consumer<'_>) -> Result<Tree, String> {
+pub(crate) fn parse(text: &str, memory: &Memory, consumer: Consumer<'_>) -> Result<MarkupTree, String> {
     // Section 2.11.
     let mut held = memory.hold(0);
     let text = if text.contains('\r') {
@@ -31,16 +31,16 @@ pub(crate) fn parse(text: &str, memory: &Memory, consumer: Consumer<'_>) -> Resu
         text.into()
     };
     let prolog = Prolog::read(&text)?;
-    let mut parser = Parser {
+    let mut parser = XmlParser {
         prolog: &prolog,
-        tree: Tree::new(memory),
+        tree: MarkupTree::new(memory),
         open: Vec::new(),
         namespaces: HashMap::from([("xml".to_owned(), vec![ns!(xml)])]),
         expansion_left: (1 << 20) + text.len().min(64 << 20) * MAX_EXPANSION,
         consumer,
     };
     parser.content(prolog.rest, 0)?;
-    if !parser.open.is_empty() || parser.tree[Tree::TOP].first_child.is_none() {
+    if !parser.open.is_empty() || parser.tree[MarkupTree::TOP].first_child.is_none() {
         return Err("its root element is never closed: it was cut short".to_owned());
     }
     Ok(parser.tree)
@@ -61,9 +61,9 @@ pub(crate) fn has_end(text: &str) -> bool {
     }
 }
 
-struct Parser<'a, 'c> {
+struct XmlParser<'a, 'c> {
     prolog: &'a Prolog<'a>,
-    tree: Tree,
+    tree: MarkupTree,
     /// The elements that are open, each with the prefixes that it declares.
     open: Vec<(NodeId, Vec<String>)>,
     /// The declarations of each prefix that are in scope, the innermost last.
@@ -72,7 +72,7 @@ struct Parser<'a, 'c> {
     consumer: Consumer<'c>,
 }
 
-impl Parser<'_, '_> {
+impl XmlParser<'_, '_> {
     /// Reads the document, or at a greater `depth` the value of an entity.
     fn content(&mut self, text: &str, depth: usize) -> Result<(), String> {
         let mut reader = quick_xml::Reader::from_str(text);
@@ -168,7 +168,7 @@ impl Parser<'_, '_> {
         if self.open.len() == MAX_DEPTH {
             return Err(too_deep());
         }
-        if self.open.is_empty() && self.tree[Tree::TOP].first_child.is_some() {
+        if self.open.is_empty() && self.tree[MarkupTree::TOP].first_child.is_some() {
             return Err("it has more than one root element".to_owned());
         }
         let name = utf8(tag.name().into_inner())?;
@@ -190,7 +190,7 @@ impl Parser<'_, '_> {
         };
         let attributes = written.into_iter().map(attribute).collect::<Result<_, String>>()?;
         let element = Content::Element(Element { name: self.name(name)?, attributes });
-        let parent = self.open.last().map_or(Tree::TOP, |(id, _)| *id);
+        let parent = self.open.last().map_or(MarkupTree::TOP, |(id, _)| *id);
         self.open.push((self.tree.append(parent, element), declared));
         Ok(())
     }

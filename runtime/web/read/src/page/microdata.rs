@@ -9,7 +9,7 @@ use oxrdf::{Literal, NamedNode, NamedOrBlankNode, Term};
 use super::{Page, elements, values};
 use crate::collector::Collector;
 use crate::iri;
-use crate::markup::{Element, NodeId, Tree};
+use crate::markup::{Element, MarkupTree, NodeId};
 
 const REGISTRY: [&str; 3] =
     ["http://schema.org/", "https://schema.org/", "http://microformats.org/profile/hcard"];
@@ -27,7 +27,7 @@ pub(super) fn read(page: &Page, out: &mut Collector<'_>) -> Result<(), String> {
         }
     }
     let mut reader =
-        Reader { tree, base: &page.base, by_id, subjects: HashMap::new(), queue: Vec::new(), out };
+        MicrodataReader { tree, base: &page.base, by_id, subjects: HashMap::new(), queue: Vec::new(), out };
     // An item that is a property takes its vocabulary from its owner. Many have none, and count too.
     items.sort_by_key(|(_, element)| is_property(element));
     for (id, element) in items {
@@ -40,23 +40,23 @@ pub(super) fn read(page: &Page, out: &mut Collector<'_>) -> Result<(), String> {
 }
 
 /// An item whose properties are yet to be read.
-struct Item<'t> {
+struct PendingItem<'t> {
     id: NodeId,
     element: &'t Element,
     subject: NamedOrBlankNode,
     vocabulary: Option<Rc<str>>,
 }
 
-struct Reader<'t, 'o, 'a> {
-    tree: &'t Tree,
+struct MicrodataReader<'t, 'o, 'a> {
+    tree: &'t MarkupTree,
     base: &'t str,
     by_id: HashMap<&'t str, NodeId>,
     subjects: HashMap<NodeId, NamedOrBlankNode>,
-    queue: Vec<Item<'t>>,
+    queue: Vec<PendingItem<'t>>,
     out: &'o mut Collector<'a>,
 }
 
-impl<'t> Reader<'t, '_, '_> {
+impl<'t> MicrodataReader<'t, '_, '_> {
     /// What stands for an item. The first time, the item joins the queue.
     fn subject(
         &mut self,
@@ -74,11 +74,14 @@ impl<'t> Reader<'t, '_, '_> {
             None => self.out.blank_node().into(),
         };
         self.subjects.insert(id, subject.clone());
-        self.queue.push(Item { id, element, subject: subject.clone(), vocabulary });
+        self.queue.push(PendingItem { id, element, subject: subject.clone(), vocabulary });
         Ok(subject)
     }
 
-    fn item(&mut self, Item { id, element, subject, vocabulary }: Item<'t>) -> Result<(), String> {
+    fn item(
+        &mut self,
+        PendingItem { id, element, subject, vocabulary }: PendingItem<'t>,
+    ) -> Result<(), String> {
         let types = || words(element.get("itemtype")).filter(|class| iri::is_absolute(class));
         for class in types() {
             self.out.add(&subject, rdf::TYPE.as_str(), &NamedNode::new_unchecked(class))?;

@@ -10,12 +10,12 @@ use html5ever::{local_name, namespace_url, ns};
 
 use super::format::{Format, MediaType};
 use super::json_ld::{self, Processor};
-use super::markup::{Element, NodeId, Tree, html, xml};
-use super::{Link, Source, Unread};
+use super::markup::{Element, MarkupTree, NodeId, html, xml};
+use super::{DecodedSource, Link, Unread};
 use crate::memory::Memory;
 
 pub(crate) struct Page {
-    tree: Tree,
+    tree: MarkupTree,
     /// What relative IRIs resolve against.
     pub(crate) base: String,
     /// The `<link>` elements, with absolute targets.
@@ -54,7 +54,11 @@ impl Page {
     }
 
     /// A bad script, or one whose context is dead, costs only its own triples.
-    pub(crate) fn read(&self, source: &mut Source<'_>, processor: &mut Processor<'_>) -> Result<(), Unread> {
+    pub(crate) fn read(
+        &self,
+        source: &mut DecodedSource<'_>,
+        processor: &mut Processor<'_>,
+    ) -> Result<(), Unread> {
         let out = &mut source.out;
         let mut bad_script = None;
         for script in &self.scripts {
@@ -86,8 +90,8 @@ impl Page {
     }
 }
 
-fn elements(tree: &Tree) -> impl Iterator<Item = (NodeId, &Element)> {
-    tree.descendants(Tree::TOP).filter_map(|id| Some((id, tree.element(id)?)))
+fn elements(tree: &MarkupTree) -> impl Iterator<Item = (NodeId, &Element)> {
+    tree.descendants(MarkupTree::TOP).filter_map(|id| Some((id, tree.element(id)?)))
 }
 
 fn is_unfinished(text: &str) -> bool {

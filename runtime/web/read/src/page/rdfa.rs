@@ -12,8 +12,8 @@ use super::{Page, patterns, values};
 use crate::collector::Collector;
 use crate::limits::deeper;
 use crate::limits::size_of_terms;
-use crate::markup::literal::{self, Style};
-use crate::markup::{Element, NodeId, Tree};
+use crate::markup::literal::{self, LiteralStyle};
+use crate::markup::{Element, MarkupTree, NodeId};
 
 const USES_VOCABULARY: &str = "http://www.w3.org/ns/rdfa#usesVocabulary";
 /// The link types of layout. Under a `vocab` they are properties by the letter of RDFa.
@@ -49,7 +49,7 @@ type Resource = Rc<NamedOrBlankNode>;
 pub(super) fn read(page: &Page, url: &str, out: &mut Collector<'_>) -> Result<(), String> {
     let base = page.base.split('#').next().unwrap_or_default();
     let document = Rc::new(NamedNode::new_unchecked(base).into());
-    let top = Context {
+    let top = EvaluationContext {
         curies: Curies::new(url),
         language: "",
         subject: Rc::clone(&document),
@@ -58,9 +58,9 @@ pub(super) fn read(page: &Page, url: &str, out: &mut Collector<'_>) -> Result<()
         lists: None,
     };
     let (triples, lists) = (Vec::new(), Vec::new());
-    let mut reader = Reader { tree: &page.tree, base, document, out, triples, lists, is_meant: false };
-    reader.children(Tree::TOP, &top)?;
-    let Reader { triples, lists, is_meant, .. } = reader;
+    let mut reader = RdfaReader { tree: &page.tree, base, document, out, triples, lists, is_meant: false };
+    reader.children(MarkupTree::TOP, &top)?;
+    let RdfaReader { triples, lists, is_meant, .. } = reader;
     // What pages without any RDFa say by accident is no data.
     if !is_meant {
         return Ok(());
@@ -77,18 +77,18 @@ pub(super) fn read(page: &Page, url: &str, out: &mut Collector<'_>) -> Result<()
 
 /// The evaluation context.
 #[derive(Clone)]
-struct Context<'t> {
+struct EvaluationContext<'t> {
     curies: Curies<'t>,
     language: &'t str,
     subject: Resource,
     object: Resource,
-    incomplete: Rc<[(NamedNode, Direction)]>,
+    incomplete: Rc<[(NamedNode, LinkDirection)]>,
     /// The number of the list mapping.
     lists: Option<usize>,
 }
 
 #[derive(Clone, Copy)]
-enum Direction {
+enum LinkDirection {
     Forward,
     Backward,
     /// Into the list mapping of this number.
@@ -111,8 +111,8 @@ struct Resources {
     has_about: bool,
 }
 
-struct Reader<'t, 'o, 'a> {
-    tree: &'t Tree,
+struct RdfaReader<'t, 'o, 'a> {
+    tree: &'t MarkupTree,
     base: &'t str,
     document: Resource,
     out: &'o mut Collector<'a>,
@@ -121,15 +121,20 @@ struct Reader<'t, 'o, 'a> {
     is_meant: bool,
 }
 
-impl<'t> Reader<'t, '_, '_> {
-    fn children(&mut self, id: NodeId, context: &Context<'t>) -> Result<(), String> {
+impl<'t> RdfaReader<'t, '_, '_> {
+    fn children(&mut self, id: NodeId, context: &EvaluationContext<'t>) -> Result<(), String> {
         let tree = self.tree;
         tree.child_elements(id).try_for_each(|(id, element)| deeper(|| self.element(id, element, context)))
     }
 
-    fn element(&mut self, id: NodeId, element: &'t Element, outer: &Context<'t>) -> Result<(), String> {
+    fn element(
+        &mut self,
+        id: NodeId,
+        element: &'t Element,
+        outer: &EvaluationContext<'t>,
+    ) -> Result<(), String> {
         // Most elements say nothing, and their context goes on as it is.
-        if element.attributes.is_empty() && self.tree[id].parent != Some(Tree::TOP) {
+        if element.attributes.is_empty() && self.tree[id].parent != Some(MarkupTree::TOP) {
             return self.children(id, outer);
         }
         let mut context = outer.clone();
@@ -160,9 +165,9 @@ impl<'t> Reader<'t, '_, '_> {
             self.lists.push(List { subject: Rc::clone(subject), items: BTreeMap::new() });
             self.lists.len() - 1
         });
-        let forward = if is_in_list { Direction::List(lists) } else { Direction::Forward };
+        let forward = if is_in_list { LinkDirection::List(lists) } else { LinkDirection::Forward };
         let mut links = Vec::new();
-        for (words, direction) in [(rel, forward), (rev, Direction::Backward)] {
+        for (words, direction) in [(rel, forward), (rev, LinkDirection::Backward)] {
             for word in words.into_iter().flatten() {
                 if let Some(NamedOrBlankNode::NamedNode(predicate)) = self.name(word, &context)? {
                     let is_layout = LAYOUT.iter().any(|own| own.eq_ignore_ascii_case(word))
@@ -181,7 +186,7 @@ impl<'t> Reader<'t, '_, '_> {
             None if links.is_empty() => {}
             None => {
                 for (predicate, _) in
-                    links.iter().filter(|(_, direction)| matches!(direction, Direction::List(_)))
+                    links.iter().filter(|(_, direction)| matches!(direction, LinkDirection::List(_)))
                 {
                     self.lists[lists].items.entry(predicate.clone()).or_default();
                 }
@@ -200,7 +205,7 @@ impl<'t> Reader<'t, '_, '_> {
     }
 
     /// Steps 2 to 4.
-    fn declare(&mut self, element: &'t Element, context: &mut Context<'t>) -> Result<(), String> {
+    fn declare(&mut self, element: &'t Element, context: &mut EvaluationContext<'t>) -> Result<(), String> {
         if let Some(vocabulary) = element.get("vocab").map(str::trim_ascii) {
             let iri = (!vocabulary.is_empty()).then(|| values::url(self.base, vocabulary));
             context.curies.vocabulary = iri.as_ref().map(|iri| iri.as_str().into());
@@ -218,7 +223,7 @@ impl<'t> Reader<'t, '_, '_> {
         &mut self,
         id: NodeId,
         element: &Element,
-        context: &Context<'_>,
+        context: &EvaluationContext<'_>,
         has_links: bool,
     ) -> Option<Resources> {
         let has = |name: &str| element.get(name).is_some();
@@ -227,7 +232,7 @@ impl<'t> Reader<'t, '_, '_> {
         let target = resource("resource").or_else(|| url("href")).or_else(|| url("src"));
         let written = resource("about");
         let has_about = written.is_some();
-        let root = (self.tree[id].parent == Some(Tree::TOP)).then(|| Rc::clone(&self.document));
+        let root = (self.tree[id].parent == Some(MarkupTree::TOP)).then(|| Rc::clone(&self.document));
         let (has_type, has_property) = (has("typeof"), has("property"));
         let takes_resource = has_property && !has("content") && !has("datatype");
         let mut blank_node = || Rc::new(self.out.blank_node().into());
@@ -275,9 +280,9 @@ impl<'t> Reader<'t, '_, '_> {
         &mut self,
         id: NodeId,
         element: &Element,
-        context: &Context<'_>,
+        context: &EvaluationContext<'_>,
         resources: &Resources,
-        direction: Direction,
+        direction: LinkDirection,
     ) -> Result<(), String> {
         let predicates = self.names(element, "property", context)?;
         if predicates.is_empty() {
@@ -297,7 +302,7 @@ impl<'t> Reader<'t, '_, '_> {
         &mut self,
         id: NodeId,
         element: &Element,
-        context: &Context<'_>,
+        context: &EvaluationContext<'_>,
         resources: &Resources,
     ) -> Result<Term, String> {
         let [content, datetime, datatype] = ["content", "datetime", "datatype"].map(|name| element.get(name));
@@ -313,10 +318,10 @@ impl<'t> Reader<'t, '_, '_> {
             Some(NamedOrBlankNode::NamedNode(iri)) if *iri == rdf::XML_LITERAL => {
                 let declared = context.curies.declared();
                 meter.charge(declared.len())?;
-                literal::of(self.tree, id, Style::Declaring(&declared), meter)?
+                literal::of(self.tree, id, LiteralStyle::Declaring(&declared), meter)?
             }
             Some(NamedOrBlankNode::NamedNode(iri)) if *iri == rdf::HTML => {
-                literal::of(self.tree, id, Style::Html, meter)?
+                literal::of(self.tree, id, LiteralStyle::Html, meter)?
             }
             _ => {
                 content.or(datetime).map_or_else(|| self.tree.text(id, meter), |text| Ok(text.to_owned()))?
@@ -333,13 +338,17 @@ impl<'t> Reader<'t, '_, '_> {
         &mut self,
         element: &Element,
         attribute: &str,
-        context: &Context<'_>,
+        context: &EvaluationContext<'_>,
     ) -> Result<Vec<NamedOrBlankNode>, String> {
         let words = element.get(attribute).unwrap_or_default().split_ascii_whitespace();
         words.filter_map(|word| self.name(word, context).transpose()).collect()
     }
 
-    fn name(&mut self, word: &str, context: &Context<'_>) -> Result<Option<NamedOrBlankNode>, String> {
+    fn name(
+        &mut self,
+        word: &str,
+        context: &EvaluationContext<'_>,
+    ) -> Result<Option<NamedOrBlankNode>, String> {
         let name = context.curies.name(word);
         if let Some(NamedOrBlankNode::NamedNode(iri)) = &name {
             self.out.meter.charge(iri.as_str().len())?;
@@ -351,11 +360,11 @@ impl<'t> Reader<'t, '_, '_> {
         &mut self,
         subject: &Resource,
         predicate: NamedNode,
-        direction: Direction,
+        direction: LinkDirection,
         object: &Resource,
     ) -> Result<(), String> {
         match direction {
-            Direction::Backward => self.add(object, predicate, (**subject).clone()),
+            LinkDirection::Backward => self.add(object, predicate, (**subject).clone()),
             _ => self.state(subject, predicate, direction, (**object).clone().into()),
         }
     }
@@ -364,11 +373,11 @@ impl<'t> Reader<'t, '_, '_> {
         &mut self,
         subject: &Resource,
         predicate: NamedNode,
-        direction: Direction,
+        direction: LinkDirection,
         object: Term,
     ) -> Result<(), String> {
         self.add(subject, predicate, object)?;
-        if let Direction::List(number) = direction
+        if let LinkDirection::List(number) = direction
             && let Some(Triple { predicate, object, .. }) = self.triples.pop()
         {
             self.lists[number].items.entry(predicate).or_default().push(object);

@@ -13,18 +13,18 @@ use oxrdf::TripleRef;
 
 pub(crate) use self::lexer::{is_name_base, is_name_letter};
 pub(crate) use self::statements::Dialect;
-use self::statements::{Parser, Sink, Tally};
+use self::statements::{ParseSummary, TripleSink, TurtleParser};
 use super::collector::{Collector, Mark};
-use super::{Certainty, Source, Unread};
+use super::{Certainty, DecodedSource, Unread};
 use crate::document::Predicates;
 use crate::limits::Meter;
 use crate::memory::Memory;
 
-pub(crate) fn read(source: &mut Source<'_>, dialect: Dialect) -> Result<(), Unread> {
-    let Source { text, base, certainty, is_whole, .. } = *source;
+pub(crate) fn read(source: &mut DecodedSource<'_>, dialect: Dialect) -> Result<(), Unread> {
+    let DecodedSource { text, base, certainty, is_whole, .. } = *source;
     let is_guess = certainty == Certainty::Guessed;
     let unread = |reason| if is_guess { Unread::NoRdf } else { Unread::Failed(reason) };
-    let mut tally = Parser::new(text, base, dialect, &mut source.out).run().map_err(unread)?;
+    let mut tally = TurtleParser::new(text, base, dialect, &mut source.out).run().map_err(unread)?;
     // Publishers mix up the formats with and without lines. In a long string, a line is no statement.
     let other = match dialect {
         _ if tally.bad == 0 => None,
@@ -34,8 +34,9 @@ pub(crate) fn read(source: &mut Source<'_>, dialect: Dialect) -> Result<(), Unre
     };
     if let Some(other) = other {
         let mut out = source.out.sibling();
-        let reading = Parser::new(text, base, other, &mut out).run();
-        let is_better = |other: &Tally| other.bad == 0 || out.builder.parsed > source.out.builder.parsed;
+        let reading = TurtleParser::new(text, base, other, &mut out).run();
+        let is_better =
+            |other: &ParseSummary| other.bad == 0 || out.builder.parsed > source.out.builder.parsed;
         if let Some(better) = reading.ok().filter(is_better) {
             (tally, source.out) = (better, out);
         }
@@ -70,10 +71,10 @@ pub(crate) fn starts_with_statement(text: &str) -> bool {
 }
 
 /// A text that passes a limit has no known fault, and is left to its reader.
-fn tallies(text: &str) -> impl Iterator<Item = Tally> {
+fn tallies(text: &str) -> impl Iterator<Item = ParseSummary> {
     [Dialect::Turtle, Dialect::Lines].into_iter().map(|dialect| {
         let nothing = Predicates::none();
-        Parser::new(
+        TurtleParser::new(
             text,
             "urn:base",
             dialect,
@@ -88,27 +89,27 @@ fn tallies(text: &str) -> impl Iterator<Item = Tally> {
 pub(crate) fn read_dataset(
     text: &str,
     base: &str,
-    out: impl FnMut(TripleRef<'_>, Graph<'_>) -> Result<(), String>,
+    out: impl FnMut(TripleRef<'_>, GraphLabel<'_>) -> Result<(), String>,
 ) -> Result<(), String> {
     // A line that names its graph is no TriG, and one that does not is both.
     let mut names_graph = false;
-    let _ = Parser::new(
+    let _ = TurtleParser::new(
         text,
         base,
         Dialect::Lines,
         &mut Strict::new(|_, graph| {
-            names_graph = graph != Graph::Default;
+            names_graph = graph != GraphLabel::Default;
             if names_graph { Err(String::new()) } else { Ok(()) }
         }),
     )
     .run();
     let dialect = if names_graph { Dialect::Lines } else { Dialect::Turtle };
-    Parser::new(text, base, dialect, &mut Strict::new(out)).run().map(drop)
+    TurtleParser::new(text, base, dialect, &mut Strict::new(out)).run().map(drop)
 }
 
 /// The graph that a triple stands in.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Graph<'a> {
+pub enum GraphLabel<'a> {
     /// It has no name.
     Default,
     /// An IRI names it.
@@ -117,10 +118,10 @@ pub enum Graph<'a> {
     Blank,
 }
 
-impl Sink for Collector<'_> {
+impl TripleSink for Collector<'_> {
     type Mark = Mark;
 
-    fn triple(&mut self, triple: TripleRef<'_>, _: Graph<'_>) -> Result<(), String> {
+    fn triple(&mut self, triple: TripleRef<'_>, _: GraphLabel<'_>) -> Result<(), String> {
         self.add(triple.subject, triple.predicate.as_str(), triple.object)
     }
 
@@ -141,16 +142,16 @@ impl Sink for Collector<'_> {
 /// The sink that stops at the first fault, and so never has to take anything back.
 struct Strict<F>(F);
 
-impl<F: FnMut(TripleRef<'_>, Graph<'_>) -> Result<(), String>> Strict<F> {
+impl<F: FnMut(TripleRef<'_>, GraphLabel<'_>) -> Result<(), String>> Strict<F> {
     fn new(out: F) -> Self {
         Self(out)
     }
 }
 
-impl<F: FnMut(TripleRef<'_>, Graph<'_>) -> Result<(), String>> Sink for Strict<F> {
+impl<F: FnMut(TripleRef<'_>, GraphLabel<'_>) -> Result<(), String>> TripleSink for Strict<F> {
     type Mark = ();
 
-    fn triple(&mut self, triple: TripleRef<'_>, graph: Graph<'_>) -> Result<(), String> {
+    fn triple(&mut self, triple: TripleRef<'_>, graph: GraphLabel<'_>) -> Result<(), String> {
         self.0(triple, graph)
     }
 

@@ -4,10 +4,10 @@ use std::collections::HashMap;
 
 use oxrdf::TripleRef;
 
-use super::Graph;
+use super::GraphLabel;
 use super::lexer::{Lexer, Syntax};
 use super::recovery::statement_length;
-use super::terms::Term;
+use super::terms::TurtleTerm;
 use crate::limits::Meter;
 
 /// A cut inside a token shows as a fault at most so many bytes before it.
@@ -23,10 +23,10 @@ pub(crate) enum Dialect {
 }
 
 /// Takes what the parser finds. An error from it ends the parse.
-pub(super) trait Sink {
+pub(super) trait TripleSink {
     type Mark: Copy;
 
-    fn triple(&mut self, triple: TripleRef<'_>, graph: Graph<'_>) -> Result<(), String>;
+    fn triple(&mut self, triple: TripleRef<'_>, graph: GraphLabel<'_>) -> Result<(), String>;
     fn fault(&mut self, fault: impl FnOnce() -> String) -> Result<(), String>;
     fn mark(&self) -> Self::Mark;
     fn undo(&mut self, mark: Self::Mark);
@@ -34,7 +34,7 @@ pub(super) trait Sink {
 
 /// What a text was like.
 #[derive(Debug, Default)]
-pub(super) struct Tally {
+pub(super) struct ParseSummary {
     /// The statements that are well formed, and those that are not.
     pub(super) good: usize,
     pub(super) bad: usize,
@@ -48,14 +48,14 @@ pub(super) struct Tally {
     pub(super) ends_early: bool,
 }
 
-impl Tally {
+impl ParseSummary {
     /// Whether it is more than prose with something in it that happens to parse.
     pub(super) fn is_convincing(&self) -> bool {
         self.has_directive || self.starts_well || self.good >= self.bad.max(1)
     }
 }
 
-pub(super) enum Fault {
+pub(super) enum ParseFault {
     /// It costs one statement.
     Syntax(Syntax),
     UnknownPrefix(String),
@@ -63,13 +63,13 @@ pub(super) enum Fault {
     Fatal(String),
 }
 
-impl From<Syntax> for Fault {
+impl From<Syntax> for ParseFault {
     fn from(fault: Syntax) -> Self {
         Self::Syntax(fault)
     }
 }
 
-pub(super) struct Parser<'t, S: Sink> {
+pub(super) struct TurtleParser<'t, S: TripleSink> {
     text: &'t str,
     pub(super) lexer: Lexer<'t>,
     pub(super) dialect: Dialect,
@@ -78,16 +78,16 @@ pub(super) struct Parser<'t, S: Sink> {
     /// The texts of the terms that are in use, as a stack.
     pub(super) texts: String,
     pub(super) meter: Meter,
-    pub(super) graph: Option<Term>,
+    pub(super) graph: Option<TurtleTerm>,
     /// The graph block that is open, with the sink's state before it.
     block: Option<S::Mark>,
     pub(super) depth: usize,
     pub(super) blank_nodes: u64,
-    pub(super) tally: Tally,
+    pub(super) tally: ParseSummary,
     pub(super) sink: &'t mut S,
 }
 
-impl<'t, S: Sink> Parser<'t, S> {
+impl<'t, S: TripleSink> TurtleParser<'t, S> {
     pub(super) fn new(text: &'t str, base: &str, dialect: Dialect, sink: &'t mut S) -> Self {
         Self {
             text,
@@ -101,23 +101,23 @@ impl<'t, S: Sink> Parser<'t, S> {
             block: None,
             depth: 0,
             blank_nodes: 0,
-            tally: Tally::default(),
+            tally: ParseSummary::default(),
             sink,
         }
     }
 
-    pub(super) fn run(mut self) -> Result<Tally, String> {
+    pub(super) fn run(mut self) -> Result<ParseSummary, String> {
         while self.lexer.peek().is_some() {
             let (start, mark, kept) = (self.lexer, self.sink.mark(), self.texts.len());
             let beyond_rdf = self.tally.beyond_rdf;
             let outcome = if self.dialect == Dialect::Lines { self.line() } else { self.statement() };
             let fault = match outcome {
                 Ok(()) => None,
-                Err(Fault::Syntax(fault)) => Some(fault.into()),
-                Err(Fault::UnknownPrefix(name)) => {
+                Err(ParseFault::Syntax(fault)) => Some(fault.into()),
+                Err(ParseFault::UnknownPrefix(name)) => {
                     Some(format!("the prefix {name:.40}: is not declared").into())
                 }
-                Err(Fault::Fatal(reason)) => return Err(reason),
+                Err(ParseFault::Fatal(reason)) => return Err(reason),
             };
             if let Some::<std::borrow::Cow<'_, str>>(fault) = fault {
                 self.sink.undo(mark);
@@ -168,7 +168,7 @@ impl<'t, S: Sink> Parser<'t, S> {
         }
     }
 
-    fn line(&mut self) -> Result<(), Fault> {
+    fn line(&mut self) -> Result<(), ParseFault> {
         self.lexer.keeps_lines = true;
         if self.lexer.takes_word("VERSION") {
             self.version()?;
@@ -184,7 +184,7 @@ impl<'t, S: Sink> Parser<'t, S> {
         Ok(())
     }
 
-    fn statement(&mut self) -> Result<(), Fault> {
+    fn statement(&mut self) -> Result<(), ParseFault> {
         if let Some(before) = self.block.take_if(|_| self.lexer.takes("}")) {
             return if self.graph.take().is_none() { self.reject_formula(before) } else { Ok(()) };
         }
@@ -220,13 +220,13 @@ impl<'t, S: Sink> Parser<'t, S> {
         Ok(())
     }
 
-    fn open(&mut self, name: Option<Term>) {
+    fn open(&mut self, name: Option<TurtleTerm>) {
         self.graph = name;
         self.block = Some(self.sink.mark());
     }
 
     /// Takes back the block that has just ended if it is the subject of a statement, and so is quoted.
-    fn reject_formula(&mut self, before: S::Mark) -> Result<(), Fault> {
+    fn reject_formula(&mut self, before: S::Mark) -> Result<(), ParseFault> {
         let after = self.lexer;
         let is_operator = ["=", "<=", "<-"].into_iter().any(|symbol| self.lexer.sees(symbol))
             || ["is", "has"].into_iter().any(|word| self.lexer.takes_word(word));
@@ -240,7 +240,7 @@ impl<'t, S: Sink> Parser<'t, S> {
     }
 
     /// Reads a directive, if one comes next.
-    fn directive(&mut self) -> Result<bool, Fault> {
+    fn directive(&mut self) -> Result<bool, ParseFault> {
         let mut lexer = self.lexer;
         let needs_dot = lexer.takes_here("@");
         let word = if needs_dot {
@@ -274,7 +274,7 @@ impl<'t, S: Sink> Parser<'t, S> {
         self.tally.has_directive = true;
         if needs_dot && !self.lexer.takes(".") {
             self.tally.ends_early |= self.lexer.rest.is_empty();
-            self.report_bad("a directive lacks its dot").map_err(Fault::Fatal)?;
+            self.report_bad("a directive lacks its dot").map_err(ParseFault::Fatal)?;
         }
         Ok(true)
     }

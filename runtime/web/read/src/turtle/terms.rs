@@ -5,71 +5,76 @@ use std::ops::Range;
 
 use oxrdf::{BlankNodeRef, LiteralRef, NamedNodeRef, TermRef, TripleRef};
 
-use super::Graph;
-use super::statements::{Dialect, Fault, Parser, Sink};
+use super::GraphLabel;
+use super::statements::{Dialect, ParseFault, TripleSink, TurtleParser};
 use crate::iri;
 
 pub(super) const XSD: &str = "http://www.w3.org/2001/XMLSchema#";
 
 /// A place in the parser's texts.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Span(usize, usize);
+pub(super) struct TextRange(usize, usize);
 
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Term {
+pub(super) enum TurtleTerm {
     Known(NamedNodeRef<'static>),
-    Iri(Span),
-    Blank(Span),
-    String(Span),
-    Tagged(Span, Span),
-    Typed(Span, Span),
+    Iri(TextRange),
+    Blank(TextRange),
+    String(TextRange),
+    Tagged(TextRange, TextRange),
+    Typed(TextRange, TextRange),
     /// Something that RDF 1.1 cannot hold, by what it is called.
     Beyond(&'static str),
 }
 
-impl<S: Sink> Parser<'_, S> {
-    pub(super) fn emit(&mut self, subject: Term, predicate: Term, object: Term) -> Result<(), Fault> {
+impl<S: TripleSink> TurtleParser<'_, S> {
+    pub(super) fn emit(
+        &mut self,
+        subject: TurtleTerm,
+        predicate: TurtleTerm,
+        object: TurtleTerm,
+    ) -> Result<(), ParseFault> {
         let view = |term| view(term, &self.texts);
         let what = match [view(subject), view(predicate), view(object)] {
             [Ok(subject), Ok(predicate), Ok(object)] => match triple(subject, predicate, object) {
                 Some(triple) => {
                     let graph = match self.graph.map(view) {
-                        None => Graph::Default,
-                        Some(Ok(TermRef::NamedNode(name))) => Graph::Named(name.as_str()),
-                        Some(_) => Graph::Blank,
+                        None => GraphLabel::Default,
+                        Some(Ok(TermRef::NamedNode(name))) => GraphLabel::Named(name.as_str()),
+                        Some(_) => GraphLabel::Blank,
                     };
-                    return self.sink.triple(triple, graph).map_err(Fault::Fatal);
+                    return self.sink.triple(triple, graph).map_err(ParseFault::Fatal);
                 }
                 None => "a literal or a blank node in this place",
             },
             [Err(what), ..] | [_, Err(what), _] | [.., Err(what)] => what,
         };
         self.tally.beyond_rdf += 1;
-        self.report(&format!("RDF 1.1 cannot hold a statement with {what}")).map_err(Fault::Fatal)
+        self.report(&format!("RDF 1.1 cannot hold a statement with {what}")).map_err(ParseFault::Fatal)
     }
 
     /// An IRI or a blank node without properties.
-    pub(super) fn resource(&mut self) -> Result<Term, Fault> {
+    pub(super) fn resource(&mut self) -> Result<TurtleTerm, ParseFault> {
         if self.lexer.takes("_:") {
             let label = self.lexer.label()?;
-            Ok(Term::Blank(self.push(&[label])))
+            Ok(TurtleTerm::Blank(self.push(&[label])))
         } else if self.dialect != Dialect::Lines && self.lexer.takes("[") {
             self.lexer.expect("]", "expected ]")?;
             Ok(self.blank_node())
         } else {
-            self.iri().map(Term::Iri)
+            self.iri().map(TurtleTerm::Iri)
         }
     }
 
     /// A new blank node. No label that is written starts with a space.
-    pub(super) fn blank_node(&mut self) -> Term {
+    pub(super) fn blank_node(&mut self) -> TurtleTerm {
         let start = self.texts.len();
         self.blank_nodes += 1;
         let _ = write!(self.texts, " {}", self.blank_nodes);
-        Term::Blank(self.since(start))
+        TurtleTerm::Blank(self.since(start))
     }
 
-    pub(super) fn iri(&mut self) -> Result<Span, Fault> {
+    pub(super) fn iri(&mut self) -> Result<TextRange, ParseFault> {
         let start = self.texts.len();
         if self.lexer.sees("<") || self.dialect == Dialect::Lines {
             return self.iri_reference().map(|_| self.since(start));
@@ -80,16 +85,16 @@ impl<S: Sink> Parser<'_, S> {
         }
         let namespace = match self.prefixes.get(prefix) {
             Some(namespace) => namespace,
-            None => return Err(Fault::UnknownPrefix(prefix.to_owned())),
+            None => return Err(ParseFault::UnknownPrefix(prefix.to_owned())),
         };
-        self.meter.charge(namespace.len()).map_err(Fault::Fatal)?;
+        self.meter.charge(namespace.len()).map_err(ParseFault::Fatal)?;
         self.texts.push_str(namespace);
         self.lexer.local_name(&mut self.texts)?;
         Ok(self.since(start))
     }
 
     /// `<…>`, resolved.
-    pub(super) fn iri_reference(&mut self) -> Result<Range<usize>, Fault> {
+    pub(super) fn iri_reference(&mut self) -> Result<Range<usize>, ParseFault> {
         self.lexer.expect("<", "expected an IRI in angle brackets")?;
         let start = self.texts.len();
         let mut unescaped = String::new();
@@ -99,14 +104,14 @@ impl<S: Sink> Parser<'_, S> {
         } else if self.dialect == Dialect::Lines {
             return Err("expected an absolute IRI".into());
         } else {
-            self.meter.charge(self.base.len()).map_err(Fault::Fatal)?;
+            self.meter.charge(self.base.len()).map_err(ParseFault::Fatal)?;
             iri::resolve_into(&self.base, reference, &mut self.texts);
         }
         Ok(start..self.texts.len())
     }
 
     /// A literal, if one comes next.
-    pub(super) fn literal(&mut self) -> Result<Option<Term>, Fault> {
+    pub(super) fn literal(&mut self) -> Result<Option<TurtleTerm>, ParseFault> {
         let (text, datatype) = match self.lexer.peek() {
             Some(b'"' | b'\'') if self.dialect != Dialect::Lines => return self.quoted().map(Some),
             Some(b'"') if !self.lexer.sees("\"\"\"") => return self.quoted().map(Some),
@@ -116,54 +121,56 @@ impl<S: Sink> Parser<'_, S> {
             Some(b'f') if self.lexer.takes_word("false") => ("false", "boolean"),
             _ => return Ok(None),
         };
-        Ok(Some(Term::Typed(self.push(&[text]), self.push(&[XSD, datatype]))))
+        Ok(Some(TurtleTerm::Typed(self.push(&[text]), self.push(&[XSD, datatype]))))
     }
 
-    fn quoted(&mut self) -> Result<Term, Fault> {
+    fn quoted(&mut self) -> Result<TurtleTerm, ParseFault> {
         let start = self.texts.len();
         self.lexer.string(&mut self.texts)?;
         let value = self.since(start);
         if self.lexer.takes("^^") {
-            return Ok(Term::Typed(value, self.iri()?));
+            return Ok(TurtleTerm::Typed(value, self.iri()?));
         }
         if !self.lexer.takes("@") {
-            return Ok(Term::String(value));
+            return Ok(TurtleTerm::String(value));
         }
         match self.lexer.span(|byte| byte.is_ascii_alphanumeric() || byte == b'-') {
-            tag if tag.ends_with("--ltr") || tag.ends_with("--rtl") => Ok(Term::Beyond("a base direction")),
+            tag if tag.ends_with("--ltr") || tag.ends_with("--rtl") => {
+                Ok(TurtleTerm::Beyond("a base direction"))
+            }
             tag if tag.starts_with(|first: char| first.is_ascii_alphabetic()) => {
-                Ok(Term::Tagged(value, self.push(&[tag])))
+                Ok(TurtleTerm::Tagged(value, self.push(&[tag])))
             }
             _ => Err("a bad language tag".into()),
         }
     }
 
-    fn push(&mut self, parts: &[&str]) -> Span {
+    fn push(&mut self, parts: &[&str]) -> TextRange {
         let start = self.texts.len();
         self.texts.extend(parts.iter().copied());
         self.since(start)
     }
 
-    fn since(&self, start: usize) -> Span {
-        Span(start, self.texts.len())
+    fn since(&self, start: usize) -> TextRange {
+        TextRange(start, self.texts.len())
     }
 }
 
 #[inline(always)]
-fn view(term: Term, texts: &str) -> Result<TermRef<'_>, &'static str> {
-    let text = |Span(start, end)| &texts[start..end];
+fn view(term: TurtleTerm, texts: &str) -> Result<TermRef<'_>, &'static str> {
+    let text = |TextRange(start, end)| &texts[start..end];
     Ok(match term {
-        Term::Known(iri) => iri.into(),
-        Term::Iri(iri) => NamedNodeRef::new_unchecked(text(iri)).into(),
-        Term::Blank(label) => BlankNodeRef::new_unchecked(text(label)).into(),
-        Term::String(value) => LiteralRef::new_simple_literal(text(value)).into(),
-        Term::Tagged(value, tag) => {
+        TurtleTerm::Known(iri) => iri.into(),
+        TurtleTerm::Iri(iri) => NamedNodeRef::new_unchecked(text(iri)).into(),
+        TurtleTerm::Blank(label) => BlankNodeRef::new_unchecked(text(label)).into(),
+        TurtleTerm::String(value) => LiteralRef::new_simple_literal(text(value)).into(),
+        TurtleTerm::Tagged(value, tag) => {
             LiteralRef::new_language_tagged_literal_unchecked(text(value), text(tag)).into()
         }
-        Term::Typed(value, datatype) => {
+        TurtleTerm::Typed(value, datatype) => {
             LiteralRef::new_typed_literal(text(value), NamedNodeRef::new_unchecked(text(datatype))).into()
         }
-        Term::Beyond(what) => return Err(what),
+        TurtleTerm::Beyond(what) => return Err(what),
     })
 }
 

@@ -4,26 +4,30 @@ use oxrdf::NamedNodeRef;
 use oxrdf::vocab::rdf;
 
 use super::recovery::braces_length;
-use super::statements::{Dialect, Fault, Parser, Sink};
-use super::terms::Term;
+use super::statements::{Dialect, ParseFault, TripleSink, TurtleParser};
+use super::terms::TurtleTerm;
 use crate::limits::{MAX_DEPTH, deeper, too_deep};
 
-const REIFIES: Term =
-    Term::Known(NamedNodeRef::new_unchecked("http://www.w3.org/1999/02/22-rdf-syntax-ns#reifies"));
-const SAME_AS: Term = Term::Known(NamedNodeRef::new_unchecked("http://www.w3.org/2002/07/owl#sameAs"));
-const IMPLIES: Term = Term::Known(NamedNodeRef::new_unchecked("http://www.w3.org/2000/10/swap/log#implies"));
-const TRIPLE_TERM: Term = Term::Beyond("a triple term");
+const REIFIES: TurtleTerm =
+    TurtleTerm::Known(NamedNodeRef::new_unchecked("http://www.w3.org/1999/02/22-rdf-syntax-ns#reifies"));
+const SAME_AS: TurtleTerm =
+    TurtleTerm::Known(NamedNodeRef::new_unchecked("http://www.w3.org/2002/07/owl#sameAs"));
+const IMPLIES: TurtleTerm =
+    TurtleTerm::Known(NamedNodeRef::new_unchecked("http://www.w3.org/2000/10/swap/log#implies"));
+const TRIPLE_TERM: TurtleTerm = TurtleTerm::Beyond("a triple term");
 
 pub(super) struct Verb {
-    pub(super) predicate: Term,
+    pub(super) predicate: TurtleTerm,
     /// Whether it leads from the object to the subject, as N3's `is … of` does.
     is_reversed: bool,
 }
 
-impl<S: Sink> Parser<'_, S> {
-    pub(super) fn subject(&mut self) -> Result<Term, Fault> {
+impl<S: TripleSink> TurtleParser<'_, S> {
+    pub(super) fn subject(&mut self) -> Result<TurtleTerm, ParseFault> {
         match self.object()? {
-            Term::String(_) | Term::Tagged(..) | Term::Typed(..) if self.dialect != Dialect::N3 => {
+            TurtleTerm::String(_) | TurtleTerm::Tagged(..) | TurtleTerm::Typed(..)
+                if self.dialect != Dialect::N3 =>
+            {
                 Err("a literal cannot be a subject".into())
             }
             subject => Ok(subject),
@@ -36,7 +40,7 @@ impl<S: Sink> Parser<'_, S> {
         lexer.takes("<<") || (lexer.takes("[") && !lexer.sees("]"))
     }
 
-    pub(super) fn predicate_objects(&mut self, subject: Term) -> Result<(), Fault> {
+    pub(super) fn predicate_objects(&mut self, subject: TurtleTerm) -> Result<(), ParseFault> {
         let before_verb = self.texts.len();
         loop {
             let Verb { predicate, is_reversed } = self.verb()?;
@@ -64,12 +68,14 @@ impl<S: Sink> Parser<'_, S> {
         }
     }
 
-    pub(super) fn verb(&mut self) -> Result<Verb, Fault> {
+    pub(super) fn verb(&mut self) -> Result<Verb, ParseFault> {
         let forward = |predicate| Ok(Verb { predicate, is_reversed: false });
         let backward = |predicate| Ok(Verb { predicate, is_reversed: true });
         match self.dialect {
-            Dialect::Turtle | Dialect::N3 if self.lexer.takes_word("a") => forward(Term::Known(rdf::TYPE)),
-            Dialect::Turtle | Dialect::Lines => forward(Term::Iri(self.iri()?)),
+            Dialect::Turtle | Dialect::N3 if self.lexer.takes_word("a") => {
+                forward(TurtleTerm::Known(rdf::TYPE))
+            }
+            Dialect::Turtle | Dialect::Lines => forward(TurtleTerm::Iri(self.iri()?)),
             Dialect::N3 if self.lexer.takes("=>") => forward(IMPLIES),
             Dialect::N3 if self.lexer.takes("<=") => backward(IMPLIES),
             Dialect::N3 if self.lexer.takes("=") => forward(SAME_AS),
@@ -85,7 +91,7 @@ impl<S: Sink> Parser<'_, S> {
         }
     }
 
-    pub(super) fn object(&mut self) -> Result<Term, Fault> {
+    pub(super) fn object(&mut self) -> Result<TurtleTerm, ParseFault> {
         let mut term = self.atom()?;
         // N3's paths: `x!p` is the object of x's p, and `x^p` its subject.
         while self.dialect == Dialect::N3 && self.lexer.rest.starts_with(['!', '^']) {
@@ -109,7 +115,7 @@ impl<S: Sink> Parser<'_, S> {
         is_term && matches!(self.lexer.peek(), Some(b'.' | b';' | b','))
     }
 
-    fn atom(&mut self) -> Result<Term, Fault> {
+    fn atom(&mut self) -> Result<TurtleTerm, ParseFault> {
         let is_terse = self.dialect != Dialect::Lines;
         match self.lexer.peek() {
             Some(b'<') if self.lexer.takes_here("<<(") => self.nested(Self::triple_term),
@@ -120,15 +126,15 @@ impl<S: Sink> Parser<'_, S> {
             Some(b'?') if self.dialect == Dialect::N3 => {
                 self.lexer.advance(1);
                 self.lexer.label()?;
-                Ok(Term::Beyond("a variable"))
+                Ok(TurtleTerm::Beyond("a variable"))
             }
             _ => self.literal()?.map_or_else(|| self.resource(), Ok),
         }
     }
 
-    fn nested<T>(&mut self, read: impl FnOnce(&mut Self) -> Result<T, Fault>) -> Result<T, Fault> {
+    fn nested<T>(&mut self, read: impl FnOnce(&mut Self) -> Result<T, ParseFault>) -> Result<T, ParseFault> {
         if self.depth == MAX_DEPTH {
-            return Err(Fault::Fatal(too_deep()));
+            return Err(ParseFault::Fatal(too_deep()));
         }
         self.depth += 1;
         let inner = deeper(|| read(self));
@@ -136,7 +142,7 @@ impl<S: Sink> Parser<'_, S> {
         inner
     }
 
-    fn description(&mut self) -> Result<Term, Fault> {
+    fn description(&mut self) -> Result<TurtleTerm, ParseFault> {
         self.lexer.advance(1);
         let node = self.blank_node();
         if !self.lexer.sees("]") {
@@ -146,46 +152,46 @@ impl<S: Sink> Parser<'_, S> {
         Ok(node)
     }
 
-    fn collection(&mut self) -> Result<Term, Fault> {
+    fn collection(&mut self) -> Result<TurtleTerm, ParseFault> {
         self.lexer.advance(1);
-        let nil = Term::Known(rdf::NIL);
+        let nil = TurtleTerm::Known(rdf::NIL);
         let next = |this: &mut Self| if this.lexer.takes(")") { None } else { Some(this.blank_node()) };
         let head = next(self);
         let mut cell = head;
         while let Some(node) = cell {
             let before = self.texts.len();
             let item = self.object()?;
-            self.emit(node, Term::Known(rdf::FIRST), item)?;
+            self.emit(node, TurtleTerm::Known(rdf::FIRST), item)?;
             self.texts.truncate(before);
             cell = next(self);
-            self.emit(node, Term::Known(rdf::REST), cell.unwrap_or(nil))?;
+            self.emit(node, TurtleTerm::Known(rdf::REST), cell.unwrap_or(nil))?;
         }
         Ok(head.unwrap_or(nil))
     }
 
     /// What stands in a formula is quoted, not asserted.
-    fn formula(&mut self) -> Result<Term, Fault> {
+    fn formula(&mut self) -> Result<TurtleTerm, ParseFault> {
         let length = braces_length(self.lexer.rest.as_bytes());
-        self.meter.charge(length.unwrap_or(self.lexer.rest.len())).map_err(Fault::Fatal)?;
+        self.meter.charge(length.unwrap_or(self.lexer.rest.len())).map_err(ParseFault::Fatal)?;
         self.lexer.advance(length.ok_or("a formula is never closed")?);
-        Ok(Term::Beyond("a formula"))
+        Ok(TurtleTerm::Beyond("a formula"))
     }
 
-    fn triple_term(&mut self) -> Result<Term, Fault> {
+    fn triple_term(&mut self) -> Result<TurtleTerm, ParseFault> {
         self.quoted_triple()?;
         self.lexer.expect(")>>", "expected )>>")?;
         Ok(TRIPLE_TERM)
     }
 
     /// `<< s p o ~ r >>` stands for its reifier, which RDF 1.1 can hold, and does not assert the triple.
-    fn reified_triple(&mut self) -> Result<Term, Fault> {
+    fn reified_triple(&mut self) -> Result<TurtleTerm, ParseFault> {
         self.quoted_triple()?;
         let reifier = self.reifier()?;
         self.lexer.expect(">>", "expected >>")?;
         Ok(reifier)
     }
 
-    fn quoted_triple(&mut self) -> Result<(), Fault> {
+    fn quoted_triple(&mut self) -> Result<(), ParseFault> {
         let term = |this: &mut Self| {
             if this.lexer.sees("<<") {
                 this.atom()
@@ -198,7 +204,7 @@ impl<S: Sink> Parser<'_, S> {
         term(self).map(drop)
     }
 
-    fn reifier(&mut self) -> Result<Term, Fault> {
+    fn reifier(&mut self) -> Result<TurtleTerm, ParseFault> {
         let is_named = self.lexer.takes("~")
             && !matches!(
                 self.lexer.peek(),
@@ -209,7 +215,7 @@ impl<S: Sink> Parser<'_, S> {
         Ok(reifier)
     }
 
-    fn annotations(&mut self) -> Result<(), Fault> {
+    fn annotations(&mut self) -> Result<(), ParseFault> {
         while self.lexer.sees("~") || self.lexer.sees("{|") {
             let reifier = self.reifier()?;
             if self.lexer.takes("{|") {

@@ -15,22 +15,22 @@ use url::Url;
 pub use self::browser::BrowserLogin;
 use self::key::Key;
 use self::provider::{Grant, Provider, is_confidential};
-pub(super) use self::session::{Bearer, Session};
-use self::store::{Account, Client, Place};
+pub(super) use self::session::{Bearer, LoginSession};
+use self::store::{Account, Client, LoginFile};
 use crate::Network;
 
 /// The right to read what a WebID may read. Clones share its tokens, which are renewed as needed.
 ///
 /// A token goes only to the origins of the WebID and its storages, and to those that a run is told.
 #[derive(Clone)]
-pub struct Login(Arc<Shared>);
+pub struct Login(Arc<LoginState>);
 
-struct Shared {
+struct LoginState {
     webid: String,
     /// Those of the WebID and its storages that are confidential.
     origins: HashSet<url::Origin>,
     /// Where it is stored, if it is.
-    place: Option<Place>,
+    place: Option<LoginFile>,
     account: tokio::sync::Mutex<Account>,
 }
 
@@ -51,7 +51,7 @@ pub struct Applicant<'a> {
 impl Login {
     /// The login that `ldqlc login` has stored for a WebID.
     pub fn open(webid: &str) -> Result<Self, LoginError> {
-        let place = Place::of(webid)?;
+        let place = LoginFile::of(webid)?;
         Ok(Self::new(place.load()?, Some(place)))
     }
 
@@ -76,7 +76,7 @@ impl Login {
     /// Stores it, in the place of any other for its WebID.
     #[doc(hidden)]
     pub async fn store(&self) -> Result<(), LoginError> {
-        let place = Place::of(self.webid())?;
+        let place = LoginFile::of(self.webid())?;
         let _lock = place.lock().await?;
         place.save(&*self.0.account.lock().await)
     }
@@ -84,14 +84,14 @@ impl Login {
     /// Removes the stored login of a WebID, and says whether there was one.
     #[doc(hidden)]
     pub async fn forget(webid: &str) -> Result<bool, LoginError> {
-        Place::of(webid)?.remove().await
+        LoginFile::of(webid)?.remove().await
     }
 
-    fn new(account: Account, place: Option<Place>) -> Self {
+    fn new(account: Account, place: Option<LoginFile>) -> Self {
         let own = account.storages.iter().chain([&account.webid]);
         let origins =
             own.filter_map(|iri| Some(Url::parse(iri).ok().filter(is_confidential)?.origin())).collect();
-        Self(Arc::new(Shared { webid: account.webid.clone(), origins, place, account: account.into() }))
+        Self(Arc::new(LoginState { webid: account.webid.clone(), origins, place, account: account.into() }))
     }
 }
 

@@ -19,13 +19,13 @@ const EXTENSIONS: [&str; 2] =
 const STORAGE_DESCRIPTION: &str = "http://www.w3.org/ns/solid/terms#storageDescription";
 const MAX_REQUESTS: u64 = 100;
 
-pub(super) struct Profile {
+pub(super) struct WebIdProfile {
     pub(super) issuers: Vec<String>,
     /// Those that the built-in path `storage` gives.
     pub(super) storages: Vec<String>,
 }
 
-impl Profile {
+impl WebIdProfile {
     /// `url` is that of the WebID. Only its own document can name an identity provider.
     pub(super) async fn read(applicant: &Applicant<'_>, url: &Url) -> Result<Self, LoginError> {
         let (webid, trusted) = (applicant.webid, std::slice::from_ref(url));

@@ -12,12 +12,12 @@ use serde_json::{Value, json};
 use url::{Url, form_urlencoded};
 
 use super::key::{self, Claim, Key, NONCE, PROOF};
-use super::profile::Profile;
-use super::store::{Client, SecretPlace, Token};
+use super::profile::WebIdProfile;
+use super::store::{AccessToken, Client, SecretPlace};
 use super::{Applicant, LoginError};
 use crate::http::client::Clients;
 use crate::http::guard::evident_address;
-use crate::http::reply::Reply;
+use crate::http::reply::HttpResponse;
 use crate::http::retry::{FIRST_BACKOFF, RETRIES, may_pass, retry_after};
 use crate::{Network, without_password};
 
@@ -68,7 +68,7 @@ impl Provider {
     /// The provider of a WebID, and that WebID's storages.
     pub(super) async fn discover(applicant: &Applicant<'_>) -> Result<(Self, Vec<String>), LoginError> {
         let webid = confidential(applicant.webid, "the WebID")?;
-        let Profile { issuers, storages } = Profile::read(applicant, &webid).await?;
+        let WebIdProfile { issuers, storages } = WebIdProfile::read(applicant, &webid).await?;
         let issuer = choose(&issuers, applicant)?;
         let line = Line::new(applicant.network, &[webid])?;
         let url = format!("{}/.well-known/openid-configuration", issuer.trim_end_matches('/'));
@@ -213,10 +213,10 @@ const ESCAPED: &percent_encoding::AsciiSet =
     &percent_encoding::NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.');
 
 impl Granted {
-    pub(super) fn token(&self) -> Token {
+    pub(super) fn token(&self) -> AccessToken {
         let lifetime = self.expires_in.map_or(u64::MAX, |seconds| seconds as u64);
         let renew_at = key::now().saturating_add(lifetime - lifetime.div_ceil(2).min(30));
-        Token { value: self.access_token.clone(), renew_at }
+        AccessToken { value: self.access_token.clone(), renew_at }
     }
 
     /// The claims of the ID token. It came straight from the provider, so its signature adds nothing
@@ -254,7 +254,7 @@ impl Line {
         url: &Url,
         mut headers: HeaderMap,
         body: Option<String>,
-    ) -> Result<Reply, LoginError> {
+    ) -> Result<HttpResponse, LoginError> {
         headers.insert(ACCEPT, HeaderValue::from_static("application/json"));
         let exchange = async {
             self.clients.admit(url).await?;
@@ -308,7 +308,7 @@ pub(super) fn confidential(text: &str, what: &str) -> Result<Url, LoginError> {
     })
 }
 
-fn read<T: DeserializeOwned>(reply: &Reply, url: &Url) -> Result<T, LoginError> {
+fn read<T: DeserializeOwned>(reply: &HttpResponse, url: &Url) -> Result<T, LoginError> {
     if !reply.status.is_success() {
         let why = complaint(reply).map(|why| format!(": {why:.300}")).unwrap_or_default();
         return Err(LoginError(format!("<{url}> refused with HTTP {}{why}", reply.status)));
@@ -319,7 +319,7 @@ fn read<T: DeserializeOwned>(reply: &Reply, url: &Url) -> Result<T, LoginError> 
 }
 
 /// The code and the description of an OAuth error.
-fn complaint(reply: &Reply) -> Option<String> {
+fn complaint(reply: &HttpResponse) -> Option<String> {
     let body: Value = serde_json::from_slice(&reply.body).ok()?;
     let code = body["error"].as_str()?;
     Some(

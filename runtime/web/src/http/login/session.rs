@@ -14,14 +14,14 @@ use super::provider::{Grant, Granted, TokenEndpoint, is_confidential};
 use super::store::Account;
 use super::{Login, LoginError};
 use crate::http::origins::parse_origin;
-use crate::http::reply::Reply;
+use crate::http::reply::HttpResponse;
 use crate::{Network, SetupError, locked};
 
 /// After a renewal has failed, the provider is left alone for so long.
 const REST: Duration = Duration::from_secs(10);
 const MAX_NONCES: u32 = 3;
 
-pub(in crate::http) struct Session {
+pub(in crate::http) struct LoginSession {
     login: Login,
     origins: HashSet<url::Origin>,
     network: Network,
@@ -35,7 +35,7 @@ pub(in crate::http) struct Session {
 
 /// The tries of one request that carries a token.
 pub(in crate::http) struct Bearer<'a> {
-    session: &'a Arc<Session>,
+    session: &'a Arc<LoginSession>,
     url: &'a Url,
     sent: String,
     /// A token that the server has refused.
@@ -46,7 +46,7 @@ pub(in crate::http) struct Bearer<'a> {
     has_switched: bool,
 }
 
-impl Session {
+impl LoginSession {
     pub(in crate::http) fn new(network: &Network) -> Result<Option<Arc<Self>>, SetupError> {
         let Some(login) = network.login.clone() else { return Ok(None) };
         let mut origins = login.0.origins.clone();
@@ -135,7 +135,7 @@ fn is_usable(account: &Account, refused: Option<&str>) -> bool {
 }
 
 impl<'a> Bearer<'a> {
-    pub(in crate::http) fn new(session: &'a Arc<Session>, url: &'a Url) -> Self {
+    pub(in crate::http) fn new(session: &'a Arc<LoginSession>, url: &'a Url) -> Self {
         let is_respelled = locked(&session.respellers).contains(&url.origin());
         Self {
             session,
@@ -167,7 +167,7 @@ impl<'a> Bearer<'a> {
     }
 
     /// Learns from a reply, and says whether another try could do better.
-    pub(in crate::http) fn should_try_again(&mut self, reply: &Reply) -> bool {
+    pub(in crate::http) fn should_try_again(&mut self, reply: &HttpResponse) -> bool {
         let session = self.session;
         if let Some(nonce) = reply.headers.get(NONCE) {
             locked(&session.nonces).insert(self.url.origin(), nonce.clone());

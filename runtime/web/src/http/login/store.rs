@@ -23,7 +23,7 @@ pub(super) struct Account {
     pub(super) client: Client,
     pub(super) key: Key,
     pub(super) refresh_token: Option<String>,
-    pub(super) token: Token,
+    pub(super) token: AccessToken,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -44,7 +44,7 @@ pub(super) enum SecretPlace {
 
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub(super) struct Token {
+pub(super) struct AccessToken {
     pub(super) value: String,
     /// In seconds since 1970; a little before it expires.
     pub(super) renew_at: u64,
@@ -52,19 +52,19 @@ pub(super) struct Token {
 
 #[derive(Serialize, Deserialize)]
 #[serde(tag = "format")]
-enum Stored {
+enum StoredLogin {
     #[serde(rename = "ldql-login 1")]
     First(Account),
 }
 
 /// The file of one WebID.
-pub(super) struct Place {
+pub(super) struct LoginFile {
     webid: String,
     folder: PathBuf,
     path: PathBuf,
 }
 
-impl Place {
+impl LoginFile {
     pub(super) fn of(webid: &str) -> Result<Self, LoginError> {
         let variable = |name| std::env::var_os(name).map(PathBuf::from).filter(|path| path.is_absolute());
         let state = variable("XDG_STATE_HOME").or_else(|| variable("LOCALAPPDATA").filter(|_| cfg!(windows)));
@@ -81,7 +81,7 @@ impl Place {
     pub(super) fn load(&self) -> Result<Account, LoginError> {
         let advice = |what: &str| LoginError(format!("{what}; run: ldqlc login {}", self.webid));
         match std::fs::read(&self.path).map(|bytes| serde_json::from_slice(&bytes)) {
-            Ok(Ok(Stored::First(account))) => Ok(account),
+            Ok(Ok(StoredLogin::First(account))) => Ok(account),
             // The parser's message could quote a secret.
             Ok(Err(_)) => Err(advice(&format!(
                 "the login in {} is damaged, or from a later release",
@@ -99,7 +99,7 @@ impl Place {
         let write = || {
             // A temporary file is its owner's alone.
             let mut file = tempfile::NamedTempFile::new_in(&self.folder)?;
-            file.write_all(&serde_json::to_vec_pretty(&Stored::First(account.clone()))?)?;
+            file.write_all(&serde_json::to_vec_pretty(&StoredLogin::First(account.clone()))?)?;
             file.as_file().sync_all()?;
             file.persist(&self.path)?;
             Ok(())
