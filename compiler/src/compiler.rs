@@ -9,7 +9,7 @@ use ldql_sparql::with_deep_stack;
 use crate::diagnostic::Error;
 use crate::front::{self, Lowered};
 use crate::language::Language;
-use crate::learn::{Allowance, Teacher};
+use crate::learn::{Allowance, RecordingSampler};
 use crate::print::Spelling;
 use crate::source::Source;
 use crate::{RecordedWeb, print, refusal};
@@ -205,8 +205,8 @@ impl Checked {
     }
 
     /// Present if there is a recording to learn from.
-    pub(crate) fn teacher(&self) -> Option<Teacher<'_>> {
-        self.recording.as_ref().map(|recording| Teacher::new(recording, self.allowance))
+    pub(crate) fn sampler(&self) -> Option<RecordingSampler<'_>> {
+        self.recording.as_ref().map(|recording| RecordingSampler::new(recording, self.allowance))
     }
 
     pub(crate) fn planned(&self) -> Planned {
@@ -214,11 +214,11 @@ impl Checked {
             return self.proof.plan_as_written();
         }
         let select = &self.lowered.select;
-        let teacher = self.teacher();
+        let sampler = self.sampler();
         self.proof.optimize(&Goal {
             select,
             read: self.lowered.form.read(select).as_deref(),
-            sampler: teacher.as_ref().map(|teacher| teacher as &dyn Sampler),
+            sampler: sampler.as_ref().map(|sampler| sampler as &dyn Sampler),
             without: &self.without,
         })
     }

@@ -18,7 +18,7 @@ use crate::{Event, Options, Plan, RecordedWeb, Solution};
 const MAX_ROWS: usize = 200_000;
 /// The most documents that stand in for the seeds.
 const MAX_SEEDS: usize = 2_000;
-/// The steps of evaluation for all runs of one teacher, and what starting one counts as.
+/// The steps of evaluation for all runs of one sampler, and what starting one counts as.
 const MAX_STEPS: u64 = 10_000_000;
 const STEPS_TO_START: u64 = 10_000;
 
@@ -37,7 +37,7 @@ impl Default for Allowance {
 }
 
 /// A recording as a source of figures. It does not say what its seeds were, but it starts with their documents.
-pub(crate) struct Teacher<'a> {
+pub(crate) struct RecordingSampler<'a> {
     recording: &'a RecordedWeb,
     memory: usize,
     deadline: Option<Instant>,
@@ -47,7 +47,7 @@ pub(crate) struct Teacher<'a> {
 
 /// What a plan did on a recording.
 #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only `explain` reads all of it"))]
-pub(crate) struct Rehearsal {
+pub(crate) struct SampleRun {
     rows: Vec<Solution>,
     pub(crate) lookups: u64,
     profile: Profile,
@@ -55,14 +55,14 @@ pub(crate) struct Rehearsal {
     is_covered: bool,
 }
 
-impl<'a> Teacher<'a> {
+impl<'a> RecordingSampler<'a> {
     pub(crate) fn new(recording: &'a RecordedWeb, Allowance { memory, time }: Allowance) -> Self {
         let deadline = time.and_then(|time| Instant::now().checked_add(time));
         Self { recording, memory, deadline, steps_left: Cell::new(MAX_STEPS) }
     }
 
     /// Runs a plan from `seeds`; without any, from its own or from the first document.
-    pub(crate) fn rehearse(&self, plan: &Plan, seeds: &[String]) -> Option<Rehearsal> {
+    pub(crate) fn sample_run_of(&self, plan: &Plan, seeds: &[String]) -> Option<SampleRun> {
         let steps = self.steps_left.take().checked_sub(STEPS_TO_START)?;
         let guessed =
             if seeds.is_empty() && plan.needs_seeds() { self.recording.seeds(1) } else { Vec::new() };
@@ -84,7 +84,7 @@ impl<'a> Teacher<'a> {
                 rows.push(row);
             }
             let profile = run.finish().await?;
-            Some(Rehearsal {
+            Some(SampleRun {
                 rows,
                 lookups: lookups.load(Relaxed),
                 profile,
@@ -94,10 +94,10 @@ impl<'a> Teacher<'a> {
         // The caller may itself be within a runtime, which must not be blocked on.
         let drive =
             || tokio::runtime::Builder::new_current_thread().enable_time().build().ok()?.block_on(work);
-        let rehearsal = std::thread::scope(|scope| {
+        let sample_run = std::thread::scope(|scope| {
             std::thread::Builder::new().spawn_scoped(scope, drive).ok()?.join().ok()?
         });
-        rehearsal.inspect(|own| self.steps_left.set(own.profile.steps_left))
+        sample_run.inspect(|own| self.steps_left.set(own.profile.steps_left))
     }
 }
 
@@ -113,7 +113,7 @@ fn size_of_row(row: &Solution) -> usize {
 }
 
 #[cfg(feature = "cli")]
-impl Rehearsal {
+impl SampleRun {
     /// What an operator did, unless that may only show a gap in the recording.
     pub(crate) fn of(&self, id: ldql_plan::tree::OperatorId) -> Option<ldql_runtime::Measured> {
         let own = self.profile.operators.get(&id).copied().unwrap_or_default();
@@ -126,17 +126,17 @@ impl Rehearsal {
     }
 }
 
-impl Sampler for Teacher<'_> {
+impl Sampler for RecordingSampler<'_> {
     fn sample(&self, query: &Query) -> Option<Sample> {
         let select = Modifiers::projecting(query.in_scope().into_iter().collect());
         let root = prove(query).ok()?.plan_as_written().root;
         let plan = Plan::verified(Program::new(Form::Select, select, root)).ok()?;
-        let mut rehearsal = self.rehearse(&plan, &[])?;
-        if rehearsal.rows.is_empty() && plan.needs_seeds() {
-            rehearsal = self.rehearse(&plan, &self.recording.seeds(MAX_SEEDS))?;
+        let mut sample_run = self.sample_run_of(&plan, &[])?;
+        if sample_run.rows.is_empty() && plan.needs_seeds() {
+            sample_run = self.sample_run_of(&plan, &self.recording.seeds(MAX_SEEDS))?;
         }
-        let rows = rehearsal.rows.iter().map(|row| row.values().to_vec()).collect();
-        Some(Sample { rows, lookups: rehearsal.lookups })
+        let rows = sample_run.rows.iter().map(|row| row.values().to_vec()).collect();
+        Some(Sample { rows, lookups: sample_run.lookups })
     }
 
     fn knows(&self, iri: &NamedNode) -> bool {

@@ -6,7 +6,7 @@ use std::hash::BuildHasher;
 use hashbrown::HashTable;
 use rustc_hash::FxBuildHasher;
 
-use crate::memory::Charge;
+use crate::memory::Reservation;
 use crate::term::{TermId, Triple};
 
 /// Up to this size, a graph is scanned and has no indexes.
@@ -22,7 +22,7 @@ pub(crate) struct Graph {
     pub(crate) header_links: Box<[[TermId; 2]]>,
     /// One for each combination of given places.
     indexes: OnceCell<Box<[OnceCell<Index>; 8]>>,
-    charge: Charge,
+    reservation: Reservation,
 }
 
 impl Graph {
@@ -30,11 +30,15 @@ impl Graph {
         triples.sort_unstable();
         triples.dedup();
         triples.shrink_to_fit();
-        Self { charge: Charge::of(size_of::<Self>() + size_of_val(&*triples)), triples, ..Self::default() }
+        Self {
+            reservation: Reservation::of(size_of::<Self>() + size_of_val(&*triples)),
+            triples,
+            ..Self::default()
+        }
     }
 
     pub(crate) fn with_header_links(self, header_links: Box<[[TermId; 2]]>) -> Self {
-        self.charge.add(size_of_val(&*header_links));
+        self.reservation.add(size_of_val(&*header_links));
         Self { header_links, ..self }
     }
 
@@ -45,7 +49,7 @@ impl Graph {
     pub(crate) fn insert(&mut self, triple: Triple) {
         if !self.contains(triple) {
             self.triples.push(triple);
-            self.charge.add_entry(size_of::<Triple>());
+            self.reservation.add_entry(size_of::<Triple>());
             let indexes = self
                 .indexes
                 .get_mut()
@@ -89,7 +93,7 @@ impl Graph {
             self.indexes.get_or_init(Box::default)[number].get_or_init(|| {
                 let mut index = Index {
                     places,
-                    charge: Charge::default(),
+                    reservation: Reservation::default(),
                     chains: HashTable::new(),
                     earlier: Vec::with_capacity(self.triples.len()),
                 };
@@ -113,7 +117,7 @@ struct Index {
     chains: HashTable<Chain>,
     /// For each triple: one more than the position of the one before it in its chain, or zero.
     earlier: Vec<u32>,
-    charge: Charge,
+    reservation: Reservation,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -142,7 +146,7 @@ impl Index {
             .chains
             .entry(FxBuildHasher.hash_one(probe), same, |chain| FxBuildHasher.hash_one(key(chain.last)));
         let chain = entry.or_insert(Chain { last: position, length: 0 }).into_mut();
-        self.charge.add_entry(if chain.length == 0 { 14 } else { 4 });
+        self.reservation.add_entry(if chain.length == 0 { 14 } else { 4 });
         self.earlier.push(if chain.length == 0 { 0 } else { chain.last + 1 });
         *chain = Chain { last: position, length: chain.length + 1 };
     }

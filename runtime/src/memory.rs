@@ -1,28 +1,28 @@
 //! Counts the memory of a run, for `--max-memory`.
 //!
-//! Whatever grows with the data holds a [`Charge`]. A run has one thread, so the sum is that thread's.
+//! Whatever grows with the data holds a [`Reservation`]. A run has one thread, so the sum is that thread's.
 //! The figures are estimates: what the entries take, with the spare room that their collection has on average.
 
 use std::cell::Cell;
 
 thread_local! {
-    static CHARGED: Cell<usize> = const { Cell::new(0) };
+    static RESERVED: Cell<usize> = const { Cell::new(0) };
 }
 
-/// Some bytes, which count until it is dropped.
+/// A memory reservation: some bytes, which count until it is dropped.
 #[derive(Debug, Default)]
-pub(crate) struct Charge(Cell<usize>);
+pub(crate) struct Reservation(Cell<usize>);
 
-/// The sum of all charges, and three fifths more: while a collection grows, its old and its new memory are both in use.
-pub(crate) fn charged() -> usize {
-    CHARGED.get() / 5 * 8
+/// The sum of all reservations, and three fifths more: while a collection grows, its old and its new memory are both in use.
+pub(crate) fn reserved() -> usize {
+    RESERVED.get() / 5 * 8
 }
 
-impl Charge {
+impl Reservation {
     pub(crate) fn of(bytes: usize) -> Self {
-        let charge = Self::default();
-        charge.add(bytes);
-        charge
+        let reservation = Self::default();
+        reservation.add(bytes);
+        reservation
     }
 
     pub(crate) fn add(&self, bytes: usize) {
@@ -36,11 +36,11 @@ impl Charge {
 
     pub(crate) fn set(&self, bytes: usize) {
         let before = self.0.replace(bytes);
-        CHARGED.set((CHARGED.get() + bytes).saturating_sub(before));
+        RESERVED.set((RESERVED.get() + bytes).saturating_sub(before));
     }
 }
 
-impl Drop for Charge {
+impl Drop for Reservation {
     fn drop(&mut self) {
         self.set(0);
     }

@@ -7,7 +7,7 @@ use ldql_sparql::VarSet;
 use rustc_hash::{FxHashMap, FxHasher};
 use smallvec::SmallVec;
 
-use crate::memory::Charge;
+use crate::memory::Reservation;
 use crate::table::{Layout, Row};
 use crate::term::TermId;
 
@@ -21,7 +21,7 @@ pub(crate) struct Relation {
     cells: Vec<Option<TermId>>,
     length: usize,
     parts: Vec<Partition>,
-    charge: Charge,
+    reservation: Reservation,
 }
 
 /// What two rows must share to join, beside the values of variables.
@@ -66,7 +66,7 @@ impl Relation {
             cells: Vec::new(),
             length: 0,
             parts: Vec::new(),
-            charge: Charge::of(size_of::<Self>()),
+            reservation: Reservation::of(size_of::<Self>()),
         }
     }
 
@@ -87,7 +87,7 @@ impl Relation {
         });
         self.parts[part].entries.extend(tags.iter().map(|tag| (self.length as u32, *tag)));
         self.cells.extend(self.layout.columns().iter().map(|column| row[*column]));
-        self.charge.add_entry(4 * self.layout.columns().len() + tags.len() * size_of::<(u32, Tag)>());
+        self.reservation.add_entry(4 * self.layout.columns().len() + tags.len() * size_of::<(u32, Tag)>());
         self.length += 1;
         self.length - 1
     }
@@ -147,7 +147,7 @@ impl Relation {
             let cells = self.layout.key().iter().zip(self.cells_of(number as usize));
             let key = hash(tag, cells.filter(|(key, _)| on.contains(**key)).map(|(_, cell)| *cell));
             let bucket = buckets.entry(key).or_default();
-            self.charge.add_entry(if bucket.is_empty() { 36 } else { 4 });
+            self.reservation.add_entry(if bucket.is_empty() { 36 } else { 4 });
             bucket.push(entry as u32);
         }
         *length = part.entries.len();

@@ -15,7 +15,7 @@ use oxrdf::{NamedNode, Term, Triple, Variable};
 use tokio::sync::mpsc::{Receiver, channel};
 use tokio::time::Sleep;
 
-use crate::engine::{self, Delivery, Setup};
+use crate::engine::{self, ResultBatch, Setup};
 use crate::lookup::{Fetcher, Message};
 use crate::options::Options;
 use crate::report::{Profile, Progress, RunError, Stats};
@@ -82,7 +82,7 @@ pub fn run(plan: &Plan, options: Options) -> Result<Run, RunError> {
         let outcome =
             catch_unwind(AssertUnwindSafe(|| ldql_sparql::with_stack_for(size, || engine::execute(setup))));
         if outcome.is_err() {
-            let _ = rows.blocking_send(Delivery::End(Err(RunError::Evaluation(
+            let _ = rows.blocking_send(ResultBatch::End(Err(RunError::Evaluation(
                 "the engine failed; this is a bug".to_owned(),
             ))));
         }
@@ -127,7 +127,7 @@ pub(crate) fn parse_seed(seed: &str) -> Result<NamedNode, RunError> {
 pub struct Run {
     answer: Answer,
     variables: Arc<[Variable]>,
-    output: Receiver<Delivery>,
+    output: Receiver<ResultBatch>,
     batch: std::vec::IntoIter<Vec<Option<Term>>>,
     give_up: Option<Pin<Box<Sleep>>>,
     messages: mpsc::Sender<Message>,
@@ -173,7 +173,7 @@ impl Run {
     pub async fn finish(&mut self) -> Option<Profile> {
         self.cancel();
         let drained = async {
-            while self.output.recv().await.is_some_and(|output| !matches!(output, Delivery::End(_))) {}
+            while self.output.recv().await.is_some_and(|output| !matches!(output, ResultBatch::End(_))) {}
         };
         if locked(&self.progress.profile).is_none() {
             let _ = tokio::time::timeout(GRACE / 2, drained).await;
@@ -210,8 +210,8 @@ impl Stream for Run {
                 return Poll::Ready(run.end(Err(RunError::Timeout)));
             }
             match ready!(run.output.poll_recv(context)) {
-                Some(Delivery::Rows(rows)) => run.batch = rows.into_iter(),
-                Some(Delivery::End(outcome)) => return Poll::Ready(run.end(outcome)),
+                Some(ResultBatch::Rows(rows)) => run.batch = rows.into_iter(),
+                Some(ResultBatch::End(outcome)) => return Poll::Ready(run.end(outcome)),
                 None => {
                     return Poll::Ready(
                         run.end(Err(RunError::Evaluation("the run was cancelled".to_owned()))),

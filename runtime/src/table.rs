@@ -10,7 +10,7 @@ use ldql_sparql::{Var, VarSet};
 use rustc_hash::FxHasher;
 use smallvec::SmallVec;
 
-use crate::memory::Charge;
+use crate::memory::Reservation;
 use crate::term::TermId;
 
 /// Ends the operators that feed a sink. Whoever raised it knows why, and turns it back into success.
@@ -147,7 +147,7 @@ pub(crate) struct Table {
     last: HashTable<u32>,
     /// For each row: one more than the number of the previous row with its key, or zero.
     earlier: Vec<u32>,
-    charge: Charge,
+    reservation: Reservation,
 }
 
 impl Table {
@@ -157,7 +157,7 @@ impl Table {
             cells: Vec::new(),
             last: HashTable::new(),
             earlier: Vec::new(),
-            charge: Charge::of(size_of::<Self>()),
+            reservation: Reservation::of(size_of::<Self>()),
         }
     }
 
@@ -174,7 +174,7 @@ impl Table {
         let number = self.len();
         let width = self.layout.columns.len();
         let key_length = self.layout.key_length;
-        self.charge.add_entry(4 * width + 10);
+        self.reservation.add_entry(4 * width + 10);
         self.cells.extend(self.layout.columns.iter().map(|&variable| row[variable]));
         let key = |number: u32| &self.cells[number as usize * width..][..key_length];
         let own = key(number as u32);

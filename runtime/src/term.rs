@@ -5,7 +5,7 @@ use std::num::NonZeroU32;
 use ldql_web::{Document, Predicates, Terms, without_password};
 use oxrdf::{BlankNodeRef, NamedNode, NamedNodeRef, TermRef};
 
-use crate::memory::Charge;
+use crate::memory::Reservation;
 
 /// A term of one [`Dictionary`]. Two terms are the same if and only if their ids are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -27,7 +27,7 @@ impl TermId {
 #[derive(Debug, Default)]
 pub(crate) struct Dictionary {
     terms: Terms,
-    charge: Charge,
+    reservation: Reservation,
     blank_nodes: u64,
     /// The seeds that hold a password, each up to the end of its authority.
     logins: Vec<String>,
@@ -47,7 +47,7 @@ impl Dictionary {
             }
             term => self.terms.intern(term),
         };
-        self.charge.set(self.terms.size());
+        self.reservation.set(self.terms.size());
         TermId::from_index(number)
     }
 
@@ -70,7 +70,7 @@ impl Dictionary {
         let is_read =
             |[_, predicate, _]: &&[u32; 3]| predicates.contains(own.iri(*predicate).unwrap_or_default());
         let kept = triples.iter().filter(is_read).map(|triple| triple.map(&mut import)).collect();
-        self.charge.set(self.terms.size());
+        self.reservation.set(self.terms.size());
         kept
     }
 

@@ -333,7 +333,7 @@ fn every_rule_for_conjunctions_is_met() {
 }
 
 /// Of 64 rows, the `k`th conjunct passes those whose number is no multiple of `k + 2`.
-fn sieve_web() -> String {
+fn narrowing_web() -> String {
     let values = |row: usize| (0..8).map(move |k| (row, k));
     let links: String =
         (0..64).flat_map(values).map(|(row, k)| format!(":r{row} :p{k} :v{row}-{k} . ")).collect();
@@ -345,7 +345,7 @@ fn sieve_web() -> String {
     )
 }
 
-fn sieve_query(order: &[usize]) -> String {
+fn narrowing_query(order: &[usize]) -> String {
     let seeds: String = order
         .iter()
         .map(|k| format!(" AND SEED ?v{k} MATCH {{ ?v{k} :n ?n{k} FILTER(?n{k} > 0) }}"))
@@ -355,9 +355,9 @@ fn sieve_query(order: &[usize]) -> String {
 }
 
 fn learned_orders_do_not_depend_on_the_written_one() {
-    let web = RecordedWeb::parse(sieve_web()).unwrap();
+    let web = RecordedWeb::parse(narrowing_web()).unwrap();
     let lookups =
-        |compiler: &Compiler, order| counted(&compiler.compile(&sieve_query(order)).unwrap(), &web).1;
+        |compiler: &Compiler, order| counted(&compiler.compile(&narrowing_query(order)).unwrap(), &web).1;
     let fixed = Compiler::new().without("adaptive-join");
     let best = lookups(&fixed, &[0, 1, 2, 3, 4, 5, 6, 7]);
     for order in [&[7, 6, 5, 4, 3, 2, 1, 0], &[3, 7, 0, 5, 1, 6, 2, 4]] {
@@ -369,8 +369,8 @@ fn learned_orders_do_not_depend_on_the_written_one() {
 fn explain_says_what_it_learned() {
     let folder = Folder::new();
     folder
-        .write("web.trig", sieve_web())
-        .write("q", sieve_query(&[7, 0]))
+        .write("web.trig", narrowing_web())
+        .write("q", narrowing_query(&[7, 0]))
         .write("other.trig", "<urn:a> { <urn:a> <urn:p> 1 }");
     let page = folder.run("explain q --learn-from web.trig").exits(0).out;
     for part in ["≈97", "commute-and", "121 as written, 97 as planned", "marked ≈ come from the recording"]

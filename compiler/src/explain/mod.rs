@@ -21,7 +21,7 @@ use self::figures::rounded;
 use self::tree::PlanItem;
 use self::view::View;
 use crate::compiler::Checked;
-use crate::learn::Rehearsal;
+use crate::learn::SampleRun;
 use crate::{Error, Plan};
 
 #[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
@@ -87,7 +87,7 @@ struct OfQuery {
     /// A sentence on each conjunction whose order was chosen.
     orders: Vec<String>,
     /// With `--learn-from`: what the plan did on the recording, if anything there matched.
-    rehearsal: Option<Option<Rehearsal>>,
+    sample_run: Option<Option<SampleRun>>,
 }
 
 impl Subject {
@@ -95,7 +95,7 @@ impl Subject {
         Self { plan, stage: ExplainStage::Plan, query: None, logical: None, view: None }
     }
 
-    /// `seeds` are those from which the plan is rehearsed, if there is a recording to learn from.
+    /// `seeds` are those from which the plan is run on the recording, if there is a recording to learn from.
     pub(crate) fn of_query(checked: &Checked, stage: ExplainStage, seeds: &[String]) -> Result<Self, Error> {
         let is_algebra = stage == ExplainStage::Algebra;
         let mut planned = if is_algebra { checked.proof.plan_as_written() } else { checked.planned() };
@@ -107,10 +107,11 @@ impl Subject {
         };
         let mut search = Some(planned.trace.search()).filter(|_| !is_algebra);
         let plan = checked.plan(&planned)?;
-        let rehearse = |plan: &Plan| checked.teacher()?.rehearse(plan, seeds).filter(Rehearsal::is_telling);
-        let rehearsal = checked.teacher().map(|_| rehearse(&plan));
-        if let (Some(search), Some(Some(after))) = (&mut search, &rehearsal)
-            && let Some(before) = rehearse(&checked.plan(&checked.proof.plan_as_written())?)
+        let sample_run_of =
+            |plan: &Plan| checked.sampler()?.sample_run_of(plan, seeds).filter(SampleRun::is_telling);
+        let sample_run = checked.sampler().map(|_| sample_run_of(&plan));
+        if let (Some(search), Some(Some(after))) = (&mut search, &sample_run)
+            && let Some(before) = sample_run_of(&checked.plan(&checked.proof.plan_as_written())?)
         {
             (search.lookups_before, search.lookups_after) = (before.lookups as f64, after.lookups as f64);
         }
@@ -132,7 +133,7 @@ impl Subject {
             search,
             rewrites: derivation.rules,
             orders: orders.iter().map(orders::summary).collect(),
-            rehearsal,
+            sample_run,
         };
         Ok(Self { plan, stage, query: Some(query), logical, view })
     }
@@ -164,8 +165,8 @@ impl Subject {
 
     fn explanation(self, name: String, analysis: Option<Measurements>) -> Explanation {
         let Self { plan, stage, query, logical, view } = self;
-        let rehearsal = query.as_ref().and_then(|own| own.rehearsal.as_ref()?.as_ref());
-        let tree = logical.unwrap_or_else(|| tree::of_plan(&plan, rehearsal, analysis.as_ref()));
+        let sample_run = query.as_ref().and_then(|own| own.sample_run.as_ref()?.as_ref());
+        let tree = logical.unwrap_or_else(|| tree::of_plan(&plan, sample_run, analysis.as_ref()));
         Explanation { name, stage, tree, query, analysis, view }
     }
 }
@@ -213,7 +214,7 @@ impl OfQuery {
             notes.push(("Estimated lookups", format!("{before} as written, {after} as planned.")));
             notes.push(("Search", stop_reason(search)));
         }
-        notes.extend(self.rehearsal.as_ref().map(|rehearsal| match rehearsal {
+        notes.extend(self.sample_run.as_ref().map(|sample_run| match sample_run {
             Some(_) => (
                 "Learned",
                 "estimates marked ≈ come from the recording, and those marked ~ are assumed.".to_owned(),

@@ -10,7 +10,7 @@ use oxrdf::Variable;
 
 use super::analysis::Measurements;
 use crate::front::Lowered;
-use crate::learn::Rehearsal;
+use crate::learn::SampleRun;
 use crate::print::{self, list};
 use crate::{Plan, Stats};
 
@@ -76,7 +76,7 @@ impl PlanItem {
 
 pub(super) fn of_plan(
     plan: &Plan,
-    rehearsal: Option<&Rehearsal>,
+    sample_run: Option<&SampleRun>,
     analysis: Option<&Measurements>,
 ) -> PlanItem {
     let program = plan.program();
@@ -84,7 +84,7 @@ pub(super) fn of_plan(
     let builder = OutlineBuilder {
         printer: Printer::new(&prefixes),
         estimates: ldql_planner::estimate(&program.root),
-        rehearsal,
+        sample_run,
         analysis,
     };
     let mut top = top(&program.form, &program.select, builder.printer, builder.operator(&program.root));
@@ -188,7 +188,7 @@ fn logical(query: &Query, printer: Printer<'_>) -> PlanItem {
 struct OutlineBuilder<'a> {
     printer: Printer<'a>,
     estimates: HashMap<OperatorId, Estimate>,
-    rehearsal: Option<&'a Rehearsal>,
+    sample_run: Option<&'a SampleRun>,
     analysis: Option<&'a Measurements>,
 }
 
@@ -273,7 +273,7 @@ impl OutlineBuilder<'_> {
         let own =
             self.analysis.map(|analysis| analysis.profile.operators.get(&id).copied().unwrap_or_default());
         let measured = own.map(|own| Measured { lookups: own.lookups + item.measured_lookups(), ..own });
-        let learned = self.rehearsal.and_then(|rehearsal| rehearsal.of(id)).map(|own| Estimate {
+        let learned = self.sample_run.and_then(|sample_run| sample_run.of(id)).map(|own| Estimate {
             rows: own.rows as f64,
             lookups: own.lookups as f64 + item.estimated_lookups(),
         });

@@ -13,7 +13,7 @@ use tokio::time::Instant;
 use super::Server;
 use super::negotiation::negotiate;
 use super::parameters::Parameters;
-use super::query::Ticket;
+use super::query::AdmissionPermit;
 use super::reply::{self, HttpError, Reply};
 use crate::results::{ResultFormat, Style, Writer};
 use crate::{Event, Plan, Run, RunError, notes};
@@ -28,19 +28,19 @@ pub(super) async fn answer(
     server: &Server,
     request: &Parts,
     parameters: &Parameters,
-    mut ticket: Ticket,
+    mut permit: AdmissionPermit,
     plan: Plan,
     mut warnings: Vec<String>,
 ) -> Result<Reply, HttpError> {
-    let (format, content_type) = ticket.note(negotiate(&request.headers, plan.answer()))?;
-    warnings.extend(ticket.lack_of_seeds(&plan, parameters));
+    let (format, content_type) = permit.note(negotiate(&request.headers, plan.answer()))?;
+    warnings.extend(permit.lack_of_seeds(&plan, parameters));
     let warnings = Arc::new(Mutex::new(warnings));
-    let run = ticket.start(&plan, parameters, collector(Arc::clone(&warnings)))?;
+    let run = permit.start(&plan, parameters, collector(Arc::clone(&warnings)))?;
     let style =
         Style { format, prefixes: plan.program().prefixes(), is_raw: server.settings.is_raw, width: None };
     let writer = Some(Writer::start(plan.answer(), run.variables(), &style)?);
     let mut answer =
-        AnswerStream { plan, run, writer, has_report: format == ResultFormat::Json, warnings, ticket };
+        AnswerStream { plan, run, writer, has_report: format == ResultFormat::Json, warnings, permit };
     let mut start = answer.chunk().await?;
     // HTTP/1.0 has no chunks, so only its length could show that an answer was cut.
     let must_be_whole = request.version < Version::HTTP_11;
@@ -50,7 +50,7 @@ pub(super) async fn answer(
         let Some(more) = answer.chunk_before(patience).await? else { break };
         start.extend(more);
         if start.len() > server.settings.max_memory {
-            return answer.ticket.note(Err(RunError::MaxMemory.into()));
+            return answer.permit.note(Err(RunError::MaxMemory.into()));
         }
     }
     if answer.writer.is_none() {
@@ -85,7 +85,7 @@ struct AnswerStream {
     /// Whether it is JSON, which ends with the member `ldql`.
     has_report: bool,
     warnings: Arc<Mutex<Vec<String>>>,
-    ticket: Ticket,
+    permit: AdmissionPermit,
 }
 
 impl AnswerStream {
@@ -108,8 +108,8 @@ impl AnswerStream {
         };
         let Some(first) = first else { return Ok(None) };
         let outcome = self.write_from(first).await;
-        self.ticket.stats = Some(self.run.stats());
-        self.ticket.note(outcome).map(Some)
+        self.permit.stats = Some(self.run.stats());
+        self.permit.note(outcome).map(Some)
     }
 
     async fn write_from(
@@ -133,7 +133,7 @@ impl AnswerStream {
 
     async fn finish(&mut self) -> Result<Vec<u8>, HttpError> {
         let mut bytes = self.writer.take().map(Writer::finish).transpose()?.unwrap_or_default();
-        self.ticket.close();
+        self.permit.close();
         if self.has_report {
             let (profile, stats) = (self.run.finish().await.unwrap_or_default(), self.run.stats());
             let mut report = json!(stats);

@@ -20,7 +20,7 @@ use crate::{Error, Event, Language, Plan, Run, Stats};
 const LONG: usize = 16 << 10;
 
 /// The right to work on one query. It writes the query's line when it is dropped, whatever has ended it.
-pub(super) struct Ticket {
+pub(super) struct AdmissionPermit {
     server: Arc<Server>,
     /// Shared with a compilation, which cannot be cancelled.
     slot: Arc<OwnedSemaphorePermit>,
@@ -33,8 +33,8 @@ pub(super) struct Ticket {
     outcome: Option<String>,
 }
 
-impl Ticket {
-    pub(super) fn draw(server: &Arc<Server>, subject: Option<&str>) -> Result<Self, HttpError> {
+impl AdmissionPermit {
+    pub(super) fn acquire(server: &Arc<Server>, subject: Option<&str>) -> Result<Self, HttpError> {
         let subject = subject.map(|text| format!("{:.200}", without_prologue(text)));
         let Ok(slot) = Arc::clone(&server.slots).try_acquire_owned() else {
             subject
@@ -126,7 +126,7 @@ impl Ticket {
     }
 }
 
-impl Drop for Ticket {
+impl Drop for AdmissionPermit {
     fn drop(&mut self) {
         let Some(subject) = &self.subject else { return };
         let outcome = self.outcome.as_deref().unwrap_or("abandoned");

@@ -10,7 +10,7 @@ use hyper::{Method, Request, StatusCode};
 use percent_encoding::percent_decode_str;
 
 use super::parameters::Parameters;
-use super::query::Ticket;
+use super::query::AdmissionPermit;
 use super::reply::{self, HttpError, Reply};
 use super::{Server, answer, description, workbench};
 use crate::compiler::MAX_WARNINGS;
@@ -52,8 +52,8 @@ async fn route(server: &Arc<Server>, request: &Parts, body: Incoming) -> Result<
         if parameters.query.is_some() {
             return Err(HttpError::bad("a plan takes seeds, and no query"));
         }
-        let ticket = Ticket::draw(server, Some(path))?;
-        return answer::answer(server, request, &parameters, ticket, plan.clone(), Vec::new()).await;
+        let permit = AdmissionPermit::acquire(server, Some(path))?;
+        return answer::answer(server, request, &parameters, permit, plan.clone(), Vec::new()).await;
     }
     match path {
         "/sparql" if takes_queries => sparql(server, request, body).await,
@@ -73,15 +73,15 @@ async fn sparql(server: &Arc<Server>, request: &Parts, body: Incoming) -> Result
     if parameters.query.is_none() && request.method != Method::POST {
         return description::describe(request);
     }
-    let mut ticket = Ticket::draw(server, parameters.query.as_deref())?;
-    let compiled = ticket.compile(&mut parameters, |_, checked| {
+    let mut permit = AdmissionPermit::acquire(server, parameters.query.as_deref())?;
+    let compiled = permit.compile(&mut parameters, |_, checked| {
         let checked = checked?;
         let warnings =
             checked.lowered.warnings.iter().take(MAX_WARNINGS).map(|own| own.message.clone()).collect();
         Ok((checked.plan(&checked.planned())?, warnings))
     });
     let (plan, warnings) = compiled.await?;
-    answer::answer(server, request, &parameters, ticket, plan, warnings).await
+    answer::answer(server, request, &parameters, permit, plan, warnings).await
 }
 
 fn preflight() -> Reply {

@@ -12,8 +12,8 @@ use indexmap::IndexMap;
 use ldql_sparql::Var;
 
 use super::Engine;
-use super::node::{Gauge, Node};
-use crate::lookup::QueueId;
+use super::node::{Node, OperatorMetrics};
+use crate::lookup::ReducerId;
 use crate::table::{Layout, Table};
 
 /// The lookups that one evaluation of a member is taken to make until it has run, if it follows links.
@@ -29,7 +29,7 @@ pub(super) struct ForkNode {
     pub(super) survivors: Rc<RefCell<Table>>,
     pub(super) reducers: Vec<ReducerNode>,
     /// That of the `adaptive-join`.
-    pub(super) gauge: Rc<Gauge>,
+    pub(super) metrics: Rc<OperatorMetrics>,
 }
 
 pub(super) struct ReducerNode {
@@ -38,7 +38,7 @@ pub(super) struct ReducerNode {
     pub(super) needs: Layout,
     pub(super) shared: Layout,
     pub(super) record: MemberStats,
-    pub(super) queue: QueueId,
+    pub(super) id: ReducerId,
     /// The probes that had a match.
     pub(super) matched: Cell<u64>,
     pub(super) in_order: InOrder,
@@ -53,27 +53,27 @@ pub(super) struct ReducerNode {
 /// What the members of a reducer do in their written places, which says as much about them as a probe.
 pub(super) struct InOrder {
     /// Of the right side of the first with lookups.
-    pub(super) first: Rc<Gauge>,
+    pub(super) first: Rc<OperatorMetrics>,
     /// Of the last.
-    pub(super) last: Rc<Gauge>,
+    pub(super) last: Rc<OperatorMetrics>,
 }
 
 /// What the evaluations of a member have done so far.
 pub(super) struct MemberStats {
-    pub(super) lanes: Range<usize>,
+    pub(super) operators: Range<usize>,
     pub(super) reads_one_document: bool,
     pub(super) started: Cell<u64>,
     pub(super) ended: Cell<u64>,
 }
 
 impl MemberStats {
-    pub(super) fn new(lanes: Range<usize>, reads_one_document: bool) -> Self {
-        Self { lanes, reads_one_document, started: Cell::new(0), ended: Cell::new(0) }
+    pub(super) fn new(operators: Range<usize>, reads_one_document: bool) -> Self {
+        Self { operators, reads_one_document, started: Cell::new(0), ended: Cell::new(0) }
     }
 
     /// The lookups to expect of one evaluation. Those that still run may not have shown their size.
     pub(super) fn cost(&self, engine: &Engine) -> f64 {
-        let wanted = engine.lookups.borrow().demand(self.lanes.clone()).wanted as f64;
+        let wanted = engine.lookups.borrow().counts(self.operators.clone()).wanted as f64;
         let (started, running) = (self.started.get() as f64, (self.started.get() - self.ended.get()) as f64);
         let assumed = if self.reads_one_document { 1.0 } else { CRAWL };
         (wanted + assumed + (assumed - 1.0) * running) / (1.0 + started)
@@ -95,7 +95,7 @@ impl ForkNode {
     /// The lookups that it and its reducers have sent.
     pub(super) fn sent(&self, engine: &Engine) -> u64 {
         let records = std::iter::once(&self.own).chain(self.reducers.iter().map(|reducer| &reducer.record));
-        records.map(|record| engine.lookups.borrow().demand(record.lanes.clone()).sent).sum()
+        records.map(|record| engine.lookups.borrow().counts(record.operators.clone()).sent).sum()
     }
 }
 
@@ -108,7 +108,7 @@ impl ReducerNode {
     pub(super) fn is_affordable(&self, engine: &Engine) -> bool {
         let running = (self.record.started.get() - self.record.ended.get()) as f64;
         let to_come = running * (self.record.cost(engine) - 1.0).max(0.0);
-        engine.lookups.borrow_mut().credit_left(self.queue) as f64 >= 1.0 + to_come
+        engine.lookups.borrow_mut().credit_left(self.id) as f64 >= 1.0 + to_come
     }
 
     /// The rows that a lookup is expected to drop, in a probe that decides so many.
@@ -126,13 +126,12 @@ impl Engine {
     pub(super) fn grant_lookups(&self, has_waited: bool) {
         for fork in &self.prepared.forks {
             for reducer in &fork.reducers {
-                let backlog = self.lookups.borrow_mut().backlog(reducer.queue);
+                let backlog = self.lookups.borrow_mut().backlog(reducer.id);
                 let pays_off = || {
                     reducer.record.reads_one_document
                         || backlog as f64 <= (reducer.stake.get() * fork.own.cost(self)).ceil()
                 };
-                let is_stalled =
-                    backlog > 0 && !(pays_off() && self.lookups.borrow_mut().grant(reducer.queue));
+                let is_stalled = backlog > 0 && !(pays_off() && self.lookups.borrow_mut().grant(reducer.id));
                 reducer.is_stalled.update(|was_stalled| is_stalled || (was_stalled && !has_waited));
                 if is_stalled {
                     reducer.wakers.take().into_values().for_each(Waker::wake);

@@ -9,10 +9,10 @@ use oxrdf::vocab::rdf;
 use oxrdf::{LiteralRef, Term};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::node::{Gauge, Node};
+use super::node::{Node, OperatorMetrics};
 use super::prepare::Preparer;
-use super::setting::{Inputs, Setting};
-use super::trails::Trails;
+use super::properties::{Inputs, Properties};
+use super::reachability::ReachabilityMemo;
 use crate::graph::Probe;
 use crate::pattern::{Matcher, Use};
 use crate::term::TermId;
@@ -21,13 +21,13 @@ use crate::term::TermId;
 pub(super) struct Automaton {
     pub(super) states: Vec<AutomatonState>,
     pub(super) accepting: u32,
-    pub(super) lane: usize,
+    pub(super) operator_number: usize,
     /// Whether one of its documents is likely to be enough.
     pub(super) starts_slowly: bool,
     /// Present if all its walks count as one: where any of them has been.
     pub(super) pool: Option<RefCell<FxHashSet<(u32, TermId)>>>,
     /// Present for a test whose walks can run into each other.
-    pub(super) trails: Option<Trails>,
+    pub(super) memo: Option<ReachabilityMemo>,
 }
 
 #[derive(Default)]
@@ -46,7 +46,7 @@ pub(super) enum Transition {
     /// The targets of the `Link` header fields with this relation type, live or dead.
     Header(TermId),
     /// A subquery that reads only the context's document, and so needs no evaluation of its own.
-    Pattern(Var, Box<Matcher>, Rc<Gauge>),
+    Pattern(Var, Box<Matcher>, Rc<OperatorMetrics>),
     /// The IRIs that a node binds a variable to; without a variable, the context if it has a row.
     Node(Option<Var>, Node),
 }
@@ -110,29 +110,29 @@ pub(super) enum Ends {
 pub(super) fn build(
     preparer: &mut Preparer<'_>,
     path: &Path<Operator>,
-    lane: usize,
+    operator_number: usize,
     ends: Ends,
-    setting: &Setting,
+    required: &Properties,
 ) -> Automaton {
     let is_test = ends == Ends::Live;
     let mut builder = AutomatonBuilder {
         preparer,
         states: vec![AutomatonState::default()],
         steps: FxHashMap::default(),
-        lane,
+        operator_number,
         is_test,
     };
-    let accepting = builder.follow(path, 0, setting.is_repeated());
+    let accepting = builder.follow(path, 0, required.is_repeated());
     let loops =
         builder.states.iter().zip(0..).any(|(state, number)| state.also.iter().any(|next| *next <= number));
-    let trails = (is_test && loops).then(Trails::default);
+    let memo = (is_test && loops).then(ReachabilityMemo::default);
     Automaton {
         states: builder.states,
         accepting,
-        lane,
+        operator_number,
         starts_slowly: false,
-        pool: setting.is_pooled.then(RefCell::default),
-        trails,
+        pool: required.is_pooled.then(RefCell::default),
+        memo,
     }
 }
 
@@ -141,7 +141,7 @@ struct AutomatonBuilder<'p, 'a> {
     states: Vec<AutomatonState>,
     /// The copies of a repeat share their steps.
     steps: FxHashMap<*const Path<Operator>, Rc<Transition>>,
-    lane: usize,
+    operator_number: usize,
     is_test: bool,
 }
 
@@ -220,15 +220,15 @@ impl AutomatonBuilder<'_, '_> {
     fn step(&mut self, path: &Path<Operator>, from: u32, again: bool) -> u32 {
         let step = match self.steps.get(&std::ptr::from_ref(path)) {
             Some(step) => Rc::clone(step),
-            None => Rc::new(self.new_step(path, &Setting::of_step(again))),
+            None => Rc::new(self.new_step(path, &Properties::of_step(again))),
         };
         self.steps.insert(path, Rc::clone(&step));
         self.edge(from, step)
     }
 
-    fn new_step(&mut self, path: &Path<Operator>, setting: &Setting) -> Transition {
+    fn new_step(&mut self, path: &Path<Operator>, required: &Properties) -> Transition {
         let preparer = &mut *self.preparer;
-        let lane = self.lane;
+        let operator_number = self.operator_number;
         match path {
             Path::Link(written) => {
                 let constant = |place: &Place| {
@@ -278,17 +278,24 @@ impl AutomatonBuilder<'_, '_> {
                 if let Operator::Match { path: Path::Stay, pattern, .. } = &**query {
                     let matcher =
                         preparer.matcher(pattern, &Use { supplied: &VarSet::default(), unread: &unread });
-                    return Transition::Pattern(variable, Box::new(matcher), preparer.gauge(query.id()).1);
+                    return Transition::Pattern(
+                        variable,
+                        Box::new(matcher),
+                        preparer.add_metrics(query.id()).1,
+                    );
                 }
-                Transition::Node(Some(variable), preparer.node(query, &Setting { unread, ..setting.clone() }))
+                Transition::Node(
+                    Some(variable),
+                    preparer.node(query, &Properties { unread, ..required.clone() }),
+                )
             }
             Path::Test(tested) => {
-                let test = |preparer: &mut Preparer<'_>, setting: &Setting| {
-                    Node::Test(Box::new(build(preparer, tested, lane, Ends::Live, setting)))
+                let test = |preparer: &mut Preparer<'_>, required: &Properties| {
+                    Node::Test(Box::new(build(preparer, tested, operator_number, Ends::Live, required)))
                 };
                 Transition::Node(
                     None,
-                    preparer.shared_if_repeated(&Shape::default(), Inputs::seeds(), setting, test),
+                    preparer.shared_if_repeated(&Shape::default(), Inputs::seeds(), required, test),
                 )
             }
             _ => Transition::Stay,

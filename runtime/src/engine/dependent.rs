@@ -13,12 +13,12 @@ use smallvec::SmallVec;
 
 use super::Engine;
 use super::alarms::Timer;
-use super::narrow::Answers;
+use super::narrow::PendingKeys;
 use super::node::{DependentJoin, Env};
 use super::routing::{Finding, Route, Router};
 use super::shared::MAX_STARTS;
 use super::slow_start::SlowStart;
-use crate::memory::Charge;
+use crate::memory::Reservation;
 use crate::table::{Flow, Row, Sink, Table};
 
 impl Engine {
@@ -35,13 +35,13 @@ impl Engine {
             open: RefCell::default(),
             due: RefCell::default(),
             members: RefCell::default(),
-            answers: join.answered.as_ref().map(|key| Answers::new(key).into()),
+            pending: join.semi_join_key.as_ref().map(|key| PendingKeys::new(key).into()),
             watchers: RefCell::default(),
             slow_start: join.starts_slowly.then(Box::default),
             router: join.fork.as_ref().map(|fork| Box::new(Router::new(self, fork))),
             timer: Timer::default(),
             is_left_done: Cell::new(false),
-            charge: Charge::of(size_of::<Dependent<'_>>()),
+            reservation: Reservation::of(size_of::<Dependent<'_>>()),
         };
         let left_sink = |row: &Row| state.take_left(row);
         let mut left = Some(self.run(&join.sides[0], env, &left_sink));
@@ -49,7 +49,8 @@ impl Engine {
         let mut probes = FuturesUnordered::new();
         let mut closed = 0;
         poll_fn(|task| {
-            let now_closed = join.sieves.iter().filter(|sieve| sieve.is_closed(task.waker())).count();
+            let now_closed =
+                join.runtime_filters.iter().filter(|filter| filter.is_closed(task.waker())).count();
             if std::mem::replace(&mut closed, now_closed) < now_closed {
                 state.review_all();
             }
@@ -112,15 +113,15 @@ struct Dependent<'a> {
     due: RefCell<VecDeque<usize>>,
     /// One for each row of `left`, unless every right side runs to its end and no row is kept unmatched.
     members: RefCell<Vec<LeftRow>>,
-    answers: Option<RefCell<Answers>>,
-    /// For a question, the groups to review when it is answered. A group watches one of its open questions.
+    pending: Option<RefCell<PendingKeys>>,
+    /// For a pending key, the groups to review when it has its match. A group watches one of its keys.
     watchers: RefCell<FxHashMap<usize, SmallVec<[usize; 2]>>>,
     slow_start: Option<Box<RefCell<SlowStart>>>,
     router: Option<Box<Router<'a>>>,
     timer: Timer,
     is_left_done: Cell<bool>,
     /// For the groups and members. The tables have their own.
-    charge: Charge,
+    reservation: Reservation,
 }
 
 #[derive(Default)]
@@ -135,7 +136,7 @@ struct RowGroup {
 
 #[derive(Clone, Copy)]
 struct LeftRow {
-    question: usize,
+    key: usize,
     is_matched: bool,
 }
 
@@ -146,26 +147,26 @@ enum Turn {
     Passed,
 }
 
-/// A group whose right side is to run, and the question that it is started for.
+/// A group whose right side is to run, and the pending key that it is started for.
 #[derive(Clone, Copy)]
 struct GroupStart {
     group: usize,
-    question: usize,
+    key: usize,
 }
 
 impl Dependent<'_> {
     fn take_left(&self, row: &Row) -> Flow {
         self.engine.context.check()?;
-        if !self.join.sieves.iter().all(|sieve| sieve.passes(row)) {
+        if !self.join.runtime_filters.iter().all(|filter| filter.passes(row)) {
             return Ok(());
         }
-        let question = self.answers.as_ref().map_or(0, |answers| answers.borrow_mut().ask(row));
+        let key = self.pending.as_ref().map_or(0, |pending| pending.borrow_mut().add(row));
         let mut is_matched = false;
         for (_, joined) in self.right.borrow().join(row) {
             is_matched = true;
-            self.give(&joined, question)?;
+            self.give(&joined, key)?;
         }
-        if self.is_answered(question) {
+        if self.has_match(key) {
             return Ok(());
         }
         let known = self.groups.borrow().find(row);
@@ -179,17 +180,17 @@ impl Dependent<'_> {
         self.router.iter().for_each(|router| router.count(row, known.is_none()));
         if self.join.is_optional || self.join.can_cancel() {
             group.members.push(member as u32);
-            self.members.borrow_mut().push(LeftRow { question, is_matched });
+            self.members.borrow_mut().push(LeftRow { key, is_matched });
         }
         if !std::mem::replace(&mut group.is_active, true) {
             self.due.borrow_mut().push_back(number);
-            self.watch(question, number);
+            self.watch(key, number);
         }
         let own = open.capacity() * size_of::<(usize, RowGroup)>()
             + self.due.borrow().capacity() * size_of::<usize>()
             + self.members.borrow().capacity() * size_of::<LeftRow>()
             + self.slow_start.as_ref().map_or(0, |slow_start| slow_start.borrow().size());
-        self.charge.set(size_of::<Self>() + own);
+        self.reservation.set(size_of::<Self>() + own);
         Ok(())
     }
 
@@ -198,7 +199,7 @@ impl Dependent<'_> {
         let resumed = self.slow_start.as_ref().and_then(|own| own.borrow_mut().resume());
         let group = resumed.or_else(|| self.due.borrow_mut().pop_front())?;
         if self.slow_start.is_none() && self.router.is_none() {
-            return Some(Turn::Start(GroupStart { group, question: 0 }));
+            return Some(Turn::Start(GroupStart { group, key: 0 }));
         }
         let is_waiting = |own: &RowGroup| own.is_active && own.abort.is_none();
         if !self.open.borrow().get(&group).is_some_and(is_waiting) {
@@ -221,9 +222,9 @@ impl Dependent<'_> {
                 }
             }
         }
-        let question = self.members.borrow()[member].question;
-        let is_admitted = self.slow_start.as_ref().is_none_or(|own| own.borrow_mut().admit(question, group));
-        Some(if is_admitted { Turn::Start(GroupStart { group, question }) } else { Turn::Passed })
+        let key = self.members.borrow()[member].key;
+        let is_admitted = self.slow_start.as_ref().is_none_or(|own| own.borrow_mut().admit(key, group));
+        Some(if is_admitted { Turn::Start(GroupStart { group, key }) } else { Turn::Passed })
     }
 
     /// Gives groups that have waited the next turns.
@@ -243,11 +244,11 @@ impl Dependent<'_> {
         self.router.iter().for_each(|router| router.widen());
     }
 
-    fn run(&self, GroupStart { group, question }: GroupStart) -> impl Future<Output = Flow> {
+    fn run(&self, GroupStart { group, key }: GroupStart) -> impl Future<Output = Flow> {
         self.router.iter().for_each(|router| router.note_start());
         self.run_right(group).inspect(move |_| {
             self.timer.note_progress();
-            self.slow_start.iter().for_each(|own| own.borrow_mut().release(question));
+            self.slow_start.iter().for_each(|own| own.borrow_mut().release(key));
             self.router.iter().for_each(|router| router.note_end());
         })
     }
@@ -298,21 +299,21 @@ impl Dependent<'_> {
             self.right.borrow_mut().push(&row);
         }
         for (number, joined) in self.left.borrow().join(&row) {
-            let question = self.members.borrow_mut().get_mut(number).map_or(0, |member| {
+            let key = self.members.borrow_mut().get_mut(number).map_or(0, |member| {
                 member.is_matched = true;
-                member.question
+                member.key
             });
-            self.give(&joined, question)?;
+            self.give(&joined, key)?;
         }
         Ok(())
     }
 
-    fn give(&self, joined: &Row, question: usize) -> Flow {
-        if let Some(answers) = &self.answers {
-            if !answers.borrow_mut().answer(question) {
+    fn give(&self, joined: &Row, key: usize) -> Flow {
+        if let Some(pending) = &self.pending {
+            if !pending.borrow_mut().note_match(key) {
                 return Ok(());
             }
-            let watchers = self.watchers.borrow_mut().remove(&question);
+            let watchers = self.watchers.borrow_mut().remove(&key);
             watchers.into_iter().flatten().for_each(|group| self.review(group));
         }
         (self.out)(joined)
@@ -321,7 +322,7 @@ impl Dependent<'_> {
     /// Cancels the right side of a group in which no row needs it. A later left row starts it again.
     fn review(&self, number: usize) {
         if let Some(member) = self.needy_member(number) {
-            return self.watch(self.members.borrow()[member].question, number);
+            return self.watch(self.members.borrow()[member].key, number);
         }
         let mut open = self.open.borrow_mut();
         let Some(group) = open.get_mut(&number) else { return };
@@ -344,27 +345,27 @@ impl Dependent<'_> {
         let mut open = self.open.borrow_mut();
         let members = &mut open.get_mut(&number)?.members;
         let passes = |row: Row| {
-            self.join.sieves.iter().all(|sieve| sieve.passes(&row))
+            self.join.runtime_filters.iter().all(|filter| filter.passes(&row))
                 && !self.router.as_ref().is_some_and(|router| router.rejects(&row))
         };
         loop {
             let member = *members.last()? as usize;
-            let question = self.members.borrow()[member].question;
-            if !self.is_answered(question) && self.left_row(member).is_some_and(passes) {
+            let key = self.members.borrow()[member].key;
+            if !self.has_match(key) && self.left_row(member).is_some_and(passes) {
                 return Some(member);
             }
             members.pop();
         }
     }
 
-    fn watch(&self, question: usize, group: usize) {
-        if self.answers.is_some() {
-            self.watchers.borrow_mut().entry(question).or_default().push(group);
+    fn watch(&self, key: usize, group: usize) {
+        if self.pending.is_some() {
+            self.watchers.borrow_mut().entry(key).or_default().push(group);
         }
     }
 
-    fn is_answered(&self, question: usize) -> bool {
-        self.answers.as_ref().is_some_and(|answers| answers.borrow().is_answered(question))
+    fn has_match(&self, key: usize) -> bool {
+        self.pending.as_ref().is_some_and(|pending| pending.borrow().has_match(key))
     }
 
     fn left_row(&self, number: usize) -> Option<Row> {

@@ -22,7 +22,7 @@ pub(super) struct Descriptions<'a> {
 
 impl<'a> Descriptions<'a> {
     pub(super) fn new(engine: &'a Engine) -> Self {
-        let asker = Asker { lane: engine.prepared.gauges.len(), ..Asker::default() };
+        let asker = Asker { operator_number: engine.prepared.metrics.len(), ..Asker::default() };
         Self { engine, inbox: Rc::new(Inbox::new(asker)), described: RefCell::default() }
     }
 

@@ -14,19 +14,19 @@ mod join;
 mod narrow;
 mod node;
 mod operators;
-mod outlet;
 mod output;
-mod pace;
 mod pipeline;
 mod prepare;
+mod properties;
 mod rank;
+mod reachability;
 mod reducers;
+mod results;
 mod routing;
-mod setting;
 mod shared;
 mod slow_start;
-mod trails;
 mod traverse;
+mod walk_slow_start;
 
 use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
@@ -43,15 +43,15 @@ use ldql_plan::Plan;
 use ldql_web::locked;
 use oxrdf::NamedNode;
 
-pub(crate) use outlet::Delivery;
+pub(crate) use results::ResultBatch;
 
 use self::alarms::Alarms;
 use self::node::{Env, Seeds};
-use self::outlet::Outlet;
 use self::prepare::Prepared;
+use self::results::ResultChannel;
 use self::shared::Sharing;
 use crate::lookup::{Fetcher, LookupTable, Message};
-use crate::memory::Charge;
+use crate::memory::Reservation;
 use crate::report::{Measured, Profile, RunError};
 use crate::sparql::{Aggregated, RunContext};
 use crate::table::{Flow, Row, Stop};
@@ -63,7 +63,7 @@ pub(crate) struct Setup {
     pub(crate) written: Vec<NamedNode>,
     pub(crate) source: Fetcher,
     pub(crate) inbox: mpsc::Receiver<Message>,
-    pub(crate) rows: tokio::sync::mpsc::Sender<Delivery>,
+    pub(crate) rows: tokio::sync::mpsc::Sender<ResultBatch>,
     pub(crate) deadline: Option<Instant>,
     pub(crate) max_steps: u64,
 }
@@ -75,22 +75,22 @@ pub(crate) fn execute(setup: Setup) {
     let start = Instant::now();
     let context = Rc::new(RunContext::new(plan.program().base.as_deref(), Arc::clone(&progress), max_steps));
     context.terms.borrow_mut().hide_passwords(&written);
-    let outlet = Outlet::new(rows);
+    let results = ResultChannel::new(rows);
     let cancelled =
         || context.fault.take().unwrap_or_else(|| RunError::Evaluation("the run was cancelled".to_owned()));
     let (prepared, names) = prepare::prepare(plan.program(), &seeds, &context);
     let reported = written.iter().map(|seed| context.terms.borrow_mut().intern(seed)).collect();
     let mut lookups = LookupTable::new(source, &prepared.vocabulary, names, reported);
-    lookups.open_credit(prepared.adaptive_joins, prepared.lanes_ahead.iter().cloned());
+    lookups.open_credit(prepared.adaptive_joins, prepared.reducer_operators.iter().cloned());
     let engine = Engine {
         prepared,
         lookups: lookups.into(),
         sharing: Sharing::default(),
         alarms: Alarms::default(),
         context: Rc::clone(&context),
-        outlet,
+        results,
         start,
-        charge: Charge::default(),
+        reservation: Reservation::default(),
         has_solutions: Cell::new(false),
         sorted_rows: Cell::new(0),
     };
@@ -99,7 +99,7 @@ pub(crate) fn execute(setup: Setup) {
     let recorded = engine.lookups.borrow_mut().finish().map_err(recording_failed);
     let shortfall = engine.lookups.borrow_mut().shortfall.take();
     *locked(&progress.profile) = Some(engine.profile(&written));
-    engine.outlet.end(flow.map_err(|Stop| cancelled()).and(recorded).and(shortfall.map_or(Ok(()), Err)));
+    engine.results.end(flow.map_err(|Stop| cancelled()).and(recorded).and(shortfall.map_or(Ok(()), Err)));
 }
 
 fn recording_failed(error: std::io::Error) -> RunError {
@@ -112,10 +112,10 @@ struct Engine {
     sharing: Sharing,
     alarms: Alarms,
     context: Rc<RunContext>,
-    outlet: Outlet,
+    results: ResultChannel,
     start: Instant,
     /// For what is kept until the end of the run.
-    charge: Charge,
+    reservation: Reservation,
     has_solutions: Cell<bool>,
     /// How many distinct rows a ranked plan has found.
     sorted_rows: Cell<usize>,
@@ -154,7 +154,7 @@ impl Engine {
                 continue;
             }
             self.lookups.borrow_mut().dispatch(&self.context.terms.borrow());
-            let ends = [deadline, self.outlet.flush_if_due()?, self.alarms.next()];
+            let ends = [deadline, self.results.flush_if_due()?, self.alarms.next()];
             let first = match ends.into_iter().flatten().min() {
                 Some(end) => inbox.recv_timeout(end.saturating_duration_since(Instant::now())).ok(),
                 None => Some(inbox.recv().map_err(|_| Stop)?),
@@ -189,11 +189,11 @@ impl Engine {
 
     fn profile(&self, seeds: &[NamedNode]) -> Profile {
         let mut operators = HashMap::new();
-        for (lane, (id, gauge)) in self.prepared.gauges.iter().enumerate() {
-            // An adaptive join has the lanes of its reducers after its own.
-            let lookups = self.lookups.borrow().demand(lane..lane + 1).sent;
+        for (operator_number, (id, metrics)) in self.prepared.metrics.iter().enumerate() {
+            // An adaptive join comes again for each operator of its reducers.
+            let lookups = self.lookups.borrow().counts(operator_number..operator_number + 1).sent;
             let add = |own: &mut Measured| own.lookups += lookups;
-            operators.entry(*id).and_modify(add).or_insert_with(|| gauge.read(lookups));
+            operators.entry(*id).and_modify(add).or_insert_with(|| metrics.read(lookups));
         }
         let barren =
             self.prepared.links.iter().filter(|link| link.tried.get() > 0 && !link.has_matched.get());

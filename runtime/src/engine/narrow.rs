@@ -8,92 +8,103 @@ use super::Engine;
 use super::node::{Env, Node};
 use crate::table::{Flow, Layout, Row, Sink, Table};
 
-/// For a join of which only some variables of one side are read: the values of these that are asked
-/// about, and which of them have had their row. One witness for each is enough.
-pub(super) struct Answers {
-    questions: Table,
-    is_answered: Vec<bool>,
-    unanswered: usize,
+/// The keys of a semi-join, and which of them have their match.
+pub(super) struct PendingKeys {
+    keys: Table,
+    has_match: Vec<bool>,
+    unmatched: usize,
 }
 
-impl Answers {
+impl PendingKeys {
     pub(super) fn new(key: &Layout) -> Self {
-        Self { questions: Table::new(key), is_answered: Vec::new(), unanswered: 0 }
+        Self { keys: Table::new(key), has_match: Vec::new(), unmatched: 0 }
     }
 
-    /// The number of the question that `row` asks.
-    pub(super) fn ask(&mut self, row: &Row) -> usize {
-        self.questions.find(row).unwrap_or_else(|| {
-            self.is_answered.push(false);
-            self.unanswered += 1;
-            self.questions.push(row)
+    /// The number of the key of `row`, which is pending if it is new.
+    pub(super) fn add(&mut self, row: &Row) -> usize {
+        self.keys.find(row).unwrap_or_else(|| {
+            self.has_match.push(false);
+            self.unmatched += 1;
+            self.keys.push(row)
         })
     }
 
-    /// Says whether this is the first answer to the question.
-    pub(super) fn answer(&mut self, question: usize) -> bool {
-        let is_first = !std::mem::replace(&mut self.is_answered[question], true);
-        self.unanswered -= usize::from(is_first);
+    /// Says whether this is the first match of the key.
+    pub(super) fn note_match(&mut self, key: usize) -> bool {
+        let is_first = !std::mem::replace(&mut self.has_match[key], true);
+        self.unmatched -= usize::from(is_first);
         is_first
     }
 
-    pub(super) fn answer_row(&mut self, joined: &Row) {
-        if let Some(question) = self.questions.find(joined) {
-            self.answer(question);
+    pub(super) fn note_row(&mut self, joined: &Row) {
+        if let Some(key) = self.keys.find(joined) {
+            self.note_match(key);
         }
     }
 
-    pub(super) fn is_answered(&self, question: usize) -> bool {
-        self.is_answered[question]
+    pub(super) fn has_match(&self, key: usize) -> bool {
+        self.has_match[key]
     }
 
-    pub(super) fn are_complete(&self) -> bool {
-        self.unanswered == 0
+    pub(super) fn are_all_matched(&self) -> bool {
+        self.unmatched == 0
     }
 }
 
-/// The questions that one source of a pipeline asks of that pipeline, or of an earlier source, if it has all
-/// the variables that are read of that. Once it is complete and they are all answered, the other ends.
-pub(super) struct Quiz {
-    answers: RefCell<Answers>,
-    is_asked: Cell<bool>,
+/// A semi-join between two sources of a pipeline, whatever steps stand between them. One gives the keys. Once it
+/// is complete and every key has a match, the other is cancelled.
+pub(super) struct SemiJoin {
+    pending: RefCell<PendingKeys>,
+    has_all_keys: Cell<bool>,
     waker: Cell<Option<Waker>>,
 }
 
-impl Quiz {
+impl SemiJoin {
     pub(super) fn new(key: &Layout) -> Self {
-        Self { answers: Answers::new(key).into(), is_asked: Cell::new(false), waker: Cell::new(None) }
+        Self { pending: PendingKeys::new(key).into(), has_all_keys: Cell::new(false), waker: Cell::new(None) }
     }
 
-    /// `waker` is woken when the last question has been asked.
+    /// `waker` is woken when the last key has come.
     fn is_over(&self, waker: &Waker) -> bool {
         self.waker.set(Some(waker.clone()));
-        self.is_asked.get() && self.answers.borrow().are_complete()
+        self.has_all_keys.get() && self.pending.borrow().are_all_matched()
     }
 }
 
 impl Engine {
-    pub(super) async fn ask(&self, source: &Node, quiz: &Quiz, env: &Env, out: Sink<'_>) -> Flow {
-        let ask = |row: &Row| {
-            quiz.answers.borrow_mut().ask(row);
+    pub(super) async fn key_source(
+        &self,
+        source: &Node,
+        semi_join: &SemiJoin,
+        env: &Env,
+        out: Sink<'_>,
+    ) -> Flow {
+        let note_key = |row: &Row| {
+            semi_join.pending.borrow_mut().add(row);
             out(row)
         };
-        self.run(source, env, &ask).await?;
-        quiz.is_asked.set(true);
-        quiz.waker.take().into_iter().for_each(Waker::wake);
+        self.run(source, env, &note_key).await?;
+        semi_join.has_all_keys.set(true);
+        semi_join.waker.take().into_iter().for_each(Waker::wake);
         Ok(())
     }
 
-    pub(super) async fn answer_all(&self, answerer: &Node, quiz: &Quiz, env: &Env, out: Sink<'_>) -> Flow {
+    pub(super) async fn match_source(
+        &self,
+        source: &Node,
+        semi_join: &SemiJoin,
+        env: &Env,
+        out: Sink<'_>,
+    ) -> Flow {
         let answer = |row: &Row| {
-            // An answer can come before its question.
-            let question = quiz.answers.borrow_mut().ask(row);
-            quiz.answers.borrow_mut().answer(question);
+            // A match can come before its key.
+            let key = semi_join.pending.borrow_mut().add(row);
+            semi_join.pending.borrow_mut().note_match(key);
             out(row)
         };
-        let mut rows = self.run(answerer, env, &answer);
+        let mut rows = self.run(source, env, &answer);
         poll_fn(|task| match rows.as_mut().poll(task) {
-            Poll::Pending if quiz.is_over(task.waker()) => Poll::Ready(Ok(())),
+            Poll::Pending if semi_join.is_over(task.waker()) => Poll::Ready(Ok(())),
             other => other,
         })
         .await
@@ -103,13 +114,13 @@ impl Engine {
 /// The values that the right side of a hash join has for some variables. Once that side is complete, an
 /// earlier dependent join drops the rows with other values. So the run decides which of two parts narrows
 /// the other, and the plan need not guess.
-pub(super) struct Sieve {
+pub(super) struct RuntimeFilter {
     values: RefCell<Table>,
     is_closed: Cell<bool>,
     waker: Cell<Option<Waker>>,
 }
 
-impl Sieve {
+impl RuntimeFilter {
     pub(super) fn new(key: &Layout) -> Self {
         Self { values: Table::new(key).into(), is_closed: Cell::new(false), waker: Cell::new(None) }
     }

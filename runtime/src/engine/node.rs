@@ -8,7 +8,7 @@ use ldql_sparql::Var;
 
 use super::adaptive::ForkNode;
 use super::automaton::Automaton;
-use super::narrow::{Quiz, Sieve};
+use super::narrow::{RuntimeFilter, SemiJoin};
 use super::rank::Ranked;
 use crate::lookup::Asker;
 use crate::pattern::Matcher;
@@ -36,9 +36,12 @@ pub(super) enum Seeds {
 }
 
 impl Seeds {
-    /// An evaluation of the operator in `lane` from these seeds.
-    pub(super) fn asker(self, lane: usize) -> Asker {
-        Asker { lane, variable: if let Self::Value(variable, _) = self { Some(variable) } else { None } }
+    /// An evaluation of the operator with this number from these seeds.
+    pub(super) fn asker(self, operator_number: usize) -> Asker {
+        Asker {
+            operator_number,
+            variable: if let Self::Value(variable, _) = self { Some(variable) } else { None },
+        }
     }
 }
 
@@ -58,9 +61,9 @@ pub(super) enum Node {
     DependentJoin(Box<DependentJoin>),
     Filter(Box<FilterNode>),
     Scouted(Box<Scouted>),
-    /// The two sides of a quiz.
-    Asking(Box<Node>, Rc<Quiz>),
-    Answering(Box<Node>, Rc<Quiz>),
+    /// The two sides of a semi-join: one gives the keys, the other looks for their matches.
+    KeySource(Box<Node>, Rc<SemiJoin>),
+    MatchSource(Box<Node>, Rc<SemiJoin>),
     Ranked(Box<Ranked>),
     /// The rows that a `Ranked` has put there.
     Batch(Rc<RefCell<Vec<Row>>>),
@@ -72,13 +75,13 @@ pub(super) enum Node {
     Distinct(Box<Node>, Layout),
     /// The number of a node whose evaluations are shared.
     Shared(usize),
-    Measured(Box<Node>, Rc<Gauge>),
+    Measured(Box<Node>, Rc<OperatorMetrics>),
 }
 
 pub(super) struct Match {
     pub(super) documents: Documents,
     pub(super) matcher: Matcher,
-    pub(super) lane: usize,
+    pub(super) operator_number: usize,
 }
 
 /// How a `MATCH` gets its dataset.
@@ -114,12 +117,12 @@ pub(super) struct FilterNode {
     pub(super) goes_first: bool,
 }
 
-/// A node, and a scout that ends it by ending without a row.
+/// A node with an emptiness probe, the *scout*. If the scout ends without a row, so does the node.
 pub(super) struct Scouted {
     pub(super) input: Node,
     pub(super) scout: Node,
-    /// The sieves that the scout fills. Without any, its first row is enough.
-    pub(super) sieves: Vec<Rc<Sieve>>,
+    /// The runtime filters that the scout fills. Without any, its first row is enough.
+    pub(super) runtime_filters: Vec<Rc<RuntimeFilter>>,
 }
 
 pub(super) struct HashJoin {
@@ -127,9 +130,9 @@ pub(super) struct HashJoin {
     pub(super) layouts: [Layout; 2],
     pub(super) keys: Keys,
     /// For each side that has all the variables that are read later: those.
-    pub(super) answered: [Option<Layout>; 2],
-    /// The sieves that its right side fills.
-    pub(super) sieves: Vec<Rc<Sieve>>,
+    pub(super) semi_join_key: [Option<Layout>; 2],
+    /// The runtime filters that its right side fills.
+    pub(super) runtime_filters: Vec<Rc<RuntimeFilter>>,
 }
 
 pub(super) struct DependentJoin {
@@ -139,9 +142,9 @@ pub(super) struct DependentJoin {
     pub(super) on: Layout,
     pub(super) is_optional: bool,
     /// Present if one match is enough for all left rows that agree on these variables.
-    pub(super) answered: Option<Layout>,
-    /// The sieves that its left rows must pass.
-    pub(super) sieves: Vec<Rc<Sieve>>,
+    pub(super) semi_join_key: Option<Layout>,
+    /// The runtime filters that its left rows must pass.
+    pub(super) runtime_filters: Vec<Rc<RuntimeFilter>>,
     /// Whether few of its groups are likely to be needed, so that they should not all start at once.
     pub(super) starts_slowly: bool,
     /// Present if later members of an adaptive join can run first.
@@ -151,7 +154,10 @@ pub(super) struct DependentJoin {
 impl DependentJoin {
     /// Whether a right side can become needless while it runs.
     pub(super) fn can_cancel(&self) -> bool {
-        self.answered.is_some() || !self.sieves.is_empty() || self.starts_slowly || self.fork.is_some()
+        self.semi_join_key.is_some()
+            || !self.runtime_filters.is_empty()
+            || self.starts_slowly
+            || self.fork.is_some()
     }
 }
 
@@ -166,7 +172,7 @@ pub(super) struct SharedNode {
 
 /// Counts what an operator of the plan does.
 #[derive(Default)]
-pub(super) struct Gauge {
+pub(super) struct OperatorMetrics {
     pub(super) runs: Cell<u64>,
     pub(super) ends: Cell<u64>,
     pub(super) rows: Cell<u64>,
@@ -174,7 +180,7 @@ pub(super) struct Gauge {
     pub(super) time: Cell<Duration>,
 }
 
-impl Gauge {
+impl OperatorMetrics {
     pub(super) fn read(&self, lookups: u64) -> Measured {
         Measured {
             runs: self.runs.get(),

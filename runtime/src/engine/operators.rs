@@ -9,11 +9,11 @@ use futures_util::{FutureExt, TryStreamExt};
 use ldql_sparql::Var;
 
 use super::Engine;
-use super::node::{Documents, Env, FilterNode, Gauge, Match, Name, Node, Project, Scouted, Seeds};
+use super::node::{Documents, Env, FilterNode, Match, Name, Node, OperatorMetrics, Project, Scouted, Seeds};
 use super::traverse::Wanted;
 use crate::graph::Graph;
 use crate::lookup::Asker;
-use crate::memory::Charge;
+use crate::memory::Reservation;
 use crate::table::{Enough, Flow, Row, Sink, Stop, Table};
 use crate::term::TermId;
 
@@ -47,8 +47,10 @@ impl Engine {
             Node::DependentJoin(join) => self.dependent_join(join, env, out).boxed_local(),
             Node::Filter(filter) => self.filter(filter, env, out).boxed_local(),
             Node::Scouted(scouted) => self.scouted(scouted, env, out).boxed_local(),
-            Node::Asking(source, quiz) => self.ask(source, quiz, env, out).boxed_local(),
-            Node::Answering(pipeline, quiz) => self.answer_all(pipeline, quiz, env, out).boxed_local(),
+            Node::KeySource(source, semi_join) => self.key_source(source, semi_join, env, out).boxed_local(),
+            Node::MatchSource(pipeline, semi_join) => {
+                self.match_source(pipeline, semi_join, env, out).boxed_local()
+            }
             Node::Ranked(ranked) => self.ranked(ranked, env, out).boxed_local(),
             Node::Batch(rows) => async move { rows.take().iter().try_for_each(out) }.boxed_local(),
             Node::Given(variables) => async move { out(&env.given.only(variables)) }.boxed_local(),
@@ -67,13 +69,13 @@ impl Engine {
                 })
             }
             Node::Shared(number) => self.subscribe(*number, env, out).boxed_local(),
-            Node::Measured(input, gauge) => {
-                gauge.runs.update(|count| count + 1);
-                let stopwatch = Stopwatch { engine: self, gauge };
+            Node::Measured(input, metrics) => {
+                metrics.runs.update(|count| count + 1);
+                let stopwatch = Stopwatch { engine: self, metrics };
                 // For the futures of one evaluation, many of which can wait at once.
-                let charge = Charge::of(1_536 + 2 * env.given.size());
+                let reservation = Reservation::of(1_536 + 2 * env.given.size());
                 self.through(input, env, move |row| {
-                    let _held = &charge;
+                    let _held = &reservation;
                     stopwatch.count_row();
                     out(row)
                 })
@@ -108,17 +110,22 @@ impl Engine {
             .await
     }
 
-    async fn scouted(&self, Scouted { input, scout, sieves }: &Scouted, env: &Env, out: Sink<'_>) -> Flow {
+    async fn scouted(
+        &self,
+        Scouted { input, scout, runtime_filters }: &Scouted,
+        env: &Env,
+        out: Sink<'_>,
+    ) -> Flow {
         let (enough, has_rows) = (Enough::default(), Cell::new(false));
         let witness = |row: &Row| {
             has_rows.set(true);
-            sieves.iter().for_each(|sieve| sieve.add(row));
-            if sieves.is_empty() { enough.stop() } else { Ok(()) }
+            runtime_filters.iter().for_each(|filter| filter.add(row));
+            if runtime_filters.is_empty() { enough.stop() } else { Ok(()) }
         };
         match select(self.run(input, env, out), self.run(scout, env, &witness)).await {
             Either::Right((flow, input)) if has_rows.get() => {
                 enough.settle(flow)?;
-                sieves.iter().for_each(|sieve| sieve.close());
+                runtime_filters.iter().for_each(|filter| filter.close());
                 input.await
             }
             Either::Left((flow, _)) | Either::Right((flow, _)) => flow,
@@ -148,8 +155,8 @@ impl Engine {
     }
 
     fn matching<'a>(&'a self, matching: &'a Match, env: &'a Env, out: Sink<'a>) -> LocalBoxFuture<'a, Flow> {
-        let Match { documents, matcher, lane } = matching;
-        let asker = env.seeds.asker(*lane);
+        let Match { documents, matcher, operator_number } = matching;
+        let asker = env.seeds.asker(*operator_number);
         // The body of most dependent joins, of which very many can wait at once.
         if let (Documents::Seeds, [_]) = (documents, self.seeds(&env.seeds)) {
             return async move {
@@ -224,18 +231,18 @@ fn all<F: Future<Output = Flow>>(evaluations: impl Iterator<Item = F>) -> impl F
 /// Notes the time when an evaluation ends or is cancelled.
 struct Stopwatch<'a> {
     engine: &'a Engine,
-    gauge: &'a Gauge,
+    metrics: &'a OperatorMetrics,
 }
 
 impl Stopwatch<'_> {
     fn count_row(&self) {
-        self.gauge.rows.update(|count| count + 1);
+        self.metrics.rows.update(|count| count + 1);
     }
 }
 
 impl Drop for Stopwatch<'_> {
     fn drop(&mut self) {
-        self.gauge.ends.update(|count| count + 1);
-        self.gauge.time.set(self.engine.start.elapsed());
+        self.metrics.ends.update(|count| count + 1);
+        self.metrics.time.set(self.engine.start.elapsed());
     }
 }

@@ -270,7 +270,7 @@ impl Engine {
             let is_triple = terms.borrow().iri(predicate).is_some()
                 && !matches!(terms.borrow().term(subject), TermRef::Literal(_));
             if is_triple && written.borrow_mut().insert([subject, predicate, object]) {
-                self.charge.add_entry(size_of::<Triple>());
+                self.reservation.add_entry(size_of::<Triple>());
                 self.send(filled.into_iter())?;
             }
         }
@@ -280,6 +280,6 @@ impl Engine {
     fn send(&self, cells: impl Iterator<Item = Option<TermId>>) -> Flow {
         let terms = self.context.terms.borrow();
         self.context.check()?;
-        self.outlet.push(cells.map(|cell| cell.map(|id| terms.term(id).into_owned())).collect())
+        self.results.push(cells.map(|cell| cell.map(|id| terms.term(id).into_owned())).collect())
     }
 }

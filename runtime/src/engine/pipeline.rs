@@ -7,32 +7,32 @@ use ldql_plan::tree::{Operator, Shape, Step};
 use ldql_sparql::{VarSet, conjuncts};
 use spargebra::algebra::Expression;
 
-use super::narrow::{Quiz, Sieve};
+use super::narrow::{RuntimeFilter, SemiJoin};
 use super::node::{DependentJoin, FilterNode, HashJoin, Node, Scouted};
 use super::prepare::Preparer;
+use super::properties::{Properties, can_pool};
 use super::rank::Ranked;
-use super::setting::{Setting, can_pool};
 use crate::sparql::{Bindings, Condition, Equality, Keys};
 use crate::table::Layout;
 
-/// How many later steps a join searches for an equality between its sides, or for a sieve.
+/// How many later steps a join searches for an equality between its sides, or for a runtime filter.
 const MAX_LOOKAHEAD: usize = 64;
 /// How many later sources can end a crawl. Each keeps a table of its rows.
-const MAX_ASKERS: usize = 4;
+const MAX_KEY_SOURCES: usize = 4;
 
 impl Preparer<'_> {
-    pub(super) fn pipeline(&mut self, first: &Operator, steps: &[Step], setting: &Setting) -> Node {
-        let unread = self.unread(steps, setting).swap_remove(0);
-        let quizzes = self.quizzes(first, steps, setting);
-        // If the first step is a hash join, it asks the questions of its right side itself.
+    pub(super) fn pipeline(&mut self, first: &Operator, steps: &[Step], required: &Properties) -> Node {
+        let unread = self.unread(steps, required).swap_remove(0);
+        let semi_joins = self.semi_joins(first, steps, required);
+        // If the first step is a hash join, it keeps the pending keys of its right side itself.
         let later = steps.get(1..).unwrap_or_default();
-        let source = self.source(first, later, &Setting { unread, ..setting.clone() });
+        let source = self.source(first, later, &Properties { unread, ..required.clone() });
         let left = Shape::of(first, &mut self.names);
-        let node = self.steps(source, left, steps, setting);
+        let node = self.steps(source, left, steps, required);
         if steps.iter().any(|step| matches!(step, Step::Rank { .. })) {
             node
         } else {
-            answering(node, quizzes)
+            match_source(node, semi_joins)
         }
     }
 
@@ -42,27 +42,27 @@ impl Preparer<'_> {
         mut node: Node,
         mut left: Shape,
         steps: &[Step],
-        setting: &Setting,
+        required: &Properties,
     ) -> Node {
         let mut ranked = None;
-        let unread = self.unread(steps, setting);
-        let mut setting = setting.clone();
+        let unread = self.unread(steps, required);
+        let mut required = required.clone();
         for ((n, step), unread) in steps.iter().enumerate().zip(unread.into_iter().skip(1)) {
-            setting.unread = unread;
+            required.unread = unread;
             node = match *step {
                 Step::Rank { keys } => {
                     let batch = Rc::default();
                     ranked = Some(Ranked { left: node, rest: Node::Empty, batch: Rc::clone(&batch), keys });
-                    setting.may_restart = true;
+                    required.may_restart = true;
                     Node::Batch(batch)
                 }
                 Step::AdaptiveJoin { members } => {
-                    self.adaptive_join(step.id(), &left, &steps[n + 1..][..members], &setting);
+                    self.adaptive_join(step.id(), &left, &steps[n + 1..][..members], &required);
                     continue;
                 }
-                _ => self.step(node, &left, &steps[n..], &setting),
+                _ => self.step(node, &left, &steps[n..], &required),
             };
-            node = Node::Measured(Box::new(node), self.gauge(step.id()).1);
+            node = Node::Measured(Box::new(node), self.add_metrics(step.id()).1);
             if let Some(survivors) = self.survivors.remove(&step.id()) {
                 node = Node::Noted(Box::new(node), survivors);
             }
@@ -77,8 +77,8 @@ impl Preparer<'_> {
     }
 
     /// Before each step, and after the last: the variables that nobody reads from there on.
-    fn unread(&mut self, steps: &[Step], setting: &Setting) -> Vec<VarSet> {
-        let mut unread = vec![setting.unread.clone()];
+    fn unread(&mut self, steps: &[Step], required: &Properties) -> Vec<VarSet> {
+        let mut unread = vec![required.unread.clone()];
         for step in steps.iter().rev() {
             let after = &unread[unread.len() - 1];
             unread.push(self.mentioned(step).map_or_else(VarSet::default, |mentioned| after - &mentioned));
@@ -87,38 +87,42 @@ impl Preparer<'_> {
         unread
     }
 
-    /// A quiz for each source of a pipeline that can end the others, unless its own hash join does that.
-    fn quizzes(&mut self, first: &Operator, steps: &[Step], setting: &Setting) -> Vec<Rc<Quiz>> {
+    /// A semi-join for each source of a pipeline that can end the others, unless its own hash join does that.
+    fn semi_joins(&mut self, first: &Operator, steps: &[Step], required: &Properties) -> Vec<Rc<SemiJoin>> {
         let rights = hash_joined(steps);
-        if !setting.runs_once() || steps.len() < 2 || rights.clone().next().is_none() {
+        if !required.runs_once() || steps.len() < 2 || rights.clone().next().is_none() {
             return Vec::new();
         }
         let whole = steps
             .iter()
             .fold(Shape::of(first, &mut self.names), |left, step| left.after(step, &mut self.names));
-        let read = &whole.scope - &setting.unread;
+        let read = &whole.scope - &required.unread;
         let sources = std::iter::once(first).chain(rights);
-        sources.filter_map(|source| self.quiz(source, &read)).take(MAX_LOOKAHEAD).collect()
+        sources.filter_map(|source| self.semi_join(source, &read)).take(MAX_LOOKAHEAD).collect()
     }
 
-    /// A source of a pipeline. It ends when it has answered a later one, whatever stands between them.
-    fn source(&mut self, operator: &Operator, later: &[Step], setting: &Setting) -> Node {
-        let node = self.node(operator, setting);
-        if !setting.runs_once() || operator.reads_one_document() {
+    /// A source of a pipeline. It ends when it has matched all keys of a later one, whatever stands between them.
+    fn source(&mut self, operator: &Operator, later: &[Step], required: &Properties) -> Node {
+        let node = self.node(operator, required);
+        if !required.runs_once() || operator.reads_one_document() {
             return node;
         }
         let own = Shape::of(operator, &mut self.names);
-        let read = &own.scope - &setting.unread;
-        let askers = hash_joined(later).take(if read.is_subset(&own.strong) { MAX_LOOKAHEAD } else { 0 });
-        answering(node, askers.filter_map(|asker| self.quiz(asker, &read)).take(MAX_ASKERS).collect())
+        let read = &own.scope - &required.unread;
+        let key_sources =
+            hash_joined(later).take(if read.is_subset(&own.strong) { MAX_LOOKAHEAD } else { 0 });
+        match_source(
+            node,
+            key_sources.filter_map(|own| self.semi_join(own, &read)).take(MAX_KEY_SOURCES).collect(),
+        )
     }
 
-    /// Has `source`, which is yet to be prepared, ask about the values of `read`, if it binds them all.
-    fn quiz(&mut self, source: &Operator, read: &VarSet) -> Option<Rc<Quiz>> {
+    /// Has `source`, which is yet to be prepared, give its values of `read` as keys, if it binds them all.
+    fn semi_join(&mut self, source: &Operator, read: &VarSet) -> Option<Rc<SemiJoin>> {
         let has_all = read.is_subset(&Shape::of(source, &mut self.names).strong);
-        let quiz = has_all.then(|| Rc::new(Quiz::new(&Layout::set(read))))?;
-        self.quizzes.entry(source.id()).or_default().push(Rc::clone(&quiz));
-        Some(quiz)
+        let semi_join = has_all.then(|| Rc::new(SemiJoin::new(&Layout::set(read))))?;
+        self.semi_joins.entry(source.id()).or_default().push(Rc::clone(&semi_join));
+        Some(semi_join)
     }
 
     /// Nothing if the step draws a value anew for each row, which makes all variables count.
@@ -138,12 +142,12 @@ impl Preparer<'_> {
     }
 
     /// The node for the first of `steps`.
-    fn step(&mut self, input: Node, left: &Shape, steps: &[Step], setting: &Setting) -> Node {
+    fn step(&mut self, input: Node, left: &Shape, steps: &[Step], required: &Properties) -> Node {
         let step = &steps[0];
         let (operator, on) = match step {
             Step::Filter(condition) => {
                 let read = self.names.set(&condition.variables());
-                let is_given = read.is_subset(&(&setting.supplied & &left.strong));
+                let is_given = read.is_subset(&(&required.supplied & &left.strong));
                 return Node::Filter(Box::new(FilterNode {
                     input,
                     condition: Condition::new(condition, &mut self.names, self.context),
@@ -157,11 +161,11 @@ impl Preparer<'_> {
             }
             Step::Rank { .. } | Step::AdaptiveJoin { .. } => return input,
             Step::Scout(scout) => {
-                let sieves = self.sieves.remove(&step.id()).unwrap_or_default();
-                let read = if sieves.is_empty() { &setting.supplied } else { &left.strong };
+                let runtime_filters = self.runtime_filters.remove(&step.id()).unwrap_or_default();
+                let read = if runtime_filters.is_empty() { &required.supplied } else { &left.strong };
                 let unread = &Shape::of(scout, &mut self.names).scope - read;
-                let scout = self.node(scout, &Setting { unread, may_restart: true, ..setting.clone() });
-                return Node::Scouted(Box::new(Scouted { input, scout, sieves }));
+                let scout = self.node(scout, &Properties { unread, may_restart: true, ..required.clone() });
+                return Node::Scouted(Box::new(Scouted { input, scout, runtime_filters }));
             }
             Step::DependentJoin { on, right } | Step::Optional { on, right } => {
                 (right, Some(self.names.set(on)))
@@ -170,12 +174,12 @@ impl Preparer<'_> {
         };
         let right = Shape::of(operator, &mut self.names);
         let scope = &left.scope | &right.scope;
-        let read = &scope - &(&setting.unread - &setting.supplied);
-        let is_left_unread = left.scope.is_subset(&setting.unread);
-        let setting = &Setting { unread: &setting.unread - &left.scope, ..setting.clone() };
-        let inputs = setting.inputs(operator, &mut self.names);
+        let read = &scope - &(&required.unread - &required.supplied);
+        let is_left_unread = left.scope.is_subset(&required.unread);
+        let required = &Properties { unread: &required.unread - &left.scope, ..required.clone() };
+        let inputs = required.inputs(operator, &mut self.names);
         // Each evaluation would read all of a shared right side. It is cheaper to ask its index.
-        let probes = setting.would_repeat(&inputs) && left.strong.meets(&right.strong);
+        let probes = required.would_repeat(&inputs) && left.strong.meets(&right.strong);
         // Rows that bind different variables can merge into the same row.
         let mut may_repeat = !(left.is_uniform() && right.is_uniform());
         let node = match on.or_else(|| probes.then(|| &left.strong & &right.strong)) {
@@ -184,53 +188,56 @@ impl Preparer<'_> {
                 Node::HashJoin(Box::new(HashJoin {
                     layouts: [left, &right].map(|side| Layout::new(&shared, &side.scope)),
                     keys: self.keys(left, &right, &steps[1..]),
-                    answered: [answered(&read, left, &right), answered(&read, &right, left)],
-                    sieves: self.sieves.remove(&step.id()).unwrap_or_default(),
-                    sides: [input, self.source(operator, &steps[1..], setting)],
+                    semi_join_key: [semi_join_key(&read, left, &right), semi_join_key(&read, &right, left)],
+                    runtime_filters: self.runtime_filters.remove(&step.id()).unwrap_or_default(),
+                    sides: [input, self.source(operator, &steps[1..], required)],
                 }))
             }
             Some(on) => {
                 let stored = right.with(&on);
                 let key = &left.strong & &stored.strong;
                 let is_optional = matches!(step, Step::Optional { .. });
-                let answered = if is_optional {
+                let semi_join_key = if is_optional {
                     self.is_negated(&(&right.strong - &left.scope), &steps[1..])
                         .then(|| Layout::set(&left.scope))
                 } else {
-                    answered(&read, left, &right)
+                    semi_join_key(&read, left, &right)
                 };
                 // One document is one request, which no row of its own can withdraw.
                 let is_futile = operator.reads_one_document() && (is_optional || on.is_subset(&read));
-                let may_sieve = setting.runs_once() && !operator.is_volatile();
-                let sieves = self.sieves_for(left, if may_sieve { &steps[1..] } else { &[] });
-                // Such a sieve can cancel a group that a later row starts again.
-                may_repeat |= sieves.iter().any(|(key, _)| !key.is_subset(&on));
+                let may_filter = required.runs_once() && !operator.is_volatile();
+                let runtime_filters =
+                    self.runtime_filters_for(left, if may_filter { &steps[1..] } else { &[] });
+                // Such a filter can cancel a group that a later row starts again.
+                may_repeat |= runtime_filters.iter().any(|(key, _)| !key.is_subset(&on));
                 let fork = self.pending_forks.remove(&step.id());
-                may_repeat |= fork.as_ref().is_some_and(|fork| fork.has_chain() || !sieves.is_empty());
+                may_repeat |=
+                    fork.as_ref().is_some_and(|fork| fork.has_chain() || !runtime_filters.is_empty());
                 let mut inner =
-                    if is_optional { setting.of_optional(&on) } else { setting.of_dependent(&on) };
+                    if is_optional { required.of_optional(&on) } else { required.of_dependent(&on) };
                 inner.is_pooled = !is_optional
                     && is_left_unread
-                    && setting.runs_once()
+                    && required.runs_once()
                     && can_pool(operator, left, &mut self.names);
                 inner.may_restart = true;
-                inner.wants_one_row |= answered.is_some();
-                let answered = answered.filter(|_| !is_futile);
+                inner.wants_one_row |= semi_join_key.is_some();
+                let semi_join_key = semi_join_key.filter(|_| !is_futile);
                 // With a single key in the whole run, slow start would cost rounds and spare next to nothing.
-                let has_many_keys = |key: &Layout| !key.key().is_empty() || setting.is_repeated();
-                let starts_slowly = (setting.wants_one_row || answered.as_ref().is_some_and(has_many_keys))
+                let has_many_keys = |key: &Layout| !key.key().is_empty() || required.is_repeated();
+                let starts_slowly = (required.wants_one_row
+                    || semi_join_key.as_ref().is_some_and(has_many_keys))
                     && !operator.has_closure();
-                let first_lane = self.gauges.len();
+                let first_operator = self.metrics.len();
                 let sides = [input, self.node(operator, &inner)];
                 Node::DependentJoin(Box::new(DependentJoin {
                     sides,
-                    fork: fork.map(|fork| self.fork(fork, operator, first_lane..self.gauges.len())),
+                    fork: fork.map(|fork| self.fork(fork, operator, first_operator..self.metrics.len())),
                     layouts: [Layout::new(&key, &left.scope), Layout::new(&key, &stored.scope)],
                     on: Layout::set(&on),
                     is_optional,
-                    answered,
+                    semi_join_key,
                     starts_slowly,
-                    sieves: sieves.into_iter().map(|(_, sieve)| sieve).collect(),
+                    runtime_filters: runtime_filters.into_iter().map(|(_, filter)| filter).collect(),
                 }))
             }
         };
@@ -249,16 +256,16 @@ impl Preparer<'_> {
         })
     }
 
-    /// A sieve, with its variables, for each later hash join or scout that can drop rows of `left`.
-    fn sieves_for(&mut self, left: &Shape, later: &[Step]) -> Vec<(VarSet, Rc<Sieve>)> {
-        let sieve = |step: &Step| {
+    /// A runtime filter, with its variables, for each later hash join or scout that can drop rows of `left`.
+    fn runtime_filters_for(&mut self, left: &Shape, later: &[Step]) -> Vec<(VarSet, Rc<RuntimeFilter>)> {
+        let filter = |step: &Step| {
             let (Step::HashJoin(right) | Step::Scout(right)) = step else { return None };
             let key = &left.strong & &Shape::of(right, &mut self.names).strong;
-            let sieve = (!key.is_empty()).then(|| Rc::new(Sieve::new(&Layout::set(&key))))?;
-            self.sieves.entry(step.id()).or_default().push(Rc::clone(&sieve));
-            Some((key, sieve))
+            let filter = (!key.is_empty()).then(|| Rc::new(RuntimeFilter::new(&Layout::set(&key))))?;
+            self.runtime_filters.entry(step.id()).or_default().push(Rc::clone(&filter));
+            Some((key, filter))
         };
-        later.iter().take(MAX_LOOKAHEAD).filter_map(sieve).collect()
+        later.iter().take(MAX_LOOKAHEAD).filter_map(filter).collect()
     }
 
     /// What the conditions among `later` let a join of `left` and `right` hash on.
@@ -289,8 +296,8 @@ impl Preparer<'_> {
     }
 }
 
-/// The key of the questions that `side` asks of a join, if its rows decide all that is `read` afterwards.
-fn answered(read: &VarSet, side: &Shape, other: &Shape) -> Option<Layout> {
+/// A join is a semi-join if the rows of one `side` decide all that is `read` afterwards. This is its key.
+fn semi_join_key(read: &VarSet, side: &Shape, other: &Shape) -> Option<Layout> {
     read.is_subset(&(&side.strong | &(&side.scope - &other.scope))).then(|| Layout::set(read))
 }
 
@@ -300,6 +307,6 @@ fn hash_joined(steps: &[Step]) -> impl Iterator<Item = &Operator> + Clone {
     at_once.filter(|step| matches!(step, Step::HashJoin(_))).filter_map(Step::right)
 }
 
-fn answering(node: Node, quizzes: Vec<Rc<Quiz>>) -> Node {
-    quizzes.into_iter().fold(node, |node, quiz| Node::Answering(Box::new(node), quiz))
+fn match_source(node: Node, semi_joins: Vec<Rc<SemiJoin>>) -> Node {
+    semi_joins.into_iter().fold(node, |node, semi_join| Node::MatchSource(Box::new(node), semi_join))
 }

@@ -12,11 +12,11 @@ use spargebra::term::NamedNodePattern;
 
 use super::adaptive::ForkNode;
 use super::automaton::{self, Ends, LinkStep};
-use super::narrow::{Quiz, Sieve};
-use super::node::{Documents, Gauge, Match, Name, Node, Project, SharedNode};
+use super::narrow::{RuntimeFilter, SemiJoin};
+use super::node::{Documents, Match, Name, Node, OperatorMetrics, Project, SharedNode};
 use super::output::Output;
+use super::properties::{Inputs, Properties};
 use super::reducers::PendingFork;
-use super::setting::{Inputs, Setting};
 use crate::pattern::{Matcher, Use};
 use crate::sparql::RunContext;
 use crate::table::{Layout, Table};
@@ -28,15 +28,15 @@ pub(super) struct Prepared {
     pub(super) output: Output,
     pub(super) shared: Vec<SharedNode>,
     pub(super) seed_lists: Vec<Vec<TermId>>,
-    /// The position of a gauge is also the lane of its operator's lookups.
-    pub(super) gauges: Vec<(OperatorId, Rc<Gauge>)>,
+    /// The position here is the operator's number, under which its lookups are queued and counted.
+    pub(super) metrics: Vec<(OperatorId, Rc<OperatorMetrics>)>,
     pub(super) links: Vec<Rc<LinkStep>>,
     pub(super) vocabulary: Vocabulary,
     pub(super) width: usize,
     pub(super) adaptive_joins: usize,
     pub(super) forks: Vec<Rc<ForkNode>>,
-    /// For each reducer, the lanes of its operators.
-    pub(super) lanes_ahead: Vec<Range<usize>>,
+    /// For each reducer, the numbers of its operators.
+    pub(super) reducer_operators: Vec<Range<usize>>,
 }
 
 /// Also returns the numbered variables.
@@ -53,16 +53,16 @@ pub(super) fn prepare(
         is_built_in: false,
         shared: Vec::new(),
         seed_lists: Vec::new(),
-        gauges: Vec::new(),
-        sieves: FxHashMap::default(),
-        quizzes: FxHashMap::default(),
+        metrics: Vec::new(),
+        runtime_filters: FxHashMap::default(),
+        semi_joins: FxHashMap::default(),
         pending_forks: FxHashMap::default(),
         survivors: FxHashMap::default(),
         watched: FxHashMap::default(),
         is_ahead: false,
         adaptive_joins: 0,
         forks: Vec::new(),
-        lanes_ahead: Vec::new(),
+        reducer_operators: Vec::new(),
     };
     preparer.seed_list(seeds);
     if let Form::Describe(_) = program.form {
@@ -71,18 +71,18 @@ pub(super) fn prepare(
     let shape = Shape::of(&program.root, &mut preparer.names);
     let read = program.form.read(&program.select);
     let unread = read.map(|read| &shape.scope - &preparer.names.set(&read)).unwrap_or_default();
-    let root = preparer.node(&program.root, &Setting { unread, ..Setting::default() });
+    let root = preparer.node(&program.root, &Properties { unread, ..Properties::default() });
     let output = Output::new(program, &shape, &mut preparer.names, context);
     let Preparer {
         names,
         vocabulary,
         shared,
         seed_lists,
-        gauges,
+        metrics,
         links,
         adaptive_joins,
         forks,
-        lanes_ahead,
+        reducer_operators,
         ..
     } = preparer;
     let width = names.count();
@@ -92,13 +92,13 @@ pub(super) fn prepare(
             output,
             shared,
             seed_lists,
-            gauges,
+            metrics,
             links,
             vocabulary,
             width,
             adaptive_joins,
             forks,
-            lanes_ahead,
+            reducer_operators,
         },
         names,
     )
@@ -114,85 +114,92 @@ pub(super) struct Preparer<'a> {
     pub(super) is_built_in: bool,
     shared: Vec<SharedNode>,
     seed_lists: Vec<Vec<TermId>>,
-    pub(super) gauges: Vec<(OperatorId, Rc<Gauge>)>,
-    /// The sieves that hash joins which are yet to be prepared have to fill.
-    pub(super) sieves: FxHashMap<OperatorId, Vec<Rc<Sieve>>>,
-    /// Likewise the quizzes that operators have to ask.
-    pub(super) quizzes: FxHashMap<OperatorId, Vec<Rc<Quiz>>>,
+    pub(super) metrics: Vec<(OperatorId, Rc<OperatorMetrics>)>,
+    /// The runtime filters that hash joins which are yet to be prepared have to fill.
+    pub(super) runtime_filters: FxHashMap<OperatorId, Vec<Rc<RuntimeFilter>>>,
+    /// Likewise the semi-joins to which operators have to give keys.
+    pub(super) semi_joins: FxHashMap<OperatorId, Vec<Rc<SemiJoin>>>,
     /// Likewise the forks that dependent joins are, and where the rows that pass them are to be noted.
     pub(super) pending_forks: FxHashMap<OperatorId, PendingFork>,
     pub(super) survivors: FxHashMap<OperatorId, Rc<RefCell<Table>>>,
-    /// Likewise the gauges that reducers read.
-    pub(super) watched: FxHashMap<OperatorId, Rc<Gauge>>,
+    /// Likewise the metrics that reducers read.
+    pub(super) watched: FxHashMap<OperatorId, Rc<OperatorMetrics>>,
     /// Whether what is being prepared is a reducer.
     pub(super) is_ahead: bool,
     pub(super) adaptive_joins: usize,
     pub(super) forks: Vec<Rc<ForkNode>>,
-    pub(super) lanes_ahead: Vec<Range<usize>>,
+    pub(super) reducer_operators: Vec<Range<usize>>,
 }
 
 impl Preparer<'_> {
-    pub(super) fn node(&mut self, operator: &Operator, setting: &Setting) -> Node {
+    pub(super) fn node(&mut self, operator: &Operator, required: &Properties) -> Node {
         let shape = Shape::of(operator, &mut self.names);
-        let inputs = setting.inputs(operator, &mut self.names);
-        let node = self.shared_if_repeated(&shape, inputs, setting, |this, setting| {
-            let (lane, gauge) = this.gauge(operator.id());
-            Node::Measured(Box::new(this.operator(operator, &shape, lane, setting)), gauge)
+        let inputs = required.inputs(operator, &mut self.names);
+        let node = self.shared_if_repeated(&shape, inputs, required, |this, required| {
+            let (operator_number, metrics) = this.add_metrics(operator.id());
+            Node::Measured(Box::new(this.operator(operator, &shape, operator_number, required)), metrics)
         });
-        let quizzes = self.quizzes.remove(&operator.id()).unwrap_or_default();
-        quizzes.into_iter().fold(node, |node, quiz| Node::Asking(Box::new(node), quiz))
+        let semi_joins = self.semi_joins.remove(&operator.id()).unwrap_or_default();
+        semi_joins.into_iter().fold(node, |node, semi_join| Node::KeySource(Box::new(node), semi_join))
     }
 
     pub(super) fn shared_if_repeated(
         &mut self,
         shape: &Shape,
         inputs: Inputs,
-        setting: &Setting,
-        build: impl FnOnce(&mut Self, &Setting) -> Node,
+        required: &Properties,
+        build: impl FnOnce(&mut Self, &Properties) -> Node,
     ) -> Node {
-        if !setting.would_repeat(&inputs) {
-            return build(self, setting);
+        if !required.would_repeat(&inputs) {
+            return build(self, required);
         }
         let Inputs { mut uses, reads_seeds } = inputs;
         // The seed's variable changes only with the seed, and lets a pattern use its indexes.
-        let seed = setting.seed.filter(|_| reads_seeds);
-        let varying = if setting.repeats { uses.clone() } else { &uses & &setting.varying };
+        let seed = required.seed.filter(|_| reads_seeds);
+        let varying = if required.repeats { uses.clone() } else { &uses & &required.varying };
         if let Some(variable) = seed {
             uses.insert(variable);
         }
-        let inner = Setting {
+        let inner = Properties {
             supplied: uses.clone(),
             varying,
-            seeds_vary: setting.seeds_vary && reads_seeds,
+            seeds_vary: required.seeds_vary && reads_seeds,
             repeats: false,
             seed,
-            unread: &setting.unread - &setting.supplied,
+            unread: &required.unread - &required.supplied,
             may_restart: true,
             is_pooled: false,
             wants_one_row: false,
         };
-        let layout = Layout::new(&(&(&setting.supplied & &shape.strong) - &uses), &shape.scope);
+        let layout = Layout::new(&(&(&required.supplied & &shape.strong) - &uses), &shape.scope);
         let node = build(self, &inner);
         self.shared.push(SharedNode { node, reads_seeds, depends_on: uses.iter().collect(), layout });
         Node::Shared(self.shared.len() - 1)
     }
 
-    fn operator(&mut self, operator: &Operator, shape: &Shape, lane: usize, setting: &Setting) -> Node {
+    fn operator(
+        &mut self,
+        operator: &Operator,
+        shape: &Shape,
+        operator_number: usize,
+        required: &Properties,
+    ) -> Node {
         let distinct = |node, is_needed: bool| {
             if is_needed { Node::Distinct(Box::new(node), Layout::set(&shape.scope)) } else { node }
         };
         match operator {
             Operator::Empty => Node::Empty,
             Operator::Match { path, pattern, graphs } => {
-                let unread = &setting.unread - &setting.supplied;
+                let unread = &required.unread - &required.supplied;
                 let documents = match (path, graphs) {
                     _ if !pattern.reads_data() && graphs.is_some() => Documents::None,
-                    (_, Some(names)) => self.named(path, names, lane, setting),
+                    (_, Some(names)) => self.named(path, names, operator_number, required),
                     (Path::Stay, None) => Documents::Seeds,
                     (_, None) => {
-                        let mut automaton = automaton::build(self, path, lane, Ends::LiveOrDead, setting);
-                        automaton.starts_slowly = setting.wants_one_row
-                            && setting.is_repeated()
+                        let mut automaton =
+                            automaton::build(self, path, operator_number, Ends::LiveOrDead, required);
+                        automaton.starts_slowly = required.wants_one_row
+                            && required.is_repeated()
                             && pattern.is_distributive()
                             && !operator.has_closure();
                         Documents::Selected(automaton)
@@ -200,40 +207,42 @@ impl Preparer<'_> {
                 };
                 Node::Match(Box::new(Match {
                     documents,
-                    matcher: self.matcher(pattern, &Use { supplied: &setting.supplied, unread: &unread }),
-                    lane,
+                    matcher: self.matcher(pattern, &Use { supplied: &required.supplied, unread: &unread }),
+                    operator_number,
                 }))
             }
             Operator::Seed { iris, body } => Node::Seed(
                 self.seed_list(iris),
-                Box::new(self.node(body, &Setting { seed: None, ..setting.clone() })),
+                Box::new(self.node(body, &Properties { seed: None, ..required.clone() })),
             ),
             Operator::SeedVariable { variable, body } => {
                 let variable = self.names.number(variable);
                 let inner = Shape::of(body, &mut self.names);
-                let varying = setting.varying.without(variable);
-                let seeds_vary = setting.varying.contains(variable);
-                let body = self
-                    .node(body, &Setting { varying, seeds_vary, seed: Some(variable), ..setting.clone() });
+                let varying = required.varying.without(variable);
+                let seeds_vary = required.varying.contains(variable);
+                let body = self.node(
+                    body,
+                    &Properties { varying, seeds_vary, seed: Some(variable), ..required.clone() },
+                );
                 distinct(
                     Node::SeedVariable(variable, Box::new(body)),
                     (&inner.scope - &inner.strong).contains(variable),
                 )
             }
             Operator::Union(branches) => distinct(
-                Node::Union(branches.iter().map(|branch| self.node(branch, setting)).collect()),
+                Node::Union(branches.iter().map(|branch| self.node(branch, required)).collect()),
                 true,
             ),
             Operator::Project { variables, body } => {
                 let kept = self.names.set(variables);
                 let hidden = &Shape::of(body, &mut self.names).scope - &kept;
-                let inner = Setting {
-                    supplied: &setting.supplied & &kept,
-                    unread: &hidden | &(&setting.unread - &setting.supplied),
-                    seed: setting.seed.filter(|v| kept.contains(*v)),
-                    wants_one_row: setting.wants_one_row
-                        || (setting.is_repeated() && shape.scope.is_subset(&setting.supplied)),
-                    ..setting.clone()
+                let inner = Properties {
+                    supplied: &required.supplied & &kept,
+                    unread: &hidden | &(&required.unread - &required.supplied),
+                    seed: required.seed.filter(|v| kept.contains(*v)),
+                    wants_one_row: required.wants_one_row
+                        || (required.is_repeated() && shape.scope.is_subset(&required.supplied)),
+                    ..required.clone()
                 };
                 let uniform = shape.is_uniform().then(|| shape.scope.iter().collect());
                 distinct(
@@ -245,7 +254,7 @@ impl Preparer<'_> {
                     !hidden.is_empty(),
                 )
             }
-            Operator::Pipeline { first, steps } => self.pipeline(first, steps, setting),
+            Operator::Pipeline { first, steps } => self.pipeline(first, steps, required),
         }
     }
 
@@ -254,19 +263,22 @@ impl Preparer<'_> {
         &mut self,
         path: &Path<Operator>,
         names: &[NamedNodePattern],
-        lane: usize,
-        setting: &Setting,
+        operator_number: usize,
+        required: &Properties,
     ) -> Documents {
         let end = self.names.number(&build::variable("the end"));
         let ends = VarSet::from_iter([end]);
         let probing =
-            Setting { supplied: ends.clone(), varying: ends.clone(), seed: None, ..setting.clone() };
+            Properties { supplied: ends.clone(), varying: ends.clone(), seed: None, ..required.clone() };
         let reach = self.shared_if_repeated(
             &Shape::default().with(&ends),
             Inputs::seeds(),
             &probing,
-            |this, setting| {
-                Node::Reach(Box::new(automaton::build(this, path, lane, Ends::LiveOrDead, setting)), end)
+            |this, required| {
+                Node::Reach(
+                    Box::new(automaton::build(this, path, operator_number, Ends::LiveOrDead, required)),
+                    end,
+                )
             },
         );
         let name = |name: &NamedNodePattern| match name {
@@ -280,10 +292,10 @@ impl Preparer<'_> {
         Matcher::new(pattern, usage, &mut self.names, &mut self.vocabulary, self.context)
     }
 
-    pub(super) fn gauge(&mut self, id: OperatorId) -> (usize, Rc<Gauge>) {
-        let gauge = self.watched.remove(&id).unwrap_or_default();
-        self.gauges.push((id, Rc::clone(&gauge)));
-        (self.gauges.len() - 1, gauge)
+    pub(super) fn add_metrics(&mut self, id: OperatorId) -> (usize, Rc<OperatorMetrics>) {
+        let metrics = self.watched.remove(&id).unwrap_or_default();
+        self.metrics.push((id, Rc::clone(&metrics)));
+        (self.metrics.len() - 1, metrics)
     }
 
     fn seed_list(&mut self, iris: &[NamedNode]) -> usize {

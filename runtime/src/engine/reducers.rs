@@ -7,17 +7,17 @@ use std::rc::Rc;
 use ldql_plan::tree::{self, Operator, OperatorId, Shape, Step};
 
 use super::adaptive::{ForkNode, InOrder, MemberStats, ReducerNode};
-use super::node::{Gauge, Node};
+use super::node::{Node, OperatorMetrics};
 use super::prepare::Preparer;
-use super::setting::Setting;
-use crate::lookup::QueueId;
+use super::properties::Properties;
+use crate::lookup::ReducerId;
 use crate::table::{Layout, Table};
 
 /// A fork whose own right side is yet to be prepared.
 pub(super) struct PendingFork {
     reducers: Vec<ReducerNode>,
     survivors: Rc<RefCell<Table>>,
-    gauge: Rc<Gauge>,
+    metrics: Rc<OperatorMetrics>,
 }
 
 impl PendingFork {
@@ -34,38 +34,38 @@ impl Preparer<'_> {
         id: OperatorId,
         left: &Shape,
         members: &[Step],
-        setting: &Setting,
+        required: &Properties,
     ) {
         // What runs ahead makes no choices of its own, which would multiply at each level.
         if self.is_ahead {
             return;
         }
         self.adaptive_joins += 1;
-        let (_, gauge) = self.gauge(id);
+        let (_, metrics) = self.add_metrics(id);
         for tree::Fork { members: own, reducers } in tree::forks(left, members, &mut self.names) {
             let (Step::DependentJoin { on, .. } | Step::Optional { on, .. }) = &members[own.start] else {
                 continue;
             };
             let survivors = Rc::new(RefCell::new(Table::new(&Layout::set(&self.names.set(on)))));
             let reducers =
-                reducers.iter().map(|reducer| self.reducer(id, reducer, members, setting)).collect();
+                reducers.iter().map(|reducer| self.reducer(id, reducer, members, required)).collect();
             self.survivors.insert(members[own.end - 1].id(), Rc::clone(&survivors));
-            let fork = PendingFork { reducers, survivors, gauge: Rc::clone(&gauge) };
+            let fork = PendingFork { reducers, survivors, metrics: Rc::clone(&metrics) };
             self.pending_forks.insert(members[own.start].id(), fork);
         }
     }
 
-    /// Completes a fork with its own right side, which has these lanes.
+    /// Completes a fork with its own right side, whose operators have these numbers.
     pub(super) fn fork(
         &mut self,
         pending: PendingFork,
         right: &Operator,
-        lanes: Range<usize>,
+        operators: Range<usize>,
     ) -> Rc<ForkNode> {
-        let PendingFork { reducers, survivors, gauge } = pending;
-        let own = MemberStats::new(lanes, right.reads_one_document());
+        let PendingFork { reducers, survivors, metrics } = pending;
+        let own = MemberStats::new(operators, right.reads_one_document());
         let seed = right.seed().map(|seed| self.names.number(seed));
-        let fork = Rc::new(ForkNode { own, seed, survivors, reducers, gauge });
+        let fork = Rc::new(ForkNode { own, seed, survivors, reducers, metrics });
         self.forks.push(Rc::clone(&fork));
         fork
     }
@@ -76,25 +76,25 @@ impl Preparer<'_> {
         id: OperatorId,
         reducer: &tree::Reducer,
         members: &[Step],
-        setting: &Setting,
+        required: &Properties,
     ) -> ReducerNode {
         let steps: Vec<Step> = reducer.members.iter().map(|number| members[*number].clone()).collect();
         let given = Shape::default().with(&reducer.needs);
         let whole = steps.iter().fold(given.clone(), |left, step| left.after(step, &mut self.names));
-        let setting = Setting {
-            unread: &(&whole.scope - &reducer.shared) - &setting.supplied,
+        let required = Properties {
+            unread: &(&whole.scope - &reducer.shared) - &required.supplied,
             may_restart: true,
             is_pooled: false,
             // A chain has to show its size.
             wants_one_row: reducer.shared == reducer.needs && !reducer.needs.is_empty(),
-            ..setting.of_dependent(&reducer.needs)
+            ..required.of_dependent(&reducer.needs)
         };
-        let (first_lane, links) = (self.gauges.len(), self.links.len());
+        let (first_operator, links) = (self.metrics.len(), self.links.len());
         self.is_ahead = true;
-        let node = self.steps(Node::Given(reducer.needs.iter().collect()), given, &steps, &setting);
+        let node = self.steps(Node::Given(reducer.needs.iter().collect()), given, &steps, &required);
         self.is_ahead = false;
         self.links.truncate(links);
-        self.gauges[first_lane..].iter_mut().for_each(|(own, _)| *own = id);
+        self.metrics[first_operator..].iter_mut().for_each(|(own, _)| *own = id);
         let own = reducer.members.iter().map(|number| &members[*number]);
         let last = own.clone().next_back().map(Step::id);
         let waiting: Vec<&Operator> =
@@ -103,13 +103,13 @@ impl Preparer<'_> {
             !reducer.needs.is_empty() && matches!(*waiting, [only] if only.reads_one_document());
         let [first, last] = [waiting.first().map(|right| right.id()), last]
             .map(|id| id.map(|id| Rc::clone(self.watched.entry(id).or_default())).unwrap_or_default());
-        self.lanes_ahead.push(first_lane..self.gauges.len());
+        self.reducer_operators.push(first_operator..self.metrics.len());
         ReducerNode {
             node,
             needs: Layout::set(&reducer.needs),
             shared: Layout::set(&reducer.shared),
-            record: MemberStats::new(first_lane..self.gauges.len(), reads_one_document),
-            queue: QueueId(self.lanes_ahead.len() - 1),
+            record: MemberStats::new(first_operator..self.metrics.len(), reads_one_document),
+            id: ReducerId(self.reducer_operators.len() - 1),
             in_order: InOrder { first, last },
             matched: Cell::new(0),
             stake: Cell::new(0.0),

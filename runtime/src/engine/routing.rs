@@ -11,7 +11,7 @@ use super::Engine;
 use super::adaptive::{ForkNode, MemberStats, ReducerNode};
 use super::node::Env;
 use crate::lookup::Status;
-use crate::memory::Charge;
+use crate::memory::Reservation;
 use crate::table::{Enough, Row, Stop, Table};
 
 /// So many lookups may be open before anything is known. The window then grows by one for every two.
@@ -34,7 +34,7 @@ pub(super) struct Router<'a> {
     widening: Cell<f64>,
     /// Whether probes have been given up on, until one of them ends.
     is_overdue: Cell<bool>,
-    charge: Charge,
+    reservation: Reservation,
 }
 
 /// The probes of one reducer.
@@ -111,7 +111,7 @@ impl<'a> Router<'a> {
             groups: Cell::new(0),
             widening: Cell::new(1.0),
             is_overdue: Cell::new(false),
-            charge: Charge::of(size_of::<Self>()),
+            reservation: Reservation::of(size_of::<Self>()),
         };
         // A chain starts at once, which shows its size. Its lookups wait until they can pay off.
         for (index, _) in fork.reducers.iter().enumerate().filter(|(_, reducer)| reducer.is_chain()) {
@@ -182,7 +182,7 @@ impl<'a> Router<'a> {
         let terms = self.engine.context.terms.borrow();
         let seed = self.fork.seed.and_then(|seed| row[seed]).filter(|_| self.rejects(row));
         if seed.is_some_and(|seed| self.engine.lookups.borrow_mut().spare(seed, &terms)) {
-            self.fork.gauge.spared.update(|count| count + 1);
+            self.fork.metrics.spared.update(|count| count + 1);
         }
     }
 
@@ -286,7 +286,7 @@ impl<'a> Router<'a> {
     fn number(&self, reducer: usize, row: &Row) -> usize {
         let mut probes = self.probes[reducer].borrow_mut();
         probes.values.find(row).unwrap_or_else(|| {
-            self.charge.add_entry(size_of::<ProbeState>());
+            self.reservation.add_entry(size_of::<ProbeState>());
             probes.states.push(ProbeState::default());
             probes.values.push(row)
         })

@@ -15,11 +15,11 @@ use smallvec::{SmallVec, smallvec};
 use super::Engine;
 use super::automaton::{Automaton, Transition};
 use super::node::{Env, Node, Seeds};
-use super::pace::Pace;
-use super::trails::{Trail, Verdict};
+use super::reachability::{MemoEntry, Verdict};
+use super::walk_slow_start::WalkSlowStart;
 use crate::graph::{Graph, SMALL};
 use crate::lookup::{Asker, Inbox, Status, Visit};
-use crate::memory::Charge;
+use crate::memory::Reservation;
 use crate::table::{Flow, Row, Stop};
 use crate::term::TermId;
 
@@ -36,7 +36,7 @@ pub(super) enum Wanted<'a> {
 
 impl Engine {
     pub(super) async fn traverse(&self, automaton: &Automaton, seeds: Seeds, wanted: Wanted<'_>) -> Flow {
-        let inbox = Rc::new(Inbox::new(seeds.asker(automaton.lane)));
+        let inbox = Rc::new(Inbox::new(seeds.asker(automaton.operator_number)));
         let walk = Walk {
             engine: self,
             automaton,
@@ -44,18 +44,19 @@ impl Engine {
             inbox,
             visited: RefCell::default(),
             scanned: RefCell::default(),
-            charge: Charge::of(size_of::<Walk<'_>>() + size_of::<Inbox>()),
-            trail: automaton.trails.as_ref().map(Trail::new),
+            reservation: Reservation::of(size_of::<Walk<'_>>() + size_of::<Inbox>()),
+            memo_entry: automaton.memo.as_ref().map(MemoEntry::new),
         };
         self.seeds(&seeds).iter().try_for_each(|seed| walk.arrive(Visit::of_seed(0, *seed)))?;
-        let mut pace = (automaton.starts_slowly || matches!(wanted, Wanted::Witness(_))).then(Pace::default);
+        let mut slow_start =
+            (automaton.starts_slowly || matches!(wanted, Wanted::Witness(_))).then(WalkSlowStart::default);
         let mut subqueries = FuturesUnordered::new();
         poll_fn(|task| {
             loop {
-                while let Some(visit) = walk.inbox.pop().or_else(|| pace.as_mut()?.resume()) {
+                while let Some(visit) = walk.inbox.pop().or_else(|| slow_start.as_mut()?.resume()) {
                     self.context.check()?;
-                    if walk.is_due(visit, pace.as_mut())?
-                        && let Some(graph) = walk.document(visit, pace.as_mut())
+                    if walk.is_due(visit, slow_start.as_mut())?
+                        && let Some(graph) = walk.document(visit, slow_start.as_mut())
                     {
                         walk.expand(visit, &graph, &mut |step, next| {
                             subqueries.push(walk.subquery(step, next))
@@ -65,14 +66,15 @@ impl Engine {
                 match subqueries.poll_next_unpin(task) {
                     Poll::Ready(Some(flow)) => flow?,
                     _ if walk.inbox.has_ready() => {}
-                    _ if let Some(pace) = pace.as_mut().filter(|pace| pace.holds_any())
-                        && pace.timer.is_overdue(&self.alarms, task.waker()) =>
+                    _ if let Some(slow_start) =
+                        slow_start.as_mut().filter(|slow_start| slow_start.holds_any())
+                        && slow_start.timer.is_overdue(&self.alarms, task.waker()) =>
                     {
-                        pace.release_all()
+                        slow_start.release_all()
                     }
                     _ if walk.inbox.awaits(task.waker()) || !subqueries.is_empty() => return Poll::Pending,
                     _ => {
-                        walk.trail.iter().for_each(Trail::fail);
+                        walk.memo_entry.iter().for_each(MemoEntry::fail);
                         return Poll::Ready(Ok(()));
                     }
                 }
@@ -130,8 +132,8 @@ struct Walk<'a> {
     visited: RefCell<FxHashSet<(u32, TermId)>>,
     /// The large documents that a step has been taken in, by the state that the step leads to.
     scanned: RefCell<FxHashSet<(u32, *const Graph)>>,
-    trail: Option<Trail<'a>>,
-    charge: Charge,
+    memo_entry: Option<MemoEntry<'a>>,
+    reservation: Reservation,
 }
 
 impl Walk<'_> {
@@ -148,9 +150,9 @@ impl Walk<'_> {
             if !self.automaton.is_passage(number) && !visited.borrow_mut().insert((number, visit.iri)) {
                 continue;
             }
-            // A pool and the trails outlast the walk.
-            let outlasts = self.automaton.pool.is_some() || self.trail.is_some();
-            if outlasts { &self.engine.charge } else { &self.charge }.add_entry(size_of::<Visit>());
+            // A pool and the memo outlast the walk.
+            let outlasts = self.automaton.pool.is_some() || self.memo_entry.is_some();
+            if outlasts { &self.engine.reservation } else { &self.reservation }.add_entry(size_of::<Visit>());
             numbers.extend_from_slice(&state.also);
             if is_accepting {
                 self.accept(visit)?;
@@ -163,7 +165,7 @@ impl Walk<'_> {
     }
 
     fn accept(&self, visit: Visit) -> Flow {
-        self.trail.iter().for_each(|trail| trail.prove(visit));
+        self.memo_entry.iter().for_each(|memo_entry| memo_entry.prove(visit));
         match self.wanted {
             Wanted::Iris(out) | Wanted::Witness(out) => out(visit.iri),
             Wanted::Documents(_) => Ok(()),
@@ -171,28 +173,30 @@ impl Walk<'_> {
     }
 
     /// Whether this walk has to take the steps of a visit itself.
-    fn is_due(&self, visit: Visit, pace: Option<&mut Pace>) -> Result<bool, Stop> {
-        match self.trail.as_ref().map_or(Verdict::Go, |trail| trail.meet(visit, &self.inbox)) {
+    fn is_due(&self, visit: Visit, slow_start: Option<&mut WalkSlowStart>) -> Result<bool, Stop> {
+        match self.memo_entry.as_ref().map_or(Verdict::Go, |memo_entry| memo_entry.meet(visit, &self.inbox)) {
             Verdict::Go => return Ok(true),
             Verdict::Witness => self.accept(visit)?,
             Verdict::Skip => {}
         }
-        if let Some(held) = pace.filter(|_| visit.is_admitted).and_then(|pace| pace.release(visit)) {
+        if let Some(held) =
+            slow_start.filter(|_| visit.is_admitted).and_then(|slow_start| slow_start.release(visit))
+        {
             self.inbox.push(held);
         }
         Ok(false)
     }
 
     /// The document of a visit. If that is not known yet, the visit comes back to the inbox when it is.
-    fn document(&self, mut visit: Visit, pace: Option<&mut Pace>) -> Option<Rc<Graph>> {
+    fn document(&self, mut visit: Visit, slow_start: Option<&mut WalkSlowStart>) -> Option<Rc<Graph>> {
         let status = self.engine.status(visit.iri);
-        if let Some(pace) = pace {
+        if let Some(slow_start) = slow_start {
             match status {
                 Status::Unknown(url) if !visit.is_admitted => {
-                    visit = pace.admit(self.engine.lookups.borrow_mut().origin(url), visit)?
+                    visit = slow_start.admit(self.engine.lookups.borrow_mut().origin(url), visit)?
                 }
                 Status::Live(_) | Status::Dead if visit.is_admitted => {
-                    if let Some(held) = pace.release(visit) {
+                    if let Some(held) = slow_start.release(visit) {
                         self.inbox.push(held);
                     }
                 }
@@ -248,10 +252,10 @@ impl Walk<'_> {
                         self.arrive(Visit { iri: *iri, predicate: Some(*relation), ..next })
                     })?;
                 }
-                Transition::Pattern(variable, matcher, gauge) => {
-                    gauge.runs.update(|count| count + 1);
+                Transition::Pattern(variable, matcher, metrics) => {
+                    metrics.runs.update(|count| count + 1);
                     matcher.match_one(context, graph, &self.engine.blank(), &|row| {
-                        gauge.rows.update(|count| count + 1);
+                        metrics.rows.update(|count| count + 1);
                         row[*variable].map_or(Ok(()), |iri| self.arrive(Visit { iri, ..next }))
                     })?;
                 }

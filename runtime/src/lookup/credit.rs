@@ -18,7 +18,7 @@ const ADVANCE: usize = 16;
 
 /// The lookups of one reducer that wait for credit.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct QueueId(pub(crate) usize);
+pub(crate) struct ReducerId(pub(crate) usize);
 
 #[derive(Default)]
 pub(super) struct Credit {
@@ -26,33 +26,33 @@ pub(super) struct Credit {
     /// Each has earned its credit, even if it is looked up after all.
     spared: FxHashSet<UrlId>,
     queues: Vec<VecDeque<(FairQueue, UrlId)>>,
-    /// For the lane of each operator that runs ahead.
-    queue_of: FxHashMap<usize, QueueId>,
+    /// For each operator that runs ahead.
+    reducer_of: FxHashMap<usize, ReducerId>,
 }
 
 impl Credit {
     pub(super) fn is_ahead(&self, operator: usize) -> bool {
-        self.queue_of.contains_key(&operator)
+        self.reducer_of.contains_key(&operator)
     }
 
     /// Keeps a lookup until it is paid for, if it is ahead. Says whether it is.
-    pub(super) fn hold(&mut self, lane: FairQueue, url: UrlId) -> bool {
-        let queue = self.queue_of.get(&lane.operator);
-        queue.map(|queue| self.queues[queue.0].push_back((lane, url))).is_some()
+    pub(super) fn hold(&mut self, queue: FairQueue, url: UrlId) -> bool {
+        let reducer = self.reducer_of.get(&queue.operator);
+        reducer.map(|reducer| self.queues[reducer.0].push_back((queue, url))).is_some()
     }
 
-    pub(super) fn note_sent(&mut self, lane: FairQueue, url: UrlId) {
-        self.balance += usize::from(!self.is_ahead(lane.operator) && !self.spared.contains(&url));
+    pub(super) fn note_sent(&mut self, queue: FairQueue, url: UrlId) {
+        self.balance += usize::from(!self.is_ahead(queue.operator) && !self.spared.contains(&url));
     }
 }
 
 impl LookupTable {
-    /// Sets up the credit for so many adaptive joins. Each range has the lanes of the reducer of its position.
+    /// Sets up the credit for so many adaptive joins. Each range has the operators of one reducer.
     pub(crate) fn open_credit(&mut self, joins: usize, reducers: impl Iterator<Item = Range<usize>>) {
         self.credit.balance = ADVANCE * joins;
-        for lanes in reducers {
-            let queue = QueueId(self.credit.queues.len());
-            self.credit.queue_of.extend(lanes.map(|lane| (lane, queue)));
+        for operators in reducers {
+            let reducer = ReducerId(self.credit.queues.len());
+            self.credit.reducer_of.extend(operators.map(|operator| (operator, reducer)));
             self.credit.queues.push(VecDeque::new());
         }
     }
@@ -63,35 +63,35 @@ impl LookupTable {
         let is_new = url.is_some_and(|url| self.credit.spared.insert(url));
         if is_new {
             self.credit.balance += 1;
-            self.charge.add_entry(size_of::<UrlId>());
+            self.reservation.add_entry(size_of::<UrlId>());
         }
         is_new
     }
 
     /// About how many lookups wait in a queue. Those that nobody needs to pay for any more go from its front.
-    pub(crate) fn backlog(&mut self, queue: QueueId) -> usize {
-        while self.credit.queues[queue.0].front().is_some_and(|(_, url)| !self.needs_credit(*url)) {
-            self.credit.queues[queue.0].pop_front();
+    pub(crate) fn backlog(&mut self, reducer: ReducerId) -> usize {
+        while self.credit.queues[reducer.0].front().is_some_and(|(_, url)| !self.needs_credit(*url)) {
+            self.credit.queues[reducer.0].pop_front();
         }
-        self.credit.queues[queue.0].len()
+        self.credit.queues[reducer.0].len()
     }
 
     /// The credit that the lookups in a queue would leave.
-    pub(crate) fn credit_left(&mut self, queue: QueueId) -> usize {
-        self.credit.balance.saturating_sub(self.backlog(queue))
+    pub(crate) fn credit_left(&mut self, reducer: ReducerId) -> usize {
+        self.credit.balance.saturating_sub(self.backlog(reducer))
     }
 
     /// Schedules the lookups of a queue, as far as the credit goes. Says whether that was enough.
-    pub(crate) fn grant(&mut self, queue: QueueId) -> bool {
-        while self.backlog(queue) > 0
+    pub(crate) fn grant(&mut self, reducer: ReducerId) -> bool {
+        while self.backlog(reducer) > 0
             && self.credit.balance > 0
-            && let Some((lane, url)) = self.credit.queues[queue.0].pop_front()
+            && let Some((queue, url)) = self.credit.queues[reducer.0].pop_front()
         {
             self.credit.balance -= 1;
             let origin = self.origin(url);
-            self.schedule.push(origin, lane, url);
+            self.schedule.push(origin, queue, url);
         }
-        self.credit.queues[queue.0].is_empty()
+        self.credit.queues[reducer.0].is_empty()
     }
 
     pub(super) fn is_unsent(&self, url: UrlId) -> bool {
@@ -101,7 +101,10 @@ impl LookupTable {
     /// Whether somebody waits for a URL, and all who do run ahead.
     fn needs_credit(&self, url: UrlId) -> bool {
         let waiters = self.waiting.get(&url).into_iter().flatten();
-        let mut lanes = waiters.filter_map(|(inbox, _)| Some(inbox.upgrade()?.asker.lane)).peekable();
-        self.is_unsent(url) && lanes.peek().is_some() && lanes.all(|lane| self.credit.is_ahead(lane))
+        let mut operators =
+            waiters.filter_map(|(inbox, _)| Some(inbox.upgrade()?.asker.operator_number)).peekable();
+        self.is_unsent(url)
+            && operators.peek().is_some()
+            && operators.all(|operator| self.credit.is_ahead(operator))
     }
 }

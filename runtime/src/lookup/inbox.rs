@@ -36,8 +36,8 @@ impl Visit {
 /// The evaluation that wants documents.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Asker {
-    /// The number of its operator. An origin serves the lanes in turn.
-    pub(crate) lane: usize,
+    /// The number of its operator. An origin serves the operators in turn.
+    pub(crate) operator_number: usize,
     /// The variable whose value it starts from.
     pub(crate) variable: Option<Var>,
 }

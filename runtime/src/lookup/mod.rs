@@ -17,7 +17,7 @@ use ldql_sparql::Variables;
 use ldql_web::Predicates;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-pub(crate) use credit::QueueId;
+pub(crate) use credit::ReducerId;
 pub(crate) use inbox::{Asker, Inbox, Visit};
 pub(crate) use schedule::OriginId;
 pub(crate) use source::{Fetcher, Message};
@@ -30,7 +30,7 @@ use self::requests::{Sent, Waiters};
 use self::schedule::Schedule;
 use self::urls::Urls;
 use crate::graph::Graph;
-use crate::memory::Charge;
+use crate::memory::Reservation;
 use crate::report::RunError;
 use crate::term::{Dictionary, TermId};
 use crate::vocabulary::Vocabulary;
@@ -51,7 +51,7 @@ pub(crate) struct LookupTable {
     continued: FxHashSet<UrlId>,
     schedule: Schedule,
     /// For each URL that has been asked for.
-    charge: Charge,
+    reservation: Reservation,
     /// The seeds that are not yet reported as dead.
     unreported_seeds: FxHashSet<TermId>,
     reported_loops: FxHashSet<UrlId>,
@@ -61,10 +61,10 @@ pub(crate) struct LookupTable {
     /// The same, once a lookup has had to give nothing for that reason.
     pub(crate) shortfall: Option<RunError>,
     credit: Credit,
-    demand_by_lane: Vec<LookupCounts>,
+    counts_by_operator: Vec<LookupCounts>,
 }
 
-/// The lookups of some lanes.
+/// The lookups of some operators.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct LookupCounts {
     /// The URLs that they have had to wait for, and that were not yet under way.
@@ -97,7 +97,7 @@ impl LookupTable {
             source,
             names,
             urls: Urls::default(),
-            charge: Charge::default(),
+            reservation: Reservation::default(),
             documents: Vec::new(),
             whole_pages: FxHashMap::default(),
             paging: Paging::new(vocabulary),
@@ -110,21 +110,22 @@ impl LookupTable {
             closed: None,
             shortfall: None,
             credit: Credit::default(),
-            demand_by_lane: Vec::new(),
+            counts_by_operator: Vec::new(),
         }
     }
 
-    pub(crate) fn demand(&self, lanes: Range<usize>) -> LookupCounts {
-        let own = lanes.filter_map(|lane| self.demand_by_lane.get(lane));
+    pub(crate) fn counts(&self, operators: Range<usize>) -> LookupCounts {
+        let own = operators.filter_map(|operator| self.counts_by_operator.get(operator));
         own.fold(LookupCounts::default(), |all, own| LookupCounts {
             wanted: all.wanted + own.wanted,
             sent: all.sent + own.sent,
         })
     }
 
-    fn demand_of(&mut self, lane: usize) -> &mut LookupCounts {
-        self.demand_by_lane.resize(self.demand_by_lane.len().max(lane + 1), LookupCounts::default());
-        &mut self.demand_by_lane[lane]
+    fn counts_of(&mut self, operator: usize) -> &mut LookupCounts {
+        self.counts_by_operator
+            .resize(self.counts_by_operator.len().max(operator + 1), LookupCounts::default());
+        &mut self.counts_by_operator[operator]
     }
 
     pub(crate) fn documents(&self) -> impl Iterator<Item = &Graph> {

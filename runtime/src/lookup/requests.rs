@@ -32,22 +32,22 @@ impl LookupTable {
     /// Gives `visit` back to `inbox` when `url` has been looked up. If the inbox is dropped before
     /// the request is sent, it is withdrawn.
     pub(crate) fn wait(&mut self, url: UrlId, inbox: &Rc<Inbox>, visit: Visit) {
-        let lane = FairQueue { operator: inbox.asker.lane, state: visit.state };
+        let queue = FairQueue { operator: inbox.asker.operator_number, state: visit.state };
         let waiters = self.waiting.entry(url).or_default();
         if waiters.is_empty() {
-            self.charge.add_entry(self.urls.text(url).len() + size_of::<Waiters>() + 32);
+            self.reservation.add_entry(self.urls.text(url).len() + size_of::<Waiters>() + 32);
         }
         let latest = waiters.last().and_then(|(other, visit)| Some((other.upgrade()?.asker, visit.state)));
-        let is_queued =
-            latest.is_some_and(|(asker, state)| FairQueue { operator: asker.lane, state } == lane);
+        let is_queued = latest
+            .is_some_and(|(asker, state)| FairQueue { operator: asker.operator_number, state } == queue);
         waiters.push(Inbox::lend(inbox, visit));
         if (!is_queued || self.continued.contains(&url)) && !self.sent.contains_key(&url) {
-            self.demand_of(lane.operator).wanted += 1;
+            self.counts_of(queue.operator).wanted += 1;
             let origin = self.origin(url);
             if self.continued.contains(&url) {
-                self.schedule.push_first(origin, lane, url);
-            } else if !self.credit.hold(lane, url) {
-                self.schedule.push(origin, lane, url);
+                self.schedule.push_first(origin, queue, url);
+            } else if !self.credit.hold(queue, url) {
+                self.schedule.push(origin, queue, url);
             }
         }
     }
@@ -58,7 +58,7 @@ impl LookupTable {
 
     /// Sends as many requests as the limits allow.
     pub(crate) fn dispatch(&mut self, terms: &Dictionary) {
-        while let Some((origin, lane, url)) = self.schedule.next() {
+        while let Some((origin, queue, url)) = self.schedule.next() {
             let Some(waiters) = self.waiting.get(&url).filter(|_| !self.sent.contains_key(&url)) else {
                 continue;
             };
@@ -74,8 +74,8 @@ impl LookupTable {
                 Sent { task: self.source.send(url, request), origin, asker, visit, is_paused: false },
             );
             self.schedule.started(origin);
-            self.demand_of(lane.operator).sent += 1;
-            self.credit.note_sent(lane, url);
+            self.counts_of(queue.operator).sent += 1;
+            self.credit.note_sent(queue, url);
         }
         locked(&self.source.progress.stats).pending = self.sent.len() as u64;
     }
@@ -183,7 +183,7 @@ impl LookupTable {
         };
         if let UrlState::Redirect(next) | UrlState::Page { alternate: next, .. } = entry
             && self.is_unsent(next)
-            && !self.credit.is_ahead(sent.asker.lane)
+            && !self.credit.is_ahead(sent.asker.operator_number)
         {
             self.continued.insert(next);
         }

@@ -1,4 +1,4 @@
-//! Which request is sent next. Origins take turns, and within an origin so do the lanes that
+//! Fair queuing of requests. Origins take turns, and within an origin so do the queues that
 //! want something from it, so that neither a slow server nor a wide traversal holds up the rest.
 
 use std::collections::VecDeque;
@@ -29,8 +29,8 @@ pub(super) struct Schedule {
 
 #[derive(Default)]
 struct OriginQueues {
-    /// No lane here is empty.
-    lanes: VecDeque<(FairQueue, VecDeque<UrlId>)>,
+    /// No queue here is empty.
+    queues: VecDeque<(FairQueue, VecDeque<UrlId>)>,
     urgent: VecDeque<(FairQueue, UrlId)>,
     under_way: usize,
     has_turn: bool,
@@ -39,12 +39,12 @@ struct OriginQueues {
 impl OriginQueues {
     fn next(&mut self) -> Option<(FairQueue, UrlId)> {
         self.urgent.pop_front().or_else(|| {
-            let (lane, mut urls) = self.lanes.pop_front()?;
+            let (queue, mut urls) = self.queues.pop_front()?;
             let url = urls.pop_front()?;
             if !urls.is_empty() {
-                self.lanes.push_back((lane, urls));
+                self.queues.push_back((queue, urls));
             }
-            Some((lane, url))
+            Some((queue, url))
         })
     }
 }
@@ -68,32 +68,32 @@ impl Schedule {
         id
     }
 
-    pub(super) fn push(&mut self, id: OriginId, lane: FairQueue, url: UrlId) {
-        let lanes = &mut self.origins[id.0 as usize].lanes;
-        match lanes.iter_mut().find(|(own, _)| *own == lane) {
+    pub(super) fn push(&mut self, id: OriginId, queue: FairQueue, url: UrlId) {
+        let queues = &mut self.origins[id.0 as usize].queues;
+        match queues.iter_mut().find(|(own, _)| *own == queue) {
             Some((_, urls)) => urls.push_back(url),
-            None => lanes.push_back((lane, VecDeque::from([url]))),
+            None => queues.push_back((queue, VecDeque::from([url]))),
         }
         self.give_turn(id);
     }
 
     /// As `push`, but it is sent before all else that waits for its origin.
-    pub(super) fn push_first(&mut self, id: OriginId, lane: FairQueue, url: UrlId) {
-        self.origins[id.0 as usize].urgent.push_back((lane, url));
+    pub(super) fn push_first(&mut self, id: OriginId, queue: FairQueue, url: UrlId) {
+        self.origins[id.0 as usize].urgent.push_back((queue, url));
         self.give_turn(id);
     }
 
-    /// The next URL that may be sent, with its origin and its lane.
+    /// The next URL that may be sent, with its origin and its queue.
     pub(super) fn next(&mut self) -> Option<(OriginId, FairQueue, UrlId)> {
         while self.under_way < self.concurrency {
             let id = self.turns.pop_front()?;
             let origin = &mut self.origins[id.0 as usize];
             origin.has_turn = false;
             if origin.under_way < self.per_origin
-                && let Some((lane, url)) = origin.next()
+                && let Some((queue, url)) = origin.next()
             {
                 self.give_turn(id);
-                return Some((id, lane, url));
+                return Some((id, queue, url));
             }
         }
         None
@@ -116,7 +116,7 @@ impl Schedule {
 
     fn give_turn(&mut self, id: OriginId) {
         let origin = &mut self.origins[id.0 as usize];
-        let is_idle = origin.lanes.is_empty() && origin.urgent.is_empty();
+        let is_idle = origin.queues.is_empty() && origin.urgent.is_empty();
         if !origin.has_turn && !is_idle {
             origin.has_turn = true;
             self.turns.push_back(id);

@@ -22,13 +22,13 @@ impl PatternCompiler<'_> {
         path: &PropertyPathExpression,
         all: &[Item],
         input: &Provided,
-        wanted: &Required,
+        required: &Required,
     ) -> Pipeline {
         // A constant makes one walk for all rows, and so does a start that nobody reads.
         let rank = |place: PatternTerm| {
             place.variable().map(|own| [&input.strong, &input.scope].map(|set| !set.contains(own)))
         };
-        let is_live = |place: PatternTerm| place.variable().is_some_and(|own| wanted.live.contains(own));
+        let is_live = |place: PatternTerm| place.variable().is_some_and(|own| required.live.contains(own));
         let is_forward = (rank(ends[0]), is_live(ends[0])) <= (rank(ends[1]), is_live(ends[1]));
         let (direction, [start, end]) =
             if is_forward { (Direction::Forward, ends) } else { (Direction::Backward, [ends[1], ends[0]]) };
@@ -52,25 +52,26 @@ impl PatternCompiler<'_> {
                 &starts,
                 &[],
                 &input,
-                &Required { live: &wanted.live | &item.outline.scope, ..*wanted },
+                &Required { live: &required.live | &item.outline.scope, ..*required },
             );
             input.add(&starts);
         }
         let way_back = self.way_back(end, path, direction.reversed(), all, &input).filter(|_| end != start);
-        let walks = |input: &Provided, wanted: &Required| {
-            let carried = &input.scope & &(&wanted.live | &end.variable().into_iter().collect());
+        let walks = |input: &Provided, required: &Required| {
+            let carried = &input.scope & &(&required.live | &end.variable().into_iter().collect());
             let walkers =
-                Layout::new(&if wanted.is_set { carried.clone() } else { VarSet::default() }, &carried);
-            stage::Closure { automaton, start, end, walkers, merges: wanted.is_set, way_back }
+                Layout::new(&if required.is_set { carried.clone() } else { VarSet::default() }, &carried);
+            stage::Closure { automaton, start, end, walkers, merges: required.is_set, way_back }
         };
         if end != start && is_in(&end, &input.scope) {
             // Rows with the same start then share a walk, and find their end among its results.
             let passed = start.variable().into_iter().collect();
-            let body = |_: &mut Self, input: &Provided, wanted: &Required| Pipeline::of(walks(input, wanted));
+            let body =
+                |_: &mut Self, input: &Provided, required: &Required| Pipeline::of(walks(input, required));
             let outline = Outline { mentioned: passed, ..item.outline.clone() };
-            pipeline.add(self.custom(&outline, &outline.mentioned, &input, wanted, body));
+            pipeline.add(self.custom(&outline, &outline.mentioned, &input, required, body));
         } else {
-            pipeline.add(walks(&input, wanted));
+            pipeline.add(walks(&input, required));
         }
         pipeline
     }

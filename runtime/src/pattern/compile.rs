@@ -44,7 +44,7 @@ pub(super) struct PatternCompiler<'a> {
     pub(super) predicates: Option<FxHashSet<TermId>>,
     is_in_graph: bool,
     /// The variable that tells the rows in a lateral's body which left rows they are for.
-    pub(super) premise: Var,
+    pub(super) correlation: Var,
 }
 
 impl<'a> PatternCompiler<'a> {
@@ -53,52 +53,52 @@ impl<'a> PatternCompiler<'a> {
         vocabulary: &'a mut Vocabulary,
         context: &'a RunContext,
     ) -> Self {
-        let premise = names.number(&build::variable("the premise"));
+        let correlation = names.number(&build::variable("the correlated bindings"));
         Self {
             names,
             context,
             vocabulary,
             predicates: Some(FxHashSet::default()),
             is_in_graph: false,
-            premise,
+            correlation,
         }
     }
 
     /// Joins each row with a group, whose `after` sees that row.
-    pub(super) fn group(&mut self, group: &Group, input: &Provided, wanted: &Required) -> Pipeline {
+    pub(super) fn group(&mut self, group: &Group, input: &Provided, required: &Required) -> Pipeline {
         let strong = &group.joined_strongly() | &input.strong;
         let mut conjunction = Conjuncts { items: group.items.clone(), conditions: Vec::new() };
         // From the last to the first, since each decides what is wanted of those before it.
-        let (mut wanted, mut late) = (wanted.clone(), Vec::new());
+        let (mut required, mut late) = (required.clone(), Vec::new());
         for after in group.after.iter().rev() {
             let outline = after.outline();
-            let is_unread = !(&outline.scope - &strong).meets(&wanted.live);
+            let is_unread = !(&outline.scope - &strong).meets(&required.live);
             match after {
                 After::Filter(own) if own.read.is_subset(&strong) && !outline.is_volatile => {
                     conjunction.conditions.insert(0, own.clone());
                 }
                 After::Bind(variable, _) if is_unread && !input.scope.contains(*variable) => {}
-                After::Lateral(own) if is_unread && own.mode == Mode::Optional && wanted.is_set => {}
+                After::Lateral(own) if is_unread && own.mode == Mode::Optional && required.is_set => {}
                 _ => {
-                    late.push((after, wanted.clone()));
-                    wanted = Required {
-                        live: &wanted.live | &outline.mentioned,
-                        is_set: wanted.is_set && !outline.is_volatile,
+                    late.push((after, required.clone()));
+                    required = Required {
+                        live: &required.live | &outline.mentioned,
+                        is_set: required.is_set && !outline.is_volatile,
                     };
                 }
             }
         }
-        if wanted.is_set {
-            conjunction.fold(&wanted.live, input);
+        if required.is_set {
+            conjunction.fold(&required.live, input);
         }
         let equalities = self.equalities(&group.after);
         let mut input = input.clone();
-        let mut pipeline = self.conjunction(conjunction, &equalities, &mut input, &wanted);
+        let mut pipeline = self.conjunction(conjunction, &equalities, &mut input, &required);
         let mut late = late.into_iter().rev().peekable();
-        while let Some((after, wanted)) = late.next() {
+        while let Some((after, required)) = late.next() {
             match after {
                 After::Filter(own) => pipeline.add(stage::Filter(self.condition(own))),
-                After::Lateral(own) => pipeline.add(self.lateral(own, &[], &input, &wanted)),
+                After::Lateral(own) => pipeline.add(self.lateral(own, &[], &input, &required)),
                 After::Bind(..) => {
                     let mut bindings = Bindings::default();
                     let more =
@@ -118,11 +118,11 @@ impl<'a> PatternCompiler<'a> {
     }
 
     /// Joins each row with a group that does not see it.
-    pub(super) fn joined(&mut self, group: &Group, input: &Provided, wanted: &Required) -> Pipeline {
+    pub(super) fn joined(&mut self, group: &Group, input: &Provided, required: &Required) -> Pipeline {
         if group.exposed.meets(&(&input.scope - &input.substituted)) {
-            Pipeline::of(self.apart(group.clone(), &[], input, wanted))
+            Pipeline::of(self.apart(group.clone(), &[], input, required))
         } else {
-            self.group(group, input, wanted)
+            self.group(group, input, required)
         }
     }
 
@@ -148,7 +148,7 @@ impl<'a> PatternCompiler<'a> {
         mut rest: Conjuncts,
         equalities: &[Equality],
         input: &mut Provided,
-        wanted: &Required,
+        required: &Required,
     ) -> Pipeline {
         let (mut pipeline, all) = (Pipeline::default(), rest.items.clone());
         // The items that make up the next `Join` stage, and what comes into it.
@@ -166,7 +166,7 @@ impl<'a> PatternCompiler<'a> {
             }
             let ready: Vec<_> =
                 rest.conditions.extract_if(.., |own| own.read.is_subset(&input.strong)).collect();
-            pipeline.extend(self.join(&std::mem::take(&mut batch), &ready, &before, &rest.wants(wanted)));
+            pipeline.extend(self.join(&std::mem::take(&mut batch), &ready, &before, &rest.wants(required)));
             let Some(next) = next else { return pipeline };
             let item = if let Some(variables) = linked {
                 let mut body: Group =
@@ -177,11 +177,11 @@ impl<'a> PatternCompiler<'a> {
                     .extract_if(.., |own| own.read.is_subset(&strong))
                     .map(After::Filter)
                     .fold(body, Group::then);
-                pipeline.add(self.apart(body.clone(), equalities, input, &rest.wants(wanted)));
+                pipeline.add(self.apart(body.clone(), equalities, input, &rest.wants(required)));
                 Item::new(body.outline.clone(), ItemKind::Group(body))
             } else {
                 let item = rest.items.remove(next);
-                pipeline.extend(self.item(&item, &all, input, &rest.wants(wanted)));
+                pipeline.extend(self.item(&item, &all, input, &rest.wants(required)));
                 item
             };
             input.add(&item);
@@ -194,7 +194,7 @@ impl<'a> PatternCompiler<'a> {
         items: &[Item],
         conditions: &[Computed],
         input: &Provided,
-        wanted: &Required,
+        required: &Required,
     ) -> Pipeline {
         let mut pipeline = Pipeline::default();
         let compiled: Vec<_> = conditions.iter().map(|own| self.condition(own)).collect();
@@ -218,14 +218,14 @@ impl<'a> PatternCompiler<'a> {
                 _ => {}
             }
         }
-        let read = conditions.iter().fold(&wanted.live | &scope, |read, own| &read | &own.read);
-        let stops_early = wanted.is_set && !scope.is_subset(&wanted.live);
+        let read = conditions.iter().fold(&required.live | &scope, |read, own| &read | &own.read);
+        let stops_early = required.is_set && !scope.is_subset(&required.live);
         pipeline.add(stage::Join {
             triples,
             values,
             conditions: compiled,
             input: Layout::new(&(&input.scope & &scope), &(&input.scope & &read)),
-            enough: stops_early.then(|| (&wanted.live & &(&input.scope | &scope)).iter().collect()),
+            enough: stops_early.then(|| (&required.live & &(&input.scope | &scope)).iter().collect()),
         });
         pipeline
     }
@@ -247,21 +247,21 @@ impl<'a> PatternCompiler<'a> {
         item: &Item,
         all: &[Item],
         input: &Provided,
-        wanted: &Required,
+        required: &Required,
     ) -> Pipeline {
         match &*item.kind {
             ItemKind::Triple(_) | ItemKind::Values(_) => {
-                self.join(std::slice::from_ref(item), &[], input, wanted)
+                self.join(std::slice::from_ref(item), &[], input, required)
             }
-            ItemKind::Closure(ends, path) => self.closure(item, *ends, path, all, input, wanted),
+            ItemKind::Closure(ends, path) => self.closure(item, *ends, path, all, input, required),
             ItemKind::Union(branches) => Pipeline::of(stage::Union(
-                branches.iter().map(|own| self.joined(own, input, wanted)).collect(),
+                branches.iter().map(|own| self.joined(own, input, required)).collect(),
             )),
-            ItemKind::Graph(name, body) => Pipeline::of(self.graph(*name, body, input, wanted)),
-            ItemKind::Group(body) => self.joined(body, input, wanted),
-            ItemKind::Distinct(body) => Pipeline::of(self.distinct(item, body, input, wanted)),
-            ItemKind::Slice(slice) => Pipeline::of(self.slice(item, slice, input, wanted)),
-            ItemKind::Aggregate(aggregate) => Pipeline::of(self.aggregate(item, aggregate, input, wanted)),
+            ItemKind::Graph(name, body) => Pipeline::of(self.graph(*name, body, input, required)),
+            ItemKind::Group(body) => self.joined(body, input, required),
+            ItemKind::Distinct(body) => Pipeline::of(self.distinct(item, body, input, required)),
+            ItemKind::Slice(slice) => Pipeline::of(self.slice(item, slice, input, required)),
+            ItemKind::Aggregate(aggregate) => Pipeline::of(self.aggregate(item, aggregate, input, required)),
         }
     }
 
@@ -270,7 +270,7 @@ impl<'a> PatternCompiler<'a> {
         name: PatternTerm,
         body: &Group,
         input: &Provided,
-        wanted: &Required,
+        required: &Required,
     ) -> stage::InGraph {
         let named: VarSet = name.variable().into_iter().collect();
         let inner = Provided {
@@ -280,13 +280,13 @@ impl<'a> PatternCompiler<'a> {
             ..input.clone()
         };
         let was_in_graph = std::mem::replace(&mut self.is_in_graph, true);
-        let pipeline = self.joined(body, &inner, wanted);
+        let pipeline = self.joined(body, &inner, required);
         self.is_in_graph = was_in_graph;
         let shared = &(&input.scope & &body.outline.strong) - &named;
         let anchors = shared.iter().filter_map(|variable| {
             Some(Anchor { variable, places: places_of(variable, body, &input.substituted)? })
         });
-        let stored = &input.scope & &(&wanted.live | &body.outline.mentioned);
+        let stored = &input.scope & &(&required.live | &body.outline.mentioned);
         stage::InGraph {
             name,
             body: pipeline,
@@ -323,15 +323,15 @@ impl Provided {
 
 impl Conjuncts {
     /// What is wanted of the rows that are yet to be joined with it.
-    fn wants(&self, wanted: &Required) -> Required {
+    fn wants(&self, required: &Required) -> Required {
         let read = self
             .items
             .iter()
             .map(|own| &own.outline.mentioned)
             .chain(self.conditions.iter().map(|own| &own.read));
         Required {
-            live: read.fold(wanted.live.clone(), |live, more| &live | more),
-            is_set: wanted.is_set && !self.items.iter().any(|own| own.outline.is_volatile),
+            live: read.fold(required.live.clone(), |live, more| &live | more),
+            is_set: required.is_set && !self.items.iter().any(|own| own.outline.is_volatile),
         }
     }
 }

@@ -7,7 +7,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use smallvec::{SmallVec, smallvec};
 
 use crate::graph::{Graph, Probe, SMALL};
-use crate::memory::Charge;
+use crate::memory::Reservation;
 use crate::term::{TermId, Triple};
 
 /// A probe of the default graph asks each shared document, so there are only a few.
@@ -109,7 +109,7 @@ pub(super) struct NamedGraphs {
     documents: IndexMap<*const Graph, Named, FxBuildHasher>,
     by_name: FxHashMap<TermId, usize>,
     latest: Option<TermId>,
-    charge: Charge,
+    reservation: Reservation,
 }
 
 pub(super) struct Named {
@@ -122,7 +122,7 @@ impl NamedGraphs {
         let entry = self.documents.entry(Rc::as_ptr(graph));
         self.by_name.insert(name, entry.index());
         entry.or_insert_with(|| Named { graph: Rc::clone(graph), names: SmallVec::new() }).names.push(name);
-        self.charge.add_entry(size_of::<Named>() + 40);
+        self.reservation.add_entry(size_of::<Named>() + 40);
         self.latest = Some(name);
     }
 

@@ -31,7 +31,7 @@ impl PatternCompiler<'_> {
         lateral: &LateralJoin,
         equalities: &[Equality],
         input: &Provided,
-        wanted: &Required,
+        required: &Required,
     ) -> stage::Lateral {
         let LateralJoin { mode, right, conditions, sight } = lateral;
         let passable = match (sight, mode) {
@@ -42,10 +42,10 @@ impl PatternCompiler<'_> {
         };
         let design =
             Design { mode: *mode, right: &right.outline, passable, conditions, equalities, sight: *sight };
-        self.designed(&design, input, wanted, |this, input, wanted| {
-            let mut body = this.group(right, input, wanted);
-            if wanted.is_set && !(right.gives_a_set() && right.outline.scope.is_subset(&wanted.live)) {
-                body.add(stage::Distinct(Layout::set(&wanted.live)));
+        self.designed(&design, input, required, |this, input, required| {
+            let mut body = this.group(right, input, required);
+            if required.is_set && !(right.gives_a_set() && right.outline.scope.is_subset(&required.live)) {
+                body.add(stage::Distinct(Layout::set(&required.live)));
             }
             body
         })
@@ -57,13 +57,13 @@ impl PatternCompiler<'_> {
         right: Group,
         equalities: &[Equality],
         input: &Provided,
-        wanted: &Required,
+        required: &Required,
     ) -> stage::Lateral {
         self.lateral(
             &LateralJoin { mode: Mode::Inner, right, conditions: Vec::new(), sight: Sight::Nothing },
             equalities,
             input,
-            wanted,
+            required,
         )
     }
 
@@ -73,10 +73,10 @@ impl PatternCompiler<'_> {
         right: &Outline,
         passable: &VarSet,
         input: &Provided,
-        wanted: &Required,
+        required: &Required,
         body: impl FnOnce(&mut Self, &Provided, &Required) -> Pipeline,
     ) -> stage::Lateral {
-        let adds_nothing = wanted.is_set && (&right.scope & &wanted.live).is_subset(&input.strong);
+        let adds_nothing = required.is_set && (&right.scope & &required.live).is_subset(&input.strong);
         let mode = if adds_nothing { Mode::Semi } else { Mode::Inner };
         let design = Design {
             mode,
@@ -86,7 +86,7 @@ impl PatternCompiler<'_> {
             equalities: &[],
             sight: Sight::Nothing,
         };
-        self.designed(&design, input, wanted, body)
+        self.designed(&design, input, required, body)
     }
 
     pub(super) fn distinct(
@@ -94,17 +94,18 @@ impl PatternCompiler<'_> {
         item: &Item,
         body: &Group,
         input: &Provided,
-        wanted: &Required,
+        required: &Required,
     ) -> stage::Lateral {
         let (mut outline, mut passable) = (item.outline.clone(), &item.outline.strong - &body.exposed);
         if walks_to(body, &outline.scope, input) {
             (outline.mentioned, passable) = Default::default();
         }
-        self.custom(&outline, &passable, input, wanted, |this, input, wanted| {
-            let live = if wanted.is_set { wanted.live.clone() } else { &wanted.live | &item.outline.scope };
-            let wanted = Required { live, is_set: true };
-            let mut pipeline = this.group(body, input, &wanted);
-            pipeline.add(stage::Distinct(Layout::set(&wanted.live)));
+        self.custom(&outline, &passable, input, required, |this, input, required| {
+            let live =
+                if required.is_set { required.live.clone() } else { &required.live | &item.outline.scope };
+            let required = Required { live, is_set: true };
+            let mut pipeline = this.group(body, input, &required);
+            pipeline.add(stage::Distinct(Layout::set(&required.live)));
             pipeline
         })
     }
@@ -114,10 +115,10 @@ impl PatternCompiler<'_> {
         item: &Item,
         slice: &Slice,
         input: &Provided,
-        wanted: &Required,
+        required: &Required,
     ) -> stage::Lateral {
-        self.custom(&item.outline, &VarSet::default(), input, wanted, |this, input, wanted| {
-            let live = &(&wanted.live | &item.outline.scope) | &slice.read;
+        self.custom(&item.outline, &VarSet::default(), input, required, |this, input, required| {
+            let live = &(&required.live | &item.outline.scope) | &slice.read;
             let body = this.group(&slice.body, input, &Required { live, is_set: slice.is_distinct });
             let window = stage::Window {
                 order: SortOrder::new(&slice.order, this.names),
@@ -125,7 +126,11 @@ impl PatternCompiler<'_> {
                 offset: slice.offset,
                 limit: slice.limit,
             };
-            Pipeline::of(stage::Select { body, premise: this.premise, collect: Collect::Window(window) })
+            Pipeline::of(stage::Select {
+                body,
+                correlation: this.correlation,
+                collect: Collect::Window(window),
+            })
         })
     }
 
@@ -134,7 +139,7 @@ impl PatternCompiler<'_> {
         item: &Item,
         aggregate: &Aggregate,
         input: &Provided,
-        wanted: &Required,
+        required: &Required,
     ) -> stage::Lateral {
         let Aggregate { body, keys, aggregates, read } = aggregate;
         let ignores_duplicates = aggregates.iter().all(|(_, own)| match own {
@@ -151,18 +156,18 @@ impl PatternCompiler<'_> {
             &item.outline,
             &(&item.outline.strong - &body.exposed),
             input,
-            wanted,
+            required,
             |this, input, _| {
-                let wanted = Required {
-                    live: (keys | read).with(this.premise),
+                let required = Required {
+                    live: (keys | read).with(this.correlation),
                     is_set: ignores_duplicates && !item.outline.is_volatile,
                 };
-                let body = this.group(body, input, &wanted);
+                let body = this.group(body, input, &required);
                 let aggregates = aggregates.iter().map(|(variable, own)| (*variable, own));
                 let grouping = Aggregation::new(keys, aggregates, Some(read), this.names);
                 Pipeline::of(stage::Select {
                     body,
-                    premise: this.premise,
+                    correlation: this.correlation,
                     collect: Collect::Groups(grouping),
                 })
             },
@@ -173,7 +178,7 @@ impl PatternCompiler<'_> {
         &mut self,
         design: &Design<'_>,
         input: &Provided,
-        wanted: &Required,
+        required: &Required,
         body: impl FnOnce(&mut Self, &Provided, &Required) -> Pipeline,
     ) -> stage::Lateral {
         let Design { mode, right, conditions, sight, .. } = *design;
@@ -186,7 +191,8 @@ impl PatternCompiler<'_> {
             .iter()
             .fold(if overlap.is_some() { shared } else { joined.clone() }, |all, own| &all | &own.read);
         let extends = matches!(mode, Mode::Inner | Mode::Optional);
-        let read = if extends { (&wanted.live | &compared).without(self.premise) } else { compared.clone() };
+        let read =
+            if extends { (&required.live | &compared).without(self.correlation) } else { compared.clone() };
         let kept = &right.scope & &read;
 
         let mut equalities = design.equalities.to_vec();
@@ -199,8 +205,8 @@ impl PatternCompiler<'_> {
         let keys = Keys::new(&equalities, sides, self.names);
 
         let inner = Provided {
-            scope: passed.with(self.premise),
-            strong: (&input.strong & &passed).with(self.premise),
+            scope: passed.with(self.correlation),
+            strong: (&input.strong & &passed).with(self.correlation),
             substituted: if sight == Sight::Everywhere {
                 passed.clone()
             } else {
@@ -212,15 +218,18 @@ impl PatternCompiler<'_> {
         let body = body(
             self,
             &inner,
-            &Required { live: kept.with(self.premise), is_set: (wanted.is_set || !extends) && !is_volatile },
+            &Required {
+                live: kept.with(self.correlation),
+                is_set: (required.is_set || !extends) && !is_volatile,
+            },
         );
         let is_cheap = conditions.len() <= keys.len();
         stage::Lateral {
             mode,
             body,
-            premise: self.premise,
+            correlation: self.correlation,
             layouts: [
-                Layout::new(&joined, &(&input.scope & &(&wanted.live | &compared))),
+                Layout::new(&joined, &(&input.scope & &(&required.live | &compared))),
                 Layout::new(&joined, &kept),
             ],
             conditions: conditions.iter().map(|own| self.condition(own)).collect(),

@@ -112,7 +112,7 @@ impl Matcher {
             named: RefCell::default(),
             exit: self.exit(given, out),
         };
-        matching.tell(|running, scene, out| running.push(&self.inside(given), scene, out))?;
+        matching.tell(|running, context, out| running.push(&self.inside(given), context, out))?;
         Ok(matching)
     }
 
@@ -123,14 +123,14 @@ impl Matcher {
         if self.reads_names {
             named.add(name, graph);
         }
-        let scene = StageContext {
+        let context = StageContext {
             default: &DefaultGraph::of(graph),
             named: &named,
             is_complete: true,
             is_one_document: true,
-            context: &self.context,
+            run: &self.context,
         };
-        self.pipeline.start().push(&self.inside(given), &scene, &|row| exit.pass(row))
+        self.pipeline.start().push(&self.inside(given), &context, &|row| exit.pass(row))
     }
 
     fn inside(&self, given: &Row) -> Row {
@@ -174,7 +174,7 @@ impl Matching<'_> {
         if predicates.as_ref().is_none_or(|read| !read.is_empty()) {
             self.default.borrow_mut().announce(graph);
         }
-        self.tell(|running, scene, out| running.arrive(scene, out))?;
+        self.tell(|running, context, out| running.arrive(context, out))?;
         self.default
             .borrow_mut()
             .absorb(|triple| predicates.as_ref().is_none_or(|read| read.contains(&triple[1])));
@@ -189,19 +189,19 @@ impl Matching<'_> {
 
     /// No more documents come.
     pub(crate) fn finish(&self) -> Flow {
-        self.tell(|running, scene, out| running.end(scene, out))
+        self.tell(|running, context, out| running.end(context, out))
     }
 
     fn tell(&self, event: impl FnOnce(&dyn RunningStage, &StageContext<'_>, Sink<'_>) -> Flow) -> Flow {
         let (default, named) = (&self.default.borrow(), &self.named.borrow());
-        let scene = StageContext {
+        let context = StageContext {
             default,
             named,
             is_complete: false,
             is_one_document: false,
-            context: &self.exit.matcher.context,
+            run: &self.exit.matcher.context,
         };
-        event(&*self.running, &scene, &|row| self.exit.pass(row))
+        event(&*self.running, &context, &|row| self.exit.pass(row))
     }
 }
 

@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 use spargebra::algebra::{AggregateExpression, AggregateFunction};
 
 use super::{Aggregated, Evaluator, RunContext};
-use crate::memory::Charge;
+use crate::memory::Reservation;
 use crate::table::{Flow, Layout, Row, Sink, Table};
 use crate::term::TermId;
 
@@ -64,7 +64,7 @@ pub(crate) struct Groups<'a> {
     /// The terms that each accumulator of a `DISTINCT` aggregate has had.
     seen: FxHashSet<(usize, TermId)>,
     solutions: Option<Table>,
-    charge: Charge,
+    reservation: Reservation,
 }
 
 impl<'a> Groups<'a> {
@@ -74,7 +74,7 @@ impl<'a> Groups<'a> {
             keys: Table::new(&grouping.keys),
             accumulators: Vec::new(),
             seen: FxHashSet::default(),
-            charge: Charge::default(),
+            reservation: Reservation::default(),
             solutions: grouping.solutions.as_ref().map(Table::new),
         }
     }
@@ -97,7 +97,7 @@ impl<'a> Groups<'a> {
                 }
                 Some(operand) => operand.with_value(row, context, |value| accumulator.add(value))?,
             }
-            self.charge.add(accumulator.size().saturating_sub(size) + 24 * (self.seen.len() - seen));
+            self.reservation.add(accumulator.size().saturating_sub(size) + 24 * (self.seen.len() - seen));
         }
         Ok(())
     }
@@ -127,7 +127,7 @@ impl<'a> Groups<'a> {
         self.keys.find(row).unwrap_or_else(|| {
             let fresh =
                 self.grouping.aggregates.iter().map(|aggregate| Accumulator::new(&aggregate.function));
-            self.charge.add_entry(fresh.len() * size_of::<Accumulator>());
+            self.reservation.add_entry(fresh.len() * size_of::<Accumulator>());
             self.accumulators.extend(fresh);
             self.keys.push(row)
         })

@@ -66,7 +66,7 @@ impl RunContext {
             return Err(self.fail(RunError::Evaluation("its steps ran out".to_owned())));
         };
         self.steps_left.set(left);
-        if !self.progress.budget.memory().has_room_for(memory::charged) {
+        if !self.progress.budget.memory().has_room_for(memory::reserved) {
             return Err(self.fail(RunError::MaxMemory));
         }
         if self.progress.is_cancelled.load(Relaxed) { Err(Stop) } else { Ok(()) }

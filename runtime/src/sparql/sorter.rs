@@ -7,7 +7,7 @@ use ldql_values::SortKey;
 use spargebra::algebra::OrderExpression;
 
 use super::{Evaluator, RunContext};
-use crate::memory::Charge;
+use crate::memory::Reservation;
 use crate::table::{Flow, Row, Stop};
 
 /// What rows are sorted by.
@@ -57,7 +57,7 @@ impl SortOrder {
 #[derive(Default)]
 pub(crate) struct Sorter {
     rows: Vec<(Vec<DirectedKey>, Row)>,
-    charge: Charge,
+    reservation: Reservation,
 }
 
 impl Sorter {
@@ -70,9 +70,9 @@ impl Sorter {
         let keys = places
             .iter()
             .filter_map(|(DirectedKey::Ascending(key) | DirectedKey::Descending(Reverse(key)))| key.as_ref());
-        self.charge
+        self.reservation
             .add(keys.map(SortKey::size).sum::<usize>() + places.capacity() * size_of::<DirectedKey>());
-        self.charge.add_entry(size_of_val(&places) + row.size());
+        self.reservation.add_entry(size_of_val(&places) + row.size());
         self.rows.push((places, row.clone()));
     }
 

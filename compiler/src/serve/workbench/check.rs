@@ -8,7 +8,7 @@ use crate::diagnostic::Report;
 use crate::explain::{ExplainStage, Subject};
 use crate::serve::Server;
 use crate::serve::parameters::{Parameters, name_of};
-use crate::serve::query::Ticket;
+use crate::serve::query::AdmissionPermit;
 use crate::serve::reply::HttpError;
 use crate::source::Source;
 use crate::{Error, Language};
@@ -16,8 +16,8 @@ use crate::{Error, Language};
 const MAX_SHOWN: usize = 20;
 
 pub(super) async fn check(server: &Arc<Server>, mut parameters: Parameters) -> Result<Value, HttpError> {
-    let mut ticket = Ticket::draw(server, None)?;
-    let work = ticket.compile(&mut parameters, |language, checked| {
+    let mut permit = AdmissionPermit::acquire(server, None)?;
+    let work = permit.compile(&mut parameters, |language, checked| {
         let valid = checked.and_then(|checked| {
             let ldql = checked.print(&checked.lowered.query).ok().filter(|_| language != Language::Ldql);
             let warnings = diagnostics("warning", &checked.lowered.warnings, &checked.source);

@@ -11,7 +11,7 @@ use crate::Answer;
 use crate::results::{ResultFormat, Style, Writer};
 use crate::serve::Server;
 use crate::serve::parameters::read_body;
-use crate::serve::query::Ticket;
+use crate::serve::query::AdmissionPermit;
 use crate::serve::reply::{self, HttpError, Reply};
 
 /// The body holds SPARQL's JSON results. For a format of RDF, its three columns are triples.
@@ -20,11 +20,11 @@ pub(super) async fn convert(server: &Arc<Server>, format: &str, body: Incoming) 
         .ok()
         .filter(|own| *own != ResultFormat::Table)
         .ok_or_else(|| HttpError::bad("there is no such format"))?;
-    let ticket = Ticket::draw(server, None)?;
+    let permit = AdmissionPermit::acquire(server, None)?;
     let max_memory = server.settings.max_memory;
     let body = read_body(body, max_memory / 2).await?;
     let style = Style { format, prefixes: Prefixes::default(), is_raw: server.settings.is_raw, width: None };
-    let bytes = ticket.apart(move || rewrite(&body, &style, max_memory)).await??;
+    let bytes = permit.apart(move || rewrite(&body, &style, max_memory)).await??;
     Ok(reply::whole("application/octet-stream", bytes))
 }
 

@@ -14,7 +14,7 @@ use tokio::time::Instant;
 use crate::explain::{ExplainStage, Looked, Measurements, Subject};
 use crate::serve::Server;
 use crate::serve::parameters::Parameters;
-use crate::serve::query::Ticket;
+use crate::serve::query::AdmissionPermit;
 use crate::serve::reply::{self, HttpError, Reply};
 use crate::{Answer, Event, Run, RunError, notes};
 
@@ -27,7 +27,7 @@ struct Watched {
     subject: Subject,
     seen: Arc<Mutex<Seen>>,
     start: Instant,
-    ticket: Ticket,
+    permit: AdmissionPermit,
 }
 
 /// What the run has told, and the page has not been.
@@ -38,15 +38,15 @@ struct Seen {
 }
 
 pub(super) async fn watch(server: &Arc<Server>, mut parameters: Parameters) -> Result<Reply, HttpError> {
-    let mut ticket = Ticket::draw(server, parameters.query.as_deref())?;
-    let subject = ticket
+    let mut permit = AdmissionPermit::acquire(server, parameters.query.as_deref())?;
+    let subject = permit
         .compile(&mut parameters, |_, checked| Subject::of_query(&checked?, ExplainStage::Plan, &[]))
         .await?;
     let plan = &subject.plan;
-    let notes = ticket.lack_of_seeds(plan, &parameters).into_iter().collect();
+    let notes = permit.lack_of_seeds(plan, &parameters).into_iter().collect();
     let seen = Arc::new(Mutex::new(Seen { notes, ..Seen::default() }));
     let (shared, prefixes) = (Arc::clone(&seen), plan.program().prefixes());
-    let run = ticket.start(plan, &parameters, move |event| {
+    let run = permit.start(plan, &parameters, move |event| {
         let mut seen = locked(&shared);
         seen.lookups.extend(Looked::of(event, &prefixes));
         if !matches!(event, Event::Lookup(_)) && seen.notes.len() < 10 {
@@ -61,7 +61,7 @@ pub(super) async fn watch(server: &Arc<Server>, mut parameters: Parameters) -> R
     let variables: Vec<&str> = run.variables().iter().map(oxrdf::Variable::as_str).collect();
     let head =
         json!({ "head": { "answer": answer, "variables": variables, "prefixes": plan.program().prefixes } });
-    let watched = Watched { run, subject, seen, start: Instant::now(), ticket };
+    let watched = Watched { run, subject, seen, start: Instant::now(), permit };
     let rest = stream::unfold(Some(watched), |watched| async { Some(watched?.tick().await) });
     let lines = stream::iter([head]).chain(rest).map(|line| Ok(format!("{line}\n").into_bytes()));
     Ok(reply::streamed("application/x-ndjson", lines))
@@ -88,7 +88,7 @@ impl Watched {
                 Err(_) => break,
             }
         }
-        let stats = *self.ticket.stats.insert(self.run.stats());
+        let stats = *self.permit.stats.insert(self.run.stats());
         let lookups: Value =
             std::mem::take(&mut locked(&self.seen).lookups).iter().map(Looked::for_workbench).collect();
         let mut line = json!({ "stats": stats, "ms": self.start.elapsed().as_millis() });
@@ -103,13 +103,13 @@ impl Watched {
             (self.start.elapsed(), self.run.finish().await.unwrap_or_default(), self.run.stats());
         let mut notes = std::mem::take(&mut locked(&self.seen).notes);
         match &error {
-            Some(error) => drop(self.ticket.note::<()>(Err(error.clone().into()))),
+            Some(error) => drop(self.permit.note::<()>(Err(error.clone().into()))),
             None => notes.extend(notes::on_emptiness(&self.subject.plan, &profile, stats)),
         }
-        self.ticket.close();
+        self.permit.close();
         let (subject, analysis) = (self.subject, Measurements { stats, profile, time, lookups: Vec::new() });
         let plan = self
-            .ticket
+            .permit
             .apart(|| with_deep_stack(subject.plan.size(), || subject.for_workbench(Some(analysis))))
             .await;
         json!({ "error": error.map(|own| own.to_string()), "notes": notes, "plan": plan.ok() })

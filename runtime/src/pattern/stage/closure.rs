@@ -12,7 +12,7 @@ use smallvec::SmallVec;
 
 use super::walks::Walks;
 use super::{RunningStage, Stage, StageContext};
-use crate::memory::Charge;
+use crate::memory::Reservation;
 use crate::pattern::dataset::Range;
 use crate::pattern::path::PathAutomaton;
 use crate::pattern::places::Candidates;
@@ -57,7 +57,7 @@ struct Walkers {
     blank: Option<Row>,
     /// Each walker with each end that it has had its row for.
     given: FxHashSet<(u32, TermId)>,
-    charge: Charge,
+    reservation: Reservation,
 }
 
 /// Where the walks from the ends meet the walkers.
@@ -67,7 +67,7 @@ struct Turned<'a> {
     ends: IndexSet<TermId, FxBuildHasher>,
     walkers_at: FxHashMap<TermId, SmallVec<[u32; 2]>>,
     ends_from: FxHashMap<TermId, SmallVec<[TermId; 2]>>,
-    charge: Charge,
+    reservation: Reservation,
 }
 
 struct RunningClosure<'a> {
@@ -82,7 +82,7 @@ impl Stage for Closure {
             rows: Table::new(&self.walkers),
             blank: None,
             given: FxHashSet::default(),
-            charge: Charge::default(),
+            reservation: Reservation::default(),
         };
         let state =
             ClosureState { walkers, starts: Vec::new(), walks: Walks::new(&self.automaton), turned: None };
@@ -91,7 +91,7 @@ impl Stage for Closure {
 }
 
 impl RunningStage for RunningClosure<'_> {
-    fn push(&self, row: &Row, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
+    fn push(&self, row: &Row, context: &StageContext<'_>, out: Sink<'_>) -> Flow {
         let (closure, state) = (self.closure, &mut *self.state.borrow_mut());
         let Some(node) = closure.start.value(row) else { return Ok(()) };
         let walkers = &mut state.walkers;
@@ -99,7 +99,7 @@ impl RunningStage for RunningClosure<'_> {
         let known = closure.merges.then(|| walkers.rows.find(row)).flatten();
         let walker = known.unwrap_or_else(|| walkers.rows.push(row)) as u32;
         if closure.way_back.is_some() {
-            walkers.charge.add_entry(size_of::<(u32, TermId)>());
+            walkers.reservation.add_entry(size_of::<(u32, TermId)>());
             state.starts.push((walker, node));
         }
         match &mut state.turned {
@@ -110,16 +110,16 @@ impl RunningStage for RunningClosure<'_> {
                 ends.try_for_each(|end| walkers.give(walker, *end, out))?;
             }
         }
-        state.go(closure, scene, out)
+        state.go(closure, context, out)
     }
 
-    fn arrive(&self, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
+    fn arrive(&self, context: &StageContext<'_>, out: Sink<'_>) -> Flow {
         let state = &mut *self.state.borrow_mut();
-        state.walks.arrive(scene)?;
+        state.walks.arrive(context)?;
         if let Some(turned) = &mut state.turned {
-            turned.add_ends(Range::New, scene, &mut state.walks);
+            turned.add_ends(Range::New, context, &mut state.walks);
         }
-        state.go(self.closure, scene, out)
+        state.go(self.closure, context, out)
     }
 
     fn is_done(&self) -> bool {
@@ -129,13 +129,13 @@ impl RunningStage for RunningClosure<'_> {
 
 impl<'a> ClosureState<'a> {
     /// Makes all visits that are due, in the direction that has far fewer walks if these are long.
-    fn go(&mut self, closure: &'a Closure, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
+    fn go(&mut self, closure: &'a Closure, context: &StageContext<'_>, out: Sink<'_>) -> Flow {
         let count = self.walkers.rows.len();
         let Some(way_back) = closure.way_back.as_ref().filter(|_| count > GAIN) else {
-            return self.walk(usize::MAX, scene, out);
+            return self.walk(usize::MAX, context, out);
         };
         let own = self.turned.as_ref().map_or(count, |turned| turned.ends.len());
-        self.walk(SHORT * own, scene, out)?;
+        self.walk(SHORT * own, context, out)?;
         if !self.walks.are_cut_short() {
             return Ok(());
         }
@@ -143,22 +143,22 @@ impl<'a> ClosureState<'a> {
             self.walks = Walks::new(&closure.automaton);
             self.starts.iter().for_each(|&(walker, node)| self.walks.start(walker, node));
         } else if self.turned.is_none()
-            && let Some(candidates) = way_back.far_fewer_ends(count, scene)
+            && let Some(candidates) = way_back.far_fewer_ends(count, context)
         {
             self.walks = Walks::new(&way_back.automaton);
             let turned = self.turned.insert(Turned::new(candidates));
             self.starts.iter().for_each(|&(walker, node)| turned.add_start(walker, node));
-            turned.add_ends(Range::Both, scene, &mut self.walks);
+            turned.add_ends(Range::Both, context, &mut self.walks);
         }
-        self.walk(usize::MAX, scene, out)
+        self.walk(usize::MAX, context, out)
     }
 
-    fn walk(&mut self, most: usize, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
+    fn walk(&mut self, most: usize, context: &StageContext<'_>, out: Sink<'_>) -> Flow {
         let Self { walkers, walks, turned, .. } = self;
-        walks.go(most, scene, &mut |walk, node| {
+        walks.go(most, context, &mut |walk, node| {
             let Some(turned) = turned else { return walkers.give(walk, node, out) };
             let end = turned.ends[walk as usize];
-            turned.charge.add_entry(size_of::<(TermId, SmallVec<[TermId; 2]>)>());
+            turned.reservation.add_entry(size_of::<(TermId, SmallVec<[TermId; 2]>)>());
             turned.ends_from.entry(node).or_default().push(end);
             let mut met = turned.walkers_at.get(&node).into_iter().flatten();
             met.try_for_each(|walker| walkers.give(*walker, end, out))
@@ -168,8 +168,8 @@ impl<'a> ClosureState<'a> {
 
 impl WayBack {
     /// The fewest candidates, if a walk from each is a gain over so many `walks`.
-    fn far_fewer_ends(&self, walks: usize, scene: &StageContext<'_>) -> Option<&Candidates> {
-        let counted = self.ends.iter().map(|own| (own.count(scene.default), own));
+    fn far_fewer_ends(&self, walks: usize, context: &StageContext<'_>) -> Option<&Candidates> {
+        let counted = self.ends.iter().map(|own| (own.count(context.default), own));
         let (ends, candidates) = counted.min_by_key(|(ends, _)| *ends)?;
         (walks > GAIN * ends).then_some(candidates)
     }
@@ -180,7 +180,7 @@ impl Walkers {
         if !self.given.insert((walker, node)) {
             return Ok(());
         }
-        self.charge.add_entry(size_of::<(u32, TermId)>());
+        self.reservation.add_entry(size_of::<(u32, TermId)>());
         let row = self.blank.as_ref().and_then(|blank| self.rows.merged(walker as usize, blank));
         let with_end = |row: Row| match self.end {
             PatternTerm::Variable(end) => row.with(end, node),
@@ -197,20 +197,20 @@ impl<'a> Turned<'a> {
             ends: IndexSet::default(),
             walkers_at: FxHashMap::default(),
             ends_from: FxHashMap::default(),
-            charge: Charge::default(),
+            reservation: Reservation::default(),
         }
     }
 
     fn add_start(&mut self, walker: u32, node: TermId) {
-        self.charge.add_entry(size_of::<(TermId, SmallVec<[u32; 2]>)>());
+        self.reservation.add_entry(size_of::<(TermId, SmallVec<[u32; 2]>)>());
         self.walkers_at.entry(node).or_default().push(walker);
     }
 
     /// Starts a walk from each new end.
-    fn add_ends(&mut self, range: Range, scene: &StageContext<'_>, walks: &mut Walks<'_>) {
-        self.candidates.each(scene.default, range, |end| {
+    fn add_ends(&mut self, range: Range, context: &StageContext<'_>, walks: &mut Walks<'_>) {
+        self.candidates.each(context.default, range, |end| {
             if let (walk, true) = self.ends.insert_full(end) {
-                self.charge.add_entry(size_of::<(u64, TermId, usize)>());
+                self.reservation.add_entry(size_of::<(u64, TermId, usize)>());
                 walks.start(walk as u32, end);
             }
         });

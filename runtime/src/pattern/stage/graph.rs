@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 
 use super::{Pipeline, RunningStage, Stage, StageContext};
 use crate::graph::{Graph, Probe};
-use crate::memory::Charge;
+use crate::memory::Reservation;
 use crate::pattern::dataset::DefaultGraph;
 use crate::pattern::tree::PatternTerm;
 use crate::relation::{Relation, Tag, VisitOrder};
@@ -44,7 +44,7 @@ struct RunningGraph<'a> {
     /// The rows that name no graph, and a row that binds nothing.
     open: RefCell<Option<(Relation, Row)>>,
     directory: RefCell<Directory>,
-    charge: Charge,
+    reservation: Reservation,
 }
 
 /// The numbers of the documents that have a term at the places of an anchor.
@@ -61,65 +61,66 @@ impl Stage for InGraph {
             waiting: RefCell::default(),
             open: RefCell::default(),
             directory: RefCell::default(),
-            charge: Charge::default(),
+            reservation: Reservation::default(),
         })
     }
 }
 
 impl RunningStage for RunningGraph<'_> {
-    fn push(&self, row: &Row, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
+    fn push(&self, row: &Row, context: &StageContext<'_>, out: Sink<'_>) -> Flow {
         let wait = |name| {
-            if !scene.is_complete {
-                self.charge.add_entry(row.size());
+            if !context.is_complete {
+                self.reservation.add_entry(row.size());
                 self.waiting.borrow_mut().entry(name).or_default().push(row.clone());
             }
             Ok(())
         };
-        if self.stage.is_deferred && !scene.is_complete {
+        if self.stage.is_deferred && !context.is_complete {
             return wait(None);
         }
         if let Some(name) = self.stage.name.value(row) {
-            return scene
+            return context
                 .named
                 .get(name)
-                .map_or_else(|| wait(Some(name)), |graph| self.evaluate(row, name, graph, scene, out));
+                .map_or_else(|| wait(Some(name)), |graph| self.evaluate(row, name, graph, context, out));
         }
-        if !scene.is_complete {
+        if !context.is_complete {
             let mut open = self.open.borrow_mut();
             open.get_or_insert_with(|| (Relation::new(&self.stage.input), row.only(&[])))
                 .0
                 .push(row, &[Tag::NONE]);
         }
         for document in
-            self.documents_for(row, scene).into_iter().map(|number| scene.named.document(number as usize))
+            self.documents_for(row, context).into_iter().map(|number| context.named.document(number as usize))
         {
             document
                 .names
                 .iter()
-                .try_for_each(|name| self.evaluate(row, *name, &document.graph, scene, out))?;
+                .try_for_each(|name| self.evaluate(row, *name, &document.graph, context, out))?;
         }
         Ok(())
     }
 
-    fn arrive(&self, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
-        let Some((name, graph)) = scene.named.latest().and_then(|name| Some((name, scene.named.get(name)?)))
+    fn arrive(&self, context: &StageContext<'_>, out: Sink<'_>) -> Flow {
+        let Some((name, graph)) =
+            context.named.latest().and_then(|name| Some((name, context.named.get(name)?)))
         else {
             return Ok(());
         };
         let named = self.waiting.borrow_mut().remove(&Some(name));
-        named.iter().flatten().try_for_each(|row| self.evaluate(row, name, graph, scene, out))?;
+        named.iter().flatten().try_for_each(|row| self.evaluate(row, name, graph, context, out))?;
         let Some((open, blank)) = &*self.open.borrow() else { return Ok(()) };
         let mut rows =
             self.rows_for(graph, open, blank)?.into_iter().filter_map(|number| open.merged(number, blank));
-        rows.try_for_each(|row| self.evaluate(&row, name, graph, scene, out))
+        rows.try_for_each(|row| self.evaluate(&row, name, graph, context, out))
     }
 
-    fn end(&self, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
+    fn end(&self, context: &StageContext<'_>, out: Sink<'_>) -> Flow {
         let deferred = self.waiting.borrow_mut().remove(&None);
         deferred
             .iter()
             .flatten()
-            .try_for_each(|row| self.push(row, &StageContext { is_complete: true, ..*scene }, out))
+            .try_for_each(|row| self.push(row, &StageContext { is_complete: true, ..*context }, out))
     }
 
     fn is_done(&self) -> bool {
@@ -133,26 +134,26 @@ impl RunningGraph<'_> {
         row: &Row,
         name: TermId,
         graph: &Rc<Graph>,
-        scene: &StageContext<'_>,
+        context: &StageContext<'_>,
         out: Sink<'_>,
     ) -> Flow {
-        scene.context.check()?;
+        context.run.check()?;
         let mut row = row.clone();
         if let Some(variable) = self.stage.name.variable() {
             row[variable] = Some(name);
         }
-        let scene = StageContext {
+        let context = StageContext {
             default: &DefaultGraph::of(graph),
             is_complete: true,
             is_one_document: true,
-            ..*scene
+            ..*context
         };
-        self.stage.body.start().push(&row, &scene, out)
+        self.stage.body.start().push(&row, &context, out)
     }
 
     /// The numbers of the documents so far in which a row can match.
-    fn documents_for(&self, row: &Row, scene: &StageContext<'_>) -> SmallVec<[u32; 2]> {
-        let (anchors, count) = (&self.stage.anchors, scene.named.count());
+    fn documents_for(&self, row: &Row, context: &StageContext<'_>) -> SmallVec<[u32; 2]> {
+        let (anchors, count) = (&self.stage.anchors, context.named.count());
         let keys = || anchors.iter().filter_map(|anchor| Some((anchor.variable, row[anchor.variable]?)));
         if count <= MAX_TRIED || keys().next().is_none() {
             return (0..count as u32).collect();
@@ -160,8 +161,8 @@ impl RunningGraph<'_> {
         let Directory { documents, length } = &mut *self.directory.borrow_mut();
         for number in std::mem::replace(length, count)..count {
             for anchor in anchors {
-                for term in anchor.terms(&scene.named.document(number).graph) {
-                    self.charge.add_entry(size_of::<((Var, TermId), SmallVec<[u32; 2]>)>());
+                for term in anchor.terms(&context.named.document(number).graph) {
+                    self.reservation.add_entry(size_of::<((Var, TermId), SmallVec<[u32; 2]>)>());
                     documents.entry((anchor.variable, term)).or_default().push(number as u32);
                 }
             }

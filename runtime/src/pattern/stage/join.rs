@@ -63,18 +63,18 @@ impl Join {
 }
 
 impl RunningStage for RunningJoin<'_> {
-    fn push(&self, row: &Row, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
-        if !scene.is_complete && !self.join.triples.is_empty() {
+    fn push(&self, row: &Row, context: &StageContext<'_>, out: Sink<'_>) -> Flow {
+        if !context.is_complete && !self.join.triples.is_empty() {
             self.rows.borrow_mut().push(row, &[Tag::NONE]);
             self.first.borrow_mut().get_or_insert_with(|| row.clone());
         }
-        Backtracking { join: self.join, scene, out }.run(&mut self.join.goals(|_| Range::Both), row)
+        Backtracking { join: self.join, context, out }.run(&mut self.join.goals(|_| Range::Both), row)
     }
 
     /// Gives each solution that uses a new triple once: by the first pattern that does.
-    fn arrive(&self, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
+    fn arrive(&self, context: &StageContext<'_>, out: Sink<'_>) -> Flow {
         let (rows, first) = (self.rows.borrow(), self.first.borrow());
-        let (Some(first), Some(document)) = (&*first, scene.default.arriving()) else { return Ok(()) };
+        let (Some(first), Some(document)) = (&*first, context.default.arriving()) else { return Ok(()) };
         let start = if rows.len() == 1 { first.clone() } else { first.only(&[]) };
         for (first_new, pattern) in self.join.triples.iter().enumerate() {
             if document.count(probe(pattern, &start)) == 0 {
@@ -87,7 +87,7 @@ impl RunningStage for RunningJoin<'_> {
             });
             goals.swap(0, first_new);
             goals.extend((rows.len() > 1).then_some(Subgoal::Rows(&rows)));
-            Backtracking { join: self.join, scene, out }.run(&mut goals, &start)?;
+            Backtracking { join: self.join, context, out }.run(&mut goals, &start)?;
         }
         Ok(())
     }
@@ -99,7 +99,7 @@ impl RunningStage for RunningJoin<'_> {
 
 struct Backtracking<'a> {
     join: &'a Join,
-    scene: &'a StageContext<'a>,
+    context: &'a StageContext<'a>,
     out: Sink<'a>,
 }
 
@@ -133,18 +133,18 @@ impl Backtracking<'_> {
                 other => other,
             };
         }
-        self.scene.context.check()?;
+        self.context.run.check()?;
         goals.swap(0, self.narrowest(goals, row));
         let (goal, rest) = (goals[0], &mut goals[1..]);
         match goal {
             Subgoal::Triple(pattern, range) => {
-                self.scene.default.each(probe(pattern, row), range, |triple| {
+                self.context.default.each(probe(pattern, row), range, |triple| {
                     extended(pattern, triple, row).map_or(Ok(()), |row| self.solve(rest, &row, sought))
                 })
             }
             Subgoal::Rows(rows) => rows
                 .join(row, &[Tag::NONE], VisitOrder::Arrival, &mut |_, row| self.solve(rest, &row, sought)),
-            Subgoal::Condition(condition) if condition.passes(row, self.scene.context)? => {
+            Subgoal::Condition(condition) if condition.passes(row, self.context.run)? => {
                 self.solve(rest, row, sought)
             }
             Subgoal::Condition(_) => Ok(()),
@@ -156,7 +156,7 @@ impl Backtracking<'_> {
         let (mut best, mut fewest) = (0, usize::MAX);
         for (n, goal) in goals.iter().enumerate().filter(|_| goals.len() > 1) {
             let count = match *goal {
-                Subgoal::Triple(pattern, range) => self.scene.default.count(probe(pattern, row), range),
+                Subgoal::Triple(pattern, range) => self.context.default.count(probe(pattern, row), range),
                 Subgoal::Rows(rows) => rows.count(row, Tag::NONE),
                 Subgoal::Condition(own)
                     if own.variables().iter().all(|variable| row[*variable].is_some()) =>

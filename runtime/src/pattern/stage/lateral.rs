@@ -1,7 +1,7 @@
 //! Joins, left joins, semi-joins and anti-joins with a body that is evaluated apart.
 //!
-//! The values that a left row passes to the body are its *premise*. The body runs once for each distinct
-//! premise, whose number its rows carry.
+//! The values that a left row passes to the body are its *correlated bindings*. The body runs once for each
+//! distinct set of them. Each set has a number, which the rows of the body carry.
 
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
@@ -12,7 +12,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Pipeline, RunningStage, Stage, StageContext};
 use crate::graph::Graph;
-use crate::memory::Charge;
+use crate::memory::Reservation;
 use crate::pattern::tree::{Mode, Reads};
 use crate::relation::{Relation, Tag, VisitOrder};
 use crate::sparql::{Condition, Keys, RunContext};
@@ -23,8 +23,8 @@ pub(in crate::pattern) struct Lateral {
     pub(in crate::pattern) mode: Mode,
     pub(in crate::pattern) body: Pipeline,
     pub(in crate::pattern) passed: Layout,
-    /// The variable that holds the number of the premise.
-    pub(in crate::pattern) premise: Var,
+    /// The variable that holds the number of the correlated bindings.
+    pub(in crate::pattern) correlation: Var,
     /// How the left rows are kept, and the right. Their key is what they share and do not pass.
     pub(in crate::pattern) layouts: [Layout; 2],
     pub(in crate::pattern) conditions: Vec<Condition>,
@@ -34,7 +34,7 @@ pub(in crate::pattern) struct Lateral {
     /// Whether each row meets the other side when it comes. Otherwise a left row only looks for one
     /// witness, later, when there are more to choose from.
     pub(in crate::pattern) is_eager: bool,
-    /// Whether any right row is a witness for all left rows with its premise.
+    /// Whether any right row is a witness for all left rows with its correlated bindings.
     pub(in crate::pattern) needs_one: bool,
     pub(in crate::pattern) reads: Reads,
     /// The terms for false and true.
@@ -48,23 +48,23 @@ type Memo = FxHashMap<*const Graph, Option<Rc<RefCell<Relation>>>>;
 
 struct RunningLateral<'a> {
     stage: &'a Lateral,
-    /// It is started when a premise first has to wait for documents.
+    /// It is started when a row first has to wait for documents.
     body: std::cell::OnceCell<Box<dyn RunningStage + 'a>>,
-    premises: RefCell<Table>,
+    correlated: RefCell<Table>,
     right: RefCell<Rc<RefCell<Relation>>>,
     left: RefCell<Left>,
     /// The left rows that wait for one graph, by its name.
     parked: RefCell<FxHashMap<TermId, Vec<Row>>>,
     /// How many rows there were when the left ones last looked for witnesses.
     swept: Cell<usize>,
-    charge: Charge,
+    reservation: Reservation,
 }
 
 /// The left rows that later documents can give a match.
 struct Left {
     rows: Relation,
     is_matched: Vec<bool>,
-    /// The number and the premise of each row that may be without a match.
+    /// The number of each row that may be without a match, and that of its correlated bindings.
     pending: Vec<(usize, u32)>,
     unmatched: usize,
     blank: Option<Row>,
@@ -76,37 +76,37 @@ impl Stage for Lateral {
         Box::new(RunningLateral {
             stage: self,
             body: Default::default(),
-            premises: Table::new(&self.passed).into(),
+            correlated: Table::new(&self.passed).into(),
             right: Rc::new(RefCell::new(right)).into(),
             left: Left { rows: left, is_matched: Vec::new(), pending: Vec::new(), unmatched: 0, blank: None }
                 .into(),
             parked: RefCell::default(),
             swept: Cell::new(0),
-            charge: Charge::default(),
+            reservation: Reservation::default(),
         })
     }
 }
 
 impl RunningStage for RunningLateral<'_> {
-    fn push(&self, row: &Row, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
+    fn push(&self, row: &Row, context: &StageContext<'_>, out: Sink<'_>) -> Flow {
         let stage = self.stage;
         if stage.overlap.as_ref().is_some_and(|shared| shared.iter().all(|own| row[*own].is_none())) {
             return out(row);
         }
         let graph = if let Reads::Graph(name) = stage.reads { name.value(row) } else { None };
-        if let Some(name) = graph.filter(|name| !scene.is_complete && scene.named.get(*name).is_none()) {
-            self.charge.add_entry(row.size());
+        if let Some(name) = graph.filter(|name| !context.is_complete && context.named.get(*name).is_none()) {
+            self.reservation.add_entry(row.size());
             self.parked.borrow_mut().entry(name).or_default().push(row.clone());
             return Ok(());
         }
-        let is_complete = scene.is_complete || graph.is_some() || stage.reads == Reads::Nothing;
-        let premise = self.premise_of(row, &StageContext { is_complete, ..*scene }, out)?;
-        let is_matched = (is_complete || stage.is_eager) && self.meet(row, premise, scene.context, out)?;
+        let is_complete = context.is_complete || graph.is_some() || stage.reads == Reads::Nothing;
+        let correlation = self.correlate(row, &StageContext { is_complete, ..*context }, out)?;
+        let is_matched = (is_complete || stage.is_eager) && self.meet(row, correlation, context.run, out)?;
         if is_complete || (is_matched && !stage.extends()) {
             return self.conclude(row, is_matched, out);
         }
         let tags = if stage.is_eager {
-            stage.keys.tags(Side::Left, row, premise, scene.context)?
+            stage.keys.tags(Side::Left, row, correlation, context.run)?
         } else {
             Default::default()
         };
@@ -115,36 +115,36 @@ impl RunningStage for RunningLateral<'_> {
         left.blank.get_or_insert_with(|| row.only(&[]));
         left.is_matched.push(is_matched);
         if !is_matched {
-            left.pending.push((number, premise));
+            left.pending.push((number, correlation));
             left.unmatched += 1;
         }
         Ok(())
     }
 
-    fn arrive(&self, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
+    fn arrive(&self, context: &StageContext<'_>, out: Sink<'_>) -> Flow {
         if let Some(body) = self.body.get() {
-            body.arrive(scene, &|row| self.take_right(row, scene.context, out))?;
+            body.arrive(context, &|row| self.take_right(row, context.run, out))?;
         }
-        let parked = scene.named.latest().and_then(|name| self.parked.borrow_mut().remove(&name));
-        parked.iter().flatten().try_for_each(|row| self.push(row, scene, out))?;
+        let parked = context.named.latest().and_then(|name| self.parked.borrow_mut().remove(&name));
+        parked.iter().flatten().try_for_each(|row| self.push(row, context, out))?;
         // Sweeps that lie further and further apart take, all together, a few times as long as the last.
         let size = self.left.borrow().rows.len() + self.right.borrow().borrow().len();
         let gives_matches = matches!(self.stage.mode, Mode::Semi | Mode::Mark(_));
         if !self.stage.is_eager && gives_matches && 2 * size > 3 * self.swept.get() {
             self.swept.set(size);
-            self.sweep(scene.context, out)?;
+            self.sweep(context.run, out)?;
         }
         Ok(())
     }
 
-    fn end(&self, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
+    fn end(&self, context: &StageContext<'_>, out: Sink<'_>) -> Flow {
         if let Some(body) = self.body.get() {
-            body.end(scene, &|row| self.take_right(row, scene.context, out))?;
+            body.end(context, &|row| self.take_right(row, context.run, out))?;
         }
-        let complete = StageContext { is_complete: true, ..*scene };
+        let complete = StageContext { is_complete: true, ..*context };
         self.parked.take().values().flatten().try_for_each(|row| self.push(row, &complete, out))?;
         if !self.stage.is_eager {
-            self.sweep(scene.context, out)?;
+            self.sweep(context.run, out)?;
         }
         let left = self.left.borrow();
         let mut unmatched = left.pending.iter().filter(|(number, _)| !left.is_matched[*number]);
@@ -167,31 +167,32 @@ impl RunningStage for RunningLateral<'_> {
 }
 
 impl RunningLateral<'_> {
-    /// The number of a row's premise. The body is run for a new one.
-    fn premise_of(&self, row: &Row, scene: &StageContext<'_>, out: Sink<'_>) -> Result<u32, Stop> {
+    /// The number of a row's correlated bindings. The body is run for new ones.
+    fn correlate(&self, row: &Row, context: &StageContext<'_>, out: Sink<'_>) -> Result<u32, Stop> {
         let stage = self.stage;
-        if let Some(known) = self.premises.borrow().find(row) {
+        if let Some(known) = self.correlated.borrow().find(row) {
             return Ok(known as u32);
         }
-        let number = self.premises.borrow_mut().push(row) as u32;
-        let mut premise = row.only(stage.passed.key());
-        premise[stage.premise] = Some(TermId::from_index(number));
-        let take = |row: &Row| self.take_right(row, scene.context, out);
-        if !scene.is_complete {
+        let number = self.correlated.borrow_mut().push(row) as u32;
+        let mut correlation = row.only(stage.passed.key());
+        correlation[stage.correlation] = Some(TermId::from_index(number));
+        let take = |row: &Row| self.take_right(row, context.run, out);
+        if !context.is_complete {
             return self
                 .body
                 .get_or_init(|| stage.body.start())
-                .push(&premise, scene, &take)
+                .push(&correlation, context, &take)
                 .map(|()| number);
         }
-        let memo = stage.memo.as_ref().zip(scene.default.large_document().filter(|_| scene.is_one_document));
+        let memo =
+            stage.memo.as_ref().zip(context.default.large_document().filter(|_| context.is_one_document));
         if let Some(known) = memo.and_then(|(memo, document)| memo.borrow().get(&document).cloned()?) {
             self.right.replace(known);
             return Ok(number);
         }
         let enough = Enough::default();
         let take = |row: &Row| take(row).and_then(|()| if stage.needs_one { enough.stop() } else { Ok(()) });
-        enough.settle(stage.body.start().push(&premise, scene, &take))?;
+        enough.settle(stage.body.start().push(&correlation, context, &take))?;
         if let Some((memo, document)) = memo {
             memo.borrow_mut()
                 .entry(document)
@@ -201,10 +202,10 @@ impl RunningLateral<'_> {
         Ok(number)
     }
 
-    fn take_right(&self, row: &Row, context: &RunContext, out: Sink<'_>) -> Flow {
+    fn take_right(&self, row: &Row, run: &RunContext, out: Sink<'_>) -> Flow {
         let stage = self.stage;
-        let premise = row[stage.premise].map_or(0, |premise| premise.index() as u32);
-        let tags = stage.keys.tags(Side::Right, row, premise, context)?;
+        let correlation = row[stage.correlation].map_or(0, |correlation| correlation.index() as u32);
+        let tags = stage.keys.tags(Side::Right, row, correlation, run)?;
         let row = row.only(stage.layouts[1].columns());
         self.right.borrow().borrow_mut().push(&row, &tags);
         if !stage.is_eager {
@@ -212,7 +213,7 @@ impl RunningLateral<'_> {
         }
         let Left { rows, is_matched, unmatched, .. } = &mut *self.left.borrow_mut();
         rows.join(&row, &tags, VisitOrder::Arrival, &mut |number, joined| {
-            if (is_matched[number] && !stage.extends()) || !stage.passes(&joined, context)? {
+            if (is_matched[number] && !stage.extends()) || !stage.passes(&joined, run)? {
                 return Ok(());
             }
             *unmatched -= usize::from(!std::mem::replace(&mut is_matched[number], true));
@@ -224,11 +225,11 @@ impl RunningLateral<'_> {
     }
 
     /// Whether a left row has a match among the right rows so far. A join gives each.
-    fn meet(&self, row: &Row, premise: u32, context: &RunContext, out: Sink<'_>) -> Result<bool, Stop> {
+    fn meet(&self, row: &Row, correlation: u32, run: &RunContext, out: Sink<'_>) -> Result<bool, Stop> {
         let stage = self.stage;
         let right = Rc::clone(&self.right.borrow());
         let right = right.borrow();
-        let tags: &[Tag] = &stage.keys.tags(Side::Left, row, premise, context)?;
+        let tags: &[Tag] = &stage.keys.tags(Side::Left, row, correlation, run)?;
         let overlaps = |number: usize, shared: &Vec<Var>| {
             let other = right.merged(number, &row.only(&[]));
             other.is_some_and(|other| shared.iter().any(|own| row[*own].is_some() && other[*own].is_some()))
@@ -237,7 +238,7 @@ impl RunningLateral<'_> {
         let order = if stage.is_eager { VisitOrder::Arrival } else { VisitOrder::Scattered };
         enough.settle(right.join(row, tags, order, &mut |number, joined| {
             if !stage.overlap.as_ref().is_none_or(|shared| overlaps(number, shared))
-                || !stage.passes(&joined, context)?
+                || !stage.passes(&joined, run)?
             {
                 return Ok(());
             }
@@ -248,15 +249,15 @@ impl RunningLateral<'_> {
     }
 
     /// Lets each left row without a match look for one.
-    fn sweep(&self, context: &RunContext, out: Sink<'_>) -> Flow {
+    fn sweep(&self, run: &RunContext, out: Sink<'_>) -> Flow {
         let left = &mut *self.left.borrow_mut();
-        for (number, premise) in std::mem::take(&mut left.pending) {
+        for (number, correlation) in std::mem::take(&mut left.pending) {
             match left.row(number) {
-                Some(row) if self.meet(&row, premise, context, out)? => {
+                Some(row) if self.meet(&row, correlation, run, out)? => {
                     left.unmatched -= 1;
                     self.conclude(&row, true, out)?;
                 }
-                _ => left.pending.push((number, premise)),
+                _ => left.pending.push((number, correlation)),
             }
         }
         Ok(())
@@ -280,10 +281,10 @@ impl Lateral {
         matches!(self.mode, Mode::Inner | Mode::Optional)
     }
 
-    fn passes(&self, joined: &Row, context: &RunContext) -> Result<bool, Stop> {
-        context.check()?;
+    fn passes(&self, joined: &Row, run: &RunContext) -> Result<bool, Stop> {
+        run.check()?;
         for condition in &self.conditions {
-            if !condition.passes(joined, context)? {
+            if !condition.passes(joined, run)? {
                 return Ok(false);
             }
         }

@@ -32,7 +32,7 @@ pub(super) struct StageContext<'a> {
     pub(super) is_complete: bool,
     /// Whether the active graph is a single document.
     pub(super) is_one_document: bool,
-    pub(super) context: &'a RunContext,
+    pub(super) run: &'a RunContext,
 }
 
 pub(super) trait Stage {
@@ -41,9 +41,9 @@ pub(super) trait Stage {
 
 /// One evaluation of a stage.
 pub(super) trait RunningStage {
-    fn push(&self, row: &Row, scene: &StageContext<'_>, out: Sink<'_>) -> Flow;
+    fn push(&self, row: &Row, context: &StageContext<'_>, out: Sink<'_>) -> Flow;
 
-    /// A document has been added to the scene.
+    /// A document has been added to the dataset.
     fn arrive(&self, _: &StageContext<'_>, _: Sink<'_>) -> Flow {
         Ok(())
     }
@@ -86,27 +86,28 @@ impl Pipeline {
 struct RunningPipeline<'a>(Vec<Box<dyn RunningStage + 'a>>);
 
 impl RunningPipeline<'_> {
-    fn push_from(&self, first: usize, row: &Row, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
+    fn push_from(&self, first: usize, row: &Row, context: &StageContext<'_>, out: Sink<'_>) -> Flow {
         match self.0.get(first) {
-            Some(stage) => stage.push(row, scene, &|row| self.push_from(first + 1, row, scene, out)),
+            Some(stage) => stage.push(row, context, &|row| self.push_from(first + 1, row, context, out)),
             None => out(row),
         }
     }
 }
 
 impl RunningStage for RunningPipeline<'_> {
-    fn push(&self, row: &Row, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
-        self.push_from(0, row, scene, out)
+    fn push(&self, row: &Row, context: &StageContext<'_>, out: Sink<'_>) -> Flow {
+        self.push_from(0, row, context, out)
     }
 
-    fn arrive(&self, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
+    fn arrive(&self, context: &StageContext<'_>, out: Sink<'_>) -> Flow {
         let mut stages = self.0.iter().enumerate().rev();
-        stages.try_for_each(|(n, stage)| stage.arrive(scene, &|row| self.push_from(n + 1, row, scene, out)))
+        stages
+            .try_for_each(|(n, stage)| stage.arrive(context, &|row| self.push_from(n + 1, row, context, out)))
     }
 
-    fn end(&self, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
+    fn end(&self, context: &StageContext<'_>, out: Sink<'_>) -> Flow {
         let mut stages = self.0.iter().enumerate();
-        stages.try_for_each(|(n, stage)| stage.end(scene, &|row| self.push_from(n + 1, row, scene, out)))
+        stages.try_for_each(|(n, stage)| stage.end(context, &|row| self.push_from(n + 1, row, context, out)))
     }
 
     fn is_done(&self) -> bool {
@@ -125,16 +126,16 @@ impl Stage for Union {
 }
 
 impl RunningStage for Branches<'_> {
-    fn push(&self, row: &Row, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
-        self.0.iter().try_for_each(|branch| branch.push(row, scene, out))
+    fn push(&self, row: &Row, context: &StageContext<'_>, out: Sink<'_>) -> Flow {
+        self.0.iter().try_for_each(|branch| branch.push(row, context, out))
     }
 
-    fn arrive(&self, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
-        self.0.iter().try_for_each(|branch| branch.arrive(scene, out))
+    fn arrive(&self, context: &StageContext<'_>, out: Sink<'_>) -> Flow {
+        self.0.iter().try_for_each(|branch| branch.arrive(context, out))
     }
 
-    fn end(&self, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
-        self.0.iter().try_for_each(|branch| branch.end(scene, out))
+    fn end(&self, context: &StageContext<'_>, out: Sink<'_>) -> Flow {
+        self.0.iter().try_for_each(|branch| branch.end(context, out))
     }
 
     fn is_done(&self) -> bool {
@@ -151,8 +152,8 @@ impl Stage for Filter {
 }
 
 impl RunningStage for &Filter {
-    fn push(&self, row: &Row, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
-        if self.0.passes(row, scene.context)? { out(row) } else { Ok(()) }
+    fn push(&self, row: &Row, context: &StageContext<'_>, out: Sink<'_>) -> Flow {
+        if self.0.passes(row, context.run)? { out(row) } else { Ok(()) }
     }
 }
 
@@ -165,8 +166,8 @@ impl Stage for Bind {
 }
 
 impl RunningStage for &Bind {
-    fn push(&self, row: &Row, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
-        self.0.extend(row, scene.context, out)
+    fn push(&self, row: &Row, context: &StageContext<'_>, out: Sink<'_>) -> Flow {
+        self.0.extend(row, context.run, out)
     }
 }
 

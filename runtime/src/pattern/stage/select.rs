@@ -1,5 +1,5 @@
 //! The modifiers of a sub-select. The stage stands alone in a lateral, so each row that is pushed into
-//! it is a premise, and has groups or a window of its own.
+//! it is one set of correlated bindings, and has groups or a window of its own.
 
 use std::cell::{Cell, RefCell};
 
@@ -14,7 +14,7 @@ use crate::term::TermId;
 
 pub(in crate::pattern) struct Select {
     pub(in crate::pattern) body: Pipeline,
-    pub(in crate::pattern) premise: Var,
+    pub(in crate::pattern) correlation: Var,
     pub(in crate::pattern) collect: Collect,
 }
 
@@ -39,7 +39,7 @@ struct RunningSelect<'a> {
 }
 
 enum Selection<'a> {
-    /// With the premise.
+    /// With the correlated bindings.
     Groups(Groups<'a>, Row),
     Window(Counter<'a>, Sorter),
 }
@@ -63,7 +63,7 @@ impl Stage for Select {
 }
 
 impl RunningStage for RunningSelect<'_> {
-    fn push(&self, row: &Row, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
+    fn push(&self, row: &Row, context: &StageContext<'_>, out: Sink<'_>) -> Flow {
         let collector = match &self.select.collect {
             Collect::Groups(grouping) => Selection::Groups(Groups::new(grouping), row.clone()),
             Collect::Window(window) if window.limit == Some(0) => return Ok(()),
@@ -72,27 +72,27 @@ impl RunningStage for RunningSelect<'_> {
                 Sorter::default(),
             ),
         };
-        self.collectors.borrow_mut().insert(row[self.select.premise], collector);
+        self.collectors.borrow_mut().insert(row[self.select.correlation], collector);
         self.open.update(|count| count + 1);
-        if !scene.is_complete {
-            return self.body.push(row, scene, &|row| self.take(row, scene.context, out));
+        if !context.is_complete {
+            return self.body.push(row, context, &|row| self.take(row, context.run, out));
         }
         let enough = Enough::default();
-        enough.settle(self.body.push(row, scene, &|row| {
-            self.take(row, scene.context, out)?;
+        enough.settle(self.body.push(row, context, &|row| {
+            self.take(row, context.run, out)?;
             if self.is_done() { enough.stop() } else { Ok(()) }
         }))?;
-        self.finish(scene.context, out)
+        self.finish(context.run, out)
     }
 
-    fn arrive(&self, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
-        self.body.arrive(scene, &|row| self.take(row, scene.context, out))?;
-        if self.body.is_done() { self.finish(scene.context, out) } else { Ok(()) }
+    fn arrive(&self, context: &StageContext<'_>, out: Sink<'_>) -> Flow {
+        self.body.arrive(context, &|row| self.take(row, context.run, out))?;
+        if self.body.is_done() { self.finish(context.run, out) } else { Ok(()) }
     }
 
-    fn end(&self, scene: &StageContext<'_>, out: Sink<'_>) -> Flow {
-        self.body.end(scene, &|row| self.take(row, scene.context, out))?;
-        self.finish(scene.context, out)
+    fn end(&self, context: &StageContext<'_>, out: Sink<'_>) -> Flow {
+        self.body.end(context, &|row| self.take(row, context.run, out))?;
+        self.finish(context.run, out)
     }
 
     fn is_done(&self) -> bool {
@@ -101,11 +101,11 @@ impl RunningStage for RunningSelect<'_> {
 }
 
 impl RunningSelect<'_> {
-    fn take(&self, row: &Row, context: &RunContext, out: Sink<'_>) -> Flow {
-        match self.collectors.borrow_mut().get_mut(&row[self.select.premise]) {
-            Some(Selection::Groups(groups, _)) => groups.add(row, context),
+    fn take(&self, row: &Row, run: &RunContext, out: Sink<'_>) -> Flow {
+        match self.collectors.borrow_mut().get_mut(&row[self.select.correlation]) {
+            Some(Selection::Groups(groups, _)) => groups.add(row, run),
             Some(Selection::Window(counter, sorter)) if !counter.window.order.is_empty() => {
-                sorter.add(row, &counter.window.order, context)
+                sorter.add(row, &counter.window.order, run)
             }
             Some(Selection::Window(counter, _)) if !counter.is_full() => {
                 counter.pass(row, out)?;
@@ -116,10 +116,10 @@ impl RunningSelect<'_> {
         }
     }
 
-    fn finish(&self, context: &RunContext, out: Sink<'_>) -> Flow {
+    fn finish(&self, run: &RunContext, out: Sink<'_>) -> Flow {
         self.open.set(0);
         self.collectors.take().into_values().try_for_each(|collector| match collector {
-            Selection::Groups(groups, premise) => groups.finish(&premise, context, out),
+            Selection::Groups(groups, correlation) => groups.finish(&correlation, run, out),
             Selection::Window(mut counter, sorter) => {
                 sorter.finish().try_for_each(|row| counter.pass(&row, out))
             }

@@ -5,7 +5,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::StageContext;
-use crate::memory::Charge;
+use crate::memory::Reservation;
 use crate::pattern::dataset::Range;
 use crate::pattern::path::{Move, PathAutomaton};
 use crate::table::{Flow, Stop};
@@ -21,7 +21,7 @@ pub(super) struct Walks<'a> {
     visited: FxHashSet<PathVisit>,
     /// The walks that have been at a node, by the state that they were in.
     waiting: FxHashMap<(u32, TermId), SmallVec<[u32; 2]>>,
-    charge: Charge,
+    reservation: Reservation,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -38,7 +38,7 @@ impl<'a> Walks<'a> {
             due: Vec::new(),
             visited: FxHashSet::default(),
             waiting: FxHashMap::default(),
-            charge: Charge::default(),
+            reservation: Reservation::default(),
         }
     }
 
@@ -48,15 +48,15 @@ impl<'a> Walks<'a> {
     }
 
     /// Has the walks take the triples that only the arriving document has.
-    pub(super) fn arrive(&mut self, scene: &StageContext<'_>) -> Flow {
-        let Some(document) = scene.default.arriving() else { return Ok(()) };
+    pub(super) fn arrive(&mut self, context: &StageContext<'_>) -> Flow {
+        let Some(document) = context.default.arriving() else { return Ok(()) };
         let Self { automaton, due, waiting, .. } = self;
         let mut take = |state: u32, step: &Move, node: Option<TermId>| {
-            scene.default.each(step.probe(node), Range::New, |triple| {
+            context.default.each(step.probe(node), Range::New, |triple| {
                 let walks = waiting.get(&(state, triple[step.from])).filter(|_| step.allows(triple));
                 let next = |&walk| PathVisit { walk, state: step.state, node: triple[step.to] };
                 due.extend(walks.into_iter().flatten().map(next));
-                scene.context.check()
+                context.run.check()
             })
         };
         let moves = |state: u32| automaton.states[state as usize].moves.iter();
@@ -73,12 +73,12 @@ impl<'a> Walks<'a> {
     }
 
     /// Makes the visits that are due, until there have been `most` in all.
-    pub(super) fn go(&mut self, most: usize, scene: &StageContext<'_>, reached: Reached<'_>) -> Flow {
+    pub(super) fn go(&mut self, most: usize, context: &StageContext<'_>, reached: Reached<'_>) -> Flow {
         while self.visited.len() < most
             && let Some(visit) = self.due.pop()
         {
-            scene.context.check()?;
-            self.charge.set(20 * self.visited.len() + 48 * self.waiting.len() + size_of_val(&*self.due));
+            context.run.check()?;
+            self.reservation.set(20 * self.visited.len() + 48 * self.waiting.len() + size_of_val(&*self.due));
             let state = &self.automaton.states[visit.state as usize];
             if !state.moves.is_empty() && !self.visited.insert(visit) {
                 continue;
@@ -86,11 +86,11 @@ impl<'a> Walks<'a> {
             if state.accepts {
                 reached(visit.walk, visit.node)?;
             }
-            if !scene.is_complete && !state.moves.is_empty() {
+            if !context.is_complete && !state.moves.is_empty() {
                 self.waiting.entry((visit.state, visit.node)).or_default().push(visit.walk);
             }
             for step in &state.moves {
-                scene.default.each(step.probe(Some(visit.node)), Range::Both, |triple| {
+                context.default.each(step.probe(Some(visit.node)), Range::Both, |triple| {
                     let next = PathVisit { state: step.state, node: triple[step.to], ..visit };
                     self.due.extend(step.allows(triple).then_some(next));
                     Ok::<(), Stop>(())

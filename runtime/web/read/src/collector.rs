@@ -49,7 +49,7 @@ impl<'a> Collector<'a> {
     ) -> Result<(), String> {
         let triple = TripleRef::new(subject, NamedNodeRef::new_unchecked(predicate), object);
         let size = size_of_terms(triple);
-        self.meter.charge(size)?;
+        self.meter.spend(size)?;
         let is_garbled =
             || matches!(triple.object, TermRef::Literal(text) if text.value().contains('\u{FFFD}'));
         match self.checker.check(triple) {

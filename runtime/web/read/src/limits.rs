@@ -27,7 +27,7 @@ impl Meter {
         Self { bytes_left: bound(100, 16 << 20).min(bound(16, 256 << 20)) }
     }
 
-    pub(crate) fn charge(&mut self, bytes: usize) -> Result<(), String> {
+    pub(crate) fn spend(&mut self, bytes: usize) -> Result<(), String> {
         self.bytes_left = self.bytes_left.saturating_sub(bytes);
         if self.is_spent() {
             return Err("its terms, written out, pass the limit on how far a document may expand".to_owned());
@@ -36,7 +36,7 @@ impl Meter {
     }
 
     pub(crate) fn count(&mut self, triple: TripleRef<'_>) -> Result<(), String> {
-        self.charge(size_of_terms(triple))
+        self.spend(size_of_terms(triple))
     }
 
     pub(crate) fn is_spent(&self) -> bool {

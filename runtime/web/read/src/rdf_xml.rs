@@ -128,7 +128,7 @@ impl RdfXmlReader<'_, '_> {
 
     fn wrapper(&mut self, tree: &MarkupTree, id: NodeId, outer: &Scope<'_>) -> Result<(), String> {
         let Some(element) = tree.element(id) else { return Ok(()) };
-        self.out.meter.charge(element.attributes.len())?;
+        self.out.meter.spend(element.attributes.len())?;
         let scope = self.scope(element, outer)?;
         self.nodes(tree, id, &scope).map(drop)
     }
@@ -204,7 +204,7 @@ impl RdfXmlReader<'_, '_> {
                 }
                 _ => iri_of(&element.name),
             };
-            self.out.meter.charge(predicate.len())?;
+            self.out.meter.spend(predicate.len())?;
             let scope = self.scope(element, outer)?;
             let attributes = self.attributes(element)?;
             let Some(object) = deeper(|| self.object(tree, id, element, &attributes, &scope))? else {
@@ -314,7 +314,7 @@ impl RdfXmlReader<'_, '_> {
                     found.properties.push(([RDF, local].concat(), value))
                 }
                 None if name.ns != ns!() => {
-                    self.out.meter.charge(name.ns.len())?;
+                    self.out.meter.spend(name.ns.len())?;
                     found.properties.push((iri_of(name), value))
                 }
                 _ => self
@@ -327,7 +327,7 @@ impl RdfXmlReader<'_, '_> {
     fn scope<'e>(&mut self, element: &'e Element, outer: &'e Scope<'_>) -> Result<Scope<'e>, String> {
         let base = match element.get_in(&ns!(xml), "base") {
             Some(base) => {
-                self.out.meter.charge(outer.base.len()).map(|()| iri::resolve(&outer.base, base).into())?
+                self.out.meter.spend(outer.base.len()).map(|()| iri::resolve(&outer.base, base).into())?
             }
             None => Cow::Borrowed(&*outer.base),
         };

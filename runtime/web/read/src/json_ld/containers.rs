@@ -53,7 +53,7 @@ impl Expander<'_, '_> {
         for (key, texts) in map {
             let language = (keyword_of(active, key) != Some("@none")).then(|| Arc::from(&**key));
             for text in texts.items().iter().filter(|text| **text != Json::Null) {
-                self.meter.charge(key.len())?;
+                self.meter.spend(key.len())?;
                 let item = text.as_str().and_then(|_| ExpandedItem::scalar(text, None, language.as_ref()));
                 items.push(item.ok_or_else(|| invalid("a language map holds something other than strings"))?);
             }
@@ -104,7 +104,7 @@ impl Expander<'_, '_> {
         let document = self.processor.document;
         match (item, &term.index) {
             (ExpandedItem::Node(node), Some(property)) => {
-                self.meter.charge(index.len())?;
+                self.meter.spend(index.len())?;
                 let values =
                     self.scalar(active, active.term(property), &Json::String(index.into()))?.into_items();
                 let iri = self.iri(active, property, Relative::Vocabulary)?;

@@ -108,7 +108,7 @@ impl<'d, 'a, 'j> Definer<'d, 'a, 'j> {
         };
         if let Some(term) = term {
             let texts = [&term.iri, &term.datatype].into_iter().flatten().map(String::len);
-            self.processor.charge(WEIGHT + name.len() + texts.sum::<usize>())?;
+            self.processor.spend(WEIGHT + name.len() + texts.sum::<usize>())?;
             self.active.protected_terms += usize::from(term.is_protected);
             self.active.terms.insert_mut(name.into(), term);
         }

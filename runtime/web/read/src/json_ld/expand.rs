@@ -110,7 +110,7 @@ impl Expander<'_, '_> {
             }
             (datatype, _) => {
                 let language = term.and_then(|term| term.language.as_ref()).unwrap_or(&active.language);
-                self.meter.charge(datatype.map_or(0, str::len) + language.as_deref().map_or(0, str::len))?;
+                self.meter.spend(datatype.map_or(0, str::len) + language.as_deref().map_or(0, str::len))?;
                 ExpandedItem::scalar(value, datatype.filter(|own| !own.starts_with('@')), language.as_ref())
             }
         };
@@ -125,17 +125,17 @@ impl Expander<'_, '_> {
         value: &str,
         relative: Relative<'_>,
     ) -> Result<String, Unread> {
-        Ok(self.charged(active, value, relative)?.map(Cow::into_owned).unwrap_or_default())
+        Ok(self.metered_iri(active, value, relative)?.map(Cow::into_owned).unwrap_or_default())
     }
 
-    fn charged<'v>(
+    fn metered_iri<'v>(
         &mut self,
         active: &'v ActiveContext,
         value: &'v str,
         relative: Relative<'_>,
     ) -> Result<Option<Cow<'v, str>>, Unread> {
         let iri = active.expand(value, relative);
-        self.meter.charge(iri.as_deref().map_or(0, str::len))?;
+        self.meter.spend(iri.as_deref().map_or(0, str::len))?;
         self.held.grow(iri.as_deref().map_or(0, str::len))?;
         Ok(iri)
     }
@@ -185,7 +185,7 @@ impl Expander<'_, '_> {
         entries: &mut Entries<'j>,
     ) -> Result<(), Unread> {
         for (key, value) in members {
-            let Some(expanded) = self.charged(active, key, Relative::Vocabulary)? else { continue };
+            let Some(expanded) = self.metered_iri(active, key, Relative::Vocabulary)? else { continue };
             match keyword(&expanded) {
                 Some("@context") => {}
                 Some(_) if place.property == Some("@reverse") => {

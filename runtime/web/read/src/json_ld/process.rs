@@ -93,7 +93,7 @@ impl<'a> Processor<'a> {
         outcome.map(drop)
     }
 
-    pub(super) fn charge(&mut self, weight: usize) -> Result<(), Unread> {
+    pub(super) fn spend(&mut self, weight: usize) -> Result<(), Unread> {
         self.weight += weight;
         if self.weight > self.max_weight {
             return Err(Unread::Failed("its JSON-LD contexts expand past the limit".to_owned()));
@@ -139,7 +139,7 @@ impl<'a> Processor<'a> {
         let role = if role == ContextRole::Type { ContextRole::Embedded } else { role };
         let mut result = Arc::clone(active);
         for item in json.items() {
-            self.charge(WEIGHT / 16)?;
+            self.spend(WEIGHT / 16)?;
             result = match item {
                 Json::Null if role != ContextRole::Property && result.protected_terms > 0 => {
                     return Err(invalid("a null context would drop protected terms"));
@@ -240,7 +240,7 @@ impl<'a> Processor<'a> {
                 "it has a JSON-LD context past the limit of {MAX_KEYS} keys"
             )));
         }
-        self.charge(WEIGHT)?;
+        self.spend(WEIGHT)?;
         let all = || inherited.iter().chain(members).map(|(key, value)| (&**key, value));
         let local: HashMap<&str, &Json<'_>> = all().collect();
         let mut result = active.clone();
@@ -269,7 +269,7 @@ impl<'a> Processor<'a> {
                 Some(base) => {
                     self.reads_document |= !iri::is_absolute(base);
                     let base = iri::resolve(result.base(self.document), base);
-                    self.charge(base.len())?;
+                    self.spend(base.len())?;
                     if iri::is_absolute(&base) {
                         Base::Iri(base.into())
                     } else {
@@ -287,7 +287,7 @@ impl<'a> Processor<'a> {
                         .expand(value, Relative::VocabularyOrBase(self.document))
                         .filter(|iri| is_identifier(iri));
                     let iri = iri.ok_or_else(|| invalid("@vocab is not an IRI"))?;
-                    self.charge(iri.len())?;
+                    self.spend(iri.len())?;
                     Some(iri.into())
                 }
             };

@@ -148,7 +148,7 @@ impl<'a> LiteralWriter<'a> {
     }
 
     fn write(&mut self, parts: &[&str]) -> Result<(), String> {
-        self.meter.charge(1 + parts.iter().map(|part| part.len()).sum::<usize>())?;
+        self.meter.spend(1 + parts.iter().map(|part| part.len()).sum::<usize>())?;
         self.text.extend(parts.iter().copied());
         Ok(())
     }

@@ -106,12 +106,12 @@ impl MarkupTree {
         })
     }
 
-    /// All the text below a node. Nested nodes repeat it, and the walk, so both are charged for.
+    /// All the text below a node. Nested nodes repeat it, and the walk, so both count.
     pub(crate) fn text(&self, id: NodeId, meter: &mut Meter) -> Result<String, String> {
         let mut text = String::new();
         for id in self.descendants(id) {
             let part = if let Content::Text(part) = &self[id].content { part } else { "" };
-            meter.charge(1 + part.len())?;
+            meter.spend(1 + part.len())?;
             text.push_str(part);
         }
         Ok(text)

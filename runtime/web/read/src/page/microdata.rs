@@ -69,7 +69,7 @@ impl<'t> MicrodataReader<'t, '_, '_> {
         }
         let subject: NamedOrBlankNode = match element.get("itemid") {
             Some(iri) => {
-                self.out.meter.charge(self.base.len()).map(|()| values::url(self.base, iri).into())?
+                self.out.meter.spend(self.base.len()).map(|()| values::url(self.base, iri).into())?
             }
             None => self.out.blank_node().into(),
         };
@@ -108,7 +108,7 @@ impl<'t> MicrodataReader<'t, '_, '_> {
                     Err(_) => self
                         .out
                         .meter
-                        .charge(predicate.len())
+                        .spend(predicate.len())
                         .map(|()| self.out.skip(|| "an itemprop-reverse has a literal".to_owned()))?,
                 }
             }
@@ -127,7 +127,7 @@ impl<'t> MicrodataReader<'t, '_, '_> {
         pending.extend(tree.children(item));
         while let Some(id) = pending.pop() {
             // Many items can refer to one long element, and remembering each step takes longer than taking it.
-            self.out.meter.charge(if seen.is_some() { 64 } else { 1 })?;
+            self.out.meter.spend(if seen.is_some() { 64 } else { 1 })?;
             let Some(element) = tree.element(id).filter(|_| seen.as_mut().is_none_or(|seen| seen.insert(id)))
             else {
                 continue;

@@ -32,7 +32,7 @@ pub(super) fn add_copied(triples: &[Triple], out: &mut Collector<'_>) -> Result<
         let mut seen = HashSet::new();
         let mut properties = vec![triple];
         while let Some(property) = properties.pop() {
-            out.meter.charge(16)?;
+            out.meter.spend(16)?;
             if !copied_by(property) {
                 out.add(&triple.subject, property.predicate.as_str(), &property.object)?;
             } else if seen.insert(&property.object) {

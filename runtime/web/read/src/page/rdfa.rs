@@ -317,7 +317,7 @@ impl<'t> RdfaReader<'t, '_, '_> {
         let text = match &named {
             Some(NamedOrBlankNode::NamedNode(iri)) if *iri == rdf::XML_LITERAL => {
                 let declared = context.curies.declared();
-                meter.charge(declared.len())?;
+                meter.spend(declared.len())?;
                 literal::of(self.tree, id, LiteralStyle::Declaring(&declared), meter)?
             }
             Some(NamedOrBlankNode::NamedNode(iri)) if *iri == rdf::HTML => {
@@ -351,7 +351,7 @@ impl<'t> RdfaReader<'t, '_, '_> {
     ) -> Result<Option<NamedOrBlankNode>, String> {
         let name = context.curies.name(word);
         if let Some(NamedOrBlankNode::NamedNode(iri)) = &name {
-            self.out.meter.charge(iri.as_str().len())?;
+            self.out.meter.spend(iri.as_str().len())?;
         }
         Ok(name)
     }
@@ -392,7 +392,7 @@ impl<'t> RdfaReader<'t, '_, '_> {
         object: impl Into<Term>,
     ) -> Result<(), String> {
         let triple = Triple::new((**subject).clone(), predicate, object);
-        self.out.meter.charge(size_of::<Triple>())?;
+        self.out.meter.spend(size_of::<Triple>())?;
         self.out.meter.count(triple.as_ref())?;
         self.out.held.grow(size_of_terms(triple.as_ref()))?;
         self.out.held.push(&mut self.triples, triple)

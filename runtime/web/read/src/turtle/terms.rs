@@ -87,7 +87,7 @@ impl<S: TripleSink> TurtleParser<'_, S> {
             Some(namespace) => namespace,
             None => return Err(ParseFault::UnknownPrefix(prefix.to_owned())),
         };
-        self.meter.charge(namespace.len()).map_err(ParseFault::Fatal)?;
+        self.meter.spend(namespace.len()).map_err(ParseFault::Fatal)?;
         self.texts.push_str(namespace);
         self.lexer.local_name(&mut self.texts)?;
         Ok(self.since(start))
@@ -104,7 +104,7 @@ impl<S: TripleSink> TurtleParser<'_, S> {
         } else if self.dialect == Dialect::Lines {
             return Err("expected an absolute IRI".into());
         } else {
-            self.meter.charge(self.base.len()).map_err(ParseFault::Fatal)?;
+            self.meter.spend(self.base.len()).map_err(ParseFault::Fatal)?;
             iri::resolve_into(&self.base, reference, &mut self.texts);
         }
         Ok(start..self.texts.len())

@@ -172,7 +172,7 @@ impl<S: TripleSink> TurtleParser<'_, S> {
     /// What stands in a formula is quoted, not asserted.
     fn formula(&mut self) -> Result<TurtleTerm, ParseFault> {
         let length = braces_length(self.lexer.rest.as_bytes());
-        self.meter.charge(length.unwrap_or(self.lexer.rest.len())).map_err(ParseFault::Fatal)?;
+        self.meter.spend(length.unwrap_or(self.lexer.rest.len())).map_err(ParseFault::Fatal)?;
         self.lexer.advance(length.ok_or("a formula is never closed")?);
         Ok(TurtleTerm::Beyond("a formula"))
     }

@@ -13,21 +13,21 @@ const MAX_DELAY: Duration = Duration::from_millis(10);
 const BATCH_SIZE: usize = 1_024;
 const BATCH_BYTES: usize = 1 << 20;
 
-pub(crate) enum Delivery {
+pub(crate) enum ResultBatch {
     Rows(Vec<Vec<Option<Term>>>),
     End(Result<(), RunError>),
 }
 
-pub(super) struct Outlet {
-    reader: tokio::sync::mpsc::Sender<Delivery>,
+pub(super) struct ResultChannel {
+    reader: tokio::sync::mpsc::Sender<ResultBatch>,
     batch: RefCell<Vec<Vec<Option<Term>>>>,
     bytes: Cell<usize>,
     /// When the batch has to go, however small it is.
     due: Cell<Instant>,
 }
 
-impl Outlet {
-    pub(super) fn new(reader: tokio::sync::mpsc::Sender<Delivery>) -> Self {
+impl ResultChannel {
+    pub(super) fn new(reader: tokio::sync::mpsc::Sender<ResultBatch>) -> Self {
         Self { reader, batch: RefCell::default(), bytes: Cell::new(0), due: Instant::now().into() }
     }
 
@@ -39,15 +39,15 @@ impl Outlet {
         {
             return Ok((size > 0).then(|| self.due.get()));
         }
-        self.reader.blocking_send(Delivery::Rows(self.batch.take())).map_err(|_| Stop)?;
+        self.reader.blocking_send(ResultBatch::Rows(self.batch.take())).map_err(|_| Stop)?;
         self.bytes.set(0);
         self.due.set(Instant::now() + MAX_DELAY);
         Ok(None)
     }
 
     pub(super) fn end(&self, outcome: Result<(), RunError>) {
-        let _ = self.reader.blocking_send(Delivery::Rows(self.batch.take()));
-        let _ = self.reader.blocking_send(Delivery::End(outcome));
+        let _ = self.reader.blocking_send(ResultBatch::Rows(self.batch.take()));
+        let _ = self.reader.blocking_send(ResultBatch::End(outcome));
     }
 
     pub(super) fn push(&self, row: Vec<Option<Term>>) -> Flow {

@@ -13,7 +13,7 @@ use crate::lookup::{OriginId, Visit};
 use crate::term::TermId;
 
 #[derive(Default)]
-pub(super) struct Pace {
+pub(super) struct WalkSlowStart {
     origins: FxHashMap<OriginId, Allowance>,
     admitted: FxHashMap<(u32, TermId), OriginId>,
     /// The origins that may have both a lookup to spare and visits that are held.
@@ -26,7 +26,7 @@ struct Allowance {
     held: VecDeque<Visit>,
 }
 
-impl Pace {
+impl WalkSlowStart {
     /// The visit, if it may wait for a lookup now. Otherwise it is held.
     pub(super) fn admit(&mut self, origin: OriginId, visit: Visit) -> Option<Visit> {
         self.admitted.insert((visit.state, visit.iri), origin);

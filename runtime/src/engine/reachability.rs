@@ -1,5 +1,5 @@
-//! What the evaluations of one test with a closure know together, so that `[l* / x]` walks a chain once
-//! and not once from each of its nodes.
+//! The reachability memo: what the evaluations of one test know together. With it, `[l* / x]` walks a chain
+//! once, and not once from each of its nodes.
 //!
 //! A walk claims each place that it takes steps from. Another that comes there waits for the outcome, if
 //! it is younger, and else takes the claim over; so no walks wait for each other in a circle.
@@ -16,7 +16,7 @@ use crate::term::TermId;
 type Position = (u32, TermId);
 
 #[derive(Default)]
-pub(super) struct Trails {
+pub(super) struct ReachabilityMemo {
     claims: RefCell<FxHashMap<Position, Rc<Owner>>>,
     /// The places from which a witness is reached.
     proven: RefCell<FxHashSet<Position>>,
@@ -46,31 +46,31 @@ pub(super) enum Verdict {
     Witness,
 }
 
-/// One walk's part in the trails.
-pub(super) struct Trail<'a> {
-    trails: &'a Trails,
+/// One walk's part in the memo.
+pub(super) struct MemoEntry<'a> {
+    memo: &'a ReachabilityMemo,
     owner: Rc<Owner>,
     /// Where it came to each of its places from.
     parents: RefCell<FxHashMap<Position, Option<Position>>>,
 }
 
-impl<'a> Trail<'a> {
-    pub(super) fn new(trails: &'a Trails) -> Self {
-        trails.walks.update(|count| count + 1);
+impl<'a> MemoEntry<'a> {
+    pub(super) fn new(memo: &'a ReachabilityMemo) -> Self {
+        memo.walks.update(|count| count + 1);
         let owner = Owner {
-            age: trails.walks.get(),
+            age: memo.walks.get(),
             outcome: Cell::new(WalkState::Walking),
             waiters: RefCell::default(),
         };
-        Self { trails, owner: Rc::new(owner), parents: RefCell::default() }
+        Self { memo, owner: Rc::new(owner), parents: RefCell::default() }
     }
 
     pub(super) fn meet(&self, visit: Visit, inbox: &Rc<Inbox>) -> Verdict {
         let place = (visit.state, visit.iri);
-        if self.trails.proven.borrow().contains(&place) {
+        if self.memo.proven.borrow().contains(&place) {
             return Verdict::Witness;
         }
-        if let Some(other) = self.trails.claims.borrow().get(&place) {
+        if let Some(other) = self.memo.claims.borrow().get(&place) {
             match other.outcome.get() {
                 WalkState::Failed => return Verdict::Skip,
                 WalkState::Walking if other.age < self.owner.age => {
@@ -83,7 +83,7 @@ impl<'a> Trail<'a> {
                 WalkState::Walking | WalkState::Left => {}
             }
         }
-        self.trails.claims.borrow_mut().insert(place, Rc::clone(&self.owner));
+        self.memo.claims.borrow_mut().insert(place, Rc::clone(&self.owner));
         self.parents.borrow_mut().entry(place).or_insert(visit.parent());
         Verdict::Go
     }
@@ -92,7 +92,7 @@ impl<'a> Trail<'a> {
     pub(super) fn prove(&self, visit: Visit) {
         let parents = self.parents.borrow();
         let way = std::iter::successors(visit.parent(), |place| *parents.get(place)?);
-        self.trails.proven.borrow_mut().extend(way);
+        self.memo.proven.borrow_mut().extend(way);
     }
 
     pub(super) fn fail(&self) {
@@ -100,7 +100,7 @@ impl<'a> Trail<'a> {
     }
 }
 
-impl Drop for Trail<'_> {
+impl Drop for MemoEntry<'_> {
     fn drop(&mut self) {
         if self.owner.outcome.get() == WalkState::Walking {
             self.owner.outcome.set(WalkState::Left);

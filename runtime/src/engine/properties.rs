@@ -5,7 +5,7 @@ use ldql_sparql::{Var, VarSet, Variables};
 use spargebra::term::NamedNodePattern;
 
 #[derive(Clone, Default)]
-pub(super) struct Setting {
+pub(super) struct Properties {
     pub(super) supplied: VarSet,
     /// No two evaluations agree on these variables and, if `seeds_vary`, on their seeds; unless `repeats`.
     pub(super) varying: VarSet,
@@ -23,7 +23,7 @@ pub(super) struct Setting {
     pub(super) wants_one_row: bool,
 }
 
-impl Setting {
+impl Properties {
     /// For a step in a path: one evaluation for each context, or more if the step is taken `again`.
     pub(super) fn of_step(again: bool) -> Self {
         Self { seeds_vary: true, repeats: again, ..Self::default() }
