@@ -6,26 +6,11 @@ use std::rc::Rc;
 
 use ldql_plan::tree::{self, Operator, OperatorId, Shape, Step};
 
-use super::adaptive::{ForkNode, InOrder, MemberStats, ReducerNode};
-use super::node::{Node, OperatorMetrics};
-use super::prepare::Preparer;
+use super::preparer::{PendingFork, Preparer};
 use super::properties::Properties;
+use crate::engine::node::{ForkNode, InOrder, MemberStats, Node, ReducerNode};
 use crate::lookup::ReducerId;
 use crate::table::{Layout, Table};
-
-/// A fork whose own right side is yet to be prepared.
-pub(super) struct PendingFork {
-    reducers: Vec<ReducerNode>,
-    survivors: Rc<RefCell<Table>>,
-    metrics: Rc<OperatorMetrics>,
-}
-
-impl PendingFork {
-    /// Whether a reducer can cancel a group that has started.
-    pub(super) fn has_chain(&self) -> bool {
-        self.reducers.iter().any(ReducerNode::is_chain)
-    }
-}
 
 impl Preparer<'_> {
     /// Prepares the reducers of the `adaptive-join` called `id`, and leaves them for its `members` to pick up.

@@ -1,24 +1,14 @@
 //! Top-k: passes rows through the rest of a pipeline in the order of the answer, until that is full.
 
 use std::cell::{Cell, RefCell};
-use std::rc::Rc;
 
-use super::Engine;
-use super::node::{Env, Node};
+use crate::engine::node::{Env, Ranked};
+use crate::engine::state::Engine;
 use crate::sparql::Sorter;
 use crate::table::{Flow, Row, Sink};
 
-pub(super) struct Ranked {
-    pub(super) left: Node,
-    /// The later steps. They start from `batch`.
-    pub(super) rest: Node,
-    pub(super) batch: Rc<RefCell<Vec<Row>>>,
-    /// How many keys of `ORDER BY` the left rows decide.
-    pub(super) keys: usize,
-}
-
 impl Engine {
-    pub(super) async fn ranked(&self, ranked: &Ranked, env: &Env, out: Sink<'_>) -> Flow {
+    pub(crate) async fn ranked(&self, ranked: &Ranked, env: &Env, out: Sink<'_>) -> Flow {
         let output = &self.prepared.output;
         let sorter = RefCell::new(Sorter::default());
         let keep = |row: &Row| {

@@ -6,8 +6,8 @@ use oxrdf::vocab::rdf;
 use oxrdf::{NamedNode, NamedNodeRef};
 use rustc_hash::FxHashSet;
 
-use super::Engine;
-use super::automaton::LinkStep;
+use crate::engine::node::LinkStep;
+use crate::engine::state::Engine;
 use crate::graph::Graph;
 use crate::lookup::Status;
 use crate::report::Hint;
@@ -17,7 +17,7 @@ const CONTAINS: &str = "http://www.w3.org/ns/ldp#contains";
 const STORAGE: &str = "http://www.w3.org/ns/pim/space#storage";
 
 impl Engine {
-    pub(super) fn hints(&self, seeds: &[NamedNode]) -> Vec<Hint> {
+    pub(crate) fn hints(&self, seeds: &[NamedNode]) -> Vec<Hint> {
         let mut hints: Vec<Hint> = seeds.iter().filter_map(|seed| self.slip_in(seed)).collect();
         // Then the seed is why the steps from it have other subjects.
         if hints.is_empty() {

@@ -7,9 +7,8 @@ use std::task::Waker;
 use futures_util::future::{AbortHandle, AbortRegistration, Abortable};
 use rustc_hash::FxHashMap;
 
-use super::Engine;
-use super::adaptive::{ForkNode, MemberStats, ReducerNode};
-use super::node::Env;
+use crate::engine::node::{Env, ForkNode, MemberStats, ReducerNode};
+use crate::engine::state::Engine;
 use crate::lookup::Status;
 use crate::memory::Reservation;
 use crate::table::{Enough, Row, Stop, Table};
@@ -19,7 +18,7 @@ const FIRST_WINDOW: f64 = 8.0;
 /// The most of the window that one evaluation takes, so that one without end does not block the others.
 const MAX_WEIGHT: f64 = 16.0;
 
-pub(super) struct Router<'a> {
+pub(crate) struct Router<'a> {
     engine: &'a Engine,
     fork: &'a ForkNode,
     /// One for each reducer.
@@ -64,14 +63,14 @@ struct RunningProbe {
 }
 
 /// A probe that is to be started.
-pub(super) struct ProbeStart {
+pub(crate) struct ProbeStart {
     reducer: usize,
     number: usize,
     abort: AbortRegistration,
 }
 
 /// What a probe that has ended means for the join.
-pub(super) enum Finding {
+pub(crate) enum Finding {
     /// These groups can take their turn again.
     Decided(Vec<usize>),
     /// A chain is complete, so any group may have become needless.
@@ -81,7 +80,7 @@ pub(super) enum Finding {
 }
 
 /// What becomes of the group whose turn it is.
-pub(super) enum Route {
+pub(crate) enum Route {
     Start,
     /// It waits for a probe, and the next group has its turn.
     Parked,
@@ -90,7 +89,7 @@ pub(super) enum Route {
 }
 
 impl<'a> Router<'a> {
-    pub(super) fn new(engine: &'a Engine, fork: &'a ForkNode) -> Self {
+    pub(crate) fn new(engine: &'a Engine, fork: &'a ForkNode) -> Self {
         let probes = |reducer: &ReducerNode| {
             RefCell::new(Probes {
                 values: Table::new(&reducer.needs),
@@ -121,7 +120,7 @@ impl<'a> Router<'a> {
     }
 
     /// Counts a left row towards the probes that would decide it.
-    pub(super) fn count(&self, row: &Row, is_first_of_group: bool) {
+    pub(crate) fn count(&self, row: &Row, is_first_of_group: bool) {
         self.rows.update(|count| count + 1);
         self.groups.update(|count| count + usize::from(is_first_of_group));
         for (index, probes) in self.probes.iter().enumerate() {
@@ -131,7 +130,7 @@ impl<'a> Router<'a> {
     }
 
     /// Whether a probe has shown that no row of the answer extends `row`.
-    pub(super) fn rejects(&self, row: &Row) -> bool {
+    pub(crate) fn rejects(&self, row: &Row) -> bool {
         self.probes.iter().map(RefCell::borrow).any(|probes| {
             probes.values.find(row).is_some_and(|number| probes.states[number].is_done)
                 && probes.matches.find(row).is_none()
@@ -139,7 +138,7 @@ impl<'a> Router<'a> {
     }
 
     /// Decides for a group of so many `rows`, by one of them that no probe rejects.
-    pub(super) fn route(&self, group: usize, row: &Row, rows: usize) -> Route {
+    pub(crate) fn route(&self, group: usize, row: &Row, rows: usize) -> Route {
         let Self { engine, fork, .. } = *self;
         let seed = fork.seed.filter(|_| fork.own.reads_one_document).and_then(|seed| row[seed]);
         if seed.is_some_and(|seed| !matches!(engine.status(seed), Status::Unknown(_))) {
@@ -178,7 +177,7 @@ impl<'a> Router<'a> {
     }
 
     /// The group of `row` has become needless before it started. That earns credit if a probe is why.
-    pub(super) fn spare(&self, row: &Row) {
+    pub(crate) fn spare(&self, row: &Row) {
         let terms = self.engine.context.terms.borrow();
         let seed = self.fork.seed.and_then(|seed| row[seed]).filter(|_| self.rejects(row));
         if seed.is_some_and(|seed| self.engine.lookups.borrow_mut().spare(seed, &terms)) {
@@ -186,18 +185,18 @@ impl<'a> Router<'a> {
         }
     }
 
-    pub(super) fn note_start(&self) {
+    pub(crate) fn note_start(&self) {
         self.running.update(|count| count + 1);
         self.fork.own.started.update(|count| count + 1);
     }
 
-    pub(super) fn note_end(&self) {
+    pub(crate) fn note_end(&self) {
         self.running.update(|count| count - 1);
         self.fork.own.ended.update(|count| count + 1);
     }
 
     /// Gives up the probes that cannot go on, and returns the groups that waited for them.
-    pub(super) fn take_stalled(&self) -> Vec<usize> {
+    pub(crate) fn take_stalled(&self) -> Vec<usize> {
         let mut groups = Vec::new();
         for (reducer, probes) in self.fork.reducers.iter().zip(&self.probes) {
             let mut probes = probes.borrow_mut();
@@ -215,7 +214,7 @@ impl<'a> Router<'a> {
     }
 
     /// Says what the probes could spare while so many groups are `due`, and has `waker` woken if one stalls.
-    pub(super) fn suspend(&self, due: usize, waker: &Waker) {
+    pub(crate) fn suspend(&self, due: usize, waker: &Waker) {
         let group_size = self.rows.get().max(1) as f64 / self.groups.get().max(1) as f64;
         for (reducer, probes) in self.fork.reducers.iter().zip(&self.probes) {
             let mut probes = probes.borrow_mut();
@@ -232,22 +231,22 @@ impl<'a> Router<'a> {
         }
     }
 
-    pub(super) fn has_parked(&self) -> bool {
+    pub(crate) fn has_parked(&self) -> bool {
         let mut reducers = self.fork.reducers.iter().zip(&self.probes);
         reducers.any(|(reducer, probes)| !reducer.is_chain() && !probes.borrow().running.is_empty())
     }
 
     /// Nothing has answered for too long.
-    pub(super) fn widen(&self) {
+    pub(crate) fn widen(&self) {
         self.widening.update(|factor| 8.0 * factor);
         self.is_overdue.set(true);
     }
 
-    pub(super) fn take_unstarted(&self) -> Vec<ProbeStart> {
+    pub(crate) fn take_unstarted(&self) -> Vec<ProbeStart> {
         self.unstarted.take()
     }
 
-    pub(super) async fn probe(&self, start: ProbeStart, env: &Env) -> Result<Finding, Stop> {
+    pub(crate) async fn probe(&self, start: ProbeStart, env: &Env) -> Result<Finding, Stop> {
         let (reducer, probes) = (&self.fork.reducers[start.reducer], &self.probes[start.reducer]);
         let values = probes.borrow().values.merged(start.number, &self.engine.blank());
         let mut env = env.clone();

@@ -12,11 +12,9 @@ use ldql_sparql::Var;
 use rustc_hash::FxHashSet;
 use smallvec::{SmallVec, smallvec};
 
-use super::Engine;
-use super::automaton::{Automaton, Transition};
-use super::node::{Env, Node, Seeds};
-use super::reachability::{MemoEntry, Verdict};
-use super::walk_slow_start::WalkSlowStart;
+use super::slow_start::WalkSlowStart;
+use crate::engine::node::{Automaton, Env, MemoEntry, Node, Seeds, Transition, Verdict};
+use crate::engine::state::Engine;
 use crate::graph::{Graph, SMALL};
 use crate::lookup::{Asker, Inbox, Status, Visit};
 use crate::memory::Reservation;
@@ -25,7 +23,7 @@ use crate::term::TermId;
 
 /// What is wanted of the results of a path.
 #[derive(Clone, Copy)]
-pub(super) enum Wanted<'a> {
+pub(crate) enum Wanted<'a> {
     /// The live ones, with their documents.
     Documents(&'a dyn Fn(TermId, &Rc<Graph>) -> Flow),
     /// The IRIs, which are not looked up for that.
@@ -35,7 +33,12 @@ pub(super) enum Wanted<'a> {
 }
 
 impl Engine {
-    pub(super) async fn traverse(&self, automaton: &Automaton, seeds: Seeds, wanted: Wanted<'_>) -> Flow {
+    pub(crate) async fn traverse(
+        &self,
+        automaton: &Automaton<Node>,
+        seeds: Seeds,
+        wanted: Wanted<'_>,
+    ) -> Flow {
         let inbox = Rc::new(Inbox::new(seeds.asker(automaton.operator_number)));
         let walk = Walk {
             engine: self,
@@ -67,10 +70,10 @@ impl Engine {
                     Poll::Ready(Some(flow)) => flow?,
                     _ if walk.inbox.has_ready() => {}
                     _ if let Some(slow_start) =
-                        slow_start.as_mut().filter(|slow_start| slow_start.holds_any())
+                        slow_start.as_mut().filter(|slow_start| slow_start.origins.holds_any())
                         && slow_start.timer.is_overdue(&self.alarms, task.waker()) =>
                     {
-                        slow_start.release_all()
+                        slow_start.origins.release_all()
                     }
                     _ if walk.inbox.awaits(task.waker()) || !subqueries.is_empty() => return Poll::Pending,
                     _ => {
@@ -84,7 +87,7 @@ impl Engine {
     }
 
     /// Gives `out` the document of each live one of `iris`.
-    pub(super) async fn look_up(
+    pub(crate) async fn look_up(
         &self,
         iris: &[TermId],
         asker: Asker,
@@ -111,22 +114,11 @@ impl Engine {
         })
         .await
     }
-
-    pub(super) fn seeds<'a>(&'a self, seeds: &'a Seeds) -> &'a [TermId] {
-        match seeds {
-            Seeds::Context(seed) | Seeds::Value(_, seed) => std::slice::from_ref(seed),
-            Seeds::List(number) => &self.prepared.seed_lists[*number],
-        }
-    }
-
-    pub(super) fn status(&self, iri: TermId) -> Status {
-        self.lookups.borrow_mut().status(iri, &self.context.terms.borrow())
-    }
 }
 
 struct Walk<'a> {
     engine: &'a Engine,
-    automaton: &'a Automaton,
+    automaton: &'a Automaton<Node>,
     wanted: Wanted<'a>,
     inbox: Rc<Inbox>,
     visited: RefCell<FxHashSet<(u32, TermId)>>,

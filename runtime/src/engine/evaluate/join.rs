@@ -5,14 +5,13 @@ use std::cell::{Cell, RefCell};
 use futures_util::future::try_join;
 use ldql_values::Side;
 
-use super::Engine;
-use super::narrow::PendingKeys;
-use super::node::{Env, HashJoin};
+use crate::engine::node::{Env, HashJoin, PendingKeys};
+use crate::engine::state::Engine;
 use crate::relation::{Relation, VisitOrder};
 use crate::table::{Enough, Flow, Row, Sink};
 
 impl Engine {
-    pub(super) async fn hash_join(&self, join: &HashJoin, env: &Env, out: Sink<'_>) -> Flow {
+    pub(crate) async fn hash_join(&self, join: &HashJoin, env: &Env, out: Sink<'_>) -> Flow {
         let tables = join.layouts.each_ref().map(|layout| RefCell::new(Relation::new(layout)));
         let is_done = [Cell::new(false), Cell::new(false)];
         let pending = join

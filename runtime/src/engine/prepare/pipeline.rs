@@ -7,11 +7,11 @@ use ldql_plan::tree::{Operator, Shape, Step};
 use ldql_sparql::{VarSet, conjuncts};
 use spargebra::algebra::Expression;
 
-use super::narrow::{RuntimeFilter, SemiJoin};
-use super::node::{DependentJoin, FilterNode, HashJoin, Node, Scouted};
-use super::prepare::Preparer;
+use super::preparer::Preparer;
 use super::properties::{Properties, can_pool};
-use super::rank::Ranked;
+use crate::engine::node::{
+    DependentJoin, FilterNode, HashJoin, Node, Ranked, RuntimeFilter, Scouted, SemiJoin,
+};
 use crate::sparql::{Bindings, Condition, Equality, Keys};
 use crate::table::Layout;
 

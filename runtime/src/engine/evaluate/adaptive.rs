@@ -3,76 +3,19 @@
 //! A *fork* is a dependent join with reducers, which are later members that can run first. An evaluation of a
 //! reducer is a *probe*. The state of one evaluation of a fork is in `routing`.
 
-use std::cell::{Cell, RefCell};
-use std::ops::Range;
-use std::rc::Rc;
 use std::task::Waker;
 
-use indexmap::IndexMap;
-use ldql_sparql::Var;
-
-use super::Engine;
-use super::node::{Node, OperatorMetrics};
-use crate::lookup::ReducerId;
-use crate::table::{Layout, Table};
+use crate::engine::node::{ForkNode, InOrder, MemberStats, ReducerNode};
+use crate::engine::state::Engine;
 
 /// The lookups that one evaluation of a member is taken to make until it has run, if it follows links.
 const CRAWL: f64 = 8.0;
 /// A join is always taken to drop this share of its rows, so that no reducer is run on which drops fewer.
 const LEAST_DROPPED: f64 = 0.05;
 
-pub(super) struct ForkNode {
-    pub(super) own: MemberStats,
-    /// The variable whose document each evaluation of the right side looks up.
-    pub(super) seed: Option<Var>,
-    /// The groups that have had a row pass all that needs no further lookup.
-    pub(super) survivors: Rc<RefCell<Table>>,
-    pub(super) reducers: Vec<ReducerNode>,
-    /// That of the `adaptive-join`.
-    pub(super) metrics: Rc<OperatorMetrics>,
-}
-
-pub(super) struct ReducerNode {
-    pub(super) node: Node,
-    /// It is probed once for each value of these variables. Without any, it is a chain.
-    pub(super) needs: Layout,
-    pub(super) shared: Layout,
-    pub(super) record: MemberStats,
-    pub(super) id: ReducerId,
-    /// The probes that had a match.
-    pub(super) matched: Cell<u64>,
-    pub(super) in_order: InOrder,
-    /// How many groups of the fork its running probes could spare.
-    pub(super) stake: Cell<f64>,
-    /// Whether it has lookups that are not sent, for lack of credit or since they cannot pay off.
-    pub(super) is_stalled: Cell<bool>,
-    /// The evaluations to wake when it stalls.
-    pub(super) wakers: RefCell<IndexMap<usize, Waker>>,
-}
-
-/// What the members of a reducer do in their written places, which says as much about them as a probe.
-pub(super) struct InOrder {
-    /// Of the right side of the first with lookups.
-    pub(super) first: Rc<OperatorMetrics>,
-    /// Of the last.
-    pub(super) last: Rc<OperatorMetrics>,
-}
-
-/// What the evaluations of a member have done so far.
-pub(super) struct MemberStats {
-    pub(super) operators: Range<usize>,
-    pub(super) reads_one_document: bool,
-    pub(super) started: Cell<u64>,
-    pub(super) ended: Cell<u64>,
-}
-
 impl MemberStats {
-    pub(super) fn new(operators: Range<usize>, reads_one_document: bool) -> Self {
-        Self { operators, reads_one_document, started: Cell::new(0), ended: Cell::new(0) }
-    }
-
     /// The lookups to expect of one evaluation. Those that still run may not have shown their size.
-    pub(super) fn cost(&self, engine: &Engine) -> f64 {
+    pub(crate) fn cost(&self, engine: &Engine) -> f64 {
         let wanted = engine.lookups.borrow().counts(self.operators.clone()).wanted as f64;
         let (started, running) = (self.started.get() as f64, (self.started.get() - self.ended.get()) as f64);
         let assumed = if self.reads_one_document { 1.0 } else { CRAWL };
@@ -87,32 +30,28 @@ fn drop_rate(ended: u64, passed: u64) -> f64 {
 
 impl ForkNode {
     /// The rows that a lookup is expected to drop, in a group of so many.
-    pub(super) fn benefit(&self, rows: usize, engine: &Engine) -> f64 {
+    pub(crate) fn benefit(&self, rows: usize, engine: &Engine) -> f64 {
         let passed = self.survivors.borrow().len() as u64;
         rows as f64 * drop_rate(self.own.ended.get(), passed).max(LEAST_DROPPED) / self.own.cost(engine)
     }
 
     /// The lookups that it and its reducers have sent.
-    pub(super) fn sent(&self, engine: &Engine) -> u64 {
+    pub(crate) fn sent(&self, engine: &Engine) -> u64 {
         let records = std::iter::once(&self.own).chain(self.reducers.iter().map(|reducer| &reducer.record));
         records.map(|record| engine.lookups.borrow().counts(record.operators.clone()).sent).sum()
     }
 }
 
 impl ReducerNode {
-    pub(super) fn is_chain(&self) -> bool {
-        self.needs.key().is_empty()
-    }
-
     /// Whether there is credit left for a probe, beside what those that run are expected to need.
-    pub(super) fn is_affordable(&self, engine: &Engine) -> bool {
+    pub(crate) fn is_affordable(&self, engine: &Engine) -> bool {
         let running = (self.record.started.get() - self.record.ended.get()) as f64;
         let to_come = running * (self.record.cost(engine) - 1.0).max(0.0);
         engine.lookups.borrow_mut().credit_left(self.id) as f64 >= 1.0 + to_come
     }
 
     /// The rows that a lookup is expected to drop, in a probe that decides so many.
-    pub(super) fn benefit(&self, rows: usize, engine: &Engine) -> f64 {
+    pub(crate) fn benefit(&self, rows: usize, engine: &Engine) -> f64 {
         let InOrder { first, last } = &self.in_order;
         let ended = self.record.ended.get() + first.ends.get();
         let passed = self.matched.get() + last.rows.get().min(first.ends.get());
@@ -123,7 +62,7 @@ impl ReducerNode {
 impl Engine {
     /// Schedules the lookups of each reducer that needs no more than it could spare, and stalls the others.
     /// A stall lasts until `has_waited`, so that two reducers cannot pass a row back and forth for ever.
-    pub(super) fn grant_lookups(&self, has_waited: bool) {
+    pub(crate) fn grant_lookups(&self, has_waited: bool) {
         for fork in &self.prepared.forks {
             for reducer in &fork.reducers {
                 let backlog = self.lookups.borrow_mut().backlog(reducer.id);

@@ -7,33 +7,33 @@ use std::task::Poll;
 
 use rustc_hash::FxHashSet;
 
-use super::Engine;
+use crate::engine::state::Engine;
 use crate::graph::Graph;
 use crate::lookup::{Asker, Inbox, Status, Visit};
 use crate::table::Flow;
 use crate::term::{TermId, Triple};
 
 /// The descriptions of one run.
-pub(super) struct Descriptions<'a> {
+pub(crate) struct Descriptions<'a> {
     engine: &'a Engine,
     inbox: Rc<Inbox>,
     described: RefCell<FxHashSet<TermId>>,
 }
 
 impl<'a> Descriptions<'a> {
-    pub(super) fn new(engine: &'a Engine) -> Self {
+    pub(crate) fn new(engine: &'a Engine) -> Self {
         let asker = Asker { operator_number: engine.prepared.metrics.len(), ..Asker::default() };
         Self { engine, inbox: Rc::new(Inbox::new(asker)), described: RefCell::default() }
     }
 
-    pub(super) fn add(&self, resource: TermId) {
+    pub(crate) fn add(&self, resource: TermId) {
         if self.described.borrow_mut().insert(resource) {
             self.inbox.push_and_wake(Visit::of_seed(0, resource));
         }
     }
 
     /// Describes the resources that `finding` adds, as their documents arrive.
-    pub(super) async fn run(
+    pub(crate) async fn run(
         &self,
         finding: impl Future<Output = Flow>,
         out: &dyn Fn(Triple) -> Flow,

@@ -16,7 +16,7 @@ use crate::term::TermId;
 type Position = (u32, TermId);
 
 #[derive(Default)]
-pub(super) struct ReachabilityMemo {
+pub(crate) struct ReachabilityMemo {
     claims: RefCell<FxHashMap<Position, Rc<Owner>>>,
     /// The places from which a witness is reached.
     proven: RefCell<FxHashSet<Position>>,
@@ -39,7 +39,7 @@ enum WalkState {
 }
 
 /// What a walk does at a place.
-pub(super) enum Verdict {
+pub(crate) enum Verdict {
     Go,
     /// Nothing is to be found from there, or the visit comes back when that is known.
     Skip,
@@ -47,7 +47,7 @@ pub(super) enum Verdict {
 }
 
 /// One walk's part in the memo.
-pub(super) struct MemoEntry<'a> {
+pub(crate) struct MemoEntry<'a> {
     memo: &'a ReachabilityMemo,
     owner: Rc<Owner>,
     /// Where it came to each of its places from.
@@ -55,7 +55,7 @@ pub(super) struct MemoEntry<'a> {
 }
 
 impl<'a> MemoEntry<'a> {
-    pub(super) fn new(memo: &'a ReachabilityMemo) -> Self {
+    pub(crate) fn new(memo: &'a ReachabilityMemo) -> Self {
         memo.walks.update(|count| count + 1);
         let owner = Owner {
             age: memo.walks.get(),
@@ -65,7 +65,7 @@ impl<'a> MemoEntry<'a> {
         Self { memo, owner: Rc::new(owner), parents: RefCell::default() }
     }
 
-    pub(super) fn meet(&self, visit: Visit, inbox: &Rc<Inbox>) -> Verdict {
+    pub(crate) fn meet(&self, visit: Visit, inbox: &Rc<Inbox>) -> Verdict {
         let place = (visit.state, visit.iri);
         if self.memo.proven.borrow().contains(&place) {
             return Verdict::Witness;
@@ -89,13 +89,13 @@ impl<'a> MemoEntry<'a> {
     }
 
     /// A visit leads to a witness, and so do all that led to it.
-    pub(super) fn prove(&self, visit: Visit) {
+    pub(crate) fn prove(&self, visit: Visit) {
         let parents = self.parents.borrow();
         let way = std::iter::successors(visit.parent(), |place| *parents.get(place)?);
         self.memo.proven.borrow_mut().extend(way);
     }
 
-    pub(super) fn fail(&self) {
+    pub(crate) fn fail(&self) {
         self.owner.outcome.set(WalkState::Failed);
     }
 }

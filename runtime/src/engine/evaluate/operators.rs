@@ -8,9 +8,11 @@ use futures_util::stream::FuturesUnordered;
 use futures_util::{FutureExt, TryStreamExt};
 use ldql_sparql::Var;
 
-use super::Engine;
-use super::node::{Documents, Env, FilterNode, Match, Name, Node, OperatorMetrics, Project, Scouted, Seeds};
 use super::traverse::Wanted;
+use crate::engine::node::{
+    Documents, Env, FilterNode, Match, Name, Node, OperatorMetrics, Project, Scouted, Seeds,
+};
+use crate::engine::state::Engine;
 use crate::graph::Graph;
 use crate::lookup::Asker;
 use crate::memory::Reservation;
@@ -19,7 +21,7 @@ use crate::term::TermId;
 
 impl Engine {
     /// Each arm is a future of its own, so that an evaluation takes only the room that its kind needs.
-    pub(super) fn run<'a>(&'a self, node: &'a Node, env: &'a Env, out: Sink<'a>) -> LocalBoxFuture<'a, Flow> {
+    pub(crate) fn run<'a>(&'a self, node: &'a Node, env: &'a Env, out: Sink<'a>) -> LocalBoxFuture<'a, Flow> {
         let context = &self.context;
         match node {
             Node::Empty => async { Ok(()) }.boxed_local(),

@@ -1,135 +1,15 @@
-//! From a plan to nodes. This decides where rows must be made distinct, and where evaluations are shared.
+//! From operators to nodes.
 
-use std::cell::RefCell;
-use std::ops::Range;
-use std::rc::Rc;
-
-use ldql_plan::tree::{Form, Operator, OperatorId, Path, Program, Shape};
-use ldql_sparql::{Pattern, VarSet, Variables, build};
-use oxrdf::NamedNode;
-use rustc_hash::FxHashMap;
+use ldql_plan::tree::{Operator, Path, Shape};
+use ldql_sparql::{VarSet, build};
 use spargebra::term::NamedNodePattern;
 
-use super::adaptive::ForkNode;
-use super::automaton::{self, Ends, LinkStep};
-use super::narrow::{RuntimeFilter, SemiJoin};
-use super::node::{Documents, Match, Name, Node, OperatorMetrics, Project, SharedNode};
-use super::output::Output;
+use super::paths::Ends;
+use super::preparer::Preparer;
 use super::properties::{Inputs, Properties};
-use super::reducers::PendingFork;
-use crate::pattern::{Matcher, Use};
-use crate::sparql::RunContext;
-use crate::table::{Layout, Table};
-use crate::term::TermId;
-use crate::vocabulary::Vocabulary;
-
-pub(super) struct Prepared {
-    pub(super) root: Node,
-    pub(super) output: Output,
-    pub(super) shared: Vec<SharedNode>,
-    pub(super) seed_lists: Vec<Vec<TermId>>,
-    /// The position here is the operator's number, under which its lookups are queued and counted.
-    pub(super) metrics: Vec<(OperatorId, Rc<OperatorMetrics>)>,
-    pub(super) links: Vec<Rc<LinkStep>>,
-    pub(super) vocabulary: Vocabulary,
-    pub(super) width: usize,
-    pub(super) adaptive_joins: usize,
-    pub(super) forks: Vec<Rc<ForkNode>>,
-    /// For each reducer, the numbers of its operators.
-    pub(super) reducer_operators: Vec<Range<usize>>,
-}
-
-/// Also returns the numbered variables.
-pub(super) fn prepare(
-    program: &Program,
-    seeds: &[NamedNode],
-    context: &Rc<RunContext>,
-) -> (Prepared, Variables) {
-    let mut preparer = Preparer {
-        context,
-        names: Variables::default(),
-        vocabulary: Vocabulary::default(),
-        links: Vec::new(),
-        is_built_in: false,
-        shared: Vec::new(),
-        seed_lists: Vec::new(),
-        metrics: Vec::new(),
-        runtime_filters: FxHashMap::default(),
-        semi_joins: FxHashMap::default(),
-        pending_forks: FxHashMap::default(),
-        survivors: FxHashMap::default(),
-        watched: FxHashMap::default(),
-        is_ahead: false,
-        adaptive_joins: 0,
-        forks: Vec::new(),
-        reducer_operators: Vec::new(),
-    };
-    preparer.seed_list(seeds);
-    if let Form::Describe(_) = program.form {
-        preparer.vocabulary.add_predicate(None);
-    }
-    let shape = Shape::of(&program.root, &mut preparer.names);
-    let read = program.form.read(&program.select);
-    let unread = read.map(|read| &shape.scope - &preparer.names.set(&read)).unwrap_or_default();
-    let root = preparer.node(&program.root, &Properties { unread, ..Properties::default() });
-    let output = Output::new(program, &shape, &mut preparer.names, context);
-    let Preparer {
-        names,
-        vocabulary,
-        shared,
-        seed_lists,
-        metrics,
-        links,
-        adaptive_joins,
-        forks,
-        reducer_operators,
-        ..
-    } = preparer;
-    let width = names.count();
-    (
-        Prepared {
-            root,
-            output,
-            shared,
-            seed_lists,
-            metrics,
-            links,
-            vocabulary,
-            width,
-            adaptive_joins,
-            forks,
-            reducer_operators,
-        },
-        names,
-    )
-}
-
-pub(super) struct Preparer<'a> {
-    pub(super) context: &'a Rc<RunContext>,
-    pub(super) names: Variables,
-    pub(super) vocabulary: Vocabulary,
-    /// The link patterns that the user wrote.
-    pub(super) links: Vec<Rc<LinkStep>>,
-    /// Whether what is being prepared stands in a built-in path.
-    pub(super) is_built_in: bool,
-    shared: Vec<SharedNode>,
-    seed_lists: Vec<Vec<TermId>>,
-    pub(super) metrics: Vec<(OperatorId, Rc<OperatorMetrics>)>,
-    /// The runtime filters that hash joins which are yet to be prepared have to fill.
-    pub(super) runtime_filters: FxHashMap<OperatorId, Vec<Rc<RuntimeFilter>>>,
-    /// Likewise the semi-joins to which operators have to give keys.
-    pub(super) semi_joins: FxHashMap<OperatorId, Vec<Rc<SemiJoin>>>,
-    /// Likewise the forks that dependent joins are, and where the rows that pass them are to be noted.
-    pub(super) pending_forks: FxHashMap<OperatorId, PendingFork>,
-    pub(super) survivors: FxHashMap<OperatorId, Rc<RefCell<Table>>>,
-    /// Likewise the metrics that reducers read.
-    pub(super) watched: FxHashMap<OperatorId, Rc<OperatorMetrics>>,
-    /// Whether what is being prepared is a reducer.
-    pub(super) is_ahead: bool,
-    pub(super) adaptive_joins: usize,
-    pub(super) forks: Vec<Rc<ForkNode>>,
-    pub(super) reducer_operators: Vec<Range<usize>>,
-}
+use crate::engine::node::{Documents, Match, Name, Node, Project, SharedNode};
+use crate::pattern::Use;
+use crate::table::Layout;
 
 impl Preparer<'_> {
     pub(super) fn node(&mut self, operator: &Operator, required: &Properties) -> Node {
@@ -196,8 +76,7 @@ impl Preparer<'_> {
                     (_, Some(names)) => self.named(path, names, operator_number, required),
                     (Path::Stay, None) => Documents::Seeds,
                     (_, None) => {
-                        let mut automaton =
-                            automaton::build(self, path, operator_number, Ends::LiveOrDead, required);
+                        let mut automaton = self.automaton(path, operator_number, Ends::LiveOrDead, required);
                         automaton.starts_slowly = required.wants_one_row
                             && required.is_repeated()
                             && pattern.is_distributive()
@@ -275,10 +154,7 @@ impl Preparer<'_> {
             Inputs::seeds(),
             &probing,
             |this, required| {
-                Node::Reach(
-                    Box::new(automaton::build(this, path, operator_number, Ends::LiveOrDead, required)),
-                    end,
-                )
+                Node::Reach(Box::new(this.automaton(path, operator_number, Ends::LiveOrDead, required)), end)
             },
         );
         let name = |name: &NamedNodePattern| match name {
@@ -286,24 +162,5 @@ impl Preparer<'_> {
             NamedNodePattern::Variable(variable) => Name::Supplied(self.names.number(variable)),
         };
         Documents::Named { names: names.iter().map(name).collect(), reach, end }
-    }
-
-    pub(super) fn matcher(&mut self, pattern: &Pattern, usage: &Use<'_>) -> Matcher {
-        Matcher::new(pattern, usage, &mut self.names, &mut self.vocabulary, self.context)
-    }
-
-    pub(super) fn add_metrics(&mut self, id: OperatorId) -> (usize, Rc<OperatorMetrics>) {
-        let metrics = self.watched.remove(&id).unwrap_or_default();
-        self.metrics.push((id, Rc::clone(&metrics)));
-        (self.metrics.len() - 1, metrics)
-    }
-
-    fn seed_list(&mut self, iris: &[NamedNode]) -> usize {
-        let mut seeds: Vec<TermId> =
-            iris.iter().map(|iri| self.context.terms.borrow_mut().intern(iri)).collect();
-        seeds.sort_unstable();
-        seeds.dedup();
-        self.seed_lists.push(seeds);
-        self.seed_lists.len() - 1
     }
 }

@@ -1,102 +1,16 @@
-//! A link path as an automaton whose edges are steps from one IRI to others.
+//! From a link path to an automaton.
 
-use std::cell::{Cell, RefCell};
-use std::rc::Rc;
-
-use ldql_plan::tree::{LinkPattern, Operator, Path, Place, Shape};
-use ldql_sparql::{Var, VarSet};
+use super::preparer::Preparer;
+use super::properties::{Inputs, Properties};
+use crate::engine::node::{Automaton, AutomatonState, LinkStep, Node, ReachabilityMemo, Transition};
+use crate::pattern::Use;
+use ldql_plan::tree::{Operator, Path, Place, Shape};
+use ldql_sparql::VarSet;
 use oxrdf::vocab::rdf;
 use oxrdf::{LiteralRef, Term};
-use rustc_hash::{FxHashMap, FxHashSet};
-
-use super::node::{Node, OperatorMetrics};
-use super::prepare::Preparer;
-use super::properties::{Inputs, Properties};
-use super::reachability::ReachabilityMemo;
-use crate::graph::Probe;
-use crate::pattern::{Matcher, Use};
-use crate::term::TermId;
-
-/// It starts in state 0.
-pub(super) struct Automaton {
-    pub(super) states: Vec<AutomatonState>,
-    pub(super) accepting: u32,
-    pub(super) operator_number: usize,
-    /// Whether one of its documents is likely to be enough.
-    pub(super) starts_slowly: bool,
-    /// Present if all its walks count as one: where any of them has been.
-    pub(super) pool: Option<RefCell<FxHashSet<(u32, TermId)>>>,
-    /// Present for a test whose walks can run into each other.
-    pub(super) memo: Option<ReachabilityMemo>,
-}
-
-#[derive(Default)]
-pub(super) struct AutomatonState {
-    /// The states that an IRI in this one is in too, live or dead.
-    pub(super) also: Vec<u32>,
-    /// The steps from here, with the states that their results are in. Each needs a live context.
-    pub(super) steps: Vec<(Rc<Transition>, u32)>,
-}
-
-pub(super) enum Transition {
-    /// The context itself.
-    Stay,
-    /// The IRIs at the wildcards, live or dead.
-    Link(Rc<LinkStep>),
-    /// The targets of the `Link` header fields with this relation type, live or dead.
-    Header(TermId),
-    /// A subquery that reads only the context's document, and so needs no evaluation of its own.
-    Pattern(Var, Box<Matcher>, Rc<OperatorMetrics>),
-    /// The IRIs that a node binds a variable to; without a variable, the context if it has a row.
-    Node(Option<Var>, Node),
-}
-
-pub(super) struct LinkStep {
-    pub(super) written: LinkPattern,
-    constants: Probe,
-    pub(super) tried: Cell<u64>,
-    pub(super) has_matched: Cell<bool>,
-    /// The first contexts that it was tried from, for the note on an empty answer.
-    pub(super) contexts: RefCell<Vec<TermId>>,
-}
-
-impl Automaton {
-    /// Whether a state only leads on: to one later state, or back to one with steps. That one
-    /// remembers its visits, so this one need not.
-    pub(super) fn is_passage(&self, number: u32) -> bool {
-        let state = &self.states[number as usize];
-        let [next] = *state.also else { return false };
-        let remembers = next > number || !self.states[next as usize].steps.is_empty();
-        remembers && state.steps.is_empty() && number != self.accepting
-    }
-}
-
-impl LinkStep {
-    pub(super) fn note_try(&self, context: TermId) {
-        self.tried.update(|count| count + 1);
-        if self.tried.get() <= 16 {
-            self.contexts.borrow_mut().push(context);
-        }
-    }
-
-    pub(super) fn probe(&self, context: TermId) -> Probe {
-        std::array::from_fn(|place| {
-            if self.written[place] == Place::Context { Some(context) } else { self.constants[place] }
-        })
-    }
-}
-
-impl Transition {
-    /// Whether it gives the same for all contexts that lead to one document.
-    pub(super) fn ignores_context(&self) -> bool {
-        match self {
-            Self::Link(link) => !link.written.contains(&Place::Context),
-            Self::Pattern(_, matcher, _) => !matcher.reads_names(),
-            Self::Header(_) => true,
-            Self::Stay | Self::Node(..) => false,
-        }
-    }
-}
+use rustc_hash::FxHashMap;
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
 
 /// The IRIs that an automaton accepts.
 #[derive(Clone, Copy, PartialEq)]
@@ -107,40 +21,45 @@ pub(super) enum Ends {
     LiveOrDead,
 }
 
-pub(super) fn build(
-    preparer: &mut Preparer<'_>,
-    path: &Path<Operator>,
-    operator_number: usize,
-    ends: Ends,
-    required: &Properties,
-) -> Automaton {
-    let is_test = ends == Ends::Live;
-    let mut builder = AutomatonBuilder {
-        preparer,
-        states: vec![AutomatonState::default()],
-        steps: FxHashMap::default(),
-        operator_number,
-        is_test,
-    };
-    let accepting = builder.follow(path, 0, required.is_repeated());
-    let loops =
-        builder.states.iter().zip(0..).any(|(state, number)| state.also.iter().any(|next| *next <= number));
-    let memo = (is_test && loops).then(ReachabilityMemo::default);
-    Automaton {
-        states: builder.states,
-        accepting,
-        operator_number,
-        starts_slowly: false,
-        pool: required.is_pooled.then(RefCell::default),
-        memo,
+impl Preparer<'_> {
+    pub(super) fn automaton(
+        &mut self,
+        path: &Path<Operator>,
+        operator_number: usize,
+        ends: Ends,
+        required: &Properties,
+    ) -> Automaton<Node> {
+        let is_test = ends == Ends::Live;
+        let mut builder = AutomatonBuilder {
+            preparer: self,
+            states: vec![AutomatonState { also: Vec::new(), steps: Vec::new() }],
+            steps: FxHashMap::default(),
+            operator_number,
+            is_test,
+        };
+        let accepting = builder.follow(path, 0, required.is_repeated());
+        let loops = builder
+            .states
+            .iter()
+            .zip(0..)
+            .any(|(state, number)| state.also.iter().any(|next| *next <= number));
+        let memo = (is_test && loops).then(ReachabilityMemo::default);
+        Automaton {
+            states: builder.states,
+            accepting,
+            operator_number,
+            starts_slowly: false,
+            pool: required.is_pooled.then(RefCell::default),
+            memo,
+        }
     }
 }
 
 struct AutomatonBuilder<'p, 'a> {
     preparer: &'p mut Preparer<'a>,
-    states: Vec<AutomatonState>,
+    states: Vec<AutomatonState<Node>>,
     /// The copies of a repeat share their steps.
-    steps: FxHashMap<*const Path<Operator>, Rc<Transition>>,
+    steps: FxHashMap<*const Path<Operator>, Rc<Transition<Node>>>,
     operator_number: usize,
     is_test: bool,
 }
@@ -200,7 +119,7 @@ impl AutomatonBuilder<'_, '_> {
     /// A new state for all IRIs that are in any of `states`.
     fn merged(&mut self, states: &[u32]) -> u32 {
         let merged = self.states.len() as u32;
-        self.states.push(AutomatonState::default());
+        self.states.push(AutomatonState { also: Vec::new(), steps: Vec::new() });
         for state in states {
             self.states[*state as usize].also.push(merged);
         }
@@ -211,7 +130,7 @@ impl AutomatonBuilder<'_, '_> {
         if self.is_test { self.edge(from, Rc::new(Transition::Stay)) } else { from }
     }
 
-    fn edge(&mut self, from: u32, step: Rc<Transition>) -> u32 {
+    fn edge(&mut self, from: u32, step: Rc<Transition<Node>>) -> u32 {
         let to = self.merged(&[]);
         self.states[from as usize].steps.push((step, to));
         to
@@ -226,7 +145,7 @@ impl AutomatonBuilder<'_, '_> {
         self.edge(from, step)
     }
 
-    fn new_step(&mut self, path: &Path<Operator>, required: &Properties) -> Transition {
+    fn new_step(&mut self, path: &Path<Operator>, required: &Properties) -> Transition<Node> {
         let preparer = &mut *self.preparer;
         let operator_number = self.operator_number;
         match path {
@@ -291,7 +210,7 @@ impl AutomatonBuilder<'_, '_> {
             }
             Path::Test(tested) => {
                 let test = |preparer: &mut Preparer<'_>, required: &Properties| {
-                    Node::Test(Box::new(build(preparer, tested, operator_number, Ends::Live, required)))
+                    Node::Test(Box::new(preparer.automaton(tested, operator_number, Ends::Live, required)))
                 };
                 Transition::Node(
                     None,

@@ -11,18 +11,17 @@ use futures_util::{FutureExt, StreamExt};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::Engine;
-use super::alarms::Timer;
-use super::narrow::PendingKeys;
-use super::node::{DependentJoin, Env};
 use super::routing::{Finding, Route, Router};
-use super::shared::MAX_STARTS;
 use super::slow_start::SlowStart;
+use crate::engine::alarms::Timer;
+use crate::engine::node::{DependentJoin, Env, PendingKeys};
+use crate::engine::sharing::MAX_STARTS;
+use crate::engine::state::Engine;
 use crate::memory::Reservation;
 use crate::table::{Flow, Row, Sink, Table};
 
 impl Engine {
-    pub(super) async fn dependent_join(&self, join: &DependentJoin, env: &Env, out: Sink<'_>) -> Flow {
+    pub(crate) async fn dependent_join(&self, join: &DependentJoin, env: &Env, out: Sink<'_>) -> Flow {
         let [left, right] = join.layouts.each_ref().map(|layout| RefCell::new(Table::new(layout)));
         let state = Dependent {
             engine: self,
@@ -116,7 +115,7 @@ struct Dependent<'a> {
     pending: Option<RefCell<PendingKeys>>,
     /// For a pending key, the groups to review when it has its match. A group watches one of its keys.
     watchers: RefCell<FxHashMap<usize, SmallVec<[usize; 2]>>>,
-    slow_start: Option<Box<RefCell<SlowStart>>>,
+    slow_start: Option<Box<RefCell<SlowStart<usize, usize>>>>,
     router: Option<Box<Router<'a>>>,
     timer: Timer,
     is_left_done: Cell<bool>,
@@ -196,7 +195,7 @@ impl Dependent<'_> {
 
     /// Gives the next group its turn. Nothing if none is due, or if enough are under way.
     fn next_turn(&self) -> Option<Turn> {
-        let resumed = self.slow_start.as_ref().and_then(|own| own.borrow_mut().resume());
+        let resumed = self.slow_start.as_ref().and_then(|own| Some(own.borrow_mut().resume()?.1));
         let group = resumed.or_else(|| self.due.borrow_mut().pop_front())?;
         if self.slow_start.is_none() && self.router.is_none() {
             return Some(Turn::Start(GroupStart { group, key: 0 }));

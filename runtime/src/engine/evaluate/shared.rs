@@ -1,71 +1,18 @@
-//! Evaluations that several operators wait for. One producer fills a table, and each subscriber reads
-//! the rows that have its key.
+//! Subscribes to a shared evaluation, and produces its rows.
 
-use std::cell::{Cell, RefCell};
 use std::future::poll_fn;
 use std::rc::Rc;
 use std::task::{Poll, Waker};
 
-use futures_util::future::{AbortHandle, AbortRegistration, Abortable};
-use rustc_hash::FxHashMap;
+use futures_util::future::{AbortHandle, Abortable};
 
-use super::Engine;
-use super::node::{Env, Seeds};
-use crate::table::{Flow, Layout, Row, Sink, Table};
-
-/// A producer is cancelled when its last subscriber leaves, to save its lookups, and starts over if
-/// another comes. After so many starts it is left to finish, which bounds the repeated work.
-pub(super) const MAX_STARTS: u8 = 8;
-
-#[derive(Default)]
-pub(super) struct Sharing {
-    evaluations: RefCell<FxHashMap<(usize, Env), Rc<SharedEvaluation>>>,
-    jobs: RefCell<Vec<Job>>,
-}
-
-/// A producer that is yet to be started.
-pub(super) struct Job {
-    number: usize,
-    env: Env,
-    evaluation: Rc<SharedEvaluation>,
-    abort: AbortRegistration,
-}
-
-struct SharedEvaluation {
-    rows: RefCell<Table>,
-    is_done: Cell<bool>,
-    /// The subscribers to wake, by the hash of their key.
-    wakers: RefCell<FxHashMap<u64, Vec<Waker>>>,
-    subscribers: Cell<usize>,
-    producer: RefCell<Option<AbortHandle>>,
-    starts: Cell<u8>,
-}
-
-impl SharedEvaluation {
-    fn new(layout: &Layout) -> Self {
-        Self {
-            rows: RefCell::new(Table::new(layout)),
-            is_done: Cell::new(false),
-            wakers: RefCell::default(),
-            subscribers: Cell::new(0),
-            producer: RefCell::new(None),
-            starts: Cell::new(0),
-        }
-    }
-}
-
-impl Sharing {
-    pub(super) fn has_jobs(&self) -> bool {
-        !self.jobs.borrow().is_empty()
-    }
-
-    pub(super) fn take_jobs(&self) -> Vec<Job> {
-        self.jobs.take()
-    }
-}
+use crate::engine::node::{Env, Seeds};
+use crate::engine::sharing::{Job, MAX_STARTS, SharedEvaluation};
+use crate::engine::state::Engine;
+use crate::table::{Flow, Row, Sink};
 
 impl Engine {
-    pub(super) async fn subscribe(&self, number: usize, env: &Env, out: Sink<'_>) -> Flow {
+    pub(crate) async fn subscribe(&self, number: usize, env: &Env, out: Sink<'_>) -> Flow {
         let subscription = self.subscription(number, env);
         let evaluation = &subscription.0;
         let blank = self.blank();
@@ -114,7 +61,7 @@ impl Engine {
         Subscription(evaluation)
     }
 
-    pub(super) async fn produce(&self, Job { number, env, evaluation, abort }: Job) -> Flow {
+    pub(crate) async fn produce(&self, Job { number, env, evaluation, abort }: Job) -> Flow {
         let shared = &self.prepared.shared[number];
         let sink = |row: &Row| {
             evaluation.rows.borrow_mut().push(row);

@@ -1,0 +1,120 @@
+//! The event loop: evaluates until nothing is left to do, sends requests, and waits for their responses.
+
+use super::node::{Env, Seeds};
+use super::state::Engine;
+use crate::lookup::Message;
+use crate::report::{Measured, Profile, RunError};
+use crate::sparql::Aggregated;
+use crate::table::{Flow, Stop};
+use futures_util::StreamExt;
+use futures_util::stream::FuturesUnordered;
+use oxrdf::NamedNode;
+use std::collections::HashMap;
+use std::pin::pin;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, mpsc};
+use std::task::{Context as Task, Poll, Wake, Waker};
+use std::time::Instant;
+
+pub(super) fn recording_failed(error: std::io::Error) -> RunError {
+    RunError::Io(format!("the recording cannot be written: {error}"))
+}
+
+impl Engine {
+    pub(super) fn drive(&self, inbox: &mpsc::Receiver<Message>, mut deadline: Option<Instant>) -> Flow {
+        let woken = Arc::new(Flag(AtomicBool::new(true)));
+        let waker = Waker::from(Arc::clone(&woken));
+        let task = &mut Task::from_waker(&waker);
+        let mut producers = FuturesUnordered::new();
+        let mut root = pin!(self.answer(Env { seeds: Seeds::List(0), given: self.blank() }));
+        let mut has_waited = false;
+        loop {
+            while woken.0.swap(false, Relaxed) {
+                self.context.check()?;
+                if let Poll::Ready(flow) = root.as_mut().poll(task) {
+                    return flow;
+                }
+                loop {
+                    producers.extend(self.sharing.take_jobs().into_iter().map(|job| self.produce(job)));
+                    match producers.poll_next_unpin(task) {
+                        Poll::Ready(Some(flow)) => flow?,
+                        _ if self.sharing.has_jobs() => {}
+                        _ => break,
+                    }
+                }
+            }
+            if deadline.take_if(|deadline| *deadline <= Instant::now()).is_some() {
+                self.lookups.borrow_mut().abort();
+                self.lookups.borrow_mut().close(RunError::Timeout);
+                continue;
+            }
+            self.grant_lookups(std::mem::take(&mut has_waited));
+            if woken.0.load(Relaxed) {
+                continue;
+            }
+            self.lookups.borrow_mut().dispatch(&self.context.terms.borrow());
+            let ends = [deadline, self.results.flush_if_due()?, self.alarms.next()];
+            let first = match ends.into_iter().flatten().min() {
+                Some(end) => inbox.recv_timeout(end.saturating_duration_since(Instant::now())).ok(),
+                None => Some(inbox.recv().map_err(|_| Stop)?),
+            };
+            first.into_iter().chain(inbox.try_iter()).try_for_each(|message| self.receive(message))?;
+            self.alarms.ring();
+            has_waited = true;
+        }
+    }
+
+    fn receive(&self, message: Message) -> Flow {
+        self.context.check()?;
+        let (url, response, duration) = match message {
+            Message::Response(url, response, duration, held) => {
+                drop(held);
+                (url, response, duration)
+            }
+            Message::Notice(url, notice) => {
+                self.lookups.borrow_mut().notice(url, &notice);
+                return Ok(());
+            }
+            Message::Cancel => return Err(Stop),
+        };
+        let received =
+            self.lookups.borrow_mut().receive(url, &response, duration, &mut self.context.terms.borrow_mut());
+        received.map_err(|error| self.context.fail(recording_failed(error)))
+    }
+
+    pub(super) fn profile(&self, seeds: &[NamedNode]) -> Profile {
+        let mut operators = HashMap::new();
+        for (operator_number, (id, metrics)) in self.prepared.metrics.iter().enumerate() {
+            // An adaptive join comes again for each operator of its reducers.
+            let lookups = self.lookups.borrow().counts(operator_number..operator_number + 1).sent;
+            let add = |own: &mut Measured| own.lookups += lookups;
+            operators.entry(*id).and_modify(add).or_insert_with(|| metrics.read(lookups));
+        }
+        let barren =
+            self.prepared.links.iter().filter(|link| link.tried.get() > 0 && !link.has_matched.get());
+        let has_empty_aggregate = self.context.aggregated.get() == Aggregated::NoRows;
+        Profile {
+            has_empty_aggregate,
+            steps_left: self.context.steps_left.get(),
+            operators,
+            barren_links: barren.map(|link| (link.written.clone(), link.tried.get())).collect(),
+            hints: if self.has_solutions.get() && !has_empty_aggregate {
+                Vec::new()
+            } else {
+                self.hints(seeds)
+            },
+        }
+    }
+}
+
+struct Flag(AtomicBool);
+
+impl Wake for Flag {
+    fn wake(self: Arc<Self>) {
+        self.wake_by_ref();
+    }
+
+    fn wake_by_ref(self: &Arc<Self>) {
+        self.0.store(true, Relaxed);
+    }
+}

@@ -1,0 +1,15 @@
+//! Evaluates nodes. Each module adds the methods for some kinds of node to the engine.
+
+mod adaptive;
+mod dependent;
+mod describe;
+mod hints;
+mod join;
+mod operators;
+mod output;
+mod rank;
+mod routing;
+mod semi_join;
+mod shared;
+mod slow_start;
+mod traverse;
