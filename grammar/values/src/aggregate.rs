@@ -4,10 +4,11 @@ use std::cmp::Ordering;
 
 use spargebra::algebra::AggregateFunction;
 
+use crate::fault::{Fallible, Fault};
 use crate::number::{Arithmetic, Number};
 use crate::order::SortKey;
 use crate::strings::check_length;
-use crate::value::{Fallible, Fault, Value};
+use crate::value::Value;
 
 /// An aggregate over the values so far.
 #[derive(Debug)]

@@ -2,9 +2,9 @@
 
 use oxrdf::NamedNodeRef;
 
-use crate::number::Number;
+use crate::number::{Number, XSD};
 use crate::time::Temporal;
-use crate::value::{Meaning, Value, XSD};
+use crate::value::{Meaning, Value};
 
 /// Whether there is a function of this name. The casts are the only ones that an IRI names.
 pub fn is_cast(function: NamedNodeRef<'_>) -> bool {

@@ -6,8 +6,9 @@ use std::hash::{BuildHasher, Hash};
 use rustc_hash::FxBuildHasher;
 use smallvec::{SmallVec, smallvec};
 
+use crate::fault::{Fallible, Fault};
 use crate::number::Number;
-use crate::value::{Fallible, Fault, Meaning, Value};
+use crate::value::{Meaning, Value};
 
 /// Which operand of `=` a value is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

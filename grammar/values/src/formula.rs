@@ -8,10 +8,11 @@ use smallvec::SmallVec;
 use spargebra::algebra::{Expression, Function};
 
 use crate::compare::Side;
+use crate::fault::{Fallible, Fault};
 use crate::functions::Operation;
 use crate::number::Arithmetic;
 use crate::session::Session;
-use crate::value::{Fallible, Fault, Value};
+use crate::value::Value;
 
 /// A compiled expression. An `EXISTS` in it has no value, so a caller puts a variable in its place.
 #[derive(Debug)]

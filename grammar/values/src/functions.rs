@@ -7,11 +7,12 @@ use oxsdatatypes::DayTimeDuration;
 use spargebra::algebra::Function;
 
 use crate::cast::cast;
-use crate::number::{Arithmetic, Number, Rounding};
+use crate::fault::{Fallible, Fault};
+use crate::number::{Arithmetic, Number, Rounding, XSD};
 use crate::session::Session;
 use crate::strings::{self, compatible, digest};
 use crate::time::{Field, Temporal};
-use crate::value::{Fallible, Fault, Meaning, Text, Value, ValueKind, XSD};
+use crate::value::{Meaning, Text, Value, ValueKind};
 
 #[derive(Clone, Debug)]
 pub(crate) enum Operation {

@@ -8,7 +8,9 @@ use bigdecimal::{BigDecimal, FromPrimitive, RoundingMode, ToPrimitive, Zero};
 use oxrdf::NamedNodeRef;
 use oxrdf::vocab::xsd;
 
-use crate::value::{Fallible, Fault, XSD};
+use crate::fault::{Fallible, Fault};
+
+pub(crate) const XSD: &str = "http://www.w3.org/2001/XMLSchema#";
 
 /// The digits that an exact number can have before its point, and after it.
 const MAX_DIGITS: i64 = 2_000;

@@ -2,9 +2,9 @@
 
 use fancy_regex::RegexBuilder;
 
+use crate::fault::{Fallible, Fault};
 use crate::regex_syntax::{Lines, translate};
 use crate::strings::check_length;
-use crate::value::{Fallible, Fault};
 
 const TOO_SLOW: Fault = Fault::PastLimit("a regular expression with a back-reference takes too many steps");
 

@@ -7,8 +7,8 @@ use std::rc::Rc;
 use oxiri::Iri;
 use oxsdatatypes::DateTime;
 
+use crate::fault::{Fallible, Fault};
 use crate::regex::Regex;
-use crate::value::{Fallible, Fault};
 
 /// Patterns that are computed for each solution would fill the memory.
 const MAX_REGEXES: usize = 256;

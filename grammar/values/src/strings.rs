@@ -3,8 +3,9 @@
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use sha2::Digest;
 
+use crate::fault::{Fallible, Fault};
 use crate::number::nearest;
-use crate::value::{Fallible, Fault, Text, Value};
+use crate::value::{Text, Value};
 
 /// A chain of `BIND`s can double a string in each step.
 const MAX_LENGTH: usize = 256 << 20;

@@ -5,21 +5,9 @@ use std::borrow::Cow;
 use oxrdf::vocab::{rdf, xsd};
 use oxrdf::{BlankNodeRef, LiteralRef, NamedNodeRef, Term, TermRef};
 
-use crate::number::Number;
+use crate::fault::{Fallible, Fault};
+use crate::number::{Number, XSD};
 use crate::time::Temporal;
-
-pub(crate) const XSD: &str = "http://www.w3.org/2001/XMLSchema#";
-
-/// Why an expression has no value.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Fault {
-    /// SPARQL's error: a filter drops the solution, and a `BIND` leaves its variable unbound.
-    Undefined,
-    /// It has a value, but one past a limit of ours, so the answer would be wrong without it.
-    PastLimit(&'static str),
-}
-
-pub(crate) type Fallible<T> = Result<T, Fault>;
 
 /// A term. One that is only passed on keeps its spelling, and one that is computed has the canonical one.
 #[derive(Clone, Debug)]

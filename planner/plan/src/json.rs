@@ -4,10 +4,8 @@ use ldql_sparql::MAX_FILE_SIZE;
 use serde::Deserialize;
 use serde_json::Value;
 
-use crate::plan::{PlanError, Program};
-
-pub(crate) const FORMAT: &str = "ldql-plan";
-pub(crate) const VERSION: u64 = 3;
+use crate::error::PlanError;
+use crate::program::{FORMAT, Program, VERSION};
 
 const MAX_JSON_DEPTH: usize = 4_096;
 const LINE_WIDTH: usize = 110;

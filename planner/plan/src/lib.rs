@@ -7,16 +7,19 @@
 //! look inside a plan, and changes with them; other programs should read the JSON form.
 
 mod adaptive;
+mod error;
 mod json;
 mod operator;
 mod path;
 mod plan;
+mod program;
 mod rank;
 mod shape;
 mod text;
 mod verify;
 
-pub use plan::{Answer, Plan, PlanError};
+pub use error::PlanError;
+pub use plan::{Answer, Plan};
 
 /// The parts of a plan.
 #[doc(hidden)]
@@ -25,6 +28,6 @@ pub mod tree {
     pub use crate::json::schema;
     pub use crate::operator::{Operator, OperatorId, Step};
     pub use crate::path::{Call, LinkPattern, Path, Place};
-    pub use crate::plan::{Form, Program};
+    pub use crate::program::{Form, Program};
     pub use crate::shape::Shape;
 }

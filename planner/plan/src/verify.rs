@@ -8,7 +8,7 @@ use spargebra::term::NamedNodePattern;
 
 use crate::operator::{Operator, Step};
 use crate::path::Path;
-use crate::plan::{Form, Program};
+use crate::program::{Program, version_needed};
 use crate::shape::Shape;
 use crate::{adaptive, rank};
 
@@ -37,20 +37,6 @@ pub(crate) fn verify(program: &Program) -> Result<(), String> {
         ));
     }
     verifier.operator(&program.root, &VarSet::default())
-}
-
-/// The first version of the format that has all that a plan uses, so that older runtimes run what they can.
-pub(crate) fn version_needed(form: &Form, root: &Operator) -> u64 {
-    fn has_new_step(operator: &Operator) -> bool {
-        let is_new = |step: &Step| matches!(step, Step::Scout(_) | Step::Rank { .. });
-        matches!(operator, Operator::Pipeline { steps, .. } if steps.iter().any(is_new))
-            || matches!(operator, Operator::Match { path, .. } if path.any(&|part| matches!(part, Path::Header(_))))
-            || operator.children().into_iter().any(has_new_step)
-    }
-    if rank::is_in_branch(root) || root.is_adaptive() {
-        return 3;
-    }
-    if matches!(form, Form::Describe(_)) || has_new_step(root) { 2 } else { 1 }
 }
 
 /// About how many bytes an operator would take as text.
