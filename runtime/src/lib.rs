@@ -27,6 +27,7 @@ mod lookup;
 mod memory;
 mod options;
 mod pattern;
+mod reach;
 mod relation;
 mod report;
 mod run;

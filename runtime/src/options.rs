@@ -7,10 +7,8 @@ use std::time::Duration;
 
 use ldql_web::{AnyWeb, Login, Network, Web, without_password};
 
-use crate::report::Event;
-use crate::shared::Reach;
-
-pub(crate) type Observer = Box<dyn FnMut(Event<'_>) + Send>;
+use crate::reach::Reach;
+use crate::report::{Event, Observer};
 
 /// The seeds, the Web and the limits of a run.
 ///

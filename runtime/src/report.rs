@@ -88,6 +88,8 @@ pub enum Event<'a> {
     },
 }
 
+pub(crate) type Observer = Box<dyn FnMut(Event<'_>) + Send>;
+
 /// The lookup of one URL.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use futures_util::{Stream, StreamExt, TryStreamExt};
 use ldql_plan::tree::Form;
 use ldql_plan::{Answer, Plan};
-use ldql_web::{AnyWeb, Budget, LiveWeb, Recorder, locked, without_password};
+use ldql_web::{AnyWeb, Budget, LiveWeb, Recorder, locked};
 use oxrdf::{NamedNode, Term, Triple, Variable};
 use tokio::sync::mpsc::{Receiver, channel};
 use tokio::time::Sleep;
@@ -18,8 +18,8 @@ use tokio::time::Sleep;
 use crate::engine::{self, ResultBatch, Setup};
 use crate::lookup::{Fetcher, Message};
 use crate::options::Options;
+use crate::reach::{Reach, parse_seed};
 use crate::report::{Profile, Progress, RunError, Stats};
-use crate::shared::Reach;
 
 /// How long evaluation may go on after the time for lookups has run out.
 const GRACE: Duration = Duration::from_secs(1);
@@ -112,11 +112,6 @@ pub fn run(plan: &Plan, options: Options) -> Result<Run, RunError> {
         rows: 0,
         is_complete: None,
     })
-}
-
-pub(crate) fn parse_seed(seed: &str) -> Result<NamedNode, RunError> {
-    let invalid = |error| format!("the seed <{}> is not an IRI: {error}", without_password(seed));
-    NamedNode::new(seed).map_err(|error| RunError::InvalidOption(invalid(error)))
 }
 
 /// A stream of distinct solutions, each as soon as it is certain.

@@ -3,28 +3,11 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use ldql_web::{AnyWeb, Connections, Network, url_of};
-use url::Url;
+use ldql_web::{AnyWeb, Network};
 
 use crate::options::Options;
+use crate::reach::{Reach, parse_seed};
 use crate::report::RunError;
-
-/// The connections of a run, and the seeds that have opened private addresses and folders to it.
-#[derive(Clone)]
-pub(crate) struct Reach {
-    pub(crate) connections: Arc<Connections>,
-    pub(crate) trusted: Arc<[Url]>,
-}
-
-impl Reach {
-    pub(crate) fn new<'a>(
-        network: &Network,
-        trusted: impl Iterator<Item = &'a str>,
-    ) -> Result<Self, RunError> {
-        let trusted: Arc<[Url]> = trusted.filter_map(|seed| url_of(seed)?.parse().ok()).collect();
-        Ok(Self { connections: Arc::new(Connections::new(network, &trusted)?), trusted })
-    }
-}
 
 /// Options for many runs, which share their connections, their cache and the limits for each origin.
 ///
@@ -55,7 +38,7 @@ impl SharedOptions {
             ignores_denied,
             ..
         } = options;
-        seeds.iter().try_for_each(|seed| crate::run::parse_seed(seed).map(drop))?;
+        seeds.iter().try_for_each(|seed| parse_seed(seed).map(drop))?;
         let own = seeds.iter().map(String::as_str).chain(network.login.iter().map(|login| login.webid()));
         let reach = Reach::new(&network, own.filter(|_| options.trusts_seeds))?;
         // No run can take all requests from the others.

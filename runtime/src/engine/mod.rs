@@ -20,7 +20,6 @@ use std::rc::Rc;
 use std::sync::{Arc, mpsc};
 use std::time::Instant;
 
-use futures_util::StreamExt;
 use ldql_plan::Plan;
 use ldql_web::locked;
 use oxrdf::NamedNode;

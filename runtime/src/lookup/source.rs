@@ -7,8 +7,7 @@ use ldql_web::{AnyWeb, Held, Notice, Recorder, Request, Response, locked};
 use tokio::task::AbortHandle;
 
 use super::UrlId;
-use crate::options::Observer;
-use crate::report::{Event, Outcome, Progress};
+use crate::report::{Event, Observer, Outcome, Progress};
 
 pub(crate) struct Fetcher {
     pub(crate) web: Arc<dyn AnyWeb>,

@@ -18,7 +18,7 @@ const MAX_SHARED: usize = 8;
 /// Thousands of datasets can hold one large document, so that is referred to with its indexes, and
 /// only small ones are copied together.
 #[derive(Default)]
-pub(super) struct DefaultGraph {
+pub(crate) struct DefaultGraph {
     merged: Graph,
     shared: SmallVec<[Rc<Graph>; 1]>,
     /// The large documents that were copied all the same.
@@ -29,7 +29,7 @@ pub(super) struct DefaultGraph {
 
 /// Which triples of the default graph a probe ranges over.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Range {
+pub(crate) enum Range {
     Old,
     /// Those that only the arriving document has.
     New,
@@ -37,28 +37,28 @@ pub(super) enum Range {
 }
 
 impl DefaultGraph {
-    pub(super) fn of(document: &Rc<Graph>) -> Self {
+    pub(crate) fn of(document: &Rc<Graph>) -> Self {
         Self { shared: smallvec![Rc::clone(document)], ..Self::default() }
     }
 
     /// The one document of a graph that was made of one, if it is large.
-    pub(super) fn large_document(&self) -> Option<*const Graph> {
+    pub(crate) fn large_document(&self) -> Option<*const Graph> {
         self.shared.first().filter(|graph| graph.triples().len() > SMALL).map(Rc::as_ptr)
     }
 
-    pub(super) fn arriving(&self) -> Option<&Graph> {
+    pub(crate) fn arriving(&self) -> Option<&Graph> {
         self.arriving.as_deref()
     }
 
     /// Starts to add a document. A large one that is there already adds nothing; a small one is read again.
-    pub(super) fn announce(&mut self, graph: &Rc<Graph>) {
+    pub(crate) fn announce(&mut self, graph: &Rc<Graph>) {
         let is_held =
             self.shared.iter().any(|own| Rc::ptr_eq(own, graph)) || self.copied.contains(&Rc::as_ptr(graph));
         self.arriving = (!is_held).then(|| Rc::clone(graph));
     }
 
     /// Makes the arriving document an old one. Of its triples, only those that `is_read` need be kept.
-    pub(super) fn absorb(&mut self, is_read: impl Fn(&Triple) -> bool) {
+    pub(crate) fn absorb(&mut self, is_read: impl Fn(&Triple) -> bool) {
         let Some(graph) = self.arriving.take() else { return };
         let is_large = graph.triples().len() > SMALL;
         if self.shared.is_empty() || (is_large && self.shared.len() < MAX_SHARED) {
@@ -74,7 +74,7 @@ impl DefaultGraph {
     }
 
     /// Visits the matching triples, each once.
-    pub(super) fn each<E>(
+    pub(crate) fn each<E>(
         &self,
         probe: Probe,
         range: Range,
@@ -90,7 +90,7 @@ impl DefaultGraph {
     }
 
     /// At least as many as [`Self::each`] visits.
-    pub(super) fn count(&self, probe: Probe, range: Range) -> usize {
+    pub(crate) fn count(&self, probe: Probe, range: Range) -> usize {
         self.layers(range).map(|(_, layer)| layer.count(probe)).sum()
     }
 
@@ -105,20 +105,20 @@ impl DefaultGraph {
 
 /// The named graphs. One document can have many names.
 #[derive(Default)]
-pub(super) struct NamedGraphs {
+pub(crate) struct NamedGraphs {
     documents: IndexMap<*const Graph, Named, FxBuildHasher>,
     by_name: FxHashMap<TermId, usize>,
     latest: Option<TermId>,
     reservation: Reservation,
 }
 
-pub(super) struct Named {
-    pub(super) graph: Rc<Graph>,
-    pub(super) names: SmallVec<[TermId; 2]>,
+pub(crate) struct Named {
+    pub(crate) graph: Rc<Graph>,
+    pub(crate) names: SmallVec<[TermId; 2]>,
 }
 
 impl NamedGraphs {
-    pub(super) fn add(&mut self, name: TermId, graph: &Rc<Graph>) {
+    pub(crate) fn add(&mut self, name: TermId, graph: &Rc<Graph>) {
         let entry = self.documents.entry(Rc::as_ptr(graph));
         self.by_name.insert(name, entry.index());
         entry.or_insert_with(|| Named { graph: Rc::clone(graph), names: SmallVec::new() }).names.push(name);
@@ -126,21 +126,21 @@ impl NamedGraphs {
         self.latest = Some(name);
     }
 
-    pub(super) fn get(&self, name: TermId) -> Option<&Rc<Graph>> {
+    pub(crate) fn get(&self, name: TermId) -> Option<&Rc<Graph>> {
         Some(&self.documents[*self.by_name.get(&name)?].graph)
     }
 
     /// The name that was added last.
-    pub(super) fn latest(&self) -> Option<TermId> {
+    pub(crate) fn latest(&self) -> Option<TermId> {
         self.latest
     }
 
     /// How many distinct documents there are. Each keeps its number.
-    pub(super) fn count(&self) -> usize {
+    pub(crate) fn count(&self) -> usize {
         self.documents.len()
     }
 
-    pub(super) fn document(&self, number: usize) -> &Named {
+    pub(crate) fn document(&self, number: usize) -> &Named {
         &self.documents[number]
     }
 }

@@ -3,13 +3,9 @@
 //! A pattern is lowered to groups (`lower`), whose parts are ordered (`order`) and become a pipeline
 //! of stages (`compile`). Each document then yields exactly the solutions that it makes certain.
 
-mod closure;
 mod compile;
 mod dataset;
-mod fold;
-mod lateral;
 mod lower;
-mod order;
 mod path;
 mod places;
 mod stage;

@@ -8,29 +8,29 @@ use crate::graph::Probe;
 use crate::term::{Dictionary, TermId, Triple};
 
 /// It starts in state 0.
-pub(super) struct PathAutomaton {
-    pub(super) states: Vec<PathState>,
+pub(crate) struct PathAutomaton {
+    pub(crate) states: Vec<PathState>,
 }
 
 #[derive(Clone, Default)]
-pub(super) struct PathState {
-    pub(super) moves: Vec<Move>,
-    pub(super) accepts: bool,
+pub(crate) struct PathState {
+    pub(crate) moves: Vec<Move>,
+    pub(crate) accepts: bool,
 }
 
 #[derive(Clone)]
-pub(super) struct Move {
+pub(crate) struct Move {
     /// Nothing for any predicate that is not `excluded`.
-    pub(super) predicate: Option<TermId>,
+    pub(crate) predicate: Option<TermId>,
     excluded: Vec<TermId>,
     /// The places in a triple that it leads from and to.
-    pub(super) from: usize,
-    pub(super) to: usize,
-    pub(super) state: u32,
+    pub(crate) from: usize,
+    pub(crate) to: usize,
+    pub(crate) state: u32,
 }
 
 impl PathAutomaton {
-    pub(super) fn new(path: &Path, direction: Direction, terms: &mut Dictionary) -> Self {
+    pub(crate) fn new(path: &Path, direction: Direction, terms: &mut Dictionary) -> Self {
         let mut builder =
             PathAutomatonBuilder { moves: vec![Vec::new(); 2], also: vec![Vec::new(); 2], terms };
         builder.add(path, direction, [0, 1]);
@@ -51,20 +51,20 @@ impl PathAutomaton {
 
 impl Move {
     /// For the triples that it can take from a node, or from any.
-    pub(super) fn probe(&self, node: Option<TermId>) -> Probe {
+    pub(crate) fn probe(&self, node: Option<TermId>) -> Probe {
         let mut probe = [None, self.predicate, None];
         probe[self.from] = node;
         probe
     }
 
-    pub(super) fn allows(&self, triple: Triple) -> bool {
+    pub(crate) fn allows(&self, triple: Triple) -> bool {
         !self.excluded.contains(&triple[1])
     }
 }
 
 /// Whether a path leads from a constant to itself although no triple has that term. A sequence does
 /// not: it is a join over a variable, which ranges over the nodes of the graph.
-pub(super) fn stays_anywhere(path: &Path) -> bool {
+pub(crate) fn stays_anywhere(path: &Path) -> bool {
     match path {
         Path::NamedNode(_) | Path::NegatedPropertySet(_) | Path::Sequence(..) => false,
         Path::Reverse(inner) | Path::OneOrMore(inner) => stays_anywhere(inner),

@@ -11,14 +11,14 @@ use crate::graph::Probe;
 use crate::term::TermId;
 
 /// Terms among which a variable has its value in each solution of an item.
-pub(super) enum Candidates {
+pub(crate) enum Candidates {
     Listed(Vec<TermId>),
     /// Those at a place in the triples that fit a probe, for any of these pairs.
     At(Vec<(usize, Probe)>),
 }
 
 impl Candidates {
-    pub(super) fn of(variable: Var, item: &Item, substituted: &VarSet) -> Option<Self> {
+    pub(crate) fn of(variable: Var, item: &Item, substituted: &VarSet) -> Option<Self> {
         match &*item.kind {
             _ if !item.outline.strong.contains(variable) => None,
             ItemKind::Values(rows) => {
@@ -30,7 +30,7 @@ impl Candidates {
     }
 
     /// At least as many as there are so far.
-    pub(super) fn count(&self, graph: &DefaultGraph) -> usize {
+    pub(crate) fn count(&self, graph: &DefaultGraph) -> usize {
         match self {
             Self::Listed(terms) => terms.len(),
             Self::At(places) => places.iter().map(|(_, probe)| graph.count(*probe, Range::Both)).sum(),
@@ -38,7 +38,7 @@ impl Candidates {
     }
 
     /// Visits those in a range of triples, some more than once. Listed ones are never new.
-    pub(super) fn each(&self, graph: &DefaultGraph, range: Range, mut visit: impl FnMut(TermId)) {
+    pub(crate) fn each(&self, graph: &DefaultGraph, range: Range, mut visit: impl FnMut(TermId)) {
         match self {
             Self::Listed(_) if range == Range::New => {}
             Self::Listed(terms) => terms.iter().copied().for_each(visit),
@@ -55,14 +55,14 @@ impl Candidates {
 }
 
 /// Whether each solution of an item binds a variable to a subject or an object.
-pub(super) fn is_node(variable: Var, item: &Item, substituted: &VarSet) -> bool {
+pub(crate) fn is_node(variable: Var, item: &Item, substituted: &VarSet) -> bool {
     item.outline.strong.contains(variable)
         && places_in(variable, item, substituted)
             .is_some_and(|places| places.iter().all(|(place, _)| *place != 1))
 }
 
 /// Places in the triples of the active graph, one of which has the value of a variable in each solution.
-pub(super) fn places_of(variable: Var, group: &Group, substituted: &VarSet) -> Option<Vec<(usize, Probe)>> {
+pub(crate) fn places_of(variable: Var, group: &Group, substituted: &VarSet) -> Option<Vec<(usize, Probe)>> {
     group
         .items
         .iter()

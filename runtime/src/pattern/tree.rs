@@ -9,33 +9,33 @@ use crate::term::TermId;
 
 /// The join of some items, and what is then done to each of its solutions.
 #[derive(Clone, Default)]
-pub(super) struct Group {
-    pub(super) items: Vec<Item>,
-    pub(super) after: Vec<After>,
-    pub(super) outline: Outline,
+pub(crate) struct Group {
+    pub(crate) items: Vec<Item>,
+    pub(crate) after: Vec<After>,
+    pub(crate) outline: Outline,
     /// The variables that `after` would take a value from outside for, where SPARQL has them unbound.
-    pub(super) exposed: VarSet,
+    pub(crate) exposed: VarSet,
 }
 
 /// What is known about a group or an item from outside.
 #[derive(Clone, Default)]
-pub(super) struct Outline {
+pub(crate) struct Outline {
     /// The variables that a solution may bind.
-    pub(super) scope: VarSet,
+    pub(crate) scope: VarSet,
     /// Those that every solution binds.
-    pub(super) strong: VarSet,
+    pub(crate) strong: VarSet,
     /// All that stand in it.
-    pub(super) mentioned: VarSet,
-    pub(super) reads: Reads,
+    pub(crate) mentioned: VarSet,
+    pub(crate) reads: Reads,
     /// Whether it holds a `GRAPH`.
-    pub(super) reads_names: bool,
+    pub(crate) reads_names: bool,
     /// Whether two evaluations can differ, as with `RAND()`.
-    pub(super) is_volatile: bool,
+    pub(crate) is_volatile: bool,
 }
 
 /// The part of the dataset that solutions depend on.
 #[derive(Clone, Copy, Default, PartialEq)]
-pub(super) enum Reads {
+pub(crate) enum Reads {
     #[default]
     Nothing,
     /// Each solution depends only on the graph that has this name in it.
@@ -44,18 +44,18 @@ pub(super) enum Reads {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum PatternTerm {
+pub(crate) enum PatternTerm {
     Term(TermId),
     Variable(Var),
 }
 
 #[derive(Clone)]
-pub(super) struct Item {
-    pub(super) kind: Rc<ItemKind>,
-    pub(super) outline: Outline,
+pub(crate) struct Item {
+    pub(crate) kind: Rc<ItemKind>,
+    pub(crate) outline: Outline,
 }
 
-pub(super) enum ItemKind {
+pub(crate) enum ItemKind {
     Triple([PatternTerm; 3]),
     /// A path under `*`, `+` or `?`, between its two ends.
     Closure([PatternTerm; 2], PropertyPathExpression),
@@ -71,27 +71,27 @@ pub(super) enum ItemKind {
 }
 
 /// A sub-select's `ORDER BY`, `OFFSET` and `LIMIT`, with its `DISTINCT`.
-pub(super) struct Slice {
-    pub(super) body: Group,
-    pub(super) order: Vec<OrderExpression>,
-    pub(super) is_distinct: bool,
-    pub(super) offset: usize,
-    pub(super) limit: Option<usize>,
+pub(crate) struct Slice {
+    pub(crate) body: Group,
+    pub(crate) order: Vec<OrderExpression>,
+    pub(crate) is_distinct: bool,
+    pub(crate) offset: usize,
+    pub(crate) limit: Option<usize>,
     /// The variables that `order` reads.
-    pub(super) read: VarSet,
+    pub(crate) read: VarSet,
 }
 
-pub(super) struct Aggregate {
-    pub(super) body: Group,
-    pub(super) keys: VarSet,
-    pub(super) aggregates: Vec<(Var, AggregateExpression)>,
+pub(crate) struct Aggregate {
+    pub(crate) body: Group,
+    pub(crate) keys: VarSet,
+    pub(crate) aggregates: Vec<(Var, AggregateExpression)>,
     /// The variables that the aggregates read, which for `COUNT(DISTINCT *)` are all that have a name.
-    pub(super) read: VarSet,
+    pub(crate) read: VarSet,
 }
 
 /// What is done to each solution of a group.
 #[derive(Clone)]
-pub(super) enum After {
+pub(crate) enum After {
     Filter(Computed),
     Bind(Var, Computed),
     Lateral(Rc<LateralJoin>),
@@ -99,22 +99,22 @@ pub(super) enum After {
 
 /// An expression without `EXISTS`, and the variables that it reads.
 #[derive(Clone)]
-pub(super) struct Computed {
-    pub(super) expression: Expression,
-    pub(super) read: VarSet,
+pub(crate) struct Computed {
+    pub(crate) expression: Expression,
+    pub(crate) read: VarSet,
 }
 
 /// Matches a group for each solution. A match has to pass `conditions` together with that solution.
-pub(super) struct LateralJoin {
-    pub(super) mode: Mode,
-    pub(super) right: Group,
-    pub(super) conditions: Vec<Computed>,
-    pub(super) sight: Sight,
+pub(crate) struct LateralJoin {
+    pub(crate) mode: Mode,
+    pub(crate) right: Group,
+    pub(crate) conditions: Vec<Computed>,
+    pub(crate) sight: Sight,
 }
 
 /// What becomes of a left row.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Mode {
+pub(crate) enum Mode {
     /// It is joined with each match.
     Inner,
     /// The same, but it stays as it is if it has none.
@@ -131,7 +131,7 @@ pub(super) enum Mode {
 
 /// How much the right side of a lateral sees of the left row.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Sight {
+pub(crate) enum Sight {
     /// Nothing: it is evaluated on its own, and then joined.
     Nothing,
     /// Its outermost `after` sees it.
@@ -142,7 +142,7 @@ pub(super) enum Sight {
 
 impl Group {
     /// The join with another group.
-    pub(super) fn join(self, other: Self) -> Self {
+    pub(crate) fn join(self, other: Self) -> Self {
         let can_wait = |own: &Self, other: &Self| {
             own.after.is_empty() || !(own.outline.is_volatile || own.exposed.meets(&other.outline.scope))
         };
@@ -159,12 +159,12 @@ impl Group {
     }
 
     /// This group as the only item of another.
-    pub(super) fn enclosed(self) -> Self {
+    pub(crate) fn enclosed(self) -> Self {
         Item::new(self.outline.clone(), ItemKind::Group(self)).into()
     }
 
     /// Adds what is done last.
-    pub(super) fn then(mut self, after: After) -> Self {
+    pub(crate) fn then(mut self, after: After) -> Self {
         let mut more = after.outline();
         self.exposed = &self.exposed | &(&more.mentioned - &self.outline.strong);
         // Without its name, such a part would look at all graphs.
@@ -177,12 +177,12 @@ impl Group {
     }
 
     /// The variables that its items always bind.
-    pub(super) fn joined_strongly(&self) -> VarSet {
+    pub(crate) fn joined_strongly(&self) -> VarSet {
         self.items.iter().fold(VarSet::default(), |all, item| &all | &item.outline.strong)
     }
 
     /// Whether no two of its solutions agree on all of its scope.
-    pub(super) fn gives_a_set(&self) -> bool {
+    pub(crate) fn gives_a_set(&self) -> bool {
         let is_set = |item: &Item| match &*item.kind {
             ItemKind::Triple(_) | ItemKind::Closure(..) => true,
             ItemKind::Graph(_, body) | ItemKind::Group(body) => {
@@ -214,15 +214,15 @@ impl FromIterator<Item> for Group {
 }
 
 impl Item {
-    pub(super) fn new(outline: Outline, kind: ItemKind) -> Self {
+    pub(crate) fn new(outline: Outline, kind: ItemKind) -> Self {
         Self { kind: Rc::new(kind), outline }
     }
 
-    pub(super) fn triple(places: [PatternTerm; 3]) -> Self {
+    pub(crate) fn triple(places: [PatternTerm; 3]) -> Self {
         Self::new(Outline::of_places(&places), ItemKind::Triple(places))
     }
 
-    pub(super) fn union(branches: Vec<Group>) -> Self {
+    pub(crate) fn union(branches: Vec<Group>) -> Self {
         let mut outline = Outline::default();
         branches.iter().for_each(|branch| outline.join(&branch.outline));
         outline.strong = branches.iter().fold(outline.strong, |all, branch| &all & &branch.outline.strong);
@@ -230,24 +230,24 @@ impl Item {
     }
 
     /// Nobody else may mention the variables of `body` that are not `kept`.
-    pub(super) fn distinct(body: Group, kept: &VarSet) -> Self {
+    pub(crate) fn distinct(body: Group, kept: &VarSet) -> Self {
         Self::new(body.outline.only(kept), ItemKind::Distinct(body))
     }
 }
 
 impl Outline {
     /// For a match in the active graph.
-    pub(super) fn of_places(places: &[PatternTerm]) -> Self {
+    pub(crate) fn of_places(places: &[PatternTerm]) -> Self {
         let scope: VarSet = places.iter().filter_map(|place| place.variable()).collect();
         Self { reads: Reads::More, ..Self::binding(scope) }
     }
 
     /// For what always binds some variables, and reads nothing.
-    pub(super) fn binding(scope: VarSet) -> Self {
+    pub(crate) fn binding(scope: VarSet) -> Self {
         Self { strong: scope.clone(), mentioned: scope.clone(), scope, ..Self::default() }
     }
 
-    pub(super) fn join(&mut self, other: &Self) {
+    pub(crate) fn join(&mut self, other: &Self) {
         self.scope = &self.scope | &other.scope;
         self.strong = &self.strong | &other.strong;
         self.mentioned = &self.mentioned | &other.mentioned;
@@ -261,7 +261,7 @@ impl Outline {
     }
 
     /// What is left when all other variables are hidden.
-    pub(super) fn only(&self, kept: &VarSet) -> Self {
+    pub(crate) fn only(&self, kept: &VarSet) -> Self {
         Self {
             scope: &self.scope & kept,
             strong: &self.strong & kept,
@@ -271,7 +271,7 @@ impl Outline {
     }
 
     /// For what counts or ranks the solutions from all graphs together.
-    pub(super) fn over_all_graphs(self) -> Self {
+    pub(crate) fn over_all_graphs(self) -> Self {
         let is_variable = matches!(self.reads, Reads::Graph(PatternTerm::Variable(_)));
         Self { reads: if is_variable { Reads::More } else { self.reads }, ..self }
     }
@@ -279,7 +279,7 @@ impl Outline {
 
 impl After {
     /// What it adds to the outline of its group.
-    pub(super) fn outline(&self) -> Outline {
+    pub(crate) fn outline(&self) -> Outline {
         match self {
             Self::Filter(condition) => condition.outline(),
             Self::Bind(variable, value) => Outline {
@@ -315,11 +315,11 @@ impl Computed {
 }
 
 impl PatternTerm {
-    pub(super) fn variable(self) -> Option<Var> {
+    pub(crate) fn variable(self) -> Option<Var> {
         if let Self::Variable(variable) = self { Some(variable) } else { None }
     }
 
-    pub(super) fn value(self, row: &crate::table::Row) -> Option<TermId> {
+    pub(crate) fn value(self, row: &crate::table::Row) -> Option<TermId> {
         match self {
             Self::Term(term) => Some(term),
             Self::Variable(variable) => row[variable],

@@ -4,11 +4,10 @@ use std::cell::{Cell, OnceCell};
 use std::rc::Rc;
 
 use ldql_sparql::{Expression, Var, Variables};
-use ldql_values::{Blame, Fault, Formula, Value};
+use ldql_values::{Formula, Value};
 use spargebra::algebra::Expression as Tree;
 
-use super::RunContext;
-use crate::report::{Hint, RunError};
+use super::context::{ConditionRecord, RunContext};
 use crate::table::{Flow, Row, Sink, Stop};
 use crate::term::TermId;
 
@@ -50,28 +49,10 @@ impl Evaluator {
     }
 }
 
-impl RunContext {
-    /// Nothing for SPARQL's error. A value that is past a limit ends the run.
-    pub(super) fn defined<T>(&self, outcome: Result<T, Fault>) -> Result<Option<T>, Stop> {
-        match outcome {
-            Ok(value) => self.check().map(|()| Some(value)),
-            Err(Fault::Undefined) => self.check().map(|()| None),
-            Err(Fault::PastLimit(limit)) => Err(self.fail(RunError::Evaluation(limit.to_owned()))),
-        }
-    }
-}
-
 /// The expression of a `FILTER`.
 pub(crate) struct Condition {
     evaluator: Evaluator,
     record: Rc<ConditionRecord>,
-}
-
-/// What a condition has done so far, for the note on an empty answer.
-pub(super) struct ConditionRecord {
-    expression: Expression,
-    has_passed: Cell<bool>,
-    first_error: OnceCell<Option<Blame>>,
 }
 
 impl Condition {
@@ -102,13 +83,6 @@ impl Condition {
             })),
         }
         Ok(truth == Some(true))
-    }
-}
-
-impl ConditionRecord {
-    pub(super) fn failure(&self) -> Option<Hint> {
-        let blame = self.first_error.get()?.clone().filter(|_| !self.has_passed.get())?;
-        Some(Hint::FailedFilter(self.expression.clone(), blame))
     }
 }
 

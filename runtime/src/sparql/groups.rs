@@ -5,7 +5,8 @@ use ldql_values::{Accumulator, Value};
 use rustc_hash::FxHashSet;
 use spargebra::algebra::{AggregateExpression, AggregateFunction};
 
-use super::{Aggregated, Evaluator, RunContext};
+use super::context::{Aggregated, RunContext};
+use super::evaluator::Evaluator;
 use crate::memory::Reservation;
 use crate::table::{Flow, Layout, Row, Sink, Table};
 use crate::term::TermId;

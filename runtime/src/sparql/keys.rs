@@ -12,7 +12,8 @@ use rustc_hash::FxBuildHasher;
 use smallvec::{SmallVec, smallvec};
 use spargebra::algebra::Expression as Tree;
 
-use super::{Evaluator, RunContext};
+use super::context::RunContext;
+use super::evaluator::Evaluator;
 use crate::relation::Tag;
 use crate::table::{Row, Stop};
 

@@ -6,7 +6,8 @@ use ldql_sparql::Variables;
 use ldql_values::SortKey;
 use spargebra::algebra::OrderExpression;
 
-use super::{Evaluator, RunContext};
+use super::context::RunContext;
+use super::evaluator::Evaluator;
 use crate::memory::Reservation;
 use crate::table::{Flow, Row, Stop};
 

@@ -3,11 +3,12 @@
 use ldql_sparql::{Direction, VarSet, build};
 use spargebra::algebra::PropertyPathExpression;
 
-use super::compile::{PatternCompiler, Provided, Required};
-use super::path::{PathAutomaton, stays_anywhere};
-use super::places::Candidates;
-use super::stage::{self, Pipeline};
-use super::tree::{Group, Item, ItemKind, Outline, PatternTerm};
+use super::compiler::PatternCompiler;
+use super::properties::{Provided, Required};
+use crate::pattern::path::{PathAutomaton, stays_anywhere};
+use crate::pattern::places::Candidates;
+use crate::pattern::stage::{self, Pipeline};
+use crate::pattern::tree::{Group, Item, ItemKind, Outline, PatternTerm};
 use crate::table::Layout;
 use crate::term::TermId;
 

@@ -6,9 +6,9 @@
 
 use ldql_sparql::{Var, VarSet};
 
-use super::compile::Provided;
-use super::places::is_node;
-use super::tree::{After, Computed, Group, Item, ItemKind, PatternTerm};
+use super::properties::Provided;
+use crate::pattern::places::is_node;
+use crate::pattern::tree::{After, Computed, Group, Item, ItemKind, PatternTerm};
 
 /// Items, and conditions on variables that they always bind.
 pub(super) struct Conjuncts {

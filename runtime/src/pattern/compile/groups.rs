@@ -1,71 +1,23 @@
-//! From groups to pipelines of stages.
+//! Compiles a group: its items in a good order, then what is done to each of their solutions.
 
 use indexmap::IndexMap;
-use ldql_sparql::{Var, VarSet, Variables, build};
-use rustc_hash::FxHashSet;
+use ldql_sparql::{Var, VarSet};
 
+use super::compiler::PatternCompiler;
 use super::fold::Conjuncts;
 use super::order;
-use super::places::{is_node, places_of};
-use super::stage::{self, Anchor, Pipeline};
-use super::tree::{After, Computed, Group, Item, ItemKind, Mode, PatternTerm};
+use super::properties::{Provided, Required};
+use crate::pattern::places::places_of;
+use crate::pattern::stage::{self, Anchor, Pipeline};
+use crate::pattern::tree::{After, Computed, Group, Item, ItemKind, Mode, PatternTerm};
 use crate::relation::{Relation, Tag};
-use crate::sparql::{Bindings, Condition, Equality, RunContext};
+use crate::sparql::{Bindings, Equality};
 use crate::table::{Layout, Row};
 use crate::term::TermId;
-use crate::vocabulary::Vocabulary;
 
-/// What is known about the rows that come into a stage.
-#[derive(Clone, Default)]
-pub(super) struct Provided {
-    /// The variables that they may bind, and those that they all do.
-    pub(super) scope: VarSet,
-    pub(super) strong: VarSet,
-    /// Those that an `EXISTS` has made constants of. Every part sees them.
-    pub(super) substituted: VarSet,
-    /// Those whose values are subjects or objects in the active graph.
-    pub(super) nodes: VarSet,
-}
-
-/// What is needed of the rows that leave a stage.
-#[derive(Clone)]
-pub(super) struct Required {
-    /// The variables that are read later.
-    pub(super) live: VarSet,
-    /// Whether it makes no difference how often a row comes.
-    pub(super) is_set: bool,
-}
-
-pub(super) struct PatternCompiler<'a> {
-    pub(super) names: &'a mut Variables,
-    pub(super) context: &'a RunContext,
-    vocabulary: &'a mut Vocabulary,
-    /// The predicates that are read in the default graph; nothing for all.
-    pub(super) predicates: Option<FxHashSet<TermId>>,
-    is_in_graph: bool,
-    /// The variable that tells the rows in a lateral's body which left rows they are for.
-    pub(super) correlation: Var,
-}
-
-impl<'a> PatternCompiler<'a> {
-    pub(super) fn new(
-        names: &'a mut Variables,
-        vocabulary: &'a mut Vocabulary,
-        context: &'a RunContext,
-    ) -> Self {
-        let correlation = names.number(&build::variable("the correlated bindings"));
-        Self {
-            names,
-            context,
-            vocabulary,
-            predicates: Some(FxHashSet::default()),
-            is_in_graph: false,
-            correlation,
-        }
-    }
-
+impl PatternCompiler<'_> {
     /// Joins each row with a group, whose `after` sees that row.
-    pub(super) fn group(&mut self, group: &Group, input: &Provided, required: &Required) -> Pipeline {
+    pub(crate) fn group(&mut self, group: &Group, input: &Provided, required: &Required) -> Pipeline {
         let strong = &group.joined_strongly() | &input.strong;
         let mut conjunction = Conjuncts { items: group.items.clone(), conditions: Vec::new() };
         // From the last to the first, since each decides what is wanted of those before it.
@@ -294,30 +246,6 @@ impl<'a> PatternCompiler<'a> {
             input: Layout::new(&shared, &stored),
             is_deferred: body.outline.reads_names,
         }
-    }
-
-    pub(super) fn condition(&mut self, condition: &Computed) -> Condition {
-        Condition::new(&condition.expression, self.names, self.context)
-    }
-
-    /// Notes that triples with a predicate, or with any, can change the solutions.
-    pub(super) fn reads(&mut self, predicate: Option<TermId>) {
-        let terms = self.context.terms.borrow();
-        self.vocabulary.add_predicate(predicate.and_then(|own| terms.iri(own)));
-        match (&mut self.predicates, predicate) {
-            _ if self.is_in_graph => {}
-            (Some(read), Some(predicate)) => drop(read.insert(predicate)),
-            (all, _) => *all = None,
-        }
-    }
-}
-
-impl Provided {
-    pub(super) fn add(&mut self, item: &Item) {
-        self.scope = &self.scope | &item.outline.scope;
-        self.strong = &self.strong | &item.outline.strong;
-        let is_node = |variable: &Var| is_node(*variable, item, &self.substituted);
-        self.nodes = &self.nodes | &item.outline.strong.iter().filter(is_node).collect();
     }
 }
 

@@ -4,10 +4,11 @@
 use ldql_sparql::VarSet;
 use spargebra::algebra::{AggregateExpression, AggregateFunction};
 
-use super::compile::{PatternCompiler, Provided, Required};
+use super::compiler::PatternCompiler;
 use super::fold::walks_to;
-use super::stage::{self, Collect, Pipeline};
-use super::tree::{
+use super::properties::{Provided, Required};
+use crate::pattern::stage::{self, Collect, Pipeline};
+use crate::pattern::tree::{
     Aggregate, Computed, Group, Item, LateralJoin, Mode, Outline, PatternTerm, Reads, Sight, Slice,
 };
 use crate::sparql::{Aggregation, Equality, Keys, SortOrder};

@@ -5,7 +5,7 @@
 
 use ldql_sparql::VarSet;
 
-use super::tree::{Group, Item, ItemKind, PatternTerm};
+use crate::pattern::tree::{Group, Item, ItemKind, PatternTerm};
 
 /// How many rows an item is expected to give for one row, from few to many.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

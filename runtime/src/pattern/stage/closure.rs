@@ -10,8 +10,8 @@ use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
+use super::pipeline::{RunningStage, Stage, StageContext};
 use super::walks::Walks;
-use super::{RunningStage, Stage, StageContext};
 use crate::memory::Reservation;
 use crate::pattern::dataset::Range;
 use crate::pattern::path::PathAutomaton;
@@ -25,21 +25,21 @@ const SHORT: usize = 16;
 /// A turn must divide the number of walks by more than this. Both numbers only grow, so turns are few.
 const GAIN: usize = 2;
 
-pub(in crate::pattern) struct Closure {
-    pub(in crate::pattern) automaton: PathAutomaton,
+pub(crate) struct Closure {
+    pub(crate) automaton: PathAutomaton,
     /// Every row binds it.
-    pub(in crate::pattern) start: PatternTerm,
-    pub(in crate::pattern) end: PatternTerm,
-    pub(in crate::pattern) walkers: Layout,
+    pub(crate) start: PatternTerm,
+    pub(crate) end: PatternTerm,
+    pub(crate) walkers: Layout,
     /// Whether rows that make the same walker share one walk, from all their starts.
-    pub(in crate::pattern) merges: bool,
-    pub(in crate::pattern) way_back: Option<WayBack>,
+    pub(crate) merges: bool,
+    pub(crate) way_back: Option<WayBack>,
 }
 
-pub(in crate::pattern) struct WayBack {
-    pub(in crate::pattern) automaton: PathAutomaton,
+pub(crate) struct WayBack {
+    pub(crate) automaton: PathAutomaton,
     /// Each has all the ends that can be part of a solution of the group.
-    pub(in crate::pattern) ends: Vec<Candidates>,
+    pub(crate) ends: Vec<Candidates>,
 }
 
 struct ClosureState<'a> {

@@ -7,7 +7,7 @@ use ldql_sparql::Var;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::{Pipeline, RunningStage, Stage, StageContext};
+use super::pipeline::{Pipeline, RunningStage, Stage, StageContext};
 use crate::graph::{Graph, Probe};
 use crate::memory::Reservation;
 use crate::pattern::dataset::DefaultGraph;
@@ -19,22 +19,22 @@ use crate::term::TermId;
 /// Up to so many documents, or rows, are all tried.
 const MAX_TRIED: usize = 2;
 
-pub(in crate::pattern) struct InGraph {
-    pub(in crate::pattern) name: PatternTerm,
-    pub(in crate::pattern) body: Pipeline,
-    pub(in crate::pattern) anchors: Vec<Anchor>,
+pub(crate) struct InGraph {
+    pub(crate) name: PatternTerm,
+    pub(crate) body: Pipeline,
+    pub(crate) anchors: Vec<Anchor>,
     /// How rows that name no graph are kept for later documents.
-    pub(in crate::pattern) input: Layout,
+    pub(crate) input: Layout,
     /// Whether the body reads other graphs too, and so has to wait for all.
-    pub(in crate::pattern) is_deferred: bool,
+    pub(crate) is_deferred: bool,
 }
 
 /// A variable that rows come with, and where a document must have its value to match the body. It
 /// spares trying each row in each document.
-pub(in crate::pattern) struct Anchor {
-    pub(in crate::pattern) variable: Var,
+pub(crate) struct Anchor {
+    pub(crate) variable: Var,
     /// Each is a place in the triples that fit a probe.
-    pub(in crate::pattern) places: Vec<(usize, Probe)>,
+    pub(crate) places: Vec<(usize, Probe)>,
 }
 
 struct RunningGraph<'a> {

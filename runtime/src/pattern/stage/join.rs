@@ -8,7 +8,7 @@ use std::cmp::Ordering;
 use ldql_sparql::Var;
 use smallvec::SmallVec;
 
-use super::{RunningStage, Stage, StageContext};
+use super::pipeline::{RunningStage, Stage, StageContext};
 use crate::graph::Probe;
 use crate::pattern::dataset::Range;
 use crate::pattern::tree::PatternTerm;
@@ -17,15 +17,15 @@ use crate::sparql::Condition;
 use crate::table::{Flow, Layout, Row, Sink, Stop};
 use crate::term::Triple;
 
-pub(in crate::pattern) struct Join {
-    pub(in crate::pattern) triples: Vec<[PatternTerm; 3]>,
-    pub(in crate::pattern) values: Vec<Relation>,
+pub(crate) struct Join {
+    pub(crate) triples: Vec<[PatternTerm; 3]>,
+    pub(crate) values: Vec<Relation>,
     /// They read only variables that every solution binds.
-    pub(in crate::pattern) conditions: Vec<Condition>,
+    pub(crate) conditions: Vec<Condition>,
     /// How the rows that came are kept for later documents.
-    pub(in crate::pattern) input: Layout,
+    pub(crate) input: Layout,
     /// If present: once these variables are bound, one solution is enough.
-    pub(in crate::pattern) enough: Option<Vec<Var>>,
+    pub(crate) enough: Option<Vec<Var>>,
 }
 
 struct RunningJoin<'a> {

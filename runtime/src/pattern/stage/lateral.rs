@@ -10,7 +10,7 @@ use ldql_sparql::Var;
 use ldql_values::Side;
 use rustc_hash::FxHashMap;
 
-use super::{Pipeline, RunningStage, Stage, StageContext};
+use super::pipeline::{Pipeline, RunningStage, Stage, StageContext};
 use crate::graph::Graph;
 use crate::memory::Reservation;
 use crate::pattern::tree::{Mode, Reads};
@@ -19,28 +19,28 @@ use crate::sparql::{Condition, Keys, RunContext};
 use crate::table::{Enough, Flow, Layout, Row, Sink, Stop, Table};
 use crate::term::TermId;
 
-pub(in crate::pattern) struct Lateral {
-    pub(in crate::pattern) mode: Mode,
-    pub(in crate::pattern) body: Pipeline,
-    pub(in crate::pattern) passed: Layout,
+pub(crate) struct Lateral {
+    pub(crate) mode: Mode,
+    pub(crate) body: Pipeline,
+    pub(crate) passed: Layout,
     /// The variable that holds the number of the correlated bindings.
-    pub(in crate::pattern) correlation: Var,
+    pub(crate) correlation: Var,
     /// How the left rows are kept, and the right. Their key is what they share and do not pass.
-    pub(in crate::pattern) layouts: [Layout; 2],
-    pub(in crate::pattern) conditions: Vec<Condition>,
-    pub(in crate::pattern) keys: Keys,
+    pub(crate) layouts: [Layout; 2],
+    pub(crate) conditions: Vec<Condition>,
+    pub(crate) keys: Keys,
     /// For `MINUS`, unless it always holds: both rows must bind one of these variables.
-    pub(in crate::pattern) overlap: Option<Vec<Var>>,
+    pub(crate) overlap: Option<Vec<Var>>,
     /// Whether each row meets the other side when it comes. Otherwise a left row only looks for one
     /// witness, later, when there are more to choose from.
-    pub(in crate::pattern) is_eager: bool,
+    pub(crate) is_eager: bool,
     /// Whether any right row is a witness for all left rows with its correlated bindings.
-    pub(in crate::pattern) needs_one: bool,
-    pub(in crate::pattern) reads: Reads,
+    pub(crate) needs_one: bool,
+    pub(crate) reads: Reads,
     /// The terms for false and true.
-    pub(in crate::pattern) truths: [TermId; 2],
+    pub(crate) truths: [TermId; 2],
     /// Present if the right rows depend on the active graph alone.
-    pub(in crate::pattern) memo: Option<RefCell<Memo>>,
+    pub(crate) memo: Option<RefCell<Memo>>,
 }
 
 /// The right rows in each large document. They are kept once it is matched for the second time.

@@ -7,27 +7,27 @@ use indexmap::IndexMap;
 use ldql_sparql::Var;
 use rustc_hash::FxBuildHasher;
 
-use super::{Pipeline, RunningStage, Stage, StageContext};
+use super::pipeline::{Pipeline, RunningStage, Stage, StageContext};
 use crate::sparql::{Aggregation, Groups, RunContext, SortOrder, Sorter};
 use crate::table::{Enough, Flow, Layout, Row, Sink, Table};
 use crate::term::TermId;
 
-pub(in crate::pattern) struct Select {
-    pub(in crate::pattern) body: Pipeline,
-    pub(in crate::pattern) correlation: Var,
-    pub(in crate::pattern) collect: Collect,
+pub(crate) struct Select {
+    pub(crate) body: Pipeline,
+    pub(crate) correlation: Var,
+    pub(crate) collect: Collect,
 }
 
-pub(in crate::pattern) enum Collect {
+pub(crate) enum Collect {
     Groups(Aggregation),
     Window(Window),
 }
 
-pub(in crate::pattern) struct Window {
-    pub(in crate::pattern) order: SortOrder,
-    pub(in crate::pattern) distinct: Option<Layout>,
-    pub(in crate::pattern) offset: usize,
-    pub(in crate::pattern) limit: Option<usize>,
+pub(crate) struct Window {
+    pub(crate) order: SortOrder,
+    pub(crate) distinct: Option<Layout>,
+    pub(crate) offset: usize,
+    pub(crate) limit: Option<usize>,
 }
 
 struct RunningSelect<'a> {

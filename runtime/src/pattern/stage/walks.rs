@@ -4,7 +4,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
-use super::StageContext;
+use super::pipeline::StageContext;
 use crate::memory::Reservation;
 use crate::pattern::dataset::Range;
 use crate::pattern::path::{Move, PathAutomaton};
