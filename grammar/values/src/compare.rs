@@ -10,7 +10,7 @@ use crate::fault::{Fallible, Fault};
 use crate::number::Number;
 use crate::value::{Meaning, Value};
 
-/// Which operand of `=` a value is.
+/// Which operand of a comparison a value is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Side {
     /// The first.

@@ -5,6 +5,7 @@
 //! API of its own.
 
 mod aggregate;
+mod bound;
 mod cast;
 mod compare;
 mod fault;
@@ -21,6 +22,7 @@ mod time;
 mod value;
 
 pub use aggregate::Accumulator;
+pub use bound::Bound;
 pub use cast::is_cast;
 pub use compare::Side;
 pub use fault::Fault;

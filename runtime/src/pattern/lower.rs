@@ -143,6 +143,10 @@ impl PatternLowerer<'_> {
         if let Tree::Exists(pattern) = tested {
             return group.then(self.exists(mode, pattern));
         }
+        // A row with a match is dropped, so the `OPTIONAL` that would give it one is a negation.
+        if let (Mode::Anti, Tree::Bound(name)) = (mode, tested) {
+            group.negate_optionals(self.number(name));
+        }
         // Each of these terms equals only itself, so the condition is a join.
         if let Some((name, terms)) = listed_terms(condition)
             && group.joined_strongly().contains(self.number(name))

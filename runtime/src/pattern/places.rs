@@ -1,58 +1,10 @@
 //! Where in the triples of the active graph the value of a variable is certain to stand.
 
-use std::convert::Infallible;
-
 use ldql_sparql::{Var, VarSet};
 
-use super::dataset::{DefaultGraph, Range};
 use super::path::stays_anywhere;
 use super::tree::{Group, Item, ItemKind, PatternTerm};
 use crate::graph::Probe;
-use crate::term::TermId;
-
-/// Terms among which a variable has its value in each solution of an item.
-pub(crate) enum Candidates {
-    Listed(Vec<TermId>),
-    /// Those at a place in the triples that fit a probe, for any of these pairs.
-    At(Vec<(usize, Probe)>),
-}
-
-impl Candidates {
-    pub(crate) fn of(variable: Var, item: &Item, substituted: &VarSet) -> Option<Self> {
-        match &*item.kind {
-            _ if !item.outline.strong.contains(variable) => None,
-            ItemKind::Values(rows) => {
-                let cells = rows.iter().flatten().filter(|(own, _)| *own == variable);
-                Some(Self::Listed(cells.map(|(_, term)| *term).collect()))
-            }
-            _ => places_in(variable, item, substituted).map(Self::At),
-        }
-    }
-
-    /// At least as many as there are so far.
-    pub(crate) fn count(&self, graph: &DefaultGraph) -> usize {
-        match self {
-            Self::Listed(terms) => terms.len(),
-            Self::At(places) => places.iter().map(|(_, probe)| graph.count(*probe, Range::Both)).sum(),
-        }
-    }
-
-    /// Visits those in a range of triples, some more than once. Listed ones are never new.
-    pub(crate) fn each(&self, graph: &DefaultGraph, range: Range, mut visit: impl FnMut(TermId)) {
-        match self {
-            Self::Listed(_) if range == Range::New => {}
-            Self::Listed(terms) => terms.iter().copied().for_each(visit),
-            Self::At(places) => {
-                for &(place, probe) in places {
-                    let Ok(()) = graph.each(probe, range, |triple| {
-                        visit(triple[place]);
-                        Ok::<(), Infallible>(())
-                    });
-                }
-            }
-        }
-    }
-}
 
 /// Whether each solution of an item binds a variable to a subject or an object.
 pub(crate) fn is_node(variable: Var, item: &Item, substituted: &VarSet) -> bool {

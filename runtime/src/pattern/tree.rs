@@ -105,6 +105,7 @@ pub(crate) struct Computed {
 }
 
 /// Matches a group for each solution. A match has to pass `conditions` together with that solution.
+#[derive(Clone)]
 pub(crate) struct LateralJoin {
     pub(crate) mode: Mode,
     pub(crate) right: Group,
@@ -174,6 +175,18 @@ impl Group {
         self.outline.join(&more);
         self.after.push(after);
         self
+    }
+
+    /// Makes an anti-join of each `OPTIONAL` whose matches all bind `variable`.
+    pub(crate) fn negate_optionals(&mut self, variable: Var) {
+        for after in &mut self.after {
+            if let After::Lateral(own) = after
+                && own.mode == Mode::Optional
+                && own.right.outline.strong.contains(variable)
+            {
+                Rc::make_mut(own).mode = Mode::Anti;
+            }
+        }
     }
 
     /// The variables that its items always bind.

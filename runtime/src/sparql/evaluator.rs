@@ -71,6 +71,17 @@ impl Condition {
         &self.evaluator.places
     }
 
+    /// Whether a pair of rows, merged, passes the conditions of their join.
+    pub(crate) fn all_pass(conditions: &[Self], row: &Row, context: &RunContext) -> Result<bool, Stop> {
+        context.check()?;
+        for condition in conditions {
+            if !condition.passes(row, context)? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
     pub(crate) fn passes(&self, row: &Row, context: &RunContext) -> Result<bool, Stop> {
         let truth = self.evaluator.with_value(row, context, |value| value?.truth().ok())?;
         match truth {

@@ -9,5 +9,5 @@ mod sorter;
 pub(crate) use context::{Aggregated, RunContext};
 pub(crate) use evaluator::{Bindings, Condition};
 pub(crate) use groups::{Aggregation, Groups};
-pub(crate) use keys::{Equality, Keys};
+pub(crate) use keys::{JoinPredicate, Keys};
 pub(crate) use sorter::{DirectedKey, SortOrder, Sorter};

@@ -8,6 +8,7 @@ use ldql_values::Side;
 use crate::engine::node::{Env, HashJoin, PendingKeys};
 use crate::engine::state::Engine;
 use crate::relation::{Relation, VisitOrder};
+use crate::sparql::Condition;
 use crate::table::{Enough, Flow, Row, Sink};
 
 impl Engine {
@@ -30,6 +31,7 @@ impl Engine {
             pending.iter().flatten().for_each(|own| own.borrow_mut().note_row(&joined));
             out(&joined)
         };
+        let conditions = join.filtered.as_ref().map_or(&[][..], |own| &own.conditions);
         let side = async |own: usize| {
             let other = 1 - own;
             let runtime_filters = if own == 1 { join.runtime_filters.as_slice() } else { &[] };
@@ -41,13 +43,22 @@ impl Engine {
                 if let Some(pending) = &pending[own] {
                     pending.borrow_mut().add(row);
                 }
-                let tags = join.keys.tags([Side::Left, Side::Right][own], row, 0, &self.context)?;
-                if !is_done[other].get() {
-                    tables[own].borrow_mut().push(row, &tags);
+                let key = join.keys.of([Side::Left, Side::Right][own], row, 0, &self.context)?;
+                let needs_one = |side: usize| join.filtered.as_ref().is_some_and(|own| own.side == side);
+                let (others, witness) = (tables[other].borrow(), Enough::default());
+                witness.settle(others.join(row, &key, VisitOrder::Arrival, &mut |number, joined| {
+                    if !Condition::all_pass(conditions, &joined, &self.context)? {
+                        return Ok(());
+                    }
+                    if needs_one(other) {
+                        others.retire(number);
+                    }
+                    give(joined)?;
+                    if needs_one(own) { witness.stop() } else { Ok(()) }
+                }))?;
+                if !is_done[other].get() && !witness.has_stopped() {
+                    tables[own].borrow_mut().push(row, &key);
                 }
-                tables[other]
-                    .borrow()
-                    .join(row, &tags, VisitOrder::Arrival, &mut |_, joined| give(joined))?;
                 stop_if_matched()
             };
             self.run(&join.sides[own], env, &sink).await?;

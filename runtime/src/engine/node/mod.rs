@@ -138,10 +138,17 @@ pub(crate) struct HashJoin {
     pub(crate) sides: [Node; 2],
     pub(crate) layouts: [Layout; 2],
     pub(crate) keys: Keys,
+    /// Present if the rows of one side need only one match that passes the filters after the join.
+    pub(crate) filtered: Option<FilteredSemiJoin>,
     /// For each side that has all the variables that are read later: those.
     pub(crate) semi_join_key: [Option<Layout>; 2],
     /// The runtime filters that its right side fills.
     pub(crate) runtime_filters: Vec<Rc<RuntimeFilter>>,
+}
+
+pub(crate) struct FilteredSemiJoin {
+    pub(crate) side: usize,
+    pub(crate) conditions: Vec<Condition>,
 }
 
 pub(crate) struct DependentJoin {

@@ -10,12 +10,12 @@ use spargebra::algebra::Expression;
 use super::preparer::Preparer;
 use super::properties::{Properties, can_pool};
 use crate::engine::node::{
-    DependentJoin, FilterNode, HashJoin, Node, Ranked, RuntimeFilter, Scouted, SemiJoin,
+    DependentJoin, FilterNode, FilteredSemiJoin, HashJoin, Node, Ranked, RuntimeFilter, Scouted, SemiJoin,
 };
-use crate::sparql::{Bindings, Condition, Equality, Keys};
+use crate::sparql::{Bindings, Condition, JoinPredicate, Keys};
 use crate::table::Layout;
 
-/// How many later steps a join searches for an equality between its sides, or for a runtime filter.
+/// How many later steps a join searches for a condition on both its sides, or for a runtime filter.
 const MAX_LOOKAHEAD: usize = 64;
 /// How many later sources can end a crawl. Each keeps a table of its rows.
 const MAX_KEY_SOURCES: usize = 4;
@@ -47,8 +47,8 @@ impl Preparer<'_> {
         let mut ranked = None;
         let unread = self.unread(steps, required);
         let mut required = required.clone();
-        for ((n, step), unread) in steps.iter().enumerate().zip(unread.into_iter().skip(1)) {
-            required.unread = unread;
+        for (n, step) in steps.iter().enumerate() {
+            required.unread = unread[n + 1].clone();
             node = match *step {
                 Step::Rank { keys } => {
                     let batch = Rc::default();
@@ -60,7 +60,7 @@ impl Preparer<'_> {
                     self.adaptive_join(step.id(), &left, &steps[n + 1..][..members], &required);
                     continue;
                 }
-                _ => self.step(node, &left, &steps[n..], &required),
+                _ => self.step(node, &left, &steps[n..], &unread[n + 1..], &required),
             };
             node = Node::Measured(Box::new(node), self.add_metrics(step.id()).1);
             if let Some(survivors) = self.survivors.remove(&step.id()) {
@@ -141,8 +141,15 @@ impl Preparer<'_> {
         }
     }
 
-    /// The node for the first of `steps`.
-    fn step(&mut self, input: Node, left: &Shape, steps: &[Step], required: &Properties) -> Node {
+    /// The node for the first of `steps`. `unread` is what nobody reads after each of them.
+    fn step(
+        &mut self,
+        input: Node,
+        left: &Shape,
+        steps: &[Step],
+        unread: &[VarSet],
+        required: &Properties,
+    ) -> Node {
         let step = &steps[0];
         let (operator, on) = match step {
             Step::Filter(condition) => {
@@ -185,10 +192,15 @@ impl Preparer<'_> {
         let node = match on.or_else(|| probes.then(|| &left.strong & &right.strong)) {
             None => {
                 let shared = &left.scope & &right.scope;
+                let semi_join_key = [semi_join_key(&read, left, &right), semi_join_key(&read, &right, left)];
+                let is_plain = semi_join_key.iter().all(Option::is_none);
                 Node::HashJoin(Box::new(HashJoin {
+                    filtered: is_plain
+                        .then(|| self.filtered([left, &right], &steps[1..], unread, required))
+                        .flatten(),
                     layouts: [left, &right].map(|side| Layout::new(&shared, &side.scope)),
                     keys: self.keys(left, &right, &steps[1..]),
-                    semi_join_key: [semi_join_key(&read, left, &right), semi_join_key(&read, &right, left)],
+                    semi_join_key,
                     runtime_filters: self.runtime_filters.remove(&step.id()).unwrap_or_default(),
                     sides: [input, self.source(operator, &steps[1..], required)],
                 }))
@@ -244,13 +256,24 @@ impl Preparer<'_> {
         if may_repeat { Node::Distinct(Box::new(node), Layout::set(&scope)) } else { node }
     }
 
+    /// A hash join is a semi-join if only the filters that come next read one of its sides.
+    fn filtered(
+        &mut self,
+        sides: [&Shape; 2],
+        later: &[Step],
+        unread: &[VarSet],
+        required: &Properties,
+    ) -> Option<FilteredSemiJoin> {
+        let filters: Vec<_> = next_filters(later).take_while(|own| !own.is_volatile()).collect();
+        let read = &(&sides[0].scope | &sides[1].scope) - &(&unread[filters.len()] - &required.supplied);
+        let side = (0..2).find(|&side| semi_join_key(&read, sides[side], sides[1 - side]).is_some())?;
+        let conditions = filters.into_iter().map(|own| Condition::new(own, &mut self.names, self.context));
+        Some(FilteredSemiJoin { side, conditions: conditions.collect() })
+    }
+
     /// Whether the filters that come next drop every row that binds one of `variables`.
     fn is_negated(&self, variables: &VarSet, later: &[Step]) -> bool {
-        let conditions = later.iter().take(MAX_LOOKAHEAD).map_while(|step| match step {
-            Step::Filter(condition) => Some(conjuncts(condition.tree())),
-            _ => None,
-        });
-        conditions.flatten().any(|condition| {
+        next_filters(later).flat_map(|own| conjuncts(own.tree())).any(|condition| {
             matches!(condition, Expression::Not(inner)
                 if matches!(&**inner, Expression::Bound(name) if self.names.is_in(name, variables)))
         })
@@ -268,14 +291,14 @@ impl Preparer<'_> {
         later.iter().take(MAX_LOOKAHEAD).filter_map(filter).collect()
     }
 
-    /// What the conditions among `later` let a join of `left` and `right` hash on.
+    /// What the conditions among `later` let a join of `left` and `right` use an index for.
     fn keys(&mut self, left: &Shape, right: &Shape, later: &[Step]) -> Keys {
-        let (mut computed, mut equalities) = (IndexMap::new(), Vec::new());
+        let (mut computed, mut predicates) = (IndexMap::new(), Vec::new());
         let mut open = &left.scope & &right.scope;
         for step in later.iter().take(MAX_LOOKAHEAD) {
             match step {
                 Step::Filter(condition) => {
-                    equalities.extend(Equality::all_in(condition, &computed, &mut self.names))
+                    predicates.extend(JoinPredicate::all_in(condition, &computed, &mut self.names))
                 }
                 Step::Bind { variable, .. } if self.names.is_in(variable, &(&left.scope | &right.scope)) => {
                     break;
@@ -292,13 +315,21 @@ impl Preparer<'_> {
             }
         }
         let sides = [left, right].map(|side| &side.strong | &(&side.scope - &open));
-        Keys::new(&equalities, sides.each_ref(), &mut self.names)
+        Keys::new(&predicates, sides.each_ref(), &mut self.names)
     }
 }
 
 /// A join is a semi-join if the rows of one `side` decide all that is `read` afterwards. This is its key.
 fn semi_join_key(read: &VarSet, side: &Shape, other: &Shape) -> Option<Layout> {
     read.is_subset(&(&side.strong | &(&side.scope - &other.scope))).then(|| Layout::set(read))
+}
+
+/// The conditions of the filters that `steps` start with.
+fn next_filters(steps: &[Step]) -> impl Iterator<Item = &ldql_sparql::Expression> {
+    steps
+        .iter()
+        .take(MAX_LOOKAHEAD)
+        .map_while(|step| if let Step::Filter(own) = step { Some(own) } else { None })
 }
 
 /// The right sides of the hash joins that run at once with what stands before `steps`.

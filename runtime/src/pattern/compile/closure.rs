@@ -1,19 +1,29 @@
 //! Compiles a property path under `*`, `+` or `?`: which end it is walked from, and where those walks start.
 
-use ldql_sparql::{Direction, VarSet, build};
+use ldql_sparql::{Direction, Var, VarSet, build};
 use spargebra::algebra::PropertyPathExpression;
 
 use super::compiler::PatternCompiler;
+use super::fold::Conjuncts;
 use super::properties::{Provided, Required};
 use crate::pattern::path::{PathAutomaton, stays_anywhere};
-use crate::pattern::places::Candidates;
 use crate::pattern::stage::{self, Pipeline};
-use crate::pattern::tree::{Group, Item, ItemKind, Outline, PatternTerm};
+use crate::pattern::tree::{After, Group, Item, ItemKind, Mode, Outline, PatternTerm};
 use crate::table::Layout;
 use crate::term::TermId;
 
-/// So many items are asked how many ends they allow, whenever the walks are long.
-const MAX_COUNTED: usize = 8;
+/// So many items of a group are used to narrow the ends of a closure.
+const MAX_NARROWING: usize = 8;
+
+/// All the parts of the group that an item stands in.
+#[derive(Default)]
+pub(super) struct Neighbours<'a> {
+    pub(super) conjuncts: Conjuncts,
+    /// What is done after they are joined.
+    pub(super) late: Vec<&'a After>,
+    /// The variables that a solution of the group may bind.
+    pub(super) scope: VarSet,
+}
 
 impl PatternCompiler<'_> {
     pub(super) fn closure(
@@ -21,7 +31,7 @@ impl PatternCompiler<'_> {
         item: &Item,
         ends: [PatternTerm; 2],
         path: &PropertyPathExpression,
-        all: &[Item],
+        rest: &Neighbours<'_>,
         input: &Provided,
         required: &Required,
     ) -> Pipeline {
@@ -51,20 +61,26 @@ impl PatternCompiler<'_> {
                 if stays { self.having(start, [(0, None), (2, None)]) } else { self.having(start, first) };
             pipeline = self.item(
                 &starts,
-                &[],
+                &Neighbours::default(),
                 &input,
                 &Required { live: &required.live | &item.outline.scope, ..*required },
             );
             input.add(&starts);
         }
-        let way_back = self.way_back(end, path, direction.reversed(), all, &input).filter(|_| end != start);
+        // From a constant, there is only one walk to make.
+        if is_in(&end, &input.strong) && start.variable().is_some() {
+            pipeline.add(stage::Reaches { automaton, ends: [start, end], indexes: Default::default() });
+            return pipeline;
+        }
+        let far_end = end.variable().filter(|_| start.variable().is_some() && !self.is_on_way_back);
+        let way_back = far_end.and_then(|end| self.way_back(end, path, direction.reversed(), rest, &input));
         let walks = |input: &Provided, required: &Required| {
             let carried = &input.scope & &(&required.live | &end.variable().into_iter().collect());
             let walkers =
                 Layout::new(&if required.is_set { carried.clone() } else { VarSet::default() }, &carried);
             stage::Closure { automaton, start, end, walkers, merges: required.is_set, way_back }
         };
-        if end != start && is_in(&end, &input.scope) {
+        if is_in(&end, &input.scope) {
             // Rows with the same start then share a walk, and find their end among its results.
             let passed = start.variable().into_iter().collect();
             let body =
@@ -77,23 +93,24 @@ impl PatternCompiler<'_> {
         pipeline
     }
 
-    /// Nothing unless one of the items of the group narrows the values of `end`.
+    /// Nothing unless the rest of the group narrows the values of `end`.
     fn way_back(
         &mut self,
-        end: PatternTerm,
+        end: Var,
         path: &PropertyPathExpression,
         direction: Direction,
-        all: &[Item],
+        rest: &Neighbours<'_>,
         input: &Provided,
     ) -> Option<stage::WayBack> {
-        let end = end.variable()?;
-        let others = all.iter().filter(|own| !matches!(*own.kind, ItemKind::Closure(..)));
-        let ends: Vec<_> =
-            others.filter_map(|own| Candidates::of(end, own, &input.substituted)).take(MAX_COUNTED).collect();
-        (!ends.is_empty()).then(|| stage::WayBack {
-            automaton: PathAutomaton::new(path, direction, &mut self.context.terms.borrow_mut()),
-            ends,
-        })
+        let automaton = PathAutomaton::new(path, direction, &mut self.context.terms.borrow_mut());
+        let last = automaton.states[0].moves.iter().map(|own| (own.from, own.predicate));
+        let any_end = self.having(PatternTerm::Variable(end), last);
+        let group = rest.narrowing(end, any_end, input)?;
+        self.is_on_way_back = true;
+        let required = Required { live: VarSet::from_iter([end]), is_set: true };
+        let ends = self.group(&group, &Provided::default(), &required);
+        self.is_on_way_back = false;
+        Some(stage::WayBack { automaton, end, ends })
     }
 
     /// The nodes that stand at one of some places in a triple, with one predicate or with any.
@@ -117,5 +134,41 @@ impl PatternCompiler<'_> {
             Item::union(places.into_iter().map(branch).collect()).into(),
             &node.variable().into_iter().collect(),
         )
+    }
+}
+
+impl Neighbours<'_> {
+    /// The parts around `end` that can be matched without the rows that come, as a group of their own. Each solution of
+    /// the whole group extends one of its solutions, unless its path is empty.
+    fn narrowing(&self, end: Var, any_end: Item, input: &Provided) -> Option<Group> {
+        let stands_alone = |item: &&Item| match *item.kind {
+            ItemKind::Triple(_) => true,
+            ItemKind::Closure(..) | ItemKind::Slice(_) | ItemKind::Aggregate(_) => false,
+            _ => !item.outline.is_volatile && !item.outline.mentioned.meets(&input.scope),
+        };
+        let mut candidates: Vec<&Item> = self.conjuncts.items.iter().filter(stands_alone).collect();
+        let mut group = Group::from(any_end);
+        while group.items.len() <= MAX_NARROWING {
+            let joints = (&group.outline.strong - &input.scope).with(end);
+            let Some(next) = candidates.iter().position(|own| own.outline.strong.meets(&joints)) else {
+                break;
+            };
+            group = group.join(candidates.remove(next).clone().into());
+        }
+        let (strong, outer) = (group.outline.strong.clone(), &self.scope | &input.scope);
+        let only_drops = |after: &After| match after {
+            After::Lateral(own) => {
+                matches!(own.mode, Mode::Semi | Mode::Anti | Mode::Minus) && !after.outline().is_volatile
+            }
+            After::Filter(_) | After::Bind(..) => false,
+        };
+        let tests = self.conjuncts.conditions.iter().cloned().map(After::Filter);
+        let tests = tests.chain(self.late.iter().map(|own| After::clone(own)).filter(only_drops));
+        let is_decided = |after: &After| {
+            let read = &after.outline().mentioned & &outer;
+            !read.is_empty() && read.is_subset(&(&strong - &input.substituted))
+        };
+        let group = tests.filter(is_decided).take(MAX_NARROWING).fold(group, Group::then);
+        (group.items.len() > 1 || !group.after.is_empty()).then_some(group)
     }
 }

@@ -14,6 +14,8 @@ pub(crate) struct PatternCompiler<'a> {
     /// The predicates that are read in the default graph; nothing for all.
     pub(crate) predicates: Option<FxHashSet<TermId>>,
     pub(super) is_in_graph: bool,
+    /// Whether it compiles a copy of some parts for the way back of a closure. The closures in those get none.
+    pub(super) is_on_way_back: bool,
     /// The variable that tells the rows in a lateral's body which left rows they are for.
     pub(crate) correlation: Var,
 }
@@ -31,6 +33,7 @@ impl<'a> PatternCompiler<'a> {
             vocabulary,
             predicates: Some(FxHashSet::default()),
             is_in_graph: false,
+            is_on_way_back: false,
             correlation,
         }
     }

@@ -11,6 +11,7 @@ use crate::pattern::places::is_node;
 use crate::pattern::tree::{After, Computed, Group, Item, ItemKind, PatternTerm};
 
 /// Items, and conditions on variables that they always bind.
+#[derive(Clone, Default)]
 pub(super) struct Conjuncts {
     pub(super) items: Vec<Item>,
     pub(super) conditions: Vec<Computed>,

@@ -3,15 +3,16 @@
 use indexmap::IndexMap;
 use ldql_sparql::{Var, VarSet};
 
+use super::closure::Neighbours;
 use super::compiler::PatternCompiler;
 use super::fold::Conjuncts;
 use super::order;
 use super::properties::{Provided, Required};
 use crate::pattern::places::places_of;
 use crate::pattern::stage::{self, Anchor, Pipeline};
-use crate::pattern::tree::{After, Computed, Group, Item, ItemKind, Mode, PatternTerm};
-use crate::relation::{Relation, Tag};
-use crate::sparql::{Bindings, Equality};
+use crate::pattern::tree::{After, Computed, Group, Item, ItemKind, LateralJoin, Mode, PatternTerm, Sight};
+use crate::relation::{JoinKey, Relation};
+use crate::sparql::{Bindings, JoinPredicate};
 use crate::table::{Layout, Row};
 use crate::term::TermId;
 
@@ -43,9 +44,14 @@ impl PatternCompiler<'_> {
         if required.is_set {
             conjunction.fold(&required.live, input);
         }
-        let equalities = self.equalities(&group.after);
+        let predicates = self.predicates(&group.after);
+        let all = Neighbours {
+            conjuncts: conjunction,
+            late: late.iter().map(|(after, _)| *after).collect(),
+            scope: group.outline.scope.clone(),
+        };
         let mut input = input.clone();
-        let mut pipeline = self.conjunction(conjunction, &equalities, &mut input, &required);
+        let mut pipeline = self.conjunction(&all, &predicates, &mut input, &required);
         let mut late = late.into_iter().rev().peekable();
         while let Some((after, required)) = late.next() {
             match after {
@@ -72,42 +78,42 @@ impl PatternCompiler<'_> {
     /// Joins each row with a group that does not see it.
     pub(super) fn joined(&mut self, group: &Group, input: &Provided, required: &Required) -> Pipeline {
         if group.exposed.meets(&(&input.scope - &input.substituted)) {
-            Pipeline::of(self.apart(group.clone(), &[], input, required))
+            Pipeline::of(self.apart(group.clone(), input, required))
         } else {
             self.group(group, input, required)
         }
     }
 
     /// What the filters of a group say about the variables of its items.
-    fn equalities(&mut self, after: &[After]) -> Vec<Equality> {
-        let (mut computed, mut equalities) = (IndexMap::new(), Vec::new());
+    fn predicates(&mut self, after: &[After]) -> Vec<JoinPredicate> {
+        let (mut computed, mut predicates) = (IndexMap::new(), Vec::new());
         for after in after {
             match after {
                 After::Bind(variable, value) => {
                     drop(computed.insert(self.names.name(*variable).clone(), value.expression.clone()))
                 }
                 After::Filter(own) => {
-                    equalities.extend(Equality::all_in(&own.expression, &computed, self.names))
+                    predicates.extend(JoinPredicate::all_in(&own.expression, &computed, self.names))
                 }
                 After::Lateral(_) => {}
             }
         }
-        equalities
+        predicates
     }
 
     fn conjunction(
         &mut self,
-        mut rest: Conjuncts,
-        equalities: &[Equality],
+        all: &Neighbours<'_>,
+        predicates: &[JoinPredicate],
         input: &mut Provided,
         required: &Required,
     ) -> Pipeline {
-        let (mut pipeline, all) = (Pipeline::default(), rest.items.clone());
+        let (mut pipeline, mut rest) = (Pipeline::default(), all.conjuncts.clone());
         // The items that make up the next `Join` stage, and what comes into it.
         let (mut batch, mut before) = (Vec::new(), input.clone());
         loop {
             let next = order::next(&rest.items, &input.scope);
-            let linked = next.and_then(|next| linked_by_equality(&rest.items, next, equalities, input));
+            let linked = next.and_then(|next| rest.linked(next, predicates, input, required));
             let is_goal =
                 |next: &usize| matches!(*rest.items[*next].kind, ItemKind::Triple(_) | ItemKind::Values(_));
             if let Some(next) = next.filter(|next| linked.is_none() && is_goal(next)) {
@@ -121,19 +127,14 @@ impl PatternCompiler<'_> {
             pipeline.extend(self.join(&std::mem::take(&mut batch), &ready, &before, &rest.wants(required)));
             let Some(next) = next else { return pipeline };
             let item = if let Some(variables) = linked {
-                let mut body: Group =
-                    rest.items.extract_if(.., |own| own.outline.scope.meets(&variables)).collect();
-                let strong = body.outline.strong.clone();
-                body = rest
-                    .conditions
-                    .extract_if(.., |own| own.read.is_subset(&strong))
-                    .map(After::Filter)
-                    .fold(body, Group::then);
-                pipeline.add(self.apart(body.clone(), equalities, input, &rest.wants(required)));
-                Item::new(body.outline.clone(), ItemKind::Group(body))
+                let (right, conditions) = rest.take_linked(&variables, input);
+                let item = Item::new(right.outline.clone(), ItemKind::Group(right.clone()));
+                let join = LateralJoin { mode: Mode::Inner, right, conditions, sight: Sight::Nothing };
+                pipeline.add(self.lateral(&join, predicates, input, &rest.wants(required)));
+                item
             } else {
                 let item = rest.items.remove(next);
-                pipeline.extend(self.item(&item, &all, input, &rest.wants(required)));
+                pipeline.extend(self.item(&item, all, input, &rest.wants(required)));
                 item
             };
             input.add(&item);
@@ -188,7 +189,7 @@ impl PatternCompiler<'_> {
         for cells in rows {
             let mut row = blank.clone();
             cells.iter().for_each(|(variable, term)| row[*variable] = Some(*term));
-            relation.push(&row, &[Tag::NONE]);
+            relation.push(&row, &JoinKey::plain());
         }
         relation
     }
@@ -197,7 +198,7 @@ impl PatternCompiler<'_> {
     pub(super) fn item(
         &mut self,
         item: &Item,
-        all: &[Item],
+        all: &Neighbours<'_>,
         input: &Provided,
         required: &Required,
     ) -> Pipeline {
@@ -247,42 +248,4 @@ impl PatternCompiler<'_> {
             is_deferred: body.outline.reads_names,
         }
     }
-}
-
-impl Conjuncts {
-    /// What is wanted of the rows that are yet to be joined with it.
-    fn wants(&self, required: &Required) -> Required {
-        let read = self
-            .items
-            .iter()
-            .map(|own| &own.outline.mentioned)
-            .chain(self.conditions.iter().map(|own| &own.read));
-        Required {
-            live: read.fold(required.live.clone(), |live, more| &live | more),
-            is_set: required.is_set && !self.items.iter().any(|own| own.outline.is_volatile),
-        }
-    }
-}
-
-/// If the next item would make a cross product: the variables of items that an equality joins instead.
-fn linked_by_equality(
-    items: &[Item],
-    next: usize,
-    equalities: &[Equality],
-    input: &Provided,
-) -> Option<VarSet> {
-    if equalities.is_empty() || items.iter().any(|item| item.outline.scope.meets(&input.scope)) {
-        return None;
-    }
-    let mut seen = VarSet::default();
-    std::iter::once(&items[next]).chain(items).find_map(|start| {
-        if start.outline.scope.is_subset(&seen) {
-            return None;
-        }
-        let variables = order::component(items, start);
-        seen = &seen | &variables;
-        let members = items.iter().filter(|own| own.outline.scope.meets(&variables));
-        let strong = members.fold(VarSet::default(), |all, own| &all | &own.outline.strong);
-        equalities.iter().any(|own| own.between([&input.strong, &strong]).is_some()).then_some(variables)
-    })
 }

@@ -2,6 +2,7 @@
 //! `MINUS`, sub-selects, and groups that must not see a variable.
 
 use ldql_sparql::VarSet;
+use ldql_values::Side;
 use spargebra::algebra::{AggregateExpression, AggregateFunction};
 
 use super::compiler::PatternCompiler;
@@ -11,7 +12,7 @@ use crate::pattern::stage::{self, Collect, Pipeline};
 use crate::pattern::tree::{
     Aggregate, Computed, Group, Item, LateralJoin, Mode, Outline, PatternTerm, Reads, Sight, Slice,
 };
-use crate::sparql::{Aggregation, Equality, Keys, SortOrder};
+use crate::sparql::{Aggregation, JoinPredicate, Keys, SortOrder};
 use crate::table::Layout;
 
 /// All that decides a lateral stage, but its body.
@@ -21,8 +22,8 @@ struct Design<'a> {
     /// The variables whose values the body may start from.
     passable: VarSet,
     conditions: &'a [Computed],
-    /// Equalities that are tested later, and that rows may be dropped for.
-    equalities: &'a [Equality],
+    /// Predicates that are tested later, and that rows may be dropped for.
+    predicates: &'a [JoinPredicate],
     sight: Sight,
 }
 
@@ -30,7 +31,7 @@ impl PatternCompiler<'_> {
     pub(super) fn lateral(
         &mut self,
         lateral: &LateralJoin,
-        equalities: &[Equality],
+        predicates: &[JoinPredicate],
         input: &Provided,
         required: &Required,
     ) -> stage::Lateral {
@@ -42,7 +43,7 @@ impl PatternCompiler<'_> {
             (Sight::Nothing, _) => &right.outline.scope - &right.exposed,
         };
         let design =
-            Design { mode: *mode, right: &right.outline, passable, conditions, equalities, sight: *sight };
+            Design { mode: *mode, right: &right.outline, passable, conditions, predicates, sight: *sight };
         self.designed(&design, input, required, |this, input, required| {
             let mut body = this.group(right, input, required);
             if required.is_set && !(right.gives_a_set() && right.outline.scope.is_subset(&required.live)) {
@@ -53,19 +54,9 @@ impl PatternCompiler<'_> {
     }
 
     /// Joins each row with a group that is evaluated apart.
-    pub(super) fn apart(
-        &mut self,
-        right: Group,
-        equalities: &[Equality],
-        input: &Provided,
-        required: &Required,
-    ) -> stage::Lateral {
-        self.lateral(
-            &LateralJoin { mode: Mode::Inner, right, conditions: Vec::new(), sight: Sight::Nothing },
-            equalities,
-            input,
-            required,
-        )
+    pub(super) fn apart(&mut self, right: Group, input: &Provided, required: &Required) -> stage::Lateral {
+        let join = LateralJoin { mode: Mode::Inner, right, conditions: Vec::new(), sight: Sight::Nothing };
+        self.lateral(&join, &[], input, required)
     }
 
     /// Joins each row with what some other pipeline gives.
@@ -84,7 +75,7 @@ impl PatternCompiler<'_> {
             right,
             passable: passable.clone(),
             conditions: &[],
-            equalities: &[],
+            predicates: &[],
             sight: Sight::Nothing,
         };
         self.designed(&design, input, required, body)
@@ -196,14 +187,14 @@ impl PatternCompiler<'_> {
             if extends { (&required.live | &compared).without(self.correlation) } else { compared.clone() };
         let kept = &right.scope & &read;
 
-        let mut equalities = design.equalities.to_vec();
+        let mut predicates = design.predicates.to_vec();
         for condition in conditions {
-            equalities.extend(Equality::all_in(&condition.expression, &Default::default(), self.names));
+            predicates.extend(JoinPredicate::all_in(&condition.expression, &Default::default(), self.names));
         }
         let sides =
             [&input.strong | &(&input.scope - &right.scope), &right.strong | &(&right.scope - &input.scope)];
         let sides = if conditions.is_empty() { [&input.strong, &right.strong] } else { sides.each_ref() };
-        let keys = Keys::new(&equalities, sides, self.names);
+        let keys = Keys::new(&predicates, sides, self.names);
 
         let inner = Provided {
             scope: passed.with(self.correlation),
@@ -225,8 +216,15 @@ impl PatternCompiler<'_> {
             },
         );
         let is_cheap = conditions.len() <= keys.len();
+        let needs_one_match = if extends {
+            semi_join_side(mode, right, input, required).filter(|_| !is_volatile)
+        } else {
+            Some(Side::Left)
+        };
+        let is_steady = !right.reads_names && !right.is_volatile && needs_one_match != Some(Side::Right);
         stage::Lateral {
             mode,
+            needs_one_match,
             body,
             correlation: self.correlation,
             layouts: [
@@ -244,8 +242,23 @@ impl PatternCompiler<'_> {
             },
             truths: [false, true]
                 .map(|truth| self.context.terms.borrow_mut().intern(&oxrdf::Literal::from(truth))),
-            memo: (passed.is_empty() && !right.reads_names && !right.is_volatile).then(Default::default),
+            memo: is_steady.then(Default::default),
             passed: Layout::set(&passed),
         }
+    }
+}
+
+/// The side of an inner join that has all that is read afterwards, if there is one.
+pub(super) fn semi_join_side(
+    mode: Mode,
+    right: &Outline,
+    left: &Provided,
+    required: &Required,
+) -> Option<Side> {
+    let has_all = |own: &VarSet, other: &VarSet| (other & &required.live).is_subset(own);
+    match mode {
+        Mode::Inner if required.is_set && has_all(&left.strong, &right.scope) => Some(Side::Left),
+        Mode::Inner if required.is_set && has_all(&right.strong, &left.scope) => Some(Side::Right),
+        _ => None,
     }
 }

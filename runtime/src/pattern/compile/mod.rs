@@ -5,6 +5,7 @@ mod compiler;
 mod fold;
 mod groups;
 mod lateral;
+mod linked;
 mod order;
 mod properties;
 

@@ -89,13 +89,14 @@ pub(super) fn next(items: &[Item], bound: &VarSet) -> Option<usize> {
     (0..items.len()).min_by_key(|position| rank(&items[*position]))
 }
 
-/// The variables of the items that are connected with `start`, directly or through others.
-pub(super) fn component(items: &[Item], start: &Item) -> VarSet {
-    let mut reached = start.outline.scope.clone();
-    while let Some(item) =
-        items.iter().find(|own| own.outline.scope.meets(&reached) && !own.outline.scope.is_subset(&reached))
+/// The variables of the items that are connected with `start`, directly or through others. Those that are `bound`
+/// connect nothing, and are left out.
+pub(super) fn component(items: &[Item], start: &Item, bound: &VarSet) -> VarSet {
+    let mut reached = &start.outline.scope - bound;
+    let free = |item: &Item| &item.outline.scope - bound;
+    while let Some(more) = items.iter().map(free).find(|own| own.meets(&reached) && !own.is_subset(&reached))
     {
-        reached = &reached | &item.outline.scope;
+        reached = &reached | &more;
     }
     reached
 }

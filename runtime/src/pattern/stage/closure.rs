@@ -1,29 +1,30 @@
 //! Property paths under `*`, `+` and `?`.
 //!
-//! Each *walker*, which is what is kept of a row, walks from its start. Many long walks can cover the
-//! same ground, as from each link of a chain to its end. So if the rest of the group allows far fewer
-//! ends than there are walkers, the stage turns round, and walks back from each of those ends.
+//! Each *walker*, which is what is kept of a row, walks from its start. Many long walks can cover the same ground,
+//! as from each link of a chain to its end. So once the walks are long, the stage also walks back from each end that
+//! the rest of the group allows. Either direction finds all rows. The one that has done less takes the next steps,
+//! until one of them is finished, so the two together take at most twice as long as the better one.
 
 use std::cell::RefCell;
 
 use indexmap::IndexSet;
+use ldql_sparql::Var;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
-use super::pipeline::{RunningStage, Stage, StageContext};
+use super::pipeline::{Pipeline, RunningStage, Stage, StageContext};
 use super::walks::Walks;
 use crate::memory::Reservation;
-use crate::pattern::dataset::Range;
 use crate::pattern::path::PathAutomaton;
-use crate::pattern::places::Candidates;
 use crate::pattern::tree::PatternTerm;
 use crate::table::{Flow, Layout, Row, Sink, Table};
 use crate::term::TermId;
 
-/// Walks of up to so many visits, on average, are not worth a turn.
+/// Up to so many walks, or so many visits for each, are not worth a way back.
+const FEW: usize = 2;
 const SHORT: usize = 16;
-/// A turn must divide the number of walks by more than this. Both numbers only grow, so turns are few.
-const GAIN: usize = 2;
+/// The visits that one direction makes before the other may have its turn.
+const TURN: usize = 64;
 
 pub(crate) struct Closure {
     pub(crate) automaton: PathAutomaton,
@@ -38,17 +39,17 @@ pub(crate) struct Closure {
 
 pub(crate) struct WayBack {
     pub(crate) automaton: PathAutomaton,
-    /// Each has all the ends that can be part of a solution of the group.
-    pub(crate) ends: Vec<Candidates>,
+    pub(crate) end: Var,
+    /// Gives each value of `end` that can be part of a solution of the group, and perhaps others.
+    pub(crate) ends: Pipeline,
 }
 
 struct ClosureState<'a> {
     walkers: Walkers,
-    /// Each walker with each of its starts, if there is a way back.
+    /// Each walker with each of its starts, while there is a way back that has not been taken.
     starts: Vec<(u32, TermId)>,
     walks: Walks<'a>,
-    /// Present while the walks go back.
-    turned: Option<Turned<'a>>,
+    back: Option<WalksBack<'a>>,
 }
 
 struct Walkers {
@@ -60,9 +61,11 @@ struct Walkers {
     reservation: Reservation,
 }
 
-/// Where the walks from the ends meet the walkers.
-struct Turned<'a> {
-    candidates: &'a Candidates,
+/// The walks from the ends, and where they meet the walkers.
+struct WalksBack<'a> {
+    way: &'a WayBack,
+    source: Box<dyn RunningStage + 'a>,
+    walks: Walks<'a>,
     /// The position of an end is the number of its walk.
     ends: IndexSet<TermId, FxBuildHasher>,
     walkers_at: FxHashMap<TermId, SmallVec<[u32; 2]>>,
@@ -85,7 +88,7 @@ impl Stage for Closure {
             reservation: Reservation::default(),
         };
         let state =
-            ClosureState { walkers, starts: Vec::new(), walks: Walks::new(&self.automaton), turned: None };
+            ClosureState { walkers, starts: Vec::new(), walks: Walks::new(&self.automaton), back: None };
         Box::new(RunningClosure { closure: self, state: state.into() })
     }
 }
@@ -98,17 +101,16 @@ impl RunningStage for RunningClosure<'_> {
         walkers.blank.get_or_insert_with(|| row.only(&[]));
         let known = closure.merges.then(|| walkers.rows.find(row)).flatten();
         let walker = known.unwrap_or_else(|| walkers.rows.push(row)) as u32;
-        if closure.way_back.is_some() {
+        state.walks.start(walker, node);
+        if let Some(back) = &mut state.back {
+            back.add_start(walker, node, walkers, out)?;
+        } else if closure.way_back.is_some() {
             walkers.reservation.add_entry(size_of::<(u32, TermId)>());
             state.starts.push((walker, node));
         }
-        match &mut state.turned {
-            None => state.walks.start(walker, node),
-            Some(turned) => {
-                turned.add_start(walker, node);
-                let mut ends = turned.ends_from.get(&node).into_iter().flatten();
-                ends.try_for_each(|end| walkers.give(walker, *end, out))?;
-            }
+        // No triple need mention the start, and then it is none of the ends.
+        if closure.automaton.states[0].accepts {
+            walkers.give(walker, node, out)?;
         }
         state.go(closure, context, out)
     }
@@ -116,8 +118,17 @@ impl RunningStage for RunningClosure<'_> {
     fn arrive(&self, context: &StageContext<'_>, out: Sink<'_>) -> Flow {
         let state = &mut *self.state.borrow_mut();
         state.walks.arrive(context)?;
-        if let Some(turned) = &mut state.turned {
-            turned.add_ends(Range::New, context, &mut state.walks);
+        if let Some(back) = &mut state.back {
+            back.walks.arrive(context)?;
+            back.add_ends(|source, out| source.arrive(context, out))?;
+        }
+        state.go(self.closure, context, out)
+    }
+
+    fn end(&self, context: &StageContext<'_>, out: Sink<'_>) -> Flow {
+        let state = &mut *self.state.borrow_mut();
+        if let Some(back) = &mut state.back {
+            back.add_ends(|source, out| source.end(context, out))?;
         }
         state.go(self.closure, context, out)
     }
@@ -128,50 +139,35 @@ impl RunningStage for RunningClosure<'_> {
 }
 
 impl<'a> ClosureState<'a> {
-    /// Makes all visits that are due, in the direction that has far fewer walks if these are long.
+    /// Walks on until one direction has made all its visits.
     fn go(&mut self, closure: &'a Closure, context: &StageContext<'_>, out: Sink<'_>) -> Flow {
-        let count = self.walkers.rows.len();
-        let Some(way_back) = closure.way_back.as_ref().filter(|_| count > GAIN) else {
-            return self.walk(usize::MAX, context, out);
+        let Self { walkers, starts, walks, back } = self;
+        let count = walkers.rows.len();
+        let forward = |walks: &mut Walks<'_>, walkers: &mut Walkers, most| {
+            walks.go(most, context, &mut |walker, node| walkers.give(walker, node, out))
         };
-        let own = self.turned.as_ref().map_or(count, |turned| turned.ends.len());
-        self.walk(SHORT * own, context, out)?;
-        if !self.walks.are_cut_short() {
-            return Ok(());
+        let back = match (back, closure.way_back.as_ref().filter(|_| count > FEW)) {
+            (Some(back), _) => back,
+            (None, None) => return forward(walks, walkers, usize::MAX),
+            (none, Some(way)) => {
+                forward(walks, walkers, SHORT * count)?;
+                let (true, Some(blank)) = (walks.are_cut_short(), walkers.blank.clone()) else {
+                    return Ok(());
+                };
+                let back = none.insert(WalksBack::new(way));
+                starts.drain(..).try_for_each(|(walker, node)| back.add_start(walker, node, walkers, out))?;
+                back.add_ends(|source, out| source.push(&blank, context, out))?;
+                back
+            }
+        };
+        while walks.are_cut_short() && back.walks.are_cut_short() {
+            if walks.visits() < back.walks.visits() {
+                forward(walks, walkers, walks.visits() + TURN)?;
+            } else {
+                back.go(walkers, context, out)?;
+            }
         }
-        if self.turned.take_if(|_| own > GAIN * count).is_some() {
-            self.walks = Walks::new(&closure.automaton);
-            self.starts.iter().for_each(|&(walker, node)| self.walks.start(walker, node));
-        } else if self.turned.is_none()
-            && let Some(candidates) = way_back.far_fewer_ends(count, context)
-        {
-            self.walks = Walks::new(&way_back.automaton);
-            let turned = self.turned.insert(Turned::new(candidates));
-            self.starts.iter().for_each(|&(walker, node)| turned.add_start(walker, node));
-            turned.add_ends(Range::Both, context, &mut self.walks);
-        }
-        self.walk(usize::MAX, context, out)
-    }
-
-    fn walk(&mut self, most: usize, context: &StageContext<'_>, out: Sink<'_>) -> Flow {
-        let Self { walkers, walks, turned, .. } = self;
-        walks.go(most, context, &mut |walk, node| {
-            let Some(turned) = turned else { return walkers.give(walk, node, out) };
-            let end = turned.ends[walk as usize];
-            turned.reservation.add_entry(size_of::<(TermId, SmallVec<[TermId; 2]>)>());
-            turned.ends_from.entry(node).or_default().push(end);
-            let mut met = turned.walkers_at.get(&node).into_iter().flatten();
-            met.try_for_each(|walker| walkers.give(*walker, end, out))
-        })
-    }
-}
-
-impl WayBack {
-    /// The fewest candidates, if a walk from each is a gain over so many `walks`.
-    fn far_fewer_ends(&self, walks: usize, context: &StageContext<'_>) -> Option<&Candidates> {
-        let counted = self.ends.iter().map(|own| (own.count(context.default), own));
-        let (ends, candidates) = counted.min_by_key(|(ends, _)| *ends)?;
-        (walks > GAIN * ends).then_some(candidates)
+        Ok(())
     }
 }
 
@@ -190,10 +186,12 @@ impl Walkers {
     }
 }
 
-impl<'a> Turned<'a> {
-    fn new(candidates: &'a Candidates) -> Self {
+impl<'a> WalksBack<'a> {
+    fn new(way: &'a WayBack) -> Self {
         Self {
-            candidates,
+            way,
+            source: way.ends.start(),
+            walks: Walks::new(&way.automaton),
             ends: IndexSet::default(),
             walkers_at: FxHashMap::default(),
             ends_from: FxHashMap::default(),
@@ -201,18 +199,38 @@ impl<'a> Turned<'a> {
         }
     }
 
-    fn add_start(&mut self, walker: u32, node: TermId) {
+    fn add_start(&mut self, walker: u32, node: TermId, walkers: &mut Walkers, out: Sink<'_>) -> Flow {
         self.reservation.add_entry(size_of::<(TermId, SmallVec<[u32; 2]>)>());
         self.walkers_at.entry(node).or_default().push(walker);
+        self.ends_from.get(&node).into_iter().flatten().try_for_each(|end| walkers.give(walker, *end, out))
     }
 
-    /// Starts a walk from each new end.
-    fn add_ends(&mut self, range: Range, context: &StageContext<'_>, walks: &mut Walks<'_>) {
-        self.candidates.each(context.default, range, |end| {
+    /// Starts a walk from each new end that an event makes the source give.
+    fn add_ends(&mut self, event: impl FnOnce(&dyn RunningStage, Sink<'_>) -> Flow) -> Flow {
+        let found = RefCell::new(Vec::new());
+        event(&*self.source, &|row| {
+            found.borrow_mut().extend(row[self.way.end]);
+            Ok(())
+        })?;
+        for end in found.into_inner() {
             if let (walk, true) = self.ends.insert_full(end) {
                 self.reservation.add_entry(size_of::<(u64, TermId, usize)>());
-                walks.start(walk as u32, end);
+                self.walks.start(walk as u32, end);
             }
-        });
+        }
+        Ok(())
+    }
+
+    fn go(&mut self, walkers: &mut Walkers, context: &StageContext<'_>, out: Sink<'_>) -> Flow {
+        self.walks.go(self.walks.visits() + TURN, context, &mut |walk, node| {
+            let end = self.ends[walk as usize];
+            self.reservation.add_entry(size_of::<(TermId, SmallVec<[TermId; 2]>)>());
+            self.ends_from.entry(node).or_default().push(end);
+            self.walkers_at
+                .get(&node)
+                .into_iter()
+                .flatten()
+                .try_for_each(|walker| walkers.give(*walker, end, out))
+        })
     }
 }

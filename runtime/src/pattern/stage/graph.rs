@@ -12,7 +12,7 @@ use crate::graph::{Graph, Probe};
 use crate::memory::Reservation;
 use crate::pattern::dataset::DefaultGraph;
 use crate::pattern::tree::PatternTerm;
-use crate::relation::{Relation, Tag, VisitOrder};
+use crate::relation::{JoinKey, Relation, VisitOrder};
 use crate::table::{Flow, Layout, Row, Sink, Stop};
 use crate::term::TermId;
 
@@ -88,7 +88,7 @@ impl RunningStage for RunningGraph<'_> {
             let mut open = self.open.borrow_mut();
             open.get_or_insert_with(|| (Relation::new(&self.stage.input), row.only(&[])))
                 .0
-                .push(row, &[Tag::NONE]);
+                .push(row, &JoinKey::plain());
         }
         for document in
             self.documents_for(row, context).into_iter().map(|number| context.named.document(number as usize))
@@ -177,8 +177,7 @@ impl RunningGraph<'_> {
         let probes = |anchor: &Anchor| -> Vec<Row> {
             anchor.terms(graph).into_iter().filter_map(|term| blank.with(anchor.variable, term)).collect()
         };
-        let count =
-            |probes: &Vec<Row>| probes.iter().map(|probe| open.count(probe, Tag::NONE)).sum::<usize>();
+        let count = |probes: &Vec<Row>| probes.iter().map(|probe| open.count(probe)).sum::<usize>();
         let anchors = self.stage.anchors.iter().filter(|_| open.len() > MAX_TRIED);
         let Some(probes) = anchors.map(probes).min_by_key(count).filter(|probes| count(probes) < open.len())
         else {
@@ -186,7 +185,7 @@ impl RunningGraph<'_> {
         };
         let mut numbers = Vec::new();
         for probe in &probes {
-            open.join(probe, &[Tag::NONE], VisitOrder::Arrival, &mut |number, _| {
+            open.join(probe, &JoinKey::plain(), VisitOrder::Arrival, &mut |number, _| {
                 numbers.push(number);
                 Ok::<(), Stop>(())
             })?;

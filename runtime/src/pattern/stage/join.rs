@@ -12,7 +12,7 @@ use super::pipeline::{RunningStage, Stage, StageContext};
 use crate::graph::Probe;
 use crate::pattern::dataset::Range;
 use crate::pattern::tree::PatternTerm;
-use crate::relation::{Relation, Tag, VisitOrder};
+use crate::relation::{JoinKey, Relation, VisitOrder};
 use crate::sparql::Condition;
 use crate::table::{Flow, Layout, Row, Sink, Stop};
 use crate::term::Triple;
@@ -65,7 +65,7 @@ impl Join {
 impl RunningStage for RunningJoin<'_> {
     fn push(&self, row: &Row, context: &StageContext<'_>, out: Sink<'_>) -> Flow {
         if !context.is_complete && !self.join.triples.is_empty() {
-            self.rows.borrow_mut().push(row, &[Tag::NONE]);
+            self.rows.borrow_mut().push(row, &JoinKey::plain());
             self.first.borrow_mut().get_or_insert_with(|| row.clone());
         }
         Backtracking { join: self.join, context, out }.run(&mut self.join.goals(|_| Range::Both), row)
@@ -142,8 +142,9 @@ impl Backtracking<'_> {
                     extended(pattern, triple, row).map_or(Ok(()), |row| self.solve(rest, &row, sought))
                 })
             }
-            Subgoal::Rows(rows) => rows
-                .join(row, &[Tag::NONE], VisitOrder::Arrival, &mut |_, row| self.solve(rest, &row, sought)),
+            Subgoal::Rows(rows) => rows.join(row, &JoinKey::plain(), VisitOrder::Arrival, &mut |_, row| {
+                self.solve(rest, &row, sought)
+            }),
             Subgoal::Condition(condition) if condition.passes(row, self.context.run)? => {
                 self.solve(rest, row, sought)
             }
@@ -157,7 +158,7 @@ impl Backtracking<'_> {
         for (n, goal) in goals.iter().enumerate().filter(|_| goals.len() > 1) {
             let count = match *goal {
                 Subgoal::Triple(pattern, range) => self.context.default.count(probe(pattern, row), range),
-                Subgoal::Rows(rows) => rows.count(row, Tag::NONE),
+                Subgoal::Rows(rows) => rows.count(row),
                 Subgoal::Condition(own)
                     if own.variables().iter().all(|variable| row[*variable].is_some()) =>
                 {

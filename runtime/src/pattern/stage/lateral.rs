@@ -14,7 +14,7 @@ use super::pipeline::{Pipeline, RunningStage, Stage, StageContext};
 use crate::graph::Graph;
 use crate::memory::Reservation;
 use crate::pattern::tree::{Mode, Reads};
-use crate::relation::{Relation, Tag, VisitOrder};
+use crate::relation::{Relation, VisitOrder};
 use crate::sparql::{Condition, Keys, RunContext};
 use crate::table::{Enough, Flow, Layout, Row, Sink, Stop, Table};
 use crate::term::TermId;
@@ -34,24 +34,31 @@ pub(crate) struct Lateral {
     /// Whether each row meets the other side when it comes. Otherwise a left row only looks for one
     /// witness, later, when there are more to choose from.
     pub(crate) is_eager: bool,
+    /// The side whose rows need only one match, since nothing is read of the other.
+    pub(crate) needs_one_match: Option<Side>,
     /// Whether any right row is a witness for all left rows with its correlated bindings.
     pub(crate) needs_one: bool,
     pub(crate) reads: Reads,
     /// The terms for false and true.
     pub(crate) truths: [TermId; 2],
-    /// Present if the right rows depend on the active graph alone.
+    /// Present if the right rows depend only on the active graph and the correlated bindings.
     pub(crate) memo: Option<RefCell<Memo>>,
 }
 
-/// The right rows in each large document. They are kept once it is matched for the second time.
-type Memo = FxHashMap<*const Graph, Option<Rc<RefCell<Relation>>>>;
+/// The right side in each large document. Evaluations share it once the document is matched for the second time.
+type Memo = FxHashMap<*const Graph, Option<Rc<Right>>>;
+
+/// The sets of correlated bindings that the body has been run for, and its rows.
+pub(crate) struct Right {
+    correlated: RefCell<Table>,
+    rows: RefCell<Relation>,
+}
 
 struct RunningLateral<'a> {
     stage: &'a Lateral,
     /// It is started when a row first has to wait for documents.
     body: std::cell::OnceCell<Box<dyn RunningStage + 'a>>,
-    correlated: RefCell<Table>,
-    right: RefCell<Rc<RefCell<Relation>>>,
+    right: RefCell<Rc<Right>>,
     left: RefCell<Left>,
     /// The left rows that wait for one graph, by its name.
     parked: RefCell<FxHashMap<TermId, Vec<Row>>>,
@@ -76,8 +83,7 @@ impl Stage for Lateral {
         Box::new(RunningLateral {
             stage: self,
             body: Default::default(),
-            correlated: Table::new(&self.passed).into(),
-            right: Rc::new(RefCell::new(right)).into(),
+            right: Rc::new(Right { correlated: Table::new(&self.passed).into(), rows: right.into() }).into(),
             left: Left { rows: left, is_matched: Vec::new(), pending: Vec::new(), unmatched: 0, blank: None }
                 .into(),
             parked: RefCell::default(),
@@ -102,16 +108,16 @@ impl RunningStage for RunningLateral<'_> {
         let is_complete = context.is_complete || graph.is_some() || stage.reads == Reads::Nothing;
         let correlation = self.correlate(row, &StageContext { is_complete, ..*context }, out)?;
         let is_matched = (is_complete || stage.is_eager) && self.meet(row, correlation, context.run, out)?;
-        if is_complete || (is_matched && !stage.extends()) {
+        if is_complete || (is_matched && stage.retires(Side::Left)) {
             return self.conclude(row, is_matched, out);
         }
-        let tags = if stage.is_eager {
-            stage.keys.tags(Side::Left, row, correlation, context.run)?
+        let key = if stage.is_eager {
+            stage.keys.of(Side::Left, row, correlation, context.run)?
         } else {
             Default::default()
         };
         let left = &mut *self.left.borrow_mut();
-        let number = left.rows.push(row, &tags);
+        let number = left.rows.push(row, &key);
         left.blank.get_or_insert_with(|| row.only(&[]));
         left.is_matched.push(is_matched);
         if !is_matched {
@@ -128,7 +134,7 @@ impl RunningStage for RunningLateral<'_> {
         let parked = context.named.latest().and_then(|name| self.parked.borrow_mut().remove(&name));
         parked.iter().flatten().try_for_each(|row| self.push(row, context, out))?;
         // Sweeps that lie further and further apart take, all together, a few times as long as the last.
-        let size = self.left.borrow().rows.len() + self.right.borrow().borrow().len();
+        let size = self.left.borrow().rows.len() + self.right.borrow().rows.borrow().len();
         let gives_matches = matches!(self.stage.mode, Mode::Semi | Mode::Mark(_));
         if !self.stage.is_eager && gives_matches && 2 * size > 3 * self.swept.get() {
             self.swept.set(size);
@@ -170,10 +176,11 @@ impl RunningLateral<'_> {
     /// The number of a row's correlated bindings. The body is run for new ones.
     fn correlate(&self, row: &Row, context: &StageContext<'_>, out: Sink<'_>) -> Result<u32, Stop> {
         let stage = self.stage;
-        if let Some(known) = self.correlated.borrow().find(row) {
+        let right = self.right_side(context);
+        if let Some(known) = right.correlated.borrow().find(row) {
             return Ok(known as u32);
         }
-        let number = self.correlated.borrow_mut().push(row) as u32;
+        let number = right.correlated.borrow_mut().push(row) as u32;
         let mut correlation = row.only(stage.passed.key());
         correlation[stage.correlation] = Some(TermId::from_index(number));
         let take = |row: &Row| self.take_right(row, context.run, out);
@@ -184,66 +191,81 @@ impl RunningLateral<'_> {
                 .push(&correlation, context, &take)
                 .map(|()| number);
         }
-        let memo =
-            stage.memo.as_ref().zip(context.default.large_document().filter(|_| context.is_one_document));
-        if let Some(known) = memo.and_then(|(memo, document)| memo.borrow().get(&document).cloned()?) {
-            self.right.replace(known);
-            return Ok(number);
-        }
         let enough = Enough::default();
         let take = |row: &Row| take(row).and_then(|()| if stage.needs_one { enough.stop() } else { Ok(()) });
         enough.settle(stage.body.start().push(&correlation, context, &take))?;
-        if let Some((memo, document)) = memo {
-            memo.borrow_mut()
-                .entry(document)
-                .and_modify(|rows| *rows = Some(self.right.borrow().clone()))
-                .or_default();
-        }
         Ok(number)
+    }
+
+    /// That of this evaluation, or one that it takes over from the memo with its first row.
+    fn right_side(&self, context: &StageContext<'_>) -> Rc<Right> {
+        let own = Rc::clone(&self.right.borrow());
+        let document = context.default.large_document().filter(|_| context.is_one_document);
+        if let Some((memo, document)) = self.stage.memo.as_ref().zip(document)
+            && own.correlated.borrow().len() == 0
+        {
+            let mut memo = memo.borrow_mut();
+            let kept = memo.entry(document).and_modify(|kept| _ = kept.get_or_insert(own)).or_default();
+            kept.iter().for_each(|shared| _ = self.right.replace(Rc::clone(shared)));
+        }
+        Rc::clone(&self.right.borrow())
     }
 
     fn take_right(&self, row: &Row, run: &RunContext, out: Sink<'_>) -> Flow {
         let stage = self.stage;
         let correlation = row[stage.correlation].map_or(0, |correlation| correlation.index() as u32);
-        let tags = stage.keys.tags(Side::Right, row, correlation, run)?;
+        let key = stage.keys.of(Side::Right, row, correlation, run)?;
         let row = row.only(stage.layouts[1].columns());
-        self.right.borrow().borrow_mut().push(&row, &tags);
-        if !stage.is_eager {
-            return Ok(());
+        let witness = Enough::default();
+        if stage.is_eager {
+            let Left { rows, is_matched, unmatched, .. } = &mut *self.left.borrow_mut();
+            witness.settle(rows.join(&row, &key, VisitOrder::Arrival, &mut |number, joined| {
+                if !Condition::all_pass(&stage.conditions, &joined, run)? {
+                    return Ok(());
+                }
+                *unmatched -= usize::from(!std::mem::replace(&mut is_matched[number], true));
+                if stage.retires(Side::Left) {
+                    rows.retire(number);
+                }
+                match rows.merged(number, &joined.only(&[])) {
+                    Some(left) if !stage.extends() => self.conclude(&left, true, out)?,
+                    _ => out(&joined)?,
+                }
+                if stage.retires(Side::Right) { witness.stop() } else { Ok(()) }
+            }))?;
         }
-        let Left { rows, is_matched, unmatched, .. } = &mut *self.left.borrow_mut();
-        rows.join(&row, &tags, VisitOrder::Arrival, &mut |number, joined| {
-            if (is_matched[number] && !stage.extends()) || !stage.passes(&joined, run)? {
-                return Ok(());
-            }
-            *unmatched -= usize::from(!std::mem::replace(&mut is_matched[number], true));
-            match rows.merged(number, &joined.only(&[])) {
-                Some(left) if !stage.extends() => self.conclude(&left, true, out),
-                _ => out(&joined),
-            }
-        })
+        if !witness.has_stopped() {
+            self.right.borrow().rows.borrow_mut().push(&row, &key);
+        }
+        Ok(())
     }
 
     /// Whether a left row has a match among the right rows so far. A join gives each.
     fn meet(&self, row: &Row, correlation: u32, run: &RunContext, out: Sink<'_>) -> Result<bool, Stop> {
         let stage = self.stage;
         let right = Rc::clone(&self.right.borrow());
-        let right = right.borrow();
-        let tags: &[Tag] = &stage.keys.tags(Side::Left, row, correlation, run)?;
+        let right = right.rows.borrow();
+        let key = &stage.keys.of(Side::Left, row, correlation, run)?;
         let overlaps = |number: usize, shared: &Vec<Var>| {
             let other = right.merged(number, &row.only(&[]));
             other.is_some_and(|other| shared.iter().any(|own| row[*own].is_some() && other[*own].is_some()))
         };
         let (enough, mut is_matched) = (Enough::default(), false);
         let order = if stage.is_eager { VisitOrder::Arrival } else { VisitOrder::Scattered };
-        enough.settle(right.join(row, tags, order, &mut |number, joined| {
+        enough.settle(right.join(row, key, order, &mut |number, joined| {
             if !stage.overlap.as_ref().is_none_or(|shared| overlaps(number, shared))
-                || !stage.passes(&joined, run)?
+                || !Condition::all_pass(&stage.conditions, &joined, run)?
             {
                 return Ok(());
             }
             is_matched = true;
-            if stage.extends() { out(&joined) } else { enough.stop() }
+            if stage.retires(Side::Right) {
+                right.retire(number);
+            }
+            if stage.extends() {
+                out(&joined)?;
+            }
+            if stage.retires(Side::Left) { enough.stop() } else { Ok(()) }
         }))?;
         Ok(is_matched)
     }
@@ -281,14 +303,9 @@ impl Lateral {
         matches!(self.mode, Mode::Inner | Mode::Optional)
     }
 
-    fn passes(&self, joined: &Row, run: &RunContext) -> Result<bool, Stop> {
-        run.check()?;
-        for condition in &self.conditions {
-            if !condition.passes(joined, run)? {
-                return Ok(false);
-            }
-        }
-        Ok(true)
+    /// Whether the rows of a side are needed no more once they have a match.
+    fn retires(&self, side: Side) -> bool {
+        self.needs_one_match == Some(side)
     }
 }
 

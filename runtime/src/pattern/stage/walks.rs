@@ -100,6 +100,10 @@ impl<'a> Walks<'a> {
         Ok(())
     }
 
+    pub(super) fn visits(&self) -> usize {
+        self.visited.len()
+    }
+
     /// Whether [`Self::go`] has stopped with visits still due.
     pub(super) fn are_cut_short(&self) -> bool {
         !self.due.is_empty()
