@@ -127,7 +127,11 @@ impl NamedGraphs {
     }
 
     pub(crate) fn get(&self, name: TermId) -> Option<&Rc<Graph>> {
-        Some(&self.documents[*self.by_name.get(&name)?].graph)
+        Some(&self.named(name)?.graph)
+    }
+
+    pub(crate) fn named(&self, name: TermId) -> Option<&Named> {
+        Some(&self.documents[*self.by_name.get(&name)?])
     }
 
     /// The name that was added last.

@@ -14,12 +14,13 @@ mod tree;
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
-use ldql_sparql::{Pattern, Var, VarSet, Variables};
+use ldql_sparql::{Expression, Pattern, Var, VarSet, Variables};
 use rustc_hash::FxHashSet;
 
 use self::compile::{PatternCompiler, Provided, Required};
 use self::dataset::{DefaultGraph, NamedGraphs};
 use self::stage::{Pipeline, RunningStage, StageContext};
+use self::tree::Computed;
 use crate::graph::Graph;
 use crate::sparql::RunContext;
 use crate::table::{Flow, Layout, Row, Sink, Stop, Table};
@@ -55,6 +56,8 @@ pub(crate) struct Use<'a> {
     pub(crate) supplied: &'a VarSet,
     /// Solutions may leave these out, and need not differ in them.
     pub(crate) unread: &'a VarSet,
+    /// A supplied variable that is always bound, and conditions that later filters test.
+    pub(crate) seed: Option<(Var, &'a [Expression])>,
 }
 
 impl Matcher {
@@ -66,7 +69,7 @@ impl Matcher {
         context: &Rc<RunContext>,
     ) -> Self {
         let mut names = Variables::default();
-        let group = lower::group(pattern.tree(), &mut names, vocabulary, context);
+        let mut group = lower::group(pattern.tree(), &mut names, vocabulary, context);
         let column = |name| Column { inner: names.number(name), outer: outer.number(name) };
         let mut outputs: Vec<Column> = pattern.in_scope().iter().map(column).collect();
         let (outline, exposed) = (&group.outline, &group.exposed);
@@ -79,7 +82,22 @@ impl Matcher {
         outputs.retain(|own| !usage.unread.contains(own.outer));
         let live: VarSet = outputs.iter().map(|own| own.inner).collect();
         let distinct = (!group.gives_a_set() || !outline.scope.is_subset(&live)).then(|| Layout::set(&live));
-        let input = Provided { scope: inputs.iter().map(|own| own.inner).collect(), ..Provided::default() };
+        let mut input = Provided::default();
+        // A condition such as `?x = ?seed` is tested here too, where it can use an index.
+        if let Some((seed, conditions)) = usage.seed {
+            let seed = Column { inner: names.number(outer.name(seed)), outer: seed };
+            let is_new = !group.outline.mentioned.contains(seed.inner);
+            for expression in conditions.iter().filter(|_| is_new) {
+                let condition =
+                    Computed { read: names.set(&expression.variables()), expression: expression.clone() };
+                if group.compares(&condition, seed.inner) {
+                    group = group.filtered_in_sight(condition);
+                    input.strong.insert(seed.inner);
+                }
+            }
+            inputs.extend((!input.strong.is_empty()).then_some(seed));
+        }
+        input.scope = inputs.iter().map(|own| own.inner).collect();
         let mut compiler = PatternCompiler::new(&mut names, vocabulary, context);
         let pipeline = compiler.group(&group, &input, &Required { live, is_set: true });
         Self {
@@ -89,7 +107,7 @@ impl Matcher {
             inputs,
             outputs,
             distinct,
-            reads_names: outline.reads_names,
+            reads_names: group.outline.reads_names,
             reads_data: pattern.reads_data(),
             context: Rc::clone(context),
         }

@@ -177,6 +177,17 @@ impl Group {
         self
     }
 
+    /// Whether a condition compares its solutions with one `other` variable, and reads nothing else.
+    pub(crate) fn compares(&self, condition: &Computed, other: Var) -> bool {
+        let own = condition.read.without(other);
+        condition.read.contains(other) && !own.is_empty() && own.is_subset(&self.outline.strong)
+    }
+
+    /// Adds a condition that is meant to see the values which rows come with.
+    pub(crate) fn filtered_in_sight(self, condition: Computed) -> Self {
+        Self { exposed: self.exposed.clone(), ..self.then(After::Filter(condition)) }
+    }
+
     /// Makes an anti-join of each `OPTIONAL` whose matches all bind `variable`.
     pub(crate) fn negate_optionals(&mut self, variable: Var) {
         for after in &mut self.after {

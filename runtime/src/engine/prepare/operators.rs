@@ -47,6 +47,7 @@ impl Preparer<'_> {
             repeats: false,
             seed,
             unread: &required.unread - &required.supplied,
+            conditions: required.conditions.clone(),
             may_restart: true,
             is_pooled: false,
             wants_one_row: false,
@@ -84,9 +85,12 @@ impl Preparer<'_> {
                         Documents::Selected(automaton)
                     }
                 };
+                let seed = required.seed.filter(|_| matches!(documents, Documents::Seeds));
+                let seed = seed.map(|seed| (seed, required.conditions.as_slice()));
                 Node::Match(Box::new(Match {
                     documents,
-                    matcher: self.matcher(pattern, &Use { supplied: &required.supplied, unread: &unread }),
+                    matcher: self
+                        .matcher(pattern, &Use { supplied: &required.supplied, unread: &unread, seed }),
                     operator_number,
                 }))
             }
@@ -115,7 +119,10 @@ impl Preparer<'_> {
             Operator::Project { variables, body } => {
                 let kept = self.names.set(variables);
                 let hidden = &Shape::of(body, &mut self.names).scope - &kept;
+                let mut conditions = required.conditions.clone();
+                conditions.retain(|own| own.variables().iter().all(|name| self.names.is_in(name, &kept)));
                 let inner = Properties {
+                    conditions,
                     supplied: &required.supplied & &kept,
                     unread: &hidden | &(&required.unread - &required.supplied),
                     seed: required.seed.filter(|v| kept.contains(*v)),

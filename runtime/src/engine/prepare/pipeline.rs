@@ -4,8 +4,8 @@ use std::rc::Rc;
 
 use indexmap::IndexMap;
 use ldql_plan::tree::{Operator, Shape, Step};
-use ldql_sparql::{VarSet, conjuncts};
-use spargebra::algebra::Expression;
+use ldql_sparql::{Expression, VarSet, conjuncts};
+use spargebra::algebra::Expression as Tree;
 
 use super::preparer::Preparer;
 use super::properties::{Properties, can_pool};
@@ -17,6 +17,8 @@ use crate::table::Layout;
 
 /// How many later steps a join searches for a condition on both its sides, or for a runtime filter.
 const MAX_LOOKAHEAD: usize = 64;
+/// How many later conditions are handed down to a pattern.
+const MAX_CONDITIONS: usize = 8;
 /// How many later sources can end a crawl. Each keeps a table of its rows.
 const MAX_KEY_SOURCES: usize = 4;
 
@@ -26,7 +28,8 @@ impl Preparer<'_> {
         let semi_joins = self.semi_joins(first, steps, required);
         // If the first step is a hash join, it keeps the pending keys of its right side itself.
         let later = steps.get(1..).unwrap_or_default();
-        let source = self.source(first, later, &Properties { unread, ..required.clone() });
+        let conditions = conditions_of(steps, required);
+        let source = self.source(first, later, &Properties { unread, conditions, ..required.clone() });
         let left = Shape::of(first, &mut self.names);
         let node = self.steps(source, left, steps, required);
         if steps.iter().any(|step| matches!(step, Step::Rank { .. })) {
@@ -46,9 +49,10 @@ impl Preparer<'_> {
     ) -> Node {
         let mut ranked = None;
         let unread = self.unread(steps, required);
-        let mut required = required.clone();
+        let (outer, mut required) = (required, required.clone());
         for (n, step) in steps.iter().enumerate() {
             required.unread = unread[n + 1].clone();
+            required.conditions = conditions_of(&steps[n + 1..], outer);
             node = match *step {
                 Step::Rank { keys } => {
                     let batch = Rc::default();
@@ -171,7 +175,10 @@ impl Preparer<'_> {
                 let runtime_filters = self.runtime_filters.remove(&step.id()).unwrap_or_default();
                 let read = if runtime_filters.is_empty() { &required.supplied } else { &left.strong };
                 let unread = &Shape::of(scout, &mut self.names).scope - read;
-                let scout = self.node(scout, &Properties { unread, may_restart: true, ..required.clone() });
+                let scout = self.node(
+                    scout,
+                    &Properties { unread, conditions: Vec::new(), may_restart: true, ..required.clone() },
+                );
                 return Node::Scouted(Box::new(Scouted { input, scout, runtime_filters }));
             }
             Step::DependentJoin { on, right } | Step::Optional { on, right } => {
@@ -274,8 +281,8 @@ impl Preparer<'_> {
     /// Whether the filters that come next drop every row that binds one of `variables`.
     fn is_negated(&self, variables: &VarSet, later: &[Step]) -> bool {
         next_filters(later).flat_map(|own| conjuncts(own.tree())).any(|condition| {
-            matches!(condition, Expression::Not(inner)
-                if matches!(&**inner, Expression::Bound(name) if self.names.is_in(name, variables)))
+            matches!(condition, Tree::Not(inner)
+                if matches!(&**inner, Tree::Bound(name) if self.names.is_in(name, variables)))
         })
     }
 
@@ -324,8 +331,18 @@ fn semi_join_key(read: &VarSet, side: &Shape, other: &Shape) -> Option<Layout> {
     read.is_subset(&(&side.strong | &(&side.scope - &other.scope))).then(|| Layout::set(read))
 }
 
+/// The conditions that a row has to pass in `steps` or after them, as far as they are looked at.
+fn conditions_of(steps: &[Step], required: &Properties) -> Vec<Expression> {
+    let filters = (0..steps.len().min(MAX_LOOKAHEAD)).filter_map(|n| next_filters(&steps[n..]).next());
+    let own = filters.flat_map(|own| conjuncts(own.tree())).map(|own| Expression::new(own.clone()));
+    own.filter(|own| !own.is_volatile())
+        .chain(required.conditions.iter().cloned())
+        .take(MAX_CONDITIONS)
+        .collect()
+}
+
 /// The conditions of the filters that `steps` start with.
-fn next_filters(steps: &[Step]) -> impl Iterator<Item = &ldql_sparql::Expression> {
+fn next_filters(steps: &[Step]) -> impl Iterator<Item = &Expression> {
     steps
         .iter()
         .take(MAX_LOOKAHEAD)

@@ -1,7 +1,7 @@
 //! What is known about all evaluations of a node, which decides whether they are shared.
 
 use ldql_plan::tree::{Operator, Shape, Step};
-use ldql_sparql::{Var, VarSet, Variables};
+use ldql_sparql::{Expression, Var, VarSet, Variables};
 use spargebra::term::NamedNodePattern;
 
 #[derive(Clone, Default)]
@@ -15,6 +15,8 @@ pub(super) struct Properties {
     pub(super) seed: Option<Var>,
     /// The variables whose values nobody reads. Rows may leave them out.
     pub(super) unread: VarSet,
+    /// Conditions that later filters test. Rows that fail them may be left out.
+    pub(super) conditions: Vec<Expression>,
     /// Whether an evaluation can be cancelled and started anew.
     pub(super) may_restart: bool,
     /// Whether it is enough that one of the evaluations reads a document that several reach.
@@ -37,7 +39,14 @@ impl Properties {
     /// For the right side of an `OPTIONAL`, which is supplied `on` and nothing else.
     pub(super) fn of_optional(&self, on: &VarSet) -> Self {
         let repeats = !self.varying.is_empty();
-        Self { supplied: on.clone(), varying: on.clone(), repeats, seed: None, ..self.clone() }
+        Self {
+            supplied: on.clone(),
+            varying: on.clone(),
+            repeats,
+            seed: None,
+            conditions: Vec::new(),
+            ..self.clone()
+        }
     }
 
     pub(super) fn is_repeated(&self) -> bool {

@@ -9,7 +9,7 @@ use super::fold::Conjuncts;
 use super::order;
 use super::properties::{Provided, Required};
 use crate::pattern::places::places_of;
-use crate::pattern::stage::{self, Anchor, Pipeline};
+use crate::pattern::stage::{self, Anchor, NameUse, Pipeline};
 use crate::pattern::tree::{After, Computed, Group, Item, ItemKind, LateralJoin, Mode, PatternTerm, Sight};
 use crate::relation::{JoinKey, Relation};
 use crate::sparql::{Bindings, JoinPredicate};
@@ -133,7 +133,7 @@ impl PatternCompiler<'_> {
                 pipeline.add(self.lateral(&join, predicates, input, &rest.wants(required)));
                 item
             } else {
-                let item = rest.items.remove(next);
+                let item = rest.take(next, input);
                 pipeline.extend(self.item(&item, all, input, &rest.wants(required)));
                 item
             };
@@ -245,6 +245,13 @@ impl PatternCompiler<'_> {
             body: pipeline,
             anchors: anchors.collect(),
             input: Layout::new(&shared, &stored),
+            names: match name.variable() {
+                Some(own) if body.outline.mentioned.contains(own) || body.outline.is_volatile => {
+                    NameUse::InBody
+                }
+                Some(own) if required.is_set && !required.live.contains(own) => NameUse::Nowhere,
+                _ => NameUse::Later,
+            },
             is_deferred: body.outline.reads_names,
         }
     }

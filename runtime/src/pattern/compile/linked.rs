@@ -9,7 +9,7 @@ use super::fold::Conjuncts;
 use super::lateral::semi_join_side;
 use super::order::{self, Growth};
 use super::properties::{Provided, Required};
-use crate::pattern::tree::{After, Computed, Group, Item, ItemKind, Mode};
+use crate::pattern::tree::{After, Computed, Group, Item, ItemKind, Mode, PatternTerm};
 use crate::sparql::JoinPredicate;
 
 impl Conjuncts {
@@ -56,6 +56,21 @@ impl Conjuncts {
             let is_indexed = predicates.iter().any(|own| own.links([&input.strong, &right.outline.strong]));
             (is_indexed || (is_semi_join && !conditions.is_empty())).then_some(variables)
         })
+    }
+
+    /// Takes out an item. A `GRAPH ?g` takes along the conditions that compare `?g` with a value in its body, so
+    /// that each name finds its rows by an index.
+    pub(super) fn take(&mut self, position: usize, input: &Provided) -> Item {
+        let item = self.items.remove(position);
+        let ItemKind::Graph(name @ PatternTerm::Variable(variable), body) = &*item.kind else { return item };
+        if body.exposed.meets(&input.scope.with(*variable)) {
+            return item;
+        }
+        let own = self.conditions.extract_if(.., |own| body.compares(own, *variable));
+        Item::new(
+            item.outline.clone(),
+            ItemKind::Graph(*name, own.fold(body.clone(), Group::filtered_in_sight)),
+        )
     }
 
     /// Takes out the part that has `variables`, and the conditions that join it with the rows that come.

@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 use super::pipeline::{Pipeline, RunningStage, Stage, StageContext};
 use crate::graph::{Graph, Probe};
 use crate::memory::Reservation;
-use crate::pattern::dataset::DefaultGraph;
+use crate::pattern::dataset::{DefaultGraph, Named};
 use crate::pattern::tree::PatternTerm;
 use crate::relation::{JoinKey, Relation, VisitOrder};
 use crate::table::{Flow, Layout, Row, Sink, Stop};
@@ -27,6 +27,18 @@ pub(crate) struct InGraph {
     pub(crate) input: Layout,
     /// Whether the body reads other graphs too, and so has to wait for all.
     pub(crate) is_deferred: bool,
+    pub(crate) names: NameUse,
+}
+
+/// What the name of a graph matters for. A vocabulary of hash IRIs is one document with a name for each term.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum NameUse {
+    /// The body is matched for each name.
+    InBody,
+    /// The body is matched once in each document, and its rows are given for each name.
+    Later,
+    /// They are given for one name.
+    Nowhere,
 }
 
 /// A variable that rows come with, and where a document must have its value to match the body. It
@@ -44,6 +56,8 @@ struct RunningGraph<'a> {
     /// The rows that name no graph, and a row that binds nothing.
     open: RefCell<Option<(Relation, Row)>>,
     directory: RefCell<Directory>,
+    /// The rows of the body in each document that has come under a second name.
+    matched: RefCell<FxHashMap<*const Graph, Vec<Row>>>,
     reservation: Reservation,
 }
 
@@ -61,6 +75,7 @@ impl Stage for InGraph {
             waiting: RefCell::default(),
             open: RefCell::default(),
             directory: RefCell::default(),
+            matched: RefCell::default(),
             reservation: Reservation::default(),
         })
     }
@@ -90,29 +105,42 @@ impl RunningStage for RunningGraph<'_> {
                 .0
                 .push(row, &JoinKey::plain());
         }
-        for document in
-            self.documents_for(row, context).into_iter().map(|number| context.named.document(number as usize))
-        {
-            document
-                .names
-                .iter()
-                .try_for_each(|name| self.evaluate(row, *name, &document.graph, context, out))?;
-        }
-        Ok(())
+        let mut documents = self.documents_for(row, context).into_iter();
+        documents.try_for_each(|number| {
+            self.under_all_names(row, context.named.document(number as usize), context, out)
+        })
     }
 
     fn arrive(&self, context: &StageContext<'_>, out: Sink<'_>) -> Flow {
-        let Some((name, graph)) =
-            context.named.latest().and_then(|name| Some((name, context.named.get(name)?)))
+        let Some((name, document)) =
+            context.named.latest().and_then(|name| Some((name, context.named.named(name)?)))
         else {
             return Ok(());
         };
+        let graph = &document.graph;
         let named = self.waiting.borrow_mut().remove(&Some(name));
         named.iter().flatten().try_for_each(|row| self.evaluate(row, name, graph, context, out))?;
         let Some((open, blank)) = &*self.open.borrow() else { return Ok(()) };
-        let mut rows =
-            self.rows_for(graph, open, blank)?.into_iter().filter_map(|number| open.merged(number, blank));
-        rows.try_for_each(|row| self.evaluate(&row, name, graph, context, out))
+        let match_open = |out: Sink<'_>| {
+            let mut rows = self
+                .rows_for(graph, open, blank)?
+                .into_iter()
+                .filter_map(|number| open.merged(number, blank));
+            rows.try_for_each(|row| self.evaluate(&row, name, graph, context, out))
+        };
+        match self.stage.names {
+            NameUse::Nowhere if document.names.len() > 1 => Ok(()),
+            NameUse::Later if document.names.len() > 1 => {
+                if !self.matched.borrow().contains_key(&Rc::as_ptr(graph)) {
+                    self.matched.borrow_mut().insert(Rc::as_ptr(graph), Vec::new());
+                    match_open(&|row| self.keep(row, graph))?;
+                }
+                self.matched.borrow()[&Rc::as_ptr(graph)]
+                    .iter()
+                    .try_for_each(|row| out(&self.named(row, name)))
+            }
+            _ => match_open(out),
+        }
     }
 
     fn end(&self, context: &StageContext<'_>, out: Sink<'_>) -> Flow {
@@ -129,6 +157,43 @@ impl RunningStage for RunningGraph<'_> {
 }
 
 impl RunningGraph<'_> {
+    fn under_all_names(
+        &self,
+        row: &Row,
+        document: &Named,
+        context: &StageContext<'_>,
+        out: Sink<'_>,
+    ) -> Flow {
+        let Named { graph, names } = document;
+        match self.stage.names {
+            NameUse::InBody => {
+                names.iter().try_for_each(|name| self.evaluate(row, *name, graph, context, out))
+            }
+            NameUse::Later => self.evaluate(row, names[0], graph, context, &|row| {
+                self.keep(row, graph)?;
+                names.iter().try_for_each(|name| out(&self.named(row, *name)))
+            }),
+            NameUse::Nowhere => self.evaluate(row, names[0], graph, context, out),
+        }
+    }
+
+    /// Keeps a row of the body for the names to come, if its document has had more than one.
+    fn keep(&self, row: &Row, graph: &Rc<Graph>) -> Flow {
+        if let Some(rows) = self.matched.borrow_mut().get_mut(&Rc::as_ptr(graph)) {
+            self.reservation.add_entry(row.size());
+            rows.push(row.clone());
+        }
+        Ok(())
+    }
+
+    fn named(&self, row: &Row, name: TermId) -> Row {
+        let mut row = row.clone();
+        if let Some(variable) = self.stage.name.variable() {
+            row[variable] = Some(name);
+        }
+        row
+    }
+
     fn evaluate(
         &self,
         row: &Row,
@@ -138,17 +203,13 @@ impl RunningGraph<'_> {
         out: Sink<'_>,
     ) -> Flow {
         context.run.check()?;
-        let mut row = row.clone();
-        if let Some(variable) = self.stage.name.variable() {
-            row[variable] = Some(name);
-        }
         let context = StageContext {
             default: &DefaultGraph::of(graph),
             is_complete: true,
             is_one_document: true,
             ..*context
         };
-        self.stage.body.start().push(&row, &context, out)
+        self.stage.body.start().push(&self.named(row, name), &context, out)
     }
 
     /// The numbers of the documents so far in which a row can match.

@@ -16,7 +16,7 @@ mod simple;
 mod walks;
 
 pub(super) use closure::{Closure, WayBack};
-pub(super) use graph::{Anchor, InGraph};
+pub(super) use graph::{Anchor, InGraph, NameUse};
 pub(super) use join::Join;
 pub(super) use lateral::Lateral;
 pub(super) use pipeline::{Pipeline, RunningStage, StageContext};
