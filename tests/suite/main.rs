@@ -17,6 +17,7 @@ mod endpoint;
 mod explanations;
 mod faults;
 mod formats;
+mod growth;
 mod guards;
 mod limits;
 mod logins;
@@ -51,6 +52,7 @@ fn main() -> ExitCode {
     let trials = [
         properties::trials,
         closures::trials,
+        growth::trials,
         thrift::trials,
         orders::trials,
         explanations::trials,

@@ -1,7 +1,7 @@
 //! Evaluations that several operators wait for. One producer fills a table, and each subscriber reads
 //! the rows that have its key.
 
-use super::node::Env;
+use super::node::{Env, JointWalk, Match, Seeds, SharedDataset};
 use crate::table::{Layout, Table};
 use futures_util::future::{AbortHandle, AbortRegistration};
 use rustc_hash::FxHashMap;
@@ -16,11 +16,18 @@ pub(super) const MAX_STARTS: u8 = 8;
 #[derive(Default)]
 pub(super) struct Sharing {
     pub(super) evaluations: RefCell<FxHashMap<(usize, Env), Rc<SharedEvaluation>>>,
-    pub(super) jobs: RefCell<Vec<Job>>,
+    jobs: RefCell<Vec<Job>>,
 }
 
 /// A producer that is yet to be started.
-pub(super) struct Job {
+pub(super) enum Job {
+    Rows(RowProducer),
+    /// With the seeds of one of its subscribers.
+    Dataset(Rc<Match>, Rc<SharedDataset>, Seeds),
+    Walk(Rc<Match>, Rc<JointWalk>),
+}
+
+pub(super) struct RowProducer {
     pub(super) number: usize,
     pub(super) env: Env,
     pub(super) evaluation: Rc<SharedEvaluation>,
@@ -51,6 +58,10 @@ impl SharedEvaluation {
 }
 
 impl Sharing {
+    pub(super) fn spawn(&self, job: Job) {
+        self.jobs.borrow_mut().push(job);
+    }
+
     pub(super) fn has_jobs(&self) -> bool {
         !self.jobs.borrow().is_empty()
     }

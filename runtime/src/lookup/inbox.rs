@@ -27,6 +27,11 @@ impl Visit {
         Self { state, iri, from: None, from_state: 0, predicate: None, is_admitted: false }
     }
 
+    /// This IRI as the context of a step, in the state that the step leads to.
+    pub(crate) fn step_to(self, state: u32) -> Self {
+        Self { from: Some(self.iri), from_state: self.state, ..Self::of_seed(state, self.iri) }
+    }
+
     /// The state and the IRI of the visit that led here.
     pub(crate) fn parent(self) -> Option<(u32, TermId)> {
         Some((self.from_state, self.from?))
@@ -62,6 +67,10 @@ impl Inbox {
     /// For a push from outside the task that reads the inbox.
     pub(crate) fn push_and_wake(&self, visit: Visit) {
         self.push(visit);
+        self.wake();
+    }
+
+    pub(crate) fn wake(&self) {
         if let Some(waker) = self.waker.take() {
             waker.wake();
         }

@@ -8,14 +8,17 @@ mod dataset;
 mod lower;
 mod path;
 mod places;
+mod relevance;
 mod stage;
 mod tree;
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::rc::Rc;
 
 use ldql_sparql::{Expression, Pattern, Var, VarSet, Variables};
 use rustc_hash::FxHashSet;
+
+pub(crate) use self::relevance::{Relevance, RelevantDocuments};
 
 use self::compile::{PatternCompiler, Provided, Required};
 use self::dataset::{DefaultGraph, NamedGraphs};
@@ -118,16 +121,38 @@ impl Matcher {
         self.reads_names
     }
 
+    /// The supplied variables that it starts from.
+    pub(crate) fn inputs(&self) -> VarSet {
+        self.inputs.iter().map(|own| own.outer).collect()
+    }
+
+    /// The variables that its solutions may bind.
+    pub(crate) fn outputs(&self) -> VarSet {
+        self.outputs.iter().map(|own| own.outer).collect()
+    }
+
+    /// Whether all that is read is given, so that there is one solution at most.
+    pub(crate) fn needs_one(&self, given: &Row) -> bool {
+        self.outputs
+            .iter()
+            .all(|own| given[own.outer].is_some() && self.inputs.iter().any(|input| input.inner == own.inner))
+    }
+
     /// Starts on a dataset that is still empty. Solutions that disagree with `given` may be left out.
     pub(crate) fn start<'a>(&'a self, given: &Row, out: Sink<'a>) -> Result<Matching<'a>, Stop> {
-        let matching = Matching {
+        let matching = self.prepare(given, out);
+        matching.push(given).map(|()| matching)
+    }
+
+    /// As `start`, but nothing is matched until [`Matching::push`] gives values for the inputs.
+    pub(crate) fn prepare<'a>(&'a self, given: &Row, out: Sink<'a>) -> Matching<'a> {
+        Matching {
             running: self.pipeline.start(),
+            after_end: OnceCell::new(),
             default: RefCell::default(),
             named: RefCell::default(),
             exit: self.exit(given, out),
-        };
-        matching.tell(|running, context, out| running.push(&self.inside(given), context, out))?;
-        Ok(matching)
+        }
     }
 
     /// The solutions over a dataset of one document.
@@ -156,14 +181,11 @@ impl Matcher {
     }
 
     fn exit<'a>(&'a self, given: &Row, out: Sink<'a>) -> Exit<'a> {
-        let is_given = |own: &Column| {
-            given[own.outer].is_some() && self.inputs.iter().any(|input| input.inner == own.inner)
-        };
         Exit {
             matcher: self,
             blank: given.only(&[]),
             seen: self.distinct.as_ref().map(|layout| Table::new(layout).into()),
-            needs_one: self.outputs.iter().all(is_given),
+            needs_one: self.needs_one(given),
             has_passed: Cell::new(false),
             out,
         }
@@ -173,12 +195,25 @@ impl Matcher {
 /// A pattern on its way through one dataset.
 pub(crate) struct Matching<'a> {
     running: Box<dyn RunningStage + 'a>,
+    /// Takes the place of `running` once the dataset is complete.
+    after_end: OnceCell<Box<dyn RunningStage + 'a>>,
     default: RefCell<DefaultGraph>,
     named: RefCell<NamedGraphs>,
     exit: Exit<'a>,
 }
 
 impl Matching<'_> {
+    /// Matches the pattern for some values of its inputs, in the documents so far and in those to come.
+    pub(crate) fn push(&self, given: &Row) -> Flow {
+        self.tell(|running, context, out| running.push(&self.exit.matcher.inside(given), context, out))
+    }
+
+    /// As `push`, after `finish`.
+    pub(crate) fn push_late(&self, given: &Row) -> Flow {
+        self.after_end.get_or_init(|| self.exit.matcher.pipeline.start());
+        self.push(given)
+    }
+
     /// Adds a named graph. No name comes twice; a document can, under several names.
     pub(crate) fn add(&self, name: TermId, graph: &Rc<Graph>) -> Flow {
         let Matcher { predicates, reads_names, .. } = self.exit.matcher;
@@ -211,11 +246,11 @@ impl Matching<'_> {
         let context = StageContext {
             default,
             named,
-            is_complete: false,
+            is_complete: self.after_end.get().is_some(),
             is_one_document: false,
             run: &self.exit.matcher.context,
         };
-        event(&*self.running, &context, &|row| self.exit.pass(row))
+        event(&**self.after_end.get().unwrap_or(&self.running), &context, &|row| self.exit.pass(row))
     }
 }
 
@@ -224,7 +259,6 @@ struct Exit<'a> {
     matcher: &'a Matcher,
     blank: Row,
     seen: Option<RefCell<Table>>,
-    /// Whether all that is read is given, so that there is one solution at most.
     needs_one: bool,
     has_passed: Cell<bool>,
     out: Sink<'a>,

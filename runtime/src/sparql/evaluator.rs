@@ -57,12 +57,18 @@ pub(crate) struct Condition {
 
 impl Condition {
     pub(crate) fn new(expression: &Expression, names: &mut Variables, context: &RunContext) -> Self {
+        let condition = Self::unreported(expression, names);
+        context.records.borrow_mut().push(Rc::clone(&condition.record));
+        condition
+    }
+
+    /// A condition that the note on an empty answer does not mention, since it only repeats another.
+    pub(crate) fn unreported(expression: &Expression, names: &mut Variables) -> Self {
         let record = Rc::new(ConditionRecord {
             expression: expression.clone(),
             has_passed: Cell::new(false),
             first_error: OnceCell::new(),
         });
-        context.records.borrow_mut().push(Rc::clone(&record));
         Self { evaluator: Evaluator::new(expression.tree(), names), record }
     }
 

@@ -257,6 +257,7 @@ impl Dataset {
             truths if truths.contains(&Some(decisive)) => Some(decisive),
             [a, b] => a.and(b),
         };
+        let text = |operand| Some(Literal::try_from(self.value(operand, row)?).ok()?.value().to_owned());
         let truth = match expression {
             Expression::NamedNode(iri) => return Some(iri.clone().into()),
             Expression::Literal(literal) => return Some(literal.clone().into()),
@@ -276,6 +277,10 @@ impl Dataset {
             }
             Expression::FunctionCall(Function::IsIri, arguments) => {
                 self.value(&arguments[0], row)?.is_named_node()
+            }
+            Expression::Less(a, b) => text(a)?.parse::<i64>().ok()? < text(b)?.parse().ok()?,
+            Expression::FunctionCall(Function::StrLen, arguments) => {
+                return Some(Literal::from(text(&arguments[0])?.len() as i64).into());
             }
             Expression::Exists(body) => !Self { given: row.clone(), ..self.clone() }.rows(body).is_empty(),
             other => panic!("the reference does not know {other}"),

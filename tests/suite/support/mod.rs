@@ -1,6 +1,7 @@
 //! What the tests are built from.
 
 pub(crate) mod command;
+pub(crate) mod company;
 pub(crate) mod generate;
 pub(crate) mod library;
 mod patterns;

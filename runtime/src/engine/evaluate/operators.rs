@@ -1,7 +1,7 @@
 //! Evaluates a node.
 
 use std::cell::{Cell, RefCell};
-use std::rc::Rc;
+use std::future::poll_fn;
 
 use futures_util::future::{Either, LocalBoxFuture, select};
 use futures_util::stream::FuturesUnordered;
@@ -9,15 +9,10 @@ use futures_util::{FutureExt, TryStreamExt};
 use ldql_sparql::Var;
 
 use super::traverse::Wanted;
-use crate::engine::node::{
-    Documents, Env, FilterNode, Match, Name, Node, OperatorMetrics, Project, Scouted, Seeds,
-};
+use crate::engine::node::{Env, Factorization, FilterNode, Node, OperatorMetrics, Project, Scouted, Seeds};
 use crate::engine::state::Engine;
-use crate::graph::Graph;
-use crate::lookup::Asker;
 use crate::memory::Reservation;
-use crate::table::{Enough, Flow, Row, Sink, Stop, Table};
-use crate::term::TermId;
+use crate::table::{Enough, Flow, Row, Sink, Table};
 
 impl Engine {
     /// Each arm is a future of its own, so that an evaluation takes only the room that its kind needs.
@@ -60,6 +55,10 @@ impl Engine {
                 keys.borrow_mut().insert(row);
                 out(row)
             }),
+            Node::Factor(input, factorization) => self.through(input, env, move |row| {
+                factorization.factor(row, || context.terms.borrow_mut().fresh_blank_node(), out)
+            }),
+            Node::Expand(input, factorization) => self.expand(input, factorization, env, out).boxed_local(),
             Node::Bind(input, bindings) => {
                 self.through(input, env, move |row| bindings.extend(row, context, out))
             }
@@ -135,9 +134,7 @@ impl Engine {
     }
 
     async fn seed_variable(&self, variable: Var, body: &Node, env: &Env, out: Sink<'_>) -> Flow {
-        let Some(seed) =
-            env.given[variable].filter(|value| self.context.terms.borrow().iri(*value).is_some())
-        else {
+        let Some(seed) = env.given[variable].filter(|value| self.is_iri(*value)) else {
             return Ok(());
         };
         let inner = Env { seeds: Seeds::Value(variable, seed), given: env.given.clone() };
@@ -156,77 +153,23 @@ impl Engine {
         enough.settle(self.run(body, &inner, &sink).await)
     }
 
-    fn matching<'a>(&'a self, matching: &'a Match, env: &'a Env, out: Sink<'a>) -> LocalBoxFuture<'a, Flow> {
-        let Match { documents, matcher, operator_number } = matching;
-        let asker = env.seeds.asker(*operator_number);
-        // The body of most dependent joins, of which very many can wait at once.
-        if let (Documents::Seeds, [_]) = (documents, self.seeds(&env.seeds)) {
-            return async move {
-                let is_live = Cell::new(false);
-                let one = |name, graph: &Rc<Graph>| {
-                    is_live.set(true);
-                    matcher.match_one(name, graph, &env.given, out)
-                };
-                self.look_up(self.seeds(&env.seeds), asker, &one).await?;
-                if is_live.get() { Ok(()) } else { matcher.start(&env.given, out)?.finish() }
-            }
-            .boxed_local();
-        }
-        async move {
-            let state = matcher.start(&env.given, out)?;
-            let enough = Enough::default();
-            let add = |name, graph: &Rc<Graph>| {
-                state.add(name, graph)?;
-                if state.is_done() { enough.stop() } else { Ok(()) }
-            };
-            let flow = match documents {
-                Documents::None => Ok(()),
-                Documents::Seeds => self.look_up(self.seeds(&env.seeds), asker, &add).await,
-                Documents::Selected(automaton) => {
-                    self.traverse(automaton, env.seeds, Wanted::Documents(&add)).await
-                }
-                Documents::Named { names, reach, end } => {
-                    let read = async |(iri, variable)| {
-                        if self.reaches(reach, env.seeds, *end, iri).await? {
-                            self.look_up(&[iri], Asker { variable, ..asker }, &add).await?;
-                        }
-                        Ok(())
-                    };
-                    all(self.graph_names(names, env).into_iter().map(|name| read(name))).await
-                }
-            };
-            enough.settle(flow)?;
-            state.finish()
-        }
-        .boxed_local()
-    }
-
-    /// The distinct IRIs that `names` stand for, each with its variable if it has one.
-    fn graph_names(&self, names: &[Name], env: &Env) -> Vec<(TermId, Option<Var>)> {
-        let value = |name: &Name| match *name {
-            Name::Iri(iri) => Some((iri, None)),
-            Name::Supplied(variable) => Some((env.given[variable]?, Some(variable))),
-        };
-        let terms = self.context.terms.borrow();
-        let mut iris: Vec<_> = names.iter().filter_map(value).collect();
-        iris.retain(|(term, _)| terms.iri(*term).is_some());
-        iris.sort_unstable();
-        iris.dedup_by_key(|(iri, _)| *iri);
-        iris
-    }
-
-    async fn reaches(&self, reach: &Node, seeds: Seeds, end: Var, iri: TermId) -> Result<bool, Stop> {
-        let mut env = Env { seeds, given: self.blank() };
-        let enough = Enough::default();
-        env.given[end] = Some(iri);
-        let flow =
-            self.run(reach, &env, &|row| if row[end] == Some(iri) { enough.stop() } else { Ok(()) }).await;
-        enough.settle(flow).map(|()| enough.has_stopped())
+    async fn expand(&self, input: &Node, factorization: &Factorization, env: &Env, out: Sink<'_>) -> Flow {
+        let out = |row: &Row| self.context.check().and_then(|()| out(row));
+        let expand = |row: &Row| factorization.expand(row, &out);
+        let mut rows = self.run(input, env, &expand);
+        poll_fn(|task| {
+            let progress = rows.as_mut().poll(task)?;
+            factorization.expand_late(task.waker(), &out)?;
+            progress.map(Ok)
+        })
+        .await
     }
 }
 
 /// Runs all at once, until one stops.
-fn all<F: Future<Output = Flow>>(evaluations: impl Iterator<Item = F>) -> impl Future<Output = Flow> {
+pub(super) fn all<F: Future<Output = Flow>>(
+    evaluations: impl Iterator<Item = F>,
+) -> impl Future<Output = Flow> {
     evaluations.collect::<FuturesUnordered<_>>().try_collect::<()>()
 }
 

@@ -4,10 +4,11 @@ use std::future::poll_fn;
 use std::rc::Rc;
 use std::task::{Poll, Waker};
 
+use futures_util::FutureExt;
 use futures_util::future::{AbortHandle, Abortable};
 
 use crate::engine::node::{Env, Seeds};
-use crate::engine::sharing::{Job, MAX_STARTS, SharedEvaluation};
+use crate::engine::sharing::{Job, MAX_STARTS, RowProducer, SharedEvaluation};
 use crate::engine::state::Engine;
 use crate::table::{Flow, Row, Sink};
 
@@ -51,17 +52,27 @@ impl Engine {
             evaluation.producer.replace(Some(handle));
             evaluation.starts.update(|count| count + 1);
             evaluation.rows.borrow_mut().clear();
-            self.sharing.jobs.borrow_mut().push(Job {
+            self.sharing.spawn(Job::Rows(RowProducer {
                 number,
                 env,
                 evaluation: Rc::clone(&evaluation),
                 abort,
-            });
+            }));
         }
         Subscription(evaluation)
     }
 
-    pub(crate) async fn produce(&self, Job { number, env, evaluation, abort }: Job) -> Flow {
+    pub(crate) async fn produce(&self, job: Job) -> Flow {
+        match job {
+            Job::Rows(producer) => self.produce_rows(producer).await,
+            Job::Dataset(matching, dataset, seeds) => {
+                self.produce_dataset(&matching, &dataset, seeds).boxed_local().await
+            }
+            Job::Walk(matching, walk) => self.produce_walk(&matching, &walk).boxed_local().await,
+        }
+    }
+
+    async fn produce_rows(&self, RowProducer { number, env, evaluation, abort }: RowProducer) -> Flow {
         let shared = &self.prepared.shared[number];
         let sink = |row: &Row| {
             evaluation.rows.borrow_mut().push(row);

@@ -7,25 +7,27 @@ use std::task::Poll;
 
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
-use ldql_plan::tree::Place;
 use ldql_sparql::Var;
 use rustc_hash::FxHashSet;
 use smallvec::{SmallVec, smallvec};
 
 use super::slow_start::WalkSlowStart;
-use crate::engine::node::{Automaton, Env, MemoEntry, Node, Seeds, Transition, Verdict};
+use crate::engine::node::{Automaton, MemoEntry, Node, Seeds, Transition, Verdict};
 use crate::engine::state::Engine;
 use crate::graph::{Graph, SMALL};
 use crate::lookup::{Asker, Inbox, Status, Visit};
 use crate::memory::Reservation;
-use crate::table::{Flow, Row, Stop};
+use crate::table::{Flow, Stop};
 use crate::term::TermId;
+
+/// Takes a document, with its name.
+pub(crate) type DocumentSink<'a> = &'a dyn Fn(TermId, &Rc<Graph>) -> Flow;
 
 /// What is wanted of the results of a path.
 #[derive(Clone, Copy)]
 pub(crate) enum Wanted<'a> {
-    /// The live ones, with their documents.
-    Documents(&'a dyn Fn(TermId, &Rc<Graph>) -> Flow),
+    /// The live ones, with their documents. The second is called before any document on the way is read.
+    Documents(DocumentSink<'a>, &'a dyn Fn(&Graph) -> Flow),
     /// The IRIs, which are not looked up for that.
     Iris(&'a dyn Fn(TermId) -> Flow),
     /// As `Iris`, by somebody who stops at the first. So lookups start with only a few at a time.
@@ -62,7 +64,7 @@ impl Engine {
                         && let Some(graph) = walk.document(visit, slow_start.as_mut())
                     {
                         walk.expand(visit, &graph, &mut |step, next| {
-                            subqueries.push(walk.subquery(step, next))
+                            subqueries.push(self.take_subquery_step(step, next, |visit| walk.arrive(visit)))
                         })?;
                     }
                 }
@@ -87,18 +89,22 @@ impl Engine {
     }
 
     /// Gives `out` the document of each live one of `iris`.
-    pub(crate) async fn look_up(
+    pub(crate) async fn look_up(&self, iris: &[TermId], asker: Asker, out: DocumentSink<'_>) -> Flow {
+        let visits = iris.iter().map(|iri| Visit::of_seed(0, *iri));
+        self.visit_all(visits, asker, &|visit, graph| out(visit.iri, graph)).await
+    }
+
+    pub(super) async fn visit_all(
         &self,
-        iris: &[TermId],
+        mut unvisited: impl Iterator<Item = Visit>,
         asker: Asker,
-        out: &dyn Fn(TermId, &Rc<Graph>) -> Flow,
+        out: &dyn Fn(Visit, &Rc<Graph>) -> Flow,
     ) -> Flow {
         let mut inbox = None::<Rc<Inbox>>;
-        let mut unvisited = iris.iter().map(|iri| Visit::of_seed(0, *iri));
         poll_fn(|task| {
             while let Some(visit) = unvisited.next().or_else(|| inbox.as_ref()?.pop()) {
                 match self.status(visit.iri) {
-                    Status::Live(graph) => out(visit.iri, &graph)?,
+                    Status::Live(graph) => out(visit, &graph)?,
                     Status::Dead => {}
                     Status::Unknown(url) => {
                         let inbox = inbox.get_or_insert_with(|| Rc::new(Inbox::new(asker)));
@@ -129,11 +135,8 @@ struct Walk<'a> {
 }
 
 impl Walk<'_> {
-    /// Puts a term into a state, if it is an IRI.
+    /// Puts an IRI into a state.
     fn arrive(&self, visit: Visit) -> Flow {
-        if self.engine.context.terms.borrow().iri(visit.iri).is_none() {
-            return Ok(());
-        }
         let visited = self.automaton.pool.as_ref().unwrap_or(&self.visited);
         let mut numbers: SmallVec<[u32; 8]> = smallvec![visit.state];
         while let Some(number) = numbers.pop() {
@@ -149,7 +152,7 @@ impl Walk<'_> {
             if is_accepting {
                 self.accept(visit)?;
             }
-            if !state.steps.is_empty() || (is_accepting && matches!(self.wanted, Wanted::Documents(_))) {
+            if !state.steps.is_empty() || (is_accepting && matches!(self.wanted, Wanted::Documents(..))) {
                 self.inbox.push(Visit { state: number, ..visit });
             }
         }
@@ -160,7 +163,7 @@ impl Walk<'_> {
         self.memo_entry.iter().for_each(|memo_entry| memo_entry.prove(visit));
         match self.wanted {
             Wanted::Iris(out) | Wanted::Witness(out) => out(visit.iri),
-            Wanted::Documents(_) => Ok(()),
+            Wanted::Documents(..) => Ok(()),
         }
     }
 
@@ -210,11 +213,11 @@ impl Walk<'_> {
         graph: &Rc<Graph>,
         start: &mut dyn FnMut((Option<Var>, &'s Node), Visit),
     ) -> Flow {
-        let context = visit.iri;
-        if let Wanted::Documents(out) = self.wanted
-            && visit.state == self.automaton.accepting
-        {
-            out(context, graph)?;
+        if let Wanted::Documents(out, before) = self.wanted {
+            before(graph)?;
+            if visit.state == self.automaton.accepting {
+                out(visit.iri, graph)?;
+            }
         }
         for (step, state) in &self.automaton.states[visit.state as usize].steps {
             let is_large = graph.triples().len() > SMALL;
@@ -224,45 +227,12 @@ impl Walk<'_> {
             {
                 continue;
             }
-            let next =
-                Visit { from: Some(context), from_state: visit.state, ..Visit::of_seed(*state, context) };
+            let next = visit.step_to(*state);
             match &**step {
-                Transition::Stay => self.arrive(next)?,
-                Transition::Link(link) => {
-                    link.note_try(context);
-                    for triple in graph.matching(link.probe(context)) {
-                        link.has_matched.set(true);
-                        let mut ends = (0..3).filter(|place| link.written[*place] == Place::Wildcard);
-                        ends.try_for_each(|place| {
-                            self.arrive(Visit { iri: triple[place], predicate: Some(triple[1]), ..next })
-                        })?;
-                    }
-                }
-                Transition::Header(relation) => {
-                    let mut links = graph.header_links.iter().filter(|[own, _]| own == relation);
-                    links.try_for_each(|[_, iri]| {
-                        self.arrive(Visit { iri: *iri, predicate: Some(*relation), ..next })
-                    })?;
-                }
-                Transition::Pattern(variable, matcher, metrics) => {
-                    metrics.runs.update(|count| count + 1);
-                    matcher.match_one(context, graph, &self.engine.blank(), &|row| {
-                        metrics.rows.update(|count| count + 1);
-                        row[*variable].map_or(Ok(()), |iri| self.arrive(Visit { iri, ..next }))
-                    })?;
-                }
                 Transition::Node(variable, node) => start((*variable, node), next),
+                local => self.engine.take_local_step(local, graph, next, &|visit| self.arrive(visit))?,
             }
         }
         Ok(())
-    }
-
-    /// `next` is the context, in the state that the step leads to.
-    async fn subquery(&self, (variable, node): (Option<Var>, &Node), next: Visit) -> Flow {
-        let env = Env { seeds: Seeds::Context(next.iri), given: self.engine.blank() };
-        let end = |row: &Row| variable.map_or(Some(next.iri), |variable| row[variable]);
-        self.engine
-            .run(node, &env, &|row| end(row).map_or(Ok(()), |iri| self.arrive(Visit { iri, ..next })))
-            .await
     }
 }

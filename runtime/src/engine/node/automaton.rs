@@ -3,15 +3,27 @@
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
+use indexmap::IndexSet;
 use ldql_plan::tree::{LinkPattern, Place};
 use ldql_sparql::Var;
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxBuildHasher, FxHashSet};
 
 use super::metrics::OperatorMetrics;
 use super::reachability::ReachabilityMemo;
-use crate::graph::Probe;
+use crate::graph::{Graph, Probe};
 use crate::pattern::Matcher;
 use crate::term::TermId;
+
+/// A state of an automaton, and what is in it.
+pub(crate) type Position = (u32, Source);
+
+/// What steps are taken from.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Source {
+    Iri(TermId),
+    /// Any IRI of a document, where it makes no difference which.
+    Document(*const Graph),
+}
 
 /// It starts in state 0. `Q` evaluates its subqueries and tests.
 pub(crate) struct Automaton<Q> {
@@ -56,6 +68,21 @@ pub(crate) struct LinkStep {
 }
 
 impl<Q> Automaton<Q> {
+    /// The states that an IRI in the state `number` is in, as far as they have steps or accept.
+    pub(crate) fn active_states(&self, number: u32) -> Vec<u32> {
+        let mut states = IndexSet::<u32, FxBuildHasher>::from_iter([number]);
+        let mut done = 0;
+        while let Some(&next) = states.get_index(done) {
+            states.extend(&self.states[next as usize].also);
+            done += 1;
+        }
+        states.into_iter().filter(|own| self.is_active(*own)).collect()
+    }
+
+    pub(crate) fn is_active(&self, number: u32) -> bool {
+        number == self.accepting || !self.states[number as usize].steps.is_empty()
+    }
+
     /// Whether a state only leads on: to one later state, or back to one with steps. That one
     /// remembers its visits, so this one need not.
     pub(crate) fn is_passage(&self, number: u32) -> bool {

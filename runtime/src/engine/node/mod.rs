@@ -1,11 +1,15 @@
 //! Operators as the engine runs them: with numbered variables, interned terms and table layouts.
 
 mod automaton;
+mod factorized;
+mod joint_walk;
 mod metrics;
 mod output;
+mod overlap;
 mod reachability;
 mod runtime_filter;
 mod semi_join;
+mod shared_dataset;
 
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
@@ -14,12 +18,16 @@ use std::task::Waker;
 use indexmap::IndexMap;
 use ldql_sparql::Var;
 
-pub(crate) use self::automaton::{Automaton, AutomatonState, LinkStep, Transition};
+pub(crate) use self::automaton::{Automaton, AutomatonState, LinkStep, Position, Source, Transition};
+pub(crate) use self::factorized::Factorization;
+pub(crate) use self::joint_walk::{JointWalk, WalkProgress};
 pub(crate) use self::metrics::{InOrder, MemberStats, OperatorMetrics};
 pub(crate) use self::output::{Grouped, Output, Shown, TemplateTerm};
+pub(crate) use self::overlap::Overlap;
 pub(crate) use self::reachability::{MemoEntry, ReachabilityMemo, Verdict};
 pub(crate) use self::runtime_filter::RuntimeFilter;
 pub(crate) use self::semi_join::{PendingKeys, SemiJoin};
+pub(crate) use self::shared_dataset::SharedDataset;
 use crate::lookup::{Asker, ReducerId};
 use crate::pattern::Matcher;
 use crate::sparql::{Bindings, Condition, Keys};
@@ -57,7 +65,7 @@ impl Seeds {
 /// Every node gives a set: no row twice in one evaluation.
 pub(crate) enum Node {
     Empty,
-    Match(Box<Match>),
+    Match(Rc<Match>),
     /// Binds a variable to each result of a path, live or dead.
     Reach(Box<Automaton<Node>>, Var),
     /// One empty row if a path has any result.
@@ -80,6 +88,9 @@ pub(crate) enum Node {
     Given(Vec<Var>),
     /// Notes the keys of the rows that pass.
     Noted(Box<Node>, Rc<RefCell<Table>>),
+    /// The start and the end of some steps that run once for many rows.
+    Factor(Box<Node>, Rc<Factorization>),
+    Expand(Box<Node>, Rc<Factorization>),
     Bind(Box<Node>, Bindings),
     Distinct(Box<Node>, Layout),
     /// The number of a node whose evaluations are shared.
@@ -91,6 +102,8 @@ pub(crate) struct Match {
     pub(crate) documents: Documents,
     pub(crate) matcher: Matcher,
     pub(crate) operator_number: usize,
+    /// Present if it runs from many seeds, whose evaluations can have much in common.
+    pub(crate) overlap: Option<Overlap>,
 }
 
 /// How a `MATCH` gets its dataset.

@@ -13,13 +13,13 @@ use crate::lookup::{Inbox, Visit};
 use crate::term::TermId;
 
 /// An IRI in a state of the test's automaton.
-type Position = (u32, TermId);
+type IriInState = (u32, TermId);
 
 #[derive(Default)]
 pub(crate) struct ReachabilityMemo {
-    claims: RefCell<FxHashMap<Position, Rc<Owner>>>,
+    claims: RefCell<FxHashMap<IriInState, Rc<Owner>>>,
     /// The places from which a witness is reached.
-    proven: RefCell<FxHashSet<Position>>,
+    proven: RefCell<FxHashSet<IriInState>>,
     walks: Cell<u64>,
 }
 
@@ -51,7 +51,7 @@ pub(crate) struct MemoEntry<'a> {
     memo: &'a ReachabilityMemo,
     owner: Rc<Owner>,
     /// Where it came to each of its places from.
-    parents: RefCell<FxHashMap<Position, Option<Position>>>,
+    parents: RefCell<FxHashMap<IriInState, Option<IriInState>>>,
 }
 
 impl<'a> MemoEntry<'a> {

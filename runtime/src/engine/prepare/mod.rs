@@ -1,5 +1,7 @@
 //! From a plan to nodes. This decides where rows must be made distinct, and where evaluations are shared.
 
+mod factorization;
+mod joins;
 mod operators;
 mod paths;
 mod pipeline;

@@ -1,5 +1,7 @@
 //! From operators to nodes.
 
+use std::rc::Rc;
+
 use ldql_plan::tree::{Operator, Path, Shape};
 use ldql_sparql::{VarSet, build};
 use spargebra::term::NamedNodePattern;
@@ -7,8 +9,8 @@ use spargebra::term::NamedNodePattern;
 use super::paths::Ends;
 use super::preparer::Preparer;
 use super::properties::{Inputs, Properties};
-use crate::engine::node::{Documents, Match, Name, Node, Project, SharedNode};
-use crate::pattern::Use;
+use crate::engine::node::{Documents, Match, Name, Node, Overlap, Project, SharedNode};
+use crate::pattern::{Relevance, Use};
 use crate::table::Layout;
 
 impl Preparer<'_> {
@@ -87,12 +89,17 @@ impl Preparer<'_> {
                 };
                 let seed = required.seed.filter(|_| matches!(documents, Documents::Seeds));
                 let seed = seed.map(|seed| (seed, required.conditions.as_slice()));
-                Node::Match(Box::new(Match {
-                    documents,
-                    matcher: self
-                        .matcher(pattern, &Use { supplied: &required.supplied, unread: &unread, seed }),
-                    operator_number,
-                }))
+                let matcher =
+                    self.matcher(pattern, &Use { supplied: &required.supplied, unread: &unread, seed });
+                let overlap = match &documents {
+                    _ if !required.seeds_vary || required.is_pooled || operator.is_volatile() => None,
+                    Documents::Selected(_) => Some(Overlap::new(Relevance::of(pattern, self.context))),
+                    Documents::Seeds if matcher.inputs().is_empty() && !matcher.reads_names() => {
+                        Some(Overlap::default())
+                    }
+                    _ => None,
+                };
+                Node::Match(Rc::new(Match { documents, matcher, operator_number, overlap }))
             }
             Operator::Seed { iris, body } => Node::Seed(
                 self.seed_list(iris),

@@ -1,7 +1,7 @@
 //! From a link path to an automaton.
 
 use super::preparer::Preparer;
-use super::properties::{Inputs, Properties};
+use super::properties::{Inputs, Properties, reads_one_by_one};
 use crate::engine::node::{Automaton, AutomatonState, LinkStep, Node, ReachabilityMemo, Transition};
 use crate::pattern::Use;
 use ldql_plan::tree::{Operator, Path, Place, Shape};
@@ -36,6 +36,7 @@ impl Preparer<'_> {
             steps: FxHashMap::default(),
             operator_number,
             is_test,
+            runs_once: required.runs_once(),
         };
         let accepting = builder.follow(path, 0, required.is_repeated());
         let loops = builder
@@ -43,7 +44,9 @@ impl Preparer<'_> {
             .iter()
             .zip(0..)
             .any(|(state, number)| state.also.iter().any(|next| *next <= number));
-        let memo = (is_test && loops).then(ReachabilityMemo::default);
+        let steps = builder.states.iter().flat_map(|state| &state.steps);
+        let moves = steps.filter(|(step, _)| !matches!(**step, Transition::Stay)).count();
+        let memo = (is_test && (loops || moves > 1)).then(ReachabilityMemo::default);
         Automaton {
             states: builder.states,
             accepting,
@@ -62,6 +65,7 @@ struct AutomatonBuilder<'p, 'a> {
     steps: FxHashMap<*const Path<Operator>, Rc<Transition<Node>>>,
     operator_number: usize,
     is_test: bool,
+    runs_once: bool,
 }
 
 impl AutomatonBuilder<'_, '_> {
@@ -203,9 +207,13 @@ impl AutomatonBuilder<'_, '_> {
                         preparer.add_metrics(query.id()).1,
                     );
                 }
+                // The walk takes each result once, whichever context it came from.
+                let is_pooled = self.runs_once
+                    && !required.repeats
+                    && reads_one_by_one(query, &Shape::default(), &mut preparer.names);
                 Transition::Node(
                     Some(variable),
-                    preparer.node(query, &Properties { unread, ..required.clone() }),
+                    preparer.node(query, &Properties { unread, is_pooled, ..required.clone() }),
                 )
             }
             Path::Test(tested) => {

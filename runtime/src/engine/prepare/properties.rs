@@ -83,20 +83,22 @@ impl Inputs {
 /// Whether the right side of a dependent join takes nothing from `left` but a seed, and has the same
 /// solutions from all seeds together as from each in turn.
 pub(super) fn can_pool(right: &Operator, left: &Shape, names: &mut Variables) -> bool {
-    fn reads_one_by_one(body: &Operator, left: &Shape, names: &mut Variables) -> bool {
-        match body {
-            Operator::Match { pattern, graphs: None, .. } => {
-                pattern.is_distributive() && !names.set(pattern.in_scope()).meets(&left.scope)
-            }
-            Operator::Project { .. } | Operator::Union(_) => {
-                body.children().into_iter().all(|own| reads_one_by_one(own, left, names))
-            }
-            _ => false,
-        }
-    }
     match right {
         Operator::SeedVariable { body, .. } => reads_one_by_one(body, left, names),
         Operator::Project { body, .. } => can_pool(body, left, names),
+        _ => false,
+    }
+}
+
+/// Whether `body` has the same solutions from all seeds together as from each in turn, and none with a variable of `left`.
+pub(super) fn reads_one_by_one(body: &Operator, left: &Shape, names: &mut Variables) -> bool {
+    match body {
+        Operator::Match { pattern, graphs: None, .. } => {
+            pattern.is_distributive() && !names.set(pattern.in_scope()).meets(&left.scope)
+        }
+        Operator::Project { .. } | Operator::Union(_) => {
+            body.children().into_iter().all(|own| reads_one_by_one(own, left, names))
+        }
         _ => false,
     }
 }

@@ -19,7 +19,7 @@ pub(super) use closure::{Closure, WayBack};
 pub(super) use graph::{Anchor, InGraph, NameUse};
 pub(super) use join::Join;
 pub(super) use lateral::Lateral;
-pub(super) use pipeline::{Pipeline, RunningStage, StageContext};
+pub(super) use pipeline::{Pipeline, RunningStage, Stage, StageContext};
 pub(super) use reaches::Reaches;
 pub(super) use select::{Collect, Select, Window};
 pub(super) use simple::{Bind, Distinct, Filter, Union};
