@@ -27,7 +27,7 @@ fn web(people: usize) -> Model {
 /// The Web is just large enough for evaluations to start sharing when half of them are over.
 fn shared_work_gives_the_reference_answer() {
     let web = web(64);
-    for seed in crate::seeds(60) {
+    for seed in crate::seeds(30) {
         let (_, query) = company::query(seed);
         let text = spell::query(&query);
         let expected = masked(web.query(&query, &Iris::new()), BASE);

@@ -102,7 +102,7 @@ impl Matcher {
         }
         input.scope = inputs.iter().map(|own| own.inner).collect();
         let mut compiler = PatternCompiler::new(&mut names, vocabulary, context);
-        let pipeline = compiler.group(&group, &input, &Required { live, is_set: true });
+        let pipeline = compiler.group(&group, &input, &Required { live: &live | &input.scope, is_set: true });
         Self {
             pipeline,
             predicates: compiler.predicates,

@@ -48,32 +48,36 @@ impl Relevance {
     pub(crate) fn of(pattern: &Pattern, context: &RunContext) -> Option<Self> {
         let mut names = Variables::default();
         let whole = lower::group(pattern.tree(), &mut names, &mut Vocabulary::default(), context);
-        let (mut joins, mut groups) = (Vec::new(), vec![&whole]);
-        while let Some(group) = groups.pop() {
+        let (mut joins, mut groups) = (Vec::new(), vec![(&whole, Vec::new())]);
+        // The right side of an `OPTIONAL` or a negation comes with the triples of its left side.
+        while let Some((group, left)) = groups.pop() {
             for item in &group.items {
                 match &*item.kind {
                     ItemKind::Triple(_) | ItemKind::Values(_) => {}
                     ItemKind::Closure(..) => return None,
                     ItemKind::Graph(_, body) if triples(body).is_empty() => return None,
                     ItemKind::Graph(_, body) | ItemKind::Group(body) | ItemKind::Distinct(body) => {
-                        groups.push(body)
+                        groups.push((body, Vec::new()))
                     }
-                    ItemKind::Union(branches) => groups.extend(branches),
-                    ItemKind::Slice(slice) => groups.push(&slice.body),
-                    ItemKind::Aggregate(aggregate) => groups.push(&aggregate.body),
+                    ItemKind::Union(branches) => groups.extend(branches.iter().map(|own| (own, Vec::new()))),
+                    ItemKind::Slice(slice) => groups.push((&slice.body, Vec::new())),
+                    ItemKind::Aggregate(aggregate) => groups.push((&aggregate.body, Vec::new())),
                 }
             }
-            let triples = triples(group);
-            let bound: VarSet = triples.iter().flatten().filter_map(|place| place.variable()).collect();
+            let mut triples = triples(group);
+            let bound = variables(&triples);
             let mut conditions = Vec::new();
             for after in &group.after {
                 match after {
                     After::Filter(own) if own.read.is_subset(&bound) && !own.expression.is_volatile() => {
                         conditions.push(Condition::unreported(&own.expression, &mut names))
                     }
-                    After::Lateral(lateral) => groups.push(&lateral.right),
+                    After::Lateral(lateral) => groups.push((&lateral.right, triples.clone())),
                     After::Filter(_) | After::Bind(..) => {}
                 }
+            }
+            if bound.meets(&variables(&left)) {
+                triples.extend(left);
             }
             if !triples.is_empty() {
                 let input = Layout::set(&VarSet::default());
@@ -102,6 +106,10 @@ impl Relevance {
 fn triples(group: &Group) -> Vec<[PatternTerm; 3]> {
     let kinds = group.items.iter().map(|item| &*item.kind);
     kinds.filter_map(|kind| if let ItemKind::Triple(places) = kind { Some(*places) } else { None }).collect()
+}
+
+fn variables(triples: &[[PatternTerm; 3]]) -> VarSet {
+    triples.iter().flatten().filter_map(|place| place.variable()).collect()
 }
 
 impl RelevantDocuments<'_> {

@@ -16,7 +16,7 @@ use crate::engine::alarms::Timer;
 use crate::engine::node::{
     Automaton, Documents, JointWalk, Match, Node, Overlap, Seeds, Source, Transition, WalkProgress,
 };
-use crate::engine::sharing::Job;
+use crate::engine::sharing::{Job, MAX_STARTS};
 use crate::engine::state::Engine;
 use crate::graph::{Graph, SMALL};
 use crate::lookup::{Status, Visit};
@@ -71,6 +71,7 @@ impl Engine {
         }
         let walk = current.get_or_insert_with(|| {
             let walk = Rc::new(JointWalk::new(seeds.asker(matching.operator_number)));
+            overlap.starts.update(|count| count.saturating_add(1));
             self.sharing.spawn(Job::Walk(Rc::clone(matching), Rc::clone(&walk)));
             walk
         });
@@ -78,8 +79,9 @@ impl Engine {
     }
 
     pub(super) async fn produce_walk(&self, matching: &Match, walk: &JointWalk) -> Flow {
-        let relevance = matching.overlap.as_ref().and_then(|own| own.relevance.as_ref());
-        let (Documents::Selected(automaton), Some(relevance)) = (&matching.documents, relevance) else {
+        let (Documents::Selected(automaton), Some(Overlap { relevance: Some(relevance), starts, .. })) =
+            (&matching.documents, &matching.overlap)
+        else {
             return Ok(());
         };
         let walker = JointWalker {
@@ -113,7 +115,7 @@ impl Engine {
                 } else if !walk.inbox.awaits(task.waker()) && subqueries.is_empty() {
                     walk.complete_all();
                     return Poll::Pending;
-                } else if !walk.has_members() {
+                } else if !walk.has_members() && starts.get() < MAX_STARTS {
                     walk.end(WalkProgress::Outdated);
                 } else if 4 * walk.len() > 5 * reviewed || timer.is_overdue(&self.alarms, task.waker()) {
                     // A review takes time in the size of the graph, so one for each quarter of growth costs little.

@@ -50,13 +50,15 @@ impl Engine {
         {
             return self.read_dataset(&dataset, matcher, &env.given, out).boxed_local().await;
         }
-        matcher.match_one(name, &graph, &env.given, out)
+        if matching.takes(&graph) { matcher.match_one(name, &graph, &env.given, out) } else { Ok(()) }
     }
 
     async fn match_alone(&self, matching: &Rc<Match>, env: &Env, out: Sink<'_>) -> Flow {
         let (state, enough) = (matching.matcher.start(&env.given, out)?, Enough::default());
         let add = |name, graph: &Rc<Graph>| {
-            state.add(name, graph)?;
+            if matching.takes(graph) {
+                state.add(name, graph)?;
+            }
             if state.is_done() { enough.stop() } else { Ok(()) }
         };
         enough.settle(self.select(matching, env, &add).await)?;

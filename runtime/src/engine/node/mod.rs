@@ -17,6 +17,7 @@ use std::task::Waker;
 
 use indexmap::IndexMap;
 use ldql_sparql::Var;
+use rustc_hash::FxHashSet;
 
 pub(crate) use self::automaton::{Automaton, AutomatonState, LinkStep, Position, Source, Transition};
 pub(crate) use self::factorized::Factorization;
@@ -28,6 +29,7 @@ pub(crate) use self::reachability::{MemoEntry, ReachabilityMemo, Verdict};
 pub(crate) use self::runtime_filter::RuntimeFilter;
 pub(crate) use self::semi_join::{PendingKeys, SemiJoin};
 pub(crate) use self::shared_dataset::SharedDataset;
+use crate::graph::{Graph, SMALL};
 use crate::lookup::{Asker, ReducerId};
 use crate::pattern::Matcher;
 use crate::sparql::{Bindings, Condition, Keys};
@@ -104,6 +106,16 @@ pub(crate) struct Match {
     pub(crate) operator_number: usize,
     /// Present if it runs from many seeds, whose evaluations can have much in common.
     pub(crate) overlap: Option<Overlap>,
+    /// Present if all its evaluations count as one, and names are not read: the large documents that any has matched.
+    pub(crate) pool: Option<RefCell<FxHashSet<*const Graph>>>,
+}
+
+impl Match {
+    /// Whether an evaluation has to match a document, which is so unless it is in the pool.
+    pub(crate) fn takes(&self, document: &Rc<Graph>) -> bool {
+        let is_large = document.triples().len() > SMALL;
+        self.pool.as_ref().is_none_or(|pool| !is_large || pool.borrow_mut().insert(Rc::as_ptr(document)))
+    }
 }
 
 /// How a `MATCH` gets its dataset.

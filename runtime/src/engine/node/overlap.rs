@@ -27,6 +27,8 @@ pub(crate) struct Overlap {
     /// Present if a joint walk can leave documents out.
     pub(crate) relevance: Option<Relevance>,
     pub(crate) joint_walk: RefCell<Option<Rc<JointWalk>>>,
+    /// How many joint walks have been started.
+    pub(crate) starts: Cell<u8>,
     pub(crate) has_given_up: Cell<bool>,
     reads: Cell<usize>,
     is_large: Cell<bool>,

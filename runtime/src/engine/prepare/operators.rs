@@ -99,7 +99,8 @@ impl Preparer<'_> {
                     }
                     _ => None,
                 };
-                Node::Match(Rc::new(Match { documents, matcher, operator_number, overlap }))
+                let pool = (required.is_pooled && !matcher.reads_names()).then(Default::default);
+                Node::Match(Rc::new(Match { documents, matcher, operator_number, overlap, pool }))
             }
             Operator::Seed { iris, body } => Node::Seed(
                 self.seed_list(iris),

@@ -37,8 +37,9 @@ impl Preparer<'_> {
             operator_number,
             is_test,
             runs_once: required.runs_once(),
+            is_repeated: required.is_repeated(),
         };
-        let accepting = builder.follow(path, 0, required.is_repeated());
+        let accepting = builder.follow(path, 0, required.would_repeat(&Inputs::seeds()));
         let loops = builder
             .states
             .iter()
@@ -66,6 +67,8 @@ struct AutomatonBuilder<'p, 'a> {
     operator_number: usize,
     is_test: bool,
     runs_once: bool,
+    /// Whether it has several walks, which can meet after their first step.
+    is_repeated: bool,
 }
 
 impl AutomatonBuilder<'_, '_> {
@@ -141,6 +144,7 @@ impl AutomatonBuilder<'_, '_> {
     }
 
     fn step(&mut self, path: &Path<Operator>, from: u32, again: bool) -> u32 {
+        let again = again || (self.is_repeated && from != 0);
         let step = match self.steps.get(&std::ptr::from_ref(path)) {
             Some(step) => Rc::clone(step),
             None => Rc::new(self.new_step(path, &Properties::of_step(again))),
