@@ -62,7 +62,11 @@ impl Graph {
     }
 
     pub(crate) fn contains(&self, triple: Triple) -> bool {
-        self.count(triple.map(Some)) > 0
+        // Most subjects have few objects for a predicate, and then no index of whole triples has to be built.
+        let [subject, predicate, _] = triple.map(Some);
+        let mut siblings = self.matching([subject, predicate, None]);
+        siblings.by_ref().take(SMALL).any(|own| own == triple)
+            || (siblings.next().is_some() && self.count(triple.map(Some)) > 0)
     }
 
     pub(crate) fn count(&self, probe: Probe) -> usize {

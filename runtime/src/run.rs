@@ -15,7 +15,7 @@ use oxrdf::{NamedNode, Term, Triple, Variable};
 use tokio::sync::mpsc::{Receiver, channel};
 use tokio::time::Sleep;
 
-use crate::engine::{self, ResultBatch, Setup};
+use crate::engine::{self, ResultBatch, ResultRows, Setup};
 use crate::lookup::{Fetcher, Message};
 use crate::options::Options;
 use crate::reach::{Reach, parse_seed};
@@ -102,7 +102,7 @@ pub fn run(plan: &Plan, options: Options) -> Result<Run, RunError> {
         answer: plan.answer(),
         variables,
         output,
-        batch: Vec::new().into_iter(),
+        batch: ResultRows::default(),
         give_up: deadline
             .and_then(|deadline| deadline.checked_add(GRACE))
             .map(|end| Box::pin(tokio::time::sleep_until(end.into()))),
@@ -123,7 +123,7 @@ pub struct Run {
     answer: Answer,
     variables: Arc<[Variable]>,
     output: Receiver<ResultBatch>,
-    batch: std::vec::IntoIter<Vec<Option<Term>>>,
+    batch: ResultRows,
     give_up: Option<Pin<Box<Sleep>>>,
     messages: mpsc::Sender<Message>,
     progress: Arc<Progress>,
@@ -205,7 +205,7 @@ impl Stream for Run {
                 return Poll::Ready(run.end(Err(RunError::Timeout)));
             }
             match ready!(run.output.poll_recv(context)) {
-                Some(ResultBatch::Rows(rows)) => run.batch = rows.into_iter(),
+                Some(ResultBatch::Rows(rows)) => run.batch = rows,
                 Some(ResultBatch::End(outcome)) => return Poll::Ready(run.end(outcome)),
                 None => {
                     return Poll::Ready(

@@ -24,7 +24,7 @@ use ldql_plan::Plan;
 use ldql_web::locked;
 use oxrdf::NamedNode;
 
-pub(crate) use results::ResultBatch;
+pub(crate) use results::{ResultBatch, ResultRows};
 
 use self::alarms::Alarms;
 use self::driver::recording_failed;

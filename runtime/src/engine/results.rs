@@ -3,7 +3,8 @@
 use std::cell::{Cell, RefCell};
 use std::time::{Duration, Instant};
 
-use oxrdf::Term;
+use ldql_web::Terms;
+use oxrdf::{Term, TermRef};
 
 use crate::report::RunError;
 use crate::table::{Flow, Stop};
@@ -14,33 +15,52 @@ const BATCH_SIZE: usize = 1_024;
 const BATCH_BYTES: usize = 1 << 20;
 
 pub(crate) enum ResultBatch {
-    Rows(Vec<Vec<Option<Term>>>),
+    Rows(ResultRows),
     End(Result<(), RunError>),
+}
+
+/// Some rows, with each of their terms once. The reader makes owned terms of them, so that the thread which frees
+/// those has also allocated them.
+#[derive(Default)]
+pub(crate) struct ResultRows {
+    terms: Terms,
+    cells: Vec<Option<u32>>,
+    count: usize,
+    taken: usize,
+}
+
+impl Iterator for ResultRows {
+    type Item = Vec<Option<Term>>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let width = self.cells.len().checked_div(self.count).filter(|_| self.taken < self.count)?;
+        let cells = &self.cells[self.taken * width..][..width];
+        self.taken += 1;
+        Some(cells.iter().map(|cell| cell.map(|number| self.terms.term(number).into_owned())).collect())
+    }
 }
 
 pub(super) struct ResultChannel {
     reader: tokio::sync::mpsc::Sender<ResultBatch>,
-    batch: RefCell<Vec<Vec<Option<Term>>>>,
-    bytes: Cell<usize>,
+    batch: RefCell<ResultRows>,
     /// When the batch has to go, however small it is.
     due: Cell<Instant>,
 }
 
 impl ResultChannel {
     pub(super) fn new(reader: tokio::sync::mpsc::Sender<ResultBatch>) -> Self {
-        Self { reader, batch: RefCell::default(), bytes: Cell::new(0), due: Instant::now().into() }
+        Self { reader, batch: RefCell::default(), due: Instant::now().into() }
     }
 
     /// Sends the batch if it is due; else says when it will be, if it holds anything.
     pub(super) fn flush_if_due(&self) -> Result<Option<Instant>, Stop> {
-        let size = self.batch.borrow().len();
-        if size == 0
-            || (size < BATCH_SIZE && self.bytes.get() < BATCH_BYTES && Instant::now() < self.due.get())
-        {
+        let batch = self.batch.borrow();
+        let (size, bytes) = (batch.count, batch.terms.size() + size_of_val(&*batch.cells));
+        drop(batch);
+        if size == 0 || (size < BATCH_SIZE && bytes < BATCH_BYTES && Instant::now() < self.due.get()) {
             return Ok((size > 0).then(|| self.due.get()));
         }
         self.reader.blocking_send(ResultBatch::Rows(self.batch.take())).map_err(|_| Stop)?;
-        self.bytes.set(0);
         self.due.set(Instant::now() + MAX_DELAY);
         Ok(None)
     }
@@ -50,16 +70,12 @@ impl ResultChannel {
         let _ = self.reader.blocking_send(ResultBatch::End(outcome));
     }
 
-    pub(super) fn push(&self, row: Vec<Option<Term>>) -> Flow {
-        let text = row.iter().flatten().map(|term| match term {
-            Term::NamedNode(iri) => iri.as_str().len(),
-            Term::Literal(literal) => literal.value().len() + literal.datatype().as_str().len(),
-            Term::BlankNode(_) => 0,
-            #[allow(unreachable_patterns, reason = "a program can turn on `oxrdf/rdf-12`")]
-            _ => 0,
-        });
-        self.bytes.update(|bytes| bytes + size_of_val(&*row) + text.sum::<usize>());
-        self.batch.borrow_mut().push(row);
+    pub(super) fn push<'t>(&self, row: impl Iterator<Item = Option<TermRef<'t>>>) -> Flow {
+        let mut batch = self.batch.borrow_mut();
+        let ResultRows { terms, cells, count, .. } = &mut *batch;
+        cells.extend(row.map(|cell| cell.map(|term| terms.intern(term))));
+        *count += 1;
+        drop(batch);
         self.flush_if_due().map(drop)
     }
 }

@@ -135,6 +135,6 @@ impl Engine {
     fn send(&self, cells: impl Iterator<Item = Option<TermId>>) -> Flow {
         let terms = self.context.terms.borrow();
         self.context.check()?;
-        self.results.push(cells.map(|cell| cell.map(|id| terms.term(id).into_owned())).collect())
+        self.results.push(cells.map(|cell| cell.map(|id| terms.term(id))))
     }
 }

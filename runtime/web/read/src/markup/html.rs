@@ -8,8 +8,8 @@ use html5ever::tendril::StrTendril;
 use html5ever::tokenizer::{Token, TokenSink, TokenSinkResult};
 use html5ever::tree_builder::{TreeBuilder, TreeBuilderOpts};
 use html5ever::{Attribute, QualName, local_name, namespace_url, ns};
-use html5gum::Tokenizer;
 use html5gum::emitters::html5ever::Html5everEmitter;
+use html5gum::{Emitter, ForwardingEmitter, Tokenizer};
 
 use super::{Content, Element, MarkupTree, NodeId};
 use crate::memory::Memory;
@@ -29,13 +29,28 @@ pub(crate) fn parse(text: &str, memory: &Memory) -> Result<MarkupTree, String> {
     // No script runs here, so the content of `noscript` is markup.
     let options = TreeBuilderOpts { scripting_enabled: false, ..TreeBuilderOpts::default() };
     let mut bounded = Bounded(TreeBuilder::new(sink, options));
-    let Ok(()) = Tokenizer::new_with_emitter(text, Html5everEmitter::new(&mut bounded)).finish();
+    let Ok(()) = Tokenizer::new_with_emitter(text, Lenient(Html5everEmitter::new(&mut bounded))).finish();
     let HtmlSink { tree, fault, .. } = bounded.0.sink;
     fault.into_inner().map_or(Ok(tree.into_inner()), Err)
 }
 
 fn too_many_attributes() -> String {
     format!("a tag of it is past the limit of {MAX_ATTRIBUTES} attributes")
+}
+
+/// Spares the tokenizer the search for errors, which the standard's rules recover from anyway.
+struct Lenient<E>(E);
+
+impl<E: Emitter> ForwardingEmitter for Lenient<E> {
+    type Token = E::Token;
+
+    fn inner(&mut self) -> &mut impl Emitter<Token = Self::Token> {
+        &mut self.0
+    }
+
+    fn should_emit_errors(&mut self) -> bool {
+        false
+    }
 }
 
 /// Passes tokens on until a limit is reached.

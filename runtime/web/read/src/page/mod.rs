@@ -1,5 +1,6 @@
 //! HTML and XHTML: one parse, and from it the JSON-LD scripts, RDFa, Microdata and links.
 
+mod attributes;
 mod curies;
 mod microdata;
 mod patterns;

@@ -7,8 +7,9 @@ use html5ever::local_name;
 use oxrdf::vocab::rdf;
 use oxrdf::{Literal, NamedNode, NamedOrBlankNode, Term, Triple};
 
+use super::attributes::{LAYOUT, Markup};
 use super::curies::{Curies, DESCRIBED_BY};
-use super::{Page, patterns, values};
+use super::{Page, elements, patterns, values};
 use crate::collector::Collector;
 use crate::limits::deeper;
 use crate::limits::size_of_terms;
@@ -16,37 +17,13 @@ use crate::markup::literal::{self, LiteralStyle};
 use crate::markup::{Element, MarkupTree, NodeId};
 
 const USES_VOCABULARY: &str = "http://www.w3.org/ns/rdfa#usesVocabulary";
-/// The link types of layout. Under a `vocab` they are properties by the letter of RDFa.
-const LAYOUT: [&str; 24] = [
-    "alternate",
-    "apple-touch-icon",
-    "bookmark",
-    "canonical",
-    "dns-prefetch",
-    "external",
-    "icon",
-    "manifest",
-    "me",
-    "meta",
-    "modulepreload",
-    "next",
-    "nofollow",
-    "noopener",
-    "noreferrer",
-    "pingback",
-    "preconnect",
-    "prefetch",
-    "preload",
-    "prev",
-    "search",
-    "shortcut",
-    "shortlink",
-    "stylesheet",
-];
 
 type Resource = Rc<NamedOrBlankNode>;
 
 pub(super) fn read(page: &Page, url: &str, out: &mut Collector<'_>) -> Result<(), String> {
+    if !elements(&page.tree).any(|(_, element)| Markup::of(element) == Markup::Statement) {
+        return Ok(());
+    }
     let base = page.base.split('#').next().unwrap_or_default();
     let document = Rc::new(NamedNode::new_unchecked(base).into());
     let top = EvaluationContext {
@@ -134,7 +111,12 @@ impl<'t> RdfaReader<'t, '_, '_> {
         outer: &EvaluationContext<'t>,
     ) -> Result<(), String> {
         // Most elements say nothing, and their context goes on as it is.
-        if element.attributes.is_empty() && self.tree[id].parent != Some(MarkupTree::TOP) {
+        let is_silent = match Markup::of(element) {
+            Markup::Nothing => true,
+            Markup::Target => outer.incomplete.is_empty() && self.tree.child_elements(id).next().is_none(),
+            Markup::Context | Markup::Statement => false,
+        };
+        if is_silent && self.tree[id].parent != Some(MarkupTree::TOP) {
             return self.children(id, outer);
         }
         let mut context = outer.clone();

@@ -106,7 +106,8 @@ impl<'t> Lexer<'t> {
 
     fn name(&mut self, may_start: fn(char) -> bool) -> &'t str {
         if !self.rest.starts_with(may_start) {
-            return "";
+            // Not `""`: comparing a string that points nowhere takes some processors a hundred times as long.
+            return &self.rest[..0];
         }
         let end =
             self.rest.find(|letter| !is_name_letter(letter) && letter != '.').unwrap_or(self.rest.len());
