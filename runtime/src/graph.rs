@@ -18,11 +18,16 @@ pub(crate) type Probe = [Option<TermId>; 3];
 #[derive(Debug, Default)]
 pub(crate) struct Graph {
     triples: Vec<Triple>,
-    /// The relation type and the target of each `Link` header field that the plan can follow.
-    pub(crate) header_links: Box<[[TermId; 2]]>,
-    /// One for each combination of given places.
-    indexes: OnceCell<Box<[OnceCell<Index>; 8]>>,
+    /// Most graphs have none of it, and a crawl keeps very many.
+    extras: OnceCell<Box<Extras>>,
     reservation: Reservation,
+}
+
+#[derive(Debug, Default)]
+struct Extras {
+    header_links: Box<[[TermId; 2]]>,
+    /// One for each combination of given places.
+    indexes: [OnceCell<Box<Index>>; 8],
 }
 
 impl Graph {
@@ -38,8 +43,16 @@ impl Graph {
     }
 
     pub(crate) fn with_header_links(self, header_links: Box<[[TermId; 2]]>) -> Self {
-        self.reservation.add(size_of_val(&*header_links));
-        Self { header_links, ..self }
+        if header_links.is_empty() {
+            return self;
+        }
+        self.reservation.add(size_of::<Extras>() + size_of_val(&*header_links));
+        Self { extras: Box::new(Extras { header_links, ..Extras::default() }).into(), ..self }
+    }
+
+    /// The relation type and the target of each `Link` header field that the plan can follow.
+    pub(crate) fn header_links(&self) -> &[[TermId; 2]] {
+        self.extras.get().map_or(&[], |extras| &extras.header_links)
     }
 
     pub(crate) fn triples(&self) -> &[Triple] {
@@ -51,10 +64,10 @@ impl Graph {
             self.triples.push(triple);
             self.reservation.add_entry(size_of::<Triple>());
             let indexes = self
-                .indexes
+                .extras
                 .get_mut()
                 .into_iter()
-                .flat_map(|all| all.iter_mut().filter_map(OnceCell::get_mut));
+                .flat_map(|all| all.indexes.iter_mut().filter_map(OnceCell::get_mut));
             for index in indexes {
                 index.add_next(&self.triples);
             }
@@ -93,20 +106,22 @@ impl Graph {
     fn index(&self, probe: Probe) -> Option<&Index> {
         let places = probe.map(|term| term.is_some());
         let number = places.iter().fold(0, |number, given| 2 * number + usize::from(*given));
-        (number != 0 && self.triples.len() > SMALL).then(|| {
-            self.indexes.get_or_init(Box::default)[number].get_or_init(|| {
-                let mut index = Index {
-                    places,
-                    reservation: Reservation::default(),
-                    chains: HashTable::new(),
-                    earlier: Vec::with_capacity(self.triples.len()),
-                };
-                for _ in &self.triples {
-                    index.add_next(&self.triples);
-                }
-                index
+        (number != 0 && self.triples.len() > SMALL)
+            .then(|| {
+                self.extras.get_or_init(Box::default).indexes[number].get_or_init(|| {
+                    let mut index = Index {
+                        places,
+                        reservation: Reservation::default(),
+                        chains: HashTable::new(),
+                        earlier: Vec::with_capacity(self.triples.len()),
+                    };
+                    for _ in &self.triples {
+                        index.add_next(&self.triples);
+                    }
+                    Box::new(index)
+                })
             })
-        })
+            .map(|index| &**index)
     }
 }
 

@@ -77,7 +77,7 @@ pub(crate) struct LookupCounts {
 struct Read {
     url: UrlId,
     /// The numbers of the terms that it was the first to have.
-    new_terms: Range<usize>,
+    new_terms: Range<u32>,
     graph: Rc<Graph>,
 }
 
@@ -138,7 +138,8 @@ impl LookupTable {
     }
 
     fn first_with(&self, term: TermId) -> Option<&Read> {
-        let first = self.documents.partition_point(|read| read.new_terms.end <= term.index());
-        self.documents.get(first).filter(|read| read.new_terms.contains(&term.index()))
+        let number = term.index() as u32;
+        let first = self.documents.partition_point(|read| read.new_terms.end <= number);
+        self.documents.get(first).filter(|read| read.new_terms.contains(&number))
     }
 }

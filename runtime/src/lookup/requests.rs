@@ -155,7 +155,11 @@ impl LookupTable {
                 let links = links.collect();
                 let graph =
                     Rc::new(Graph::new(terms.import(document, &self.predicates)).with_header_links(links));
-                self.documents.push(Read { url, new_terms: known..terms.len(), graph: Rc::clone(&graph) });
+                self.documents.push(Read {
+                    url,
+                    new_terms: known as u32..terms.len() as u32,
+                    graph: Rc::clone(&graph),
+                });
                 self.note_pages(url, document);
                 (
                     match document.alternate().and_then(|alternate| self.urls.of_iri(alternate)) {

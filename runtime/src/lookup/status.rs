@@ -76,7 +76,7 @@ impl LookupTable {
         let whole = match self.end_of_redirects(alternate).map_or(Status::Dead, |end| self.own_status(end)) {
             Status::Live(other) => Rc::new(
                 Graph::new([own.triples(), other.triples()].concat())
-                    .with_header_links(own.header_links.clone()),
+                    .with_header_links(own.header_links().into()),
             ),
             Status::Dead => own,
             unknown => return unknown,

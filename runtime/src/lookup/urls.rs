@@ -16,7 +16,8 @@ pub(super) enum UrlState {
     /// Not answered yet.
     Open,
     Redirect(UrlId),
-    Dead(Rc<str>),
+    /// The pointer is thin, to keep every entry small.
+    Dead(Rc<String>),
     Failed,
     Document(Rc<Graph>),
     /// A page whose document is its own triples and those of the RDF that it links, once that is known.
@@ -33,7 +34,7 @@ pub(super) struct Urls {
     /// The URL of each IRI that was asked about, by its term.
     by_term: Vec<Option<UrlId>>,
     /// Very many URLs are dead for the same few reasons.
-    reasons: FxHashSet<Rc<str>>,
+    reasons: FxHashSet<Rc<String>>,
 }
 
 impl Urls {
@@ -69,7 +70,8 @@ impl Urls {
 
     /// The entry for a URL that is dead.
     pub(super) fn dead(&mut self, reason: &str) -> UrlState {
-        let reason = self.reasons.get(reason).cloned().unwrap_or_else(|| reason.into());
+        let reason = Rc::new(reason.to_owned());
+        let reason = self.reasons.get(&reason).cloned().unwrap_or(reason);
         self.reasons.insert(Rc::clone(&reason));
         UrlState::Dead(reason)
     }

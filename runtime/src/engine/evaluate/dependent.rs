@@ -11,6 +11,7 @@ use futures_util::{FutureExt, StreamExt};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use super::prefetch::Prefetch;
 use super::routing::{Finding, Route, Router};
 use super::slow_start::SlowStart;
 use crate::engine::alarms::Timer;
@@ -38,6 +39,7 @@ impl Engine {
             watchers: RefCell::default(),
             slow_start: join.starts_slowly.then(Box::default),
             router: join.fork.as_ref().map(|fork| Box::new(Router::new(self, fork))),
+            prefetch: Prefetch::of(&join.sides[1]).filter(|_| !join.can_cancel()).map(Box::new),
             timer: Timer::default(),
             is_left_done: Cell::new(false),
             reservation: Reservation::of(size_of::<Dependent<'_>>()),
@@ -59,6 +61,7 @@ impl Engine {
                 state.is_left_done.set(true);
                 state.right.borrow_mut().clear();
             }
+            state.prefetch.iter().for_each(|own| state.due.borrow_mut().extend(own.take_ready()));
             loop {
                 state.router.iter().for_each(|router| state.put_back(router.take_stalled()));
                 // One at a time, so that those whose documents are at hand never wait all at once.
@@ -81,6 +84,7 @@ impl Engine {
                 match rights.poll_next_unpin(task) {
                     Poll::Ready(Some(flow)) => flow?,
                     _ if next.is_some() => {}
+                    _ if state.prefetch.as_ref().is_some_and(|own| own.awaits(task.waker())) => break,
                     Poll::Ready(None) if left.is_none() && !state.holds_any() => return Poll::Ready(Ok(())),
                     _ if state.holds_any() && state.timer.is_overdue(&self.alarms, task.waker()) => {
                         state.widen()
@@ -117,6 +121,7 @@ struct Dependent<'a> {
     watchers: RefCell<FxHashMap<usize, SmallVec<[usize; 2]>>>,
     slow_start: Option<Box<RefCell<SlowStart<usize, usize>>>>,
     router: Option<Box<Router<'a>>>,
+    prefetch: Option<Box<Prefetch>>,
     timer: Timer,
     is_left_done: Cell<bool>,
     /// For the groups and members. The tables have their own.
@@ -198,7 +203,10 @@ impl Dependent<'_> {
         let resumed = self.slow_start.as_ref().and_then(|own| Some(own.borrow_mut().resume()?.1));
         let group = resumed.or_else(|| self.due.borrow_mut().pop_front())?;
         if self.slow_start.is_none() && self.router.is_none() {
-            return Some(Turn::Start(GroupStart { group, key: 0 }));
+            let values = || self.groups.borrow().merged(group, &self.engine.blank());
+            let is_held = |own: &Prefetch| values().is_some_and(|row| own.holds(self.engine, group, &row));
+            let waits = self.prefetch.as_deref().is_some_and(is_held);
+            return Some(if waits { Turn::Passed } else { Turn::Start(GroupStart { group, key: 0 }) });
         }
         let is_waiting = |own: &RowGroup| own.is_active && own.abort.is_none();
         if !self.open.borrow().get(&group).is_some_and(is_waiting) {

@@ -9,6 +9,7 @@ mod joint_walk;
 mod matching;
 mod operators;
 mod output;
+mod prefetch;
 mod rank;
 mod routing;
 mod semi_join;

@@ -37,7 +37,7 @@ impl Engine {
                 })
             }
             Transition::Header(relation) => {
-                let mut links = graph.header_links.iter().filter(|[own, _]| own == relation);
+                let mut links = graph.header_links().iter().filter(|[own, _]| own == relation);
                 links.try_for_each(|[_, iri]| reach(*iri, Some(*relation)))
             }
             Transition::Pattern(variable, matcher, metrics) => {
