@@ -1,5 +1,6 @@
 //! Closures over graphs that are large enough for their walks to turn round.
 
+use ldql_sparql::Pattern;
 use ldqlc::{Compiler, Options};
 use libtest_mimic::Trial;
 
@@ -11,7 +12,11 @@ use crate::support::library::{masked, run};
 const NODES: usize = 80;
 
 pub(crate) fn trials() -> Vec<Trial> {
-    trials![a_turn_never_changes_the_answer, the_end_of_a_chain_is_found_in_linear_space]
+    trials![
+        a_turn_never_changes_the_answer,
+        bound_ends_give_the_reference_answer,
+        the_end_of_a_chain_is_found_in_linear_space
+    ]
 }
 
 /// Mostly a chain along `:p`. Its links have a `:shelf`, and a few are an `:end`; or, from some document on, most.
@@ -89,6 +94,32 @@ fn a_turn_never_changes_the_answer() {
         assert_eq!(turning, straight, "seed {seed}: {}", patterns[0].replace(BASE, ""));
     }
     assert!(answered > 30, "only {answered} patterns had several solutions");
+}
+
+fn bound_ends_give_the_reference_answer() {
+    let mut answered = 0;
+    for seed in crate::seeds(40) {
+        let mut generator = Generator::new(seed);
+        let web = web(&mut generator);
+        let path = generator.one_of(&["<p>*", "<p>+", "(<p>|<q>)+", "(<p>/<p>)+", "(^<p>|<q>)*"]);
+        let body = generator.one_of(&[
+            format!("?b {path} ?b"),
+            format!("?b <p> ?e . ?e {path} ?b"),
+            format!("?b <shelf> ?e . ?e {path} ?b"),
+            format!("?b <shelf> ?e FILTER NOT EXISTS {{ ?b {path} ?e }}"),
+            format!("?b <shelf> ?e OPTIONAL {{ ?e {path} ?b . ?b <p> ?next }}"),
+            format!("GRAPH ?g {{ ?b <p> ?e . ?e {path} ?b }}"),
+        ]);
+        let pattern = format!("{{ {body} }}").replace('<', &format!("<{BASE}"));
+        let seeds = web.documents.keys().map(oxrdf::NamedNode::new_unchecked).collect();
+        let expected = masked(web.dataset(&seeds).evaluate(pattern.parse::<Pattern>().unwrap().tree()), BASE);
+        answered += usize::from(expected.0.len() > 1);
+        let options =
+            web.documents.keys().fold(Options::new().web(web.clone()).concurrency(1), Options::seed);
+        let (rows, _) = run(&ldqlc::compile(&format!("MATCH {pattern}")).unwrap(), options).unwrap();
+        assert_eq!(masked(rows, BASE), expected, "seed {seed}: {body}");
+    }
+    assert!(answered > 10, "only {answered} patterns had several solutions");
 }
 
 /// A walk from each of 1,000 links would keep half a million visits.
