@@ -23,7 +23,7 @@ fn catalogue(books: usize) -> String {
         let loan = if n % 2 == 0 { format!("; :isbn 'i{n}' . :loan{n} :of 'I{n}'") } else { String::new() };
         writeln!(
             web,
-            ":b{n} {{ :b{n} :title 'T{n}' ; :pages {n} ; :shelf :s{} ; {cites} {loan} }}",
+            ":b{n} {{ :b{n} :title 'T{n}' ; :pages {n} ; :in :all ; :shelf :s{} ; {cites} {loan} }}",
             n % SHELVES
         )
         .unwrap();
@@ -32,7 +32,7 @@ fn catalogue(books: usize) -> String {
 }
 
 pub(crate) fn run(runs: usize) {
-    let linear: [Workload; 10] = [
+    let linear: [Workload; 16] = [
         ("scan", "*", "MATCH { ?b :title ?t }", |n| n),
         ("`OPTIONAL`", "*", "MATCH { ?b :title ?t OPTIONAL { ?b :isbn ?i } }", |n| n),
         ("`MINUS`", "*", "MATCH { ?b :title ?t MINUS { ?b :isbn [] } }", |n| n / 2),
@@ -68,8 +68,6 @@ pub(crate) fn run(runs: usize) {
             "MATCH { ?b :pages ?p FILTER NOT EXISTS { [] :pages ?q FILTER(?q > ?p) } }",
             |_| 1,
         ),
-    ];
-    let quadratic: [Workload; 2] = [
         (
             "the end of a chain, told only by a filter",
             "*",
@@ -82,9 +80,48 @@ pub(crate) fn run(runs: usize) {
             "MATCH { ?b :pages ?p . ?other :shelf :s0 ; :pages ?q FILTER(?q < ?p - 1e9) }",
             |_| 0,
         ),
+        ("a search for cycles", "*", "MATCH { ?b :cites+ ?b }", |_| 0),
+        (
+            "a join on a disjunction",
+            "*",
+            "MATCH { ?b :isbn ?i ; :title ?t . ?loan :of ?of FILTER(?of = UCASE(?i) || ?of = ?t) }",
+            |n| n / 2,
+        ),
+        (
+            "a walk to the end of a chain, from each link",
+            "*",
+            "MATCH { ?b :title ?t } AND SEED ?b FOLLOW :cites* MATCH { ?first :isFirst [] ; :pages ?p }",
+            |n| n,
+        ),
+        (
+            "all books of the catalogue, from each book",
+            "*",
+            "MATCH { ?b :title ?t } AND SEED ?b FOLLOW :in / :lists MATCH { ?first :isFirst [] }",
+            |n| n,
+        ),
+    ];
+    let quadratic: [Workload; 3] = [
+        (
+            "a walk along a chain, where every document matters",
+            "*",
+            "MATCH { ?b :title ?t } AND SEED ?b FOLLOW :cites* MATCH { ?b :cites ?c . ?c :pages ?p }",
+            |n| n - 1,
+        ),
+        (
+            "a cycle of lookups through a hub",
+            "*",
+            "MATCH { ?b :in ?list } AND SEED ?list MATCH { ?list :lists ?c } AND SEED ?c MATCH { ?c :cites ?b }",
+            |n| n - 1,
+        ),
+        (
+            "a join on a distance",
+            "*",
+            "MATCH { ?b :pages ?p . ?other :pages ?q FILTER(ABS(?p - ?q) < 1) }",
+            |n| n,
+        ),
     ];
     compare(&linear, [2_000, 20_000], runs);
-    compare(&quadratic, [300, 3_000], runs);
+    compare(&quadratic, [200, 2_000], runs);
 }
 
 fn compare(workloads: &[Workload], sizes: [usize; 2], runs: usize) {
