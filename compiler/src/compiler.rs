@@ -7,10 +7,12 @@ use ldql_planner::{Goal, PROOF_STEPS, Planned, Proof, Query, Sampler, core_form,
 use ldql_sparql::with_deep_stack;
 
 use crate::diagnostic::Error;
-use crate::front::{self, Lowered};
+use crate::front::{self, Arguments, Lowered};
 use crate::language::Language;
 use crate::learn::{Allowance, RecordingSampler};
 use crate::print::Spelling;
+#[cfg(feature = "cli")]
+use crate::reference::{Iris, Question};
 use crate::source::Source;
 use crate::{RecordedWeb, print, refusal};
 
@@ -140,12 +142,34 @@ impl Compiler {
         })
     }
 
+    /// A query for the reference evaluator, with the values that are `given` written in. It need not be Web-safe.
+    /// The inner error is a fault of those values. The result holds deep trees, as that of `checked` does.
+    #[cfg(feature = "cli")]
+    pub(crate) fn question(
+        &self,
+        query: &str,
+        given: &[(String, String)],
+        seeds: Iris,
+    ) -> Result<Result<Question, String>, Error> {
+        let (source, base) = (Source::new(&self.name, query), self.base_iri.as_deref());
+        let declared = front::lower(&source, self.language, base, Arguments::Placeholders)?.parameters;
+        let values = match ldql_sparql::parameter_values(&declared, given) {
+            Ok(values) => values,
+            Err(fault) => return Ok(Err(fault)),
+        };
+        let lowered = front::lower(&source, self.language, base, Arguments::Values(&values))?;
+        let mut mentioned = Question::iris_in(&source.text, base);
+        mentioned.extend(values.iter().filter_map(|(_, value)| value.clone().try_into().ok()));
+        Ok(Ok(Question { is_safe: prove(&lowered.query).is_ok(), lowered, mentioned, seeds }))
+    }
+
     /// The result holds deep trees: it must be made, used and dropped within [`with_deep_stack`].
     pub(crate) fn checked(&self, query: &str) -> Result<Checked, Error> {
         let source = Source::new(&self.name, query);
         let without = self.without.iter().map(|name| rule_named(name)).collect::<Result<_, _>>();
         let without = without.map_err(|message| Error::invalid(&source, message))?;
-        let lowered = front::lower(&source, self.language, self.base_iri.as_deref())?;
+        let lowered =
+            front::lower(&source, self.language, self.base_iri.as_deref(), Arguments::Placeholders)?;
         let proof =
             prove(&lowered.query).map_err(|refusal| refusal::error(refusal, &source, self.language))?;
         let Self { optimizes, allowance, .. } = *self;
@@ -206,7 +230,9 @@ impl Checked {
 
     /// Present if there is a recording to learn from.
     pub(crate) fn sampler(&self) -> Option<RecordingSampler<'_>> {
-        self.recording.as_ref().map(|recording| RecordingSampler::new(recording, self.allowance))
+        self.recording
+            .as_ref()
+            .map(|recording| RecordingSampler::new(recording, &self.lowered.parameters, self.allowance))
     }
 
     pub(crate) fn planned(&self) -> Planned {
@@ -225,7 +251,12 @@ impl Checked {
 
     pub(crate) fn plan(&self, planned: &Planned) -> Result<Plan, Error> {
         let lowered = &self.lowered;
-        let mut program = Program::new(lowered.form.clone(), lowered.select.clone(), planned.root.clone());
+        let mut program = Program::new(
+            lowered.parameters.clone(),
+            lowered.form.clone(),
+            lowered.select.clone(),
+            planned.root.clone(),
+        );
         program.prefixes = lowered
             .prefixes
             .iter()
@@ -245,7 +276,7 @@ impl Checked {
         let spell = |spelling: Spelling| {
             let text = ldql_grammar::format(&print::document(&self.lowered, query, spelling))
                 .map_err(|error| past_limit(&error.message))?;
-            let again = front::lower(&Source::new("", &text), Language::Ldql, None)
+            let again = front::lower(&Source::new("", &text), Language::Ldql, None, Arguments::Placeholders)
                 .map_err(|error| past_limit(error.message()))?;
             Ok((text, again.select.projection))
         };

@@ -9,7 +9,7 @@ use futures_util::TryStreamExt;
 use ldql_plan::tree::{Form, Program};
 use ldql_planner::{Query, Sample, Sampler, prove};
 use ldql_runtime::Profile;
-use ldql_sparql::Modifiers;
+use ldql_sparql::{Modifiers, PLACEHOLDER, Parameter};
 use oxrdf::{NamedNode, Term};
 
 use crate::{Event, Options, Plan, RecordedWeb, Solution};
@@ -39,6 +39,7 @@ impl Default for Allowance {
 /// A recording as a source of figures. It does not say what its seeds were, but it starts with their documents.
 pub(crate) struct RecordingSampler<'a> {
     recording: &'a RecordedWeb,
+    parameters: &'a [Parameter],
     memory: usize,
     deadline: Option<Instant>,
     /// None are left after a run that was too large.
@@ -56,16 +57,20 @@ pub(crate) struct SampleRun {
 }
 
 impl<'a> RecordingSampler<'a> {
-    pub(crate) fn new(recording: &'a RecordedWeb, Allowance { memory, time }: Allowance) -> Self {
+    pub(crate) fn new(
+        recording: &'a RecordedWeb,
+        parameters: &'a [Parameter],
+        Allowance { memory, time }: Allowance,
+    ) -> Self {
         let deadline = time.and_then(|time| Instant::now().checked_add(time));
-        Self { recording, memory, deadline, steps_left: Cell::new(MAX_STEPS) }
+        Self { recording, parameters, memory, deadline, steps_left: Cell::new(MAX_STEPS) }
     }
 
-    /// Runs a plan from `seeds`; without any, from its own or from the first document.
+    /// Runs a plan from `seeds`; without any, from its own or from those of the recording.
     pub(crate) fn sample_run_of(&self, plan: &Plan, seeds: &[String]) -> Option<SampleRun> {
         let steps = self.steps_left.take().checked_sub(STEPS_TO_START)?;
         let guessed =
-            if seeds.is_empty() && plan.needs_seeds() { self.recording.seeds(1) } else { Vec::new() };
+            if seeds.is_empty() && plan.needs_seeds() { self.recording.seeds() } else { Vec::new() };
         let lookups = Arc::new(AtomicU64::new(0));
         let counter = Arc::clone(&lookups);
         let count = move |event: Event<'_>| {
@@ -88,7 +93,7 @@ impl<'a> RecordingSampler<'a> {
                 rows,
                 lookups: lookups.load(Relaxed),
                 profile,
-                is_covered: run.stats().dead == 0,
+                is_covered: run.stats().dead + run.stats().failed == 0,
             })
         };
         // The caller may itself be within a runtime, which must not be blocked on.
@@ -130,10 +135,19 @@ impl Sampler for RecordingSampler<'_> {
     fn sample(&self, query: &Query) -> Option<Sample> {
         let select = Modifiers::projecting(query.in_scope().into_iter().collect());
         let root = prove(query).ok()?.plan_as_written().root;
-        let plan = Plan::verified(Program::new(Form::Select, select, root)).ok()?;
+        let plan_with = |parameters| {
+            Plan::verified(Program::new(parameters, Form::Select, select.clone(), root.clone())).ok()
+        };
+        // A parameter stands for its default. Nothing can be learned of a part that needs one without a default.
+        let (usual, open): (Vec<_>, Vec<_>) =
+            self.parameters.iter().cloned().partition(|own| own.default().is_some());
+        let plan = plan_with(usual)?;
+        if !open.is_empty() && plan.bound(&[]).ok()?.to_json().contains(PLACEHOLDER) {
+            return None;
+        }
         let mut sample_run = self.sample_run_of(&plan, &[])?;
         if sample_run.rows.is_empty() && plan.needs_seeds() {
-            sample_run = self.sample_run_of(&plan, &self.recording.seeds(MAX_SEEDS))?;
+            sample_run = self.sample_run_of(&plan, &self.recording.subjects(MAX_SEEDS))?;
         }
         let rows = sample_run.rows.iter().map(|row| row.values().to_vec()).collect();
         Some(Sample { rows, lookups: sample_run.lookups })

@@ -74,6 +74,9 @@ mod learn;
 #[cfg(feature = "cli")]
 mod notes;
 mod print;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod reference;
 mod refusal;
 #[cfg(feature = "cli")]
 mod results;
@@ -87,6 +90,6 @@ pub use compiler::{Compiler, Target, compile};
 pub use diagnostic::{Error, ErrorKind};
 pub use language::Language;
 pub use ldql_runtime::{
-    Answer, Document, Event, Login, LoginError, Lookup, Options, Outcome, Plan, PlanError, RecordedWeb,
-    Request, Response, Run, RunError, Solution, Stats, Web, WebFileError, oxrdf, run,
+    Answer, Document, Event, Login, LoginError, Lookup, Options, Outcome, Parameter, ParameterKind, Plan,
+    PlanError, RecordedWeb, Request, Response, Run, RunError, Solution, Stats, Web, WebFileError, oxrdf, run,
 };

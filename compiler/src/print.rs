@@ -2,8 +2,9 @@
 
 use ldql_plan::tree::{Call, Form, LinkPattern, Path, Place};
 use ldql_planner::Query;
-use ldql_sparql::{Printer, build, visit};
-use oxrdf::{NamedNode, Term, Variable};
+use ldql_sparql::{Parameter, ParameterKind, Printer, build, parameter_of, visit};
+use oxrdf::vocab::xsd;
+use oxrdf::{Literal, NamedNode, Term, Variable};
 use spargebra::algebra::GraphPattern;
 
 use crate::front::Lowered;
@@ -23,9 +24,18 @@ pub(crate) fn document(lowered: &Lowered, query: &Query, spelling: Spelling) -> 
     let printer = Printer::new(&lowered.prefixes);
     let mut lines: Vec<String> = lowered.base.iter().map(|base| format!("BASE <{base}>")).collect();
     lines.extend(lowered.prefixes.iter().map(|(name, namespace)| format!("PREFIX {name}: <{namespace}>")));
+    lines.extend(lowered.parameters.iter().map(|own| format!("PARAMETER {}", parameter(own, printer))));
     if !lowered.default_seeds.is_empty() {
-        let seeds: Vec<String> =
-            lowered.default_seeds.iter().map(|seed| format!("--seed {}", seed.as_str())).collect();
+        let seeds: Vec<String> = lowered
+            .default_seeds
+            .iter()
+            .map(|seed| {
+                format!(
+                    "--seed {}",
+                    parameter_of(seed).map_or_else(|| seed.as_str().to_owned(), |name| format!("?{name}"))
+                )
+            })
+            .collect();
         let comment = format!("# Given no seeds, the original starts from: {}", seeds.join(" "));
         lines.push(if lines.is_empty() { comment } else { format!("\n{comment}") });
     }
@@ -52,6 +62,17 @@ pub(crate) fn document(lowered: &Lowered, query: &Query, spelling: Spelling) -> 
     lines.extend([format!("{} WHERE", head(&lowered.form, select, printer)), body]);
     lines.extend(printer.clauses(select));
     lines.join("\n")
+}
+
+/// What follows `PARAMETER`.
+pub(crate) fn parameter(parameter: &Parameter, printer: Printer<'_>) -> String {
+    let kind = match parameter.kind() {
+        ParameterKind::Datatype(datatype) if *datatype == xsd::STRING => String::new(),
+        ParameterKind::Datatype(datatype) => format!(" {}", printer.iri(datatype)),
+        other => format!(" {}", String::from(other.clone())),
+    };
+    let default = parameter.default().map(|text| format!(" = {}", Literal::from(text)));
+    format!("?{}{kind}{}", parameter.name(), default.unwrap_or_default())
 }
 
 /// What stands before `WHERE`.

@@ -18,18 +18,19 @@ pub fn format(text: &str) -> Result<String, SyntaxError> {
     let lexemes = lex(text)?;
     let code: Vec<Lexeme> = lexemes.iter().copied().filter(|lexeme| lexeme.kind != Kind::Comment).collect();
     // Any base will do: no IRI is written other than as it is spelled.
-    let (_, body) = Prologue::read(text, &code, Some("file:///"))?;
-    let document = parse_ldql(text, body)?;
+    let (prologue, body) = Prologue::read(text, &code, Some("file:///"))?;
+    let document = parse_ldql(text, body, &prologue)?;
     let paths_start = document.paths.first().map(|first| first.span.start());
     let paths_end = document.paths.last().map_or(0, |last| last.span.end());
     let body_start =
         body.iter().map(|lexeme| lexeme.span.start()).find(|start| *start >= paths_end).unwrap_or(0);
-    let tokens = Tokens::new(text, body).map_while(Result::ok);
+    let tokens = Tokens::new(text, body, &prologue).map_while(Result::ok);
     let names =
         tokens.filter(|(_, token, _)| matches!(token, Token::Name(_))).map(|(start, ..)| start).collect();
     let mut layout = Formatting {
         text,
         names,
+        prologue_end: body.first().map_or(0, |first| first.span.start()),
         paths_start,
         body_start,
         has_form: document.form.is_some(),
@@ -44,6 +45,7 @@ pub fn format(text: &str) -> Result<String, SyntaxError> {
 #[derive(Default)]
 struct Formatting<'a> {
     text: &'a str,
+    prologue_end: usize,
     /// Where the first `PATH` declaration starts, and where the query does.
     paths_start: Option<usize>,
     body_start: usize,
@@ -95,6 +97,11 @@ impl Formatting<'_> {
             {
                 self.out.push_str(&spelling.to_ascii_uppercase());
             }
+            Kind::Word
+                if lexeme.span.start() < self.prologue_end && lexeme.is_any(text, &["PARAMETER", "IRI"]) =>
+            {
+                self.out.push_str(&spelling.to_ascii_uppercase());
+            }
             Kind::Comment => self.out.push_str(spelling.trim_end()),
             _ => self.out.push_str(spelling),
         }
@@ -129,6 +136,9 @@ impl Formatting<'_> {
         let text = self.text;
         if next.kind == Kind::Comment || !self.open.is_empty() || self.is_name(next) {
             return 0;
+        }
+        if next.is(text, "PARAMETER") && next.span.start() < self.prologue_end {
+            return 1;
         }
         if [self.paths_start, Some(self.body_start)].contains(&Some(next.span.start()))
             && previous.kind != Kind::Comment
@@ -167,7 +177,7 @@ impl Formatting<'_> {
 
     fn takes_space(&self, previous: Lexeme, next: Lexeme, had_space: bool) -> bool {
         let text = self.text;
-        if next.kind == Kind::Comment {
+        if next.kind == Kind::Comment || next.span.start() < self.prologue_end {
             return true;
         }
         if previous.is_any(text, &["(", "["]) || next.is_any(text, &[")", "]", ","]) {
@@ -211,6 +221,15 @@ mod tests {
                     # why\n\n\n and seed ?s\n(match   {} union\nmatch { filter (?n<1) }) order by ?n";
         let expected = "PREFIX : <a:> # names\nSELECT ?n WHERE\n  FOLLOW (+, :p, 1){1,2} / ^:q* MATCH { ?s :p?n ;\n      \
                         :q 'x'@en\n  } # why\n\n  AND SEED ?s\n    (MATCH {} UNION\n      MATCH { FILTER(?n<1) })\nORDER BY ?n\n";
+        assert_eq!(format(text).unwrap(), expected);
+        assert_eq!(format(expected).unwrap(), expected);
+    }
+
+    #[test]
+    fn gives_each_parameter_a_line() {
+        let text =
+            "prefix : <a:> parameter ?who iri parameter ?w@en='x' parameter $n :t=1 seed ?who match {}";
+        let expected = "PREFIX : <a:>\nPARAMETER ?who IRI\nPARAMETER ?w @en = 'x'\nPARAMETER $n :t = 1\n\nSEED ?who MATCH {}\n";
         assert_eq!(format(text).unwrap(), expected);
         assert_eq!(format(expected).unwrap(), expected);
     }

@@ -1,20 +1,26 @@
 //! Runs the generated parsers, and puts their errors into the user's terms.
 
 use lalrpop_util::ParseError;
-use ldql_sparql::{Lexeme, Span, SyntaxError};
+use ldql_sparql::{Lexeme, Prologue, Span, SyntaxError};
 
 use crate::syntax::{Document, Navigation};
 use crate::token::{Token, Tokens};
 
-/// Parses LDQL. `lexemes` are those of `text` after its prologue, without comments.
-pub fn parse_ldql(text: &str, lexemes: &[Lexeme]) -> Result<Document, SyntaxError> {
-    crate::ldql::DocumentParser::new().parse(Tokens::new(text, lexemes)).map_err(|error| explain(text, error))
+/// Parses LDQL. `lexemes` are those of `text` after its `prologue`, without comments.
+pub fn parse_ldql(text: &str, lexemes: &[Lexeme], prologue: &Prologue) -> Result<Document, SyntaxError> {
+    crate::ldql::DocumentParser::new()
+        .parse(Tokens::new(text, lexemes, prologue))
+        .map_err(|error| explain(text, error))
 }
 
-/// Parses NautiLOD. `lexemes` are those of `text` after its prologue, without comments.
-pub fn parse_nautilod(text: &str, lexemes: &[Lexeme]) -> Result<Navigation, SyntaxError> {
+/// Parses NautiLOD. `lexemes` are those of `text` after its `prologue`, without comments.
+pub fn parse_nautilod(
+    text: &str,
+    lexemes: &[Lexeme],
+    prologue: &Prologue,
+) -> Result<Navigation, SyntaxError> {
     crate::nautilod::DocumentParser::new()
-        .parse(text, Tokens::new(text, lexemes))
+        .parse(text, Tokens::new(text, lexemes, prologue))
         .map_err(|error| explain(text, error))
 }
 
@@ -39,6 +45,13 @@ fn explain(text: &str, error: ParseError<usize, Token, SyntaxError>) -> SyntaxEr
     let help = match found {
         Token::Variable(_) if expected.contains(&"_") => {
             "a link pattern has no variables: `_` stands for any term, and `(?v IN query)` can do more"
+        }
+        Token::Parameter(_) if expected.contains(&"a variable") => {
+            "a parameter already has a value, so nothing can bind it"
+        }
+        Token::Fixed("IN") => "only a variable can stand before IN, and a parameter is none",
+        Token::Name(name) if name.is(text, "PARAMETER") => {
+            "PARAMETER declarations stand after the prefixes, and before any PATH"
         }
         Token::Literal | Token::Integer(_) if expected.contains(&"_") => "only the object can be a literal",
         Token::Modifiers if expected.contains(&"UNION") => {

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use ldql_sparql::{Kind, Lexeme, Span, SyntaxError};
+use ldql_sparql::{Kind, Lexeme, Prologue, Span, SyntaxError};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Token {
@@ -10,7 +10,7 @@ pub(crate) enum Token {
     Fixed(&'static str),
     Iri(Lexeme),
     Variable(Lexeme),
-    /// A variable that is a parameter of the declaration that it stands in.
+    /// A variable that is a parameter of the query, or of the declaration that it stands in.
     Parameter(Lexeme),
     /// A word that is none of LDQL's keywords.
     Name(Lexeme),
@@ -54,13 +54,25 @@ pub(crate) struct Tokens<'a> {
     previous: Token,
     /// The parameters of the declaration that is being read, without their `?`.
     parameters: HashSet<&'a str>,
+    prologue: &'a Prologue,
     /// Between `PATH` and its `=`.
     in_head: bool,
 }
 
 impl<'a> Tokens<'a> {
-    pub(crate) fn new(text: &'a str, lexemes: &'a [Lexeme]) -> Self {
-        Self { text, rest: lexemes, previous: Token::Other, parameters: HashSet::new(), in_head: false }
+    pub(crate) fn new(text: &'a str, lexemes: &'a [Lexeme], prologue: &'a Prologue) -> Self {
+        Self {
+            text,
+            rest: lexemes,
+            previous: Token::Other,
+            parameters: HashSet::new(),
+            prologue,
+            in_head: false,
+        }
+    }
+
+    fn is_parameter(&self, name: &str) -> bool {
+        self.parameters.contains(name) || self.prologue.parameters().iter().any(|(own, _)| own.name() == name)
     }
 
     /// The next token, and how many terminals it takes.
@@ -72,7 +84,7 @@ impl<'a> Tokens<'a> {
         let takes_group = matches!(self.previous, Token::Fixed("MATCH" | "CONSTRUCT" | "ASK"));
         Ok(match first.kind {
             Kind::Iri | Kind::PrefixedName => (Token::Iri(first), 1),
-            Kind::Variable if self.parameters.contains(&spelling[1..]) && !self.in_head => {
+            Kind::Variable if self.is_parameter(&spelling[1..]) && !self.in_head => {
                 (Token::Parameter(first), 1)
             }
             Kind::Variable => (Token::Variable(first), 1),

@@ -37,7 +37,7 @@ mod table;
 mod term;
 mod vocabulary;
 
-pub use ldql_plan::{Answer, Plan, PlanError};
+pub use ldql_plan::{Answer, Parameter, ParameterKind, Plan, PlanError};
 pub use ldql_web::{Document, Login, LoginError, RecordedWeb, Request, Response, Web, WebFileError};
 pub use options::Options;
 pub use oxrdf;

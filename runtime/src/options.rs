@@ -1,11 +1,12 @@
 //! How a plan is run.
 
+use std::any::Any;
 use std::io::Write;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use ldql_web::{AnyWeb, Login, Network, Web, without_password};
+use ldql_web::{AnyWeb, Login, Network, RecordedWeb, Web, without_password};
 
 use crate::reach::Reach;
 use crate::report::{Event, Observer};
@@ -16,7 +17,9 @@ use crate::report::{Event, Observer};
 #[must_use]
 pub struct Options {
     pub(crate) seeds: Vec<String>,
-    pub(crate) web: Option<Arc<dyn AnyWeb>>,
+    pub(crate) parameters: Vec<(String, String)>,
+    pub(crate) web: ChosenWeb,
+    pub(crate) fills_gaps: bool,
     pub(crate) network: Network,
     pub(crate) max_lookups: u64,
     pub(crate) max_memory: usize,
@@ -31,12 +34,21 @@ pub struct Options {
     pub(crate) observer: Option<Observer>,
 }
 
+#[derive(Clone)]
+pub(crate) enum ChosenWeb {
+    Live,
+    Recorded(RecordedWeb),
+    Other(Arc<dyn AnyWeb>),
+}
+
 impl Options {
     /// No seeds, the real Web, and the default limits.
     pub fn new() -> Self {
         Self {
             seeds: Vec::new(),
-            web: None,
+            parameters: Vec::new(),
+            web: ChosenWeb::Live,
+            fills_gaps: false,
             network: Network::default(),
             max_lookups: 1_000_000,
             max_memory: usize::MAX,
@@ -57,9 +69,28 @@ impl Options {
         self
     }
 
-    /// Looks IRIs up in `web`, and not over HTTP or in files.
+    /// Gives a [parameter](crate::Parameter) its value, which is the bare text of a term: `2030-01-01` for a date.
+    ///
+    /// The text is never parsed as syntax, and opens no private address and no file. A run does not start if a value is
+    /// missing, unknown, given twice or not of the parameter's kind.
+    pub fn param(mut self, name: impl Into<String>, value: impl Into<String>) -> Self {
+        self.parameters.push((name.into(), value.into()));
+        self
+    }
+
+    /// Looks IRIs up in `web`, and not over HTTP. Only a [`RecordedWeb`] leaves the files of trusted seeds to the disk.
     pub fn web(mut self, web: impl Web) -> Self {
-        self.web = Some(Arc::new(web));
+        self.web = match (&web as &dyn Any).downcast_ref::<RecordedWeb>() {
+            Some(recording) => ChosenWeb::Recorded(recording.clone()),
+            None => ChosenWeb::Other(Arc::new(web)),
+        };
+        self
+    }
+
+    /// Has a replay ask the real Web for what its recording lacks. It asks for just what a later replay will.
+    #[doc(hidden)]
+    pub fn fill_gaps(mut self) -> Self {
+        self.fills_gaps = true;
         self
     }
 

@@ -1,10 +1,65 @@
-//! Where a run may connect to, which its seeds decide.
+//! Where a run starts, and where it may get documents from, which its seeds decide.
 
-use crate::report::RunError;
-use ldql_web::{Connections, Network, url_of, without_password};
-use oxrdf::NamedNode;
 use std::sync::Arc;
+
+use ldql_plan::Plan;
+use ldql_web::{AnyWeb, Budget, Connections, LiveWeb, Network, RecordedWeb, url_of, without_password};
+use oxrdf::NamedNode;
 use url::Url;
+
+use crate::lookup::{Fallback, Replay};
+use crate::options::{ChosenWeb, Options};
+use crate::report::RunError;
+
+/// Where the documents of a run come from.
+pub(crate) struct Sources {
+    pub(crate) web: Arc<dyn AnyWeb>,
+    pub(crate) replay: Option<Replay>,
+    /// Whether a seed has opened a folder.
+    pub(crate) reads_files: bool,
+}
+
+impl Sources {
+    /// `seeds` are those that a person wrote as constants.
+    pub(crate) fn new(
+        options: &Options,
+        seeds: &[NamedNode],
+        budget: &Arc<Budget>,
+    ) -> Result<Self, RunError> {
+        let seeds = || seeds.iter().map(NamedNode::as_str);
+        let trusted = || seeds().filter(|_| options.trusts_seeds);
+        let reads_files = match &options.shared {
+            Some(shared) => shared.trusted.iter().any(|url| url.scheme() == "file"),
+            None => trusted().filter_map(url_of).any(|url| url.starts_with("file:")),
+        };
+        let live = |is_offline: bool| -> Result<Arc<dyn AnyWeb>, RunError> {
+            let own = || Reach::new(&Network { is_offline, ..options.network.clone() }, trusted());
+            let Reach { connections, trusted } = options.shared.clone().map_or_else(own, Ok)?;
+            Ok(Arc::new(LiveWeb::new(connections, Arc::clone(budget), seeds(), &trusted)))
+        };
+        let replay = |recording: &RecordedWeb, fallback| Some(Replay::new(recording.clone(), fallback));
+        let (web, replay) = match &options.web {
+            ChosenWeb::Live => (live(false)?, None),
+            ChosenWeb::Other(web) => {
+                return Ok(Self { web: Arc::clone(web), replay: None, reads_files: false });
+            }
+            ChosenWeb::Recorded(own) if options.fills_gaps => (live(false)?, replay(own, Fallback::All)),
+            ChosenWeb::Recorded(own) if reads_files => (live(true)?, replay(own, Fallback::Files)),
+            ChosenWeb::Recorded(own) => (Arc::new(own.clone()) as _, replay(own, Fallback::Nothing)),
+        };
+        Ok(Self { web, replay, reads_files })
+    }
+}
+
+/// Those of the options. Without any, the plan's own and the WebID of a login.
+pub(crate) fn run_seeds(plan: &Plan, options: &Options) -> Result<Vec<NamedNode>, RunError> {
+    if !options.seeds.is_empty() {
+        return options.seeds.iter().map(|seed| parse_seed(seed)).collect();
+    }
+    let own = &plan.program().default_seeds;
+    let webid = options.network.login.as_ref().map(|login| parse_seed(login.webid())).transpose()?;
+    Ok(own.iter().cloned().chain(webid.filter(|webid| !own.contains(webid))).collect())
+}
 
 /// The connections of a run, and the seeds that have opened private addresses and folders to it.
 #[derive(Clone)]

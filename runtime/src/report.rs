@@ -140,6 +140,8 @@ pub enum Outcome<'a> {
 pub struct Stats {
     /// HTTP requests sent, retries included.
     pub requests: u64,
+    /// URLs that were asked of the Web, or of the Web file.
+    pub lookups: u64,
     /// Documents read.
     pub documents: u64,
     /// Triples parsed.

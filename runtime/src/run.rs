@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use futures_util::{Stream, StreamExt, TryStreamExt};
 use ldql_plan::tree::Form;
 use ldql_plan::{Answer, Plan};
-use ldql_web::{AnyWeb, Budget, LiveWeb, Recorder, locked};
+use ldql_web::{Budget, Recorder, locked};
 use oxrdf::{NamedNode, Term, Triple, Variable};
 use tokio::sync::mpsc::{Receiver, channel};
 use tokio::time::Sleep;
@@ -18,7 +18,7 @@ use tokio::time::Sleep;
 use crate::engine::{self, ResultBatch, ResultRows, Setup};
 use crate::lookup::{Fetcher, Message};
 use crate::options::Options;
-use crate::reach::{Reach, parse_seed};
+use crate::reach::{Sources, run_seeds};
 use crate::report::{Profile, Progress, RunError, Stats};
 
 /// How long evaluation may go on after the time for lookups has run out.
@@ -32,29 +32,18 @@ const BATCHES_AHEAD: usize = 4;
 pub fn run(plan: &Plan, options: Options) -> Result<Run, RunError> {
     let runtime = tokio::runtime::Handle::try_current()
         .map_err(|_| RunError::InvalidOption("a run needs a tokio runtime".to_owned()))?;
+    let original = plan.clone();
+    let plan = &plan.bound(&options.parameters).map_err(RunError::InvalidOption)?;
     let program = plan.program();
-    let webid = options.network.login.as_ref().map(|login| parse_seed(login.webid())).transpose()?;
-    let seeds: Vec<NamedNode> = if options.seeds.is_empty() {
-        program
-            .default_seeds
-            .iter()
-            .cloned()
-            .chain(webid.filter(|own| !program.default_seeds.contains(own)))
-            .collect()
-    } else {
-        options.seeds.iter().map(|seed| parse_seed(seed)).collect::<Result<_, _>>()?
-    };
+    let seeds = run_seeds(plan, &options)?;
     let written: Vec<NamedNode> = seeds.iter().chain(&program.written_seeds).cloned().collect();
+    // The value of a parameter can come from anybody, and opens nothing.
+    let mut constants = run_seeds(&original, &options)?;
+    constants.extend_from_slice(&original.program().written_seeds);
+    constants.retain(|seed| ldql_sparql::parameter_of(seed).is_none());
     let progress = Arc::new(Progress::new(Budget::new(options.max_lookups, options.max_memory)));
-    let web: Arc<dyn AnyWeb> = match options.web {
-        Some(web) => web,
-        None => {
-            let seeds = || written.iter().map(NamedNode::as_str);
-            let own = || Reach::new(&options.network, seeds().filter(|_| options.trusts_seeds));
-            let Reach { connections, trusted } = options.shared.map_or_else(own, Ok)?;
-            Arc::new(LiveWeb::new(connections, Arc::clone(&progress.budget), seeds(), &trusted))
-        }
-    };
+    let Sources { web, replay, reads_files } = Sources::new(&options, &constants, &progress.budget)?;
+    let recorder = options.recording.map(|out| Recorder::new(out, seeds.iter().map(NamedNode::as_str)));
     let (messages, inbox) = mpsc::channel();
     let (rows, output) = channel(BATCHES_AHEAD);
     let source = Fetcher {
@@ -63,19 +52,26 @@ pub fn run(plan: &Plan, options: Options) -> Result<Run, RunError> {
         messages: messages.clone(),
         per_origin: options.network.per_host,
         concurrency: options.network.concurrency,
-        recorder: options
-            .recording
-            .map(Recorder::new)
-            .transpose()
-            .map_err(|error| RunError::Io(error.to_string()))?,
+        recorder: recorder.transpose().map_err(|error| RunError::Io(error.to_string()))?,
+        replay,
+        reads_files,
         observer: options.observer,
         ignores_denied: options.ignores_denied,
         progress: Arc::clone(&progress),
     };
     let deadline = options.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
     let max_steps = options.max_steps;
-    let setup =
-        Setup { plan: plan.clone(), seeds, written, source, inbox, rows: rows.clone(), deadline, max_steps };
+    let setup = Setup {
+        original,
+        plan: plan.clone(),
+        seeds,
+        written,
+        source,
+        inbox,
+        rows: rows.clone(),
+        deadline,
+        max_steps,
+    };
     let size = plan.size();
     // Evaluation can take long between two waits, so it has a thread of its own.
     let work = move || {

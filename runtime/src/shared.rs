@@ -1,11 +1,10 @@
 //! What many runs have in common, as those of a server do.
 
-use std::sync::Arc;
 use std::time::Duration;
 
-use ldql_web::{AnyWeb, Network};
+use ldql_web::Network;
 
-use crate::options::Options;
+use crate::options::{ChosenWeb, Options};
 use crate::reach::{Reach, parse_seed};
 use crate::report::RunError;
 
@@ -14,7 +13,7 @@ use crate::report::RunError;
 /// Only the seeds that it is made with can open a private address or a file.
 pub struct SharedOptions {
     seeds: Vec<String>,
-    web: Option<Arc<dyn AnyWeb>>,
+    web: ChosenWeb,
     network: Network,
     reach: Reach,
     max_lookups: u64,
@@ -40,6 +39,7 @@ impl SharedOptions {
         } = options;
         seeds.iter().try_for_each(|seed| parse_seed(seed).map(drop))?;
         let own = seeds.iter().map(String::as_str).chain(network.login.iter().map(|login| login.webid()));
+        network.is_offline = !matches!(web, ChosenWeb::Live);
         let reach = Reach::new(&network, own.filter(|_| options.trusts_seeds))?;
         // No run can take all requests from the others.
         network.concurrency = (network.concurrency / 4).max(network.per_host).min(network.concurrency);

@@ -44,6 +44,24 @@ async function download(page, format) {
   return { name: file.suggestedFilename(), text: readFileSync(await file.path(), "utf8") };
 }
 
+test("each parameter has a field, whose value stays through an error and a reload", async (t) => {
+  const page = await open(t, live.url);
+  const query = "PARAMETER ?word\nSELECT ?word WHERE MATCH {}";
+  await type(page, query);
+  await page.getByLabel("?word").waitFor();
+  await press(page, "Run");
+  await says(page, "needs a value");
+  await page.getByLabel("?word").fill('tides" }');
+  await type(page, `${query} oops`);
+  await page.locator("#diagnostics .error").waitFor();
+  await type(page, query);
+  await page.locator("#diagnostics .error").waitFor({ state: "detached" });
+  await page.reload();
+  await page.getByText("Ready").waitFor();
+  await page.getByLabel("?word").press("Enter");
+  await page.locator("#rows", { hasText: 'tides" }' }).waitFor();
+});
+
 test("an error is mended, the run is stopped, a document is chosen, and the rows are downloaded", async (t) => {
   const page = await open(t, live.url);
   await type(page, `# 𝒳\n${crawl("slow/0").replace(":next", "foaf:next")}`);

@@ -1,7 +1,7 @@
 //! Runs the cases in `tests/cases/`, whose format `CONTRIBUTING.md` gives.
 //!
 //! Each case takes every road: optimized over HTTP, and at -O0, from a stored plan, translated and
-//! formatted over a Web file.
+//! formatted over a Web file. `ldqlc test --verify` then compares it with the reference evaluator.
 
 use std::collections::HashMap;
 
@@ -9,6 +9,7 @@ use ldqlc::{Compiler, ErrorKind, Language, Options, Plan, RecordedWeb, Target};
 use libtest_mimic::Trial;
 use oxrdf::{GraphName, Triple};
 
+use crate::support::command::Folder;
 use crate::support::library::{lines, run};
 use crate::support::server::{Reply, Server};
 use crate::support::{BASE, files, prologue, repository};
@@ -104,6 +105,28 @@ impl Case {
                 expect(&translated, ldqlc::compile(&translated).unwrap());
             }
         }
+        self.verify(&text);
+    }
+
+    fn verify(&self, query: &str) {
+        let seeds = self.seeds(BASE).map(|seed| format!(" --seed '{seed}'"));
+        let flags: String = seeds
+            .chain(self.values(BASE).map(|(name, value)| format!(" --param '{name}={value}'")))
+            .collect();
+        let case = format!("# test: --web web.trig --from {}{flags}", self.get("from").unwrap_or("ldql"));
+        let folder = Folder::new();
+        folder.write("web.trig", self.trig(BASE)).write("query.ldql", format!("{case}\n{query}"));
+        folder.run("test --update --verify").exits(0);
+    }
+
+    fn seeds(&self, base: &str) -> impl Iterator<Item = String> {
+        self.get("seeds").unwrap_or("a").split_whitespace().map(move |seed| format!("{base}{seed}"))
+    }
+
+    fn values(&self, base: &str) -> impl Iterator<Item = (&str, String)> {
+        let pairs =
+            self.get("values").into_iter().flat_map(str::lines).map(|line| line.split_once('=').unwrap());
+        pairs.map(move |(name, value)| (name, value.replace("{base}", base)))
     }
 
     fn get(&self, directive: &str) -> Option<&str> {
@@ -111,9 +134,8 @@ impl Case {
     }
 
     fn expect(&self, road: &str, plan: &Plan, base: &str, options: Options) {
-        let seeds = self.get("seeds").unwrap_or("a").split_whitespace();
-        let (rows, _) =
-            run(plan, seeds.fold(options, |options, seed| options.seed(format!("{base}{seed}")))).unwrap();
+        let options = self.values(base).fold(options, |options, (name, value)| options.param(name, value));
+        let (rows, _) = run(plan, self.seeds(base).fold(options, Options::seed)).unwrap();
         let (expected, is_ordered) =
             self.get("ordered").map_or_else(|| (self.get("rows").unwrap(), false), |rows| (rows, true));
         let mut expected: Vec<&str> = expected.lines().collect();

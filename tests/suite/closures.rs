@@ -1,13 +1,12 @@
 //! Closures over graphs that are large enough for their walks to turn round.
 
-use ldql_sparql::Pattern;
 use ldqlc::{Compiler, Options};
 use libtest_mimic::Trial;
 
-use crate::reference::Model;
 use crate::support::BASE;
 use crate::support::generate::{Generator, iri};
 use crate::support::library::{masked, run};
+use crate::support::model::Model;
 
 const NODES: usize = 80;
 
@@ -112,7 +111,7 @@ fn bound_ends_give_the_reference_answer() {
         ]);
         let pattern = format!("{{ {body} }}").replace('<', &format!("<{BASE}"));
         let seeds = web.documents.keys().map(oxrdf::NamedNode::new_unchecked).collect();
-        let expected = masked(web.dataset(&seeds).evaluate(pattern.parse::<Pattern>().unwrap().tree()), BASE);
+        let expected = masked(web.matches(&pattern, &seeds), BASE);
         answered += usize::from(expected.0.len() > 1);
         let options =
             web.documents.keys().fold(Options::new().web(web.clone()).concurrency(1), Options::seed);

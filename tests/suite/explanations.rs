@@ -5,9 +5,9 @@ use libtest_mimic::Trial;
 use serde_json::Value;
 
 use crate::properties::answer;
-use crate::reference::Iris;
 use crate::support::command::Folder;
 use crate::support::generate::Generator;
+use crate::support::model::Iris;
 use crate::support::{BASE, prologue, spell};
 
 pub(crate) fn trials() -> Vec<Trial> {

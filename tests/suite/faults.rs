@@ -253,7 +253,7 @@ fn counts_are_true() {
     ];
     let done = ask(&Server::of(replies), NAMES, "--stats - -o /dev/null").exits(0).says("may be short");
     let expected = serde_json::json!({
-        "requests": 5, "documents": 2, "triples": 4, "rows": 1, "complete": false,
+        "requests": 5, "lookups": 5, "documents": 2, "triples": 4, "rows": 1, "complete": false,
         "dead": 1, "failed": 1, "denied": 1, "damaged": 0, "pending": 0
     });
     assert_eq!(serde_json::from_str::<serde_json::Value>(&done.out).unwrap(), expected);

@@ -3,8 +3,8 @@
 use ldqlc::{Compiler, Options};
 use libtest_mimic::Trial;
 
-use crate::reference::{Iris, Model};
 use crate::support::library::{masked, run};
+use crate::support::model::{Iris, Model};
 use crate::support::{BASE, company, prologue, spell};
 
 pub(crate) fn trials() -> Vec<Trial> {

@@ -283,7 +283,7 @@ fn opens(sample: &str) {
     let server =
         Server::new(|asked| Reply::turtle(&format!("[] :by '{}' .", asked.header("Authorization").unwrap())));
     let stored = std::fs::read(repository(&format!("tests/stored/{sample}"))).unwrap();
-    folder.write(&format!("state/ldqlc/logins/{:x}.json", Sha256::digest(webid)), stored);
+    folder.write(&format!("state/ldqlc/logins/{}.json", hex::encode(Sha256::digest(webid))), stored);
     folder.write("q.ldql", "MATCH { [] ?p ?token } FILTER(true)");
     let done = folder.run(&format!("run q.ldql --as {webid} --seed {0} --identify-to {0}", server.base));
     assert!(done.exits(0).out.contains("DPoP sample"));

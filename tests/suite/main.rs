@@ -15,6 +15,7 @@ mod command_line;
 mod documents;
 mod endpoint;
 mod explanations;
+mod expressions;
 mod faults;
 mod formats;
 mod growth;
@@ -26,10 +27,10 @@ mod memory;
 mod mutations;
 mod orders;
 mod output_files;
+mod parameters;
 mod pods;
 mod properties;
 mod redirects;
-mod reference;
 mod round_trips;
 mod servers;
 mod short_answers;
@@ -37,6 +38,7 @@ mod snapshots;
 mod stored;
 mod streaming;
 mod support;
+mod testing;
 mod thrift;
 mod translations;
 mod values;
@@ -66,6 +68,9 @@ fn main() -> ExitCode {
         documents::trials,
         endpoint::trials,
         memory::trials,
+        expressions::trials,
+        parameters::trials,
+        testing::trials,
         faults::trials,
         formats::trials,
         guards::trials,

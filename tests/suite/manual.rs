@@ -83,7 +83,7 @@ fn the_reference_names_every_flag_and_rule() {
     let flags = page("docs/command-line.md") + &page("docs/server.md");
     assert!(page("docs/solid.md").contains(&page("compiler/src/front/built_in.ldql")));
     let optimizer = page("docs/optimizer.md");
-    for command in ["run", "check", "explain", "compile", "translate", "fmt", "login", "serve"] {
+    for command in ["run", "check", "explain", "compile", "test", "translate", "fmt", "login", "serve"] {
         let help = Folder::new().run(&format!("{command} -h")).out;
         for flag in help.split_whitespace().filter(|word| word.starts_with("--") && *word != "--help") {
             assert!(flags.contains(flag.trim_end_matches([',', ';', '.'])), "{flag}");

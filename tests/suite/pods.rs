@@ -2,16 +2,15 @@
 
 use std::collections::HashSet;
 
-use ldql_sparql::Pattern;
 use ldqlc::{Compiler, Language, Target};
 use libtest_mimic::Trial;
 use oxrdf::{BlankNode, NamedNode, Term};
 
 use crate::properties::answer;
-use crate::reference::{Iris, Model};
 use crate::support::BASE;
 use crate::support::generate::{Generator, iri};
 use crate::support::library::masked;
+use crate::support::model::{Iris, Model};
 
 const PEOPLE: usize = 3;
 const THINGS: usize = 4;
@@ -119,8 +118,8 @@ fn both_answers(seed: u64, any_way: bool) -> (String, Vec<String>, Vec<String>) 
         .fold(pattern, |text, name| text.replace(&format!(":{name}"), &iri(name).to_string()));
     let plan =
         Compiler::new().language(Language::SparqlSolid).compile(&format!("SELECT * {pattern}")).unwrap();
-    let everything = web.dataset(&web.documents.keys().map(NamedNode::new_unchecked).collect());
-    let (all, _) = masked(everything.evaluate(pattern.parse::<Pattern>().unwrap().tree()), BASE);
+    let (all, _) =
+        masked(web.matches(&pattern, &web.documents.keys().map(NamedNode::new_unchecked).collect()), BASE);
     (pattern.replace(BASE, ""), answer(&plan, &web, &Iris::from([iri("0/card#me")])).0, all)
 }
 

@@ -3,13 +3,12 @@
 use std::collections::BTreeMap;
 
 use ldql_planner::{Query, Rule, normal_form, prove, rules};
-use ldql_sparql::Pattern;
 use ldqlc::{Compiler, ErrorKind, Options, Plan, Target};
 use libtest_mimic::Trial;
 
-use crate::reference::{Iris, Model};
 use crate::support::generate::{Generator, iri};
 use crate::support::library::{masked, run};
+use crate::support::model::{Iris, Model};
 use crate::support::{BASE, spell};
 
 pub(crate) fn trials() -> Vec<Trial> {
@@ -76,7 +75,7 @@ fn patterns_under_graph_give_the_reference_answer() {
             format!("{first} BIND({copied} AS ?copy)"),
         ]);
         let pattern = format!("{{ OPTIONAL {{ GRAPH {name} {{ {body} }} }} }}");
-        let expected = masked(web.dataset(&seeds).evaluate(pattern.parse::<Pattern>().unwrap().tree()), BASE);
+        let expected = masked(web.matches(&pattern, &seeds), BASE);
         answered += usize::from(expected.0 != ["{}"]);
         let plan = ldqlc::compile(&format!("MATCH {pattern}")).unwrap();
         assert_eq!(answer(&plan, &web, &seeds), expected, "seed {seed}: {}", pattern.replace(BASE, ""));
@@ -97,8 +96,7 @@ fn patterns_give_the_reference_answer_in_any_order_of_arrival() {
             1 => format!("{{ SELECT (COUNT(*) AS ?all) {group} }}"),
             _ => group,
         };
-        let tree = pattern.parse::<Pattern>().unwrap();
-        let solutions = web.dataset(&names.iter().cloned().collect()).evaluate(tree.tree());
+        let solutions = web.matches(&pattern, &names.iter().cloned().collect());
         answered += usize::from(solutions.len() > 1);
         let expected = masked(solutions, BASE);
         let plan = Compiler::new().optimize(false).compile(&format!("MATCH {pattern}")).unwrap();

@@ -12,6 +12,9 @@ pub(crate) fn trials() -> Vec<Trial> {
         the_frozen_plan_runs_on_the_frozen_web,
         the_frozen_plans_of_version_2_run,
         the_frozen_plans_of_version_3_run,
+        the_frozen_plan_of_version_4_runs,
+        the_frozen_web_of_version_2_tells_dead_from_unasked,
+        the_frozen_snapshot_has_its_rows_and_lookups,
         an_adaptive_join_without_its_members_is_refused,
         a_rank_out_of_place_is_refused,
         the_frozen_cache_is_read,
@@ -55,6 +58,33 @@ fn the_frozen_plans_of_version_3_run() {
     };
     assert_eq!(rows("plan-v3-adaptive.json"), ["<b>\t\"Bo\"@en"]);
     assert_eq!(rows("plan-v3-ranks.json"), ["<a>\t\"Bo\"@en", "<b>\t\"Bo\"@en"]);
+}
+
+fn the_frozen_plan_of_version_4_runs() {
+    let done = with_samples().run("run plan-v4.json --web web-v1.trig --param least=2").exits(0);
+    assert_eq!(done.rows("http://example.org/"), ["<b>\t\"Bo\"@en"]);
+}
+
+fn the_frozen_web_of_version_2_tells_dead_from_unasked() {
+    let follow = |link: &str| {
+        let flags = format!("--strict --param least=0 --param link=http://example.org/{link}");
+        with_samples().run(&format!("run plan-v4.json --web web-v2.trig {flags}"))
+    };
+    assert_eq!(follow("knows").exits(0).rows("").len(), 1);
+    follow("failed").exits(5).says("HTTP 400");
+    follow("denied").exits(5).says("1 private document");
+    follow("partial").exits(5).says("X-SPARQL-MaxRows");
+    follow("unasked").exits(5).says("record again");
+}
+
+/// A later optimizer may choose another plan, which is what a snapshot is there to show.
+fn the_frozen_snapshot_has_its_rows_and_lookups() {
+    let folder = with_samples();
+    for name in ["snapshot-v1/names.ldql", "snapshot-v1/names.ldql.snap"] {
+        folder.write(name, std::fs::read(repository("tests/stored").join(name)).unwrap());
+    }
+    let done = folder.run("test");
+    assert!(done.code == 0 || done.errors.contains("only the plan changed"), "{}", done.errors);
 }
 
 fn an_adaptive_join_without_its_members_is_refused() {

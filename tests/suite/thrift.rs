@@ -93,7 +93,8 @@ fn run_to_its_end(operator: &Operator, web: &RecordedWeb) -> BTreeSet<String> {
     let alone = |root: Operator| {
         let names = &mut Variables::default();
         let scope = Shape::of(&root, names).scope;
-        let program = Program::new(Form::Select, Modifiers::projecting(names.names(&scope)), root);
+        let program =
+            Program::new(Vec::new(), Form::Select, Modifiers::projecting(names.names(&scope)), root);
         traced(&Plan::verified(program).unwrap(), web).1
     };
     let of_step = |first: &Operator, steps: &[Step]| match &steps[steps.len() - 1] {

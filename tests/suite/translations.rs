@@ -1,6 +1,7 @@
 //! Each translation against a direct evaluator of its language's own definition.
 
 use std::collections::HashSet;
+use std::hash::Hash;
 
 use ldql_sparql::{Pattern, visit};
 use ldqlc::{Compiler, ErrorKind, Language, Target};
@@ -10,11 +11,10 @@ use spargebra::algebra::{GraphPattern, PropertyPathExpression};
 use spargebra::term::TermPattern;
 
 use crate::properties::answer;
-use crate::reference::sparql::{Dataset, Solutions, Triple, binding};
-use crate::reference::{Iris, Model, as_iri, closure};
 use crate::support::BASE;
 use crate::support::generate::{Generator, iri};
 use crate::support::library::masked;
+use crate::support::model::{Dataset, Iris, Model, Solutions, Triple, as_triple};
 
 pub(crate) fn trials() -> Vec<Trial> {
     trials![reachability_based_semantics, context_based_semantics, nautilod]
@@ -94,10 +94,10 @@ fn reachability_based_semantics() {
             Language::SparqlAll,
         ]);
         let is_followed = |triple: &&Triple| match language {
-            Language::SparqlMatch => triple_patterns.iter().any(|places| binding(places, *triple).is_some()),
+            Language::SparqlMatch => triple_patterns.iter().any(|places| matches(places, triple)),
             other => other == Language::SparqlAll,
         };
-        let links = |from: &Iris| {
+        let links = |from: &HashSet<NamedNode>| {
             from.iter()
                 .filter_map(|iri| web.document(iri))
                 .flatten()
@@ -106,7 +106,8 @@ fn reachability_based_semantics() {
                 .filter_map(as_iri)
                 .collect()
         };
-        let expected = web.dataset(&closure(seeds.clone(), links)).evaluate(parsed.tree());
+        let expected =
+            web.matches(&pattern, &closure(seeds.iter().cloned().collect(), links).into_iter().collect());
         agrees(seed, language, &format!("SELECT * {pattern}"), web, &seeds, expected)
     });
 }
@@ -116,7 +117,7 @@ fn context_based_semantics() {
         let inner = |generator: &mut Generator| path(generator, depth - 1);
         match generator.below(if depth == 0 { 4 } else { 10 }) {
             0..=2 => generator.predicate().to_string(),
-            3 => format!("!{}", generator.predicate()),
+            3 => format!("!({})", generator.predicate()),
             4 | 5 => format!("({} {} {})", inner(generator), generator.one_of(&["/", "|"]), inner(generator)),
             6 => format!("(^{})", inner(generator)),
             _ => format!("({}{})", inner(generator), generator.one_of(&["*", "*", "+", "?"])),
@@ -160,14 +161,12 @@ fn context_based_semantics() {
                 .cloned()
                 .collect::<Vec<_>>()
         };
-        let more_nodes = web.universe.iter().cloned().map(Term::from).collect();
-        let authoritative = Dataset {
-            default: web.universe.iter().flat_map(own).collect(),
-            named: Vec::new(),
-            more_nodes,
-            given: Default::default(),
-        };
-        let expected = authoritative.evaluate(pattern.parse::<Pattern>().unwrap().tree());
+        // Here a path of length zero matches any term. So each is made a node, by a predicate that no path takes.
+        let unused = iri("unused");
+        let nodes = web.universe.iter().map(|node| [node, &unused, node].map(|own| own.clone().into()));
+        let default = web.universe.iter().flat_map(own).chain(nodes).map(as_triple).collect();
+        let avoiding: Pattern = pattern.replace("!(<", &format!("!({unused}|<")).parse().unwrap();
+        let expected = Dataset { default, named: Vec::new() }.evaluate(avoiding.tree(), None).unwrap();
         agrees(seed, Language::SparqlContext, &format!("SELECT * {pattern}"), web, &Iris::new(), expected)
     });
 }
@@ -223,8 +222,7 @@ fn nautilod() {
                         let holds = |end: &Term| {
                             is_live(web, end)
                                 && !web
-                                    .dataset(&as_iri(end).into_iter().collect())
-                                    .evaluate(asked.tree())
+                                    .matches(&asked.to_string(), &as_iri(end).into_iter().collect())
                                     .is_empty()
                         };
                         first(web, start).into_iter().filter(holds).collect()
@@ -255,4 +253,28 @@ fn nautilod() {
             ends.into_iter().map(|end| [("x".to_owned(), end)].into()).collect(),
         )
     });
+}
+
+/// Whether a triple matches a triple pattern, in which a variable or a blank node that is repeated repeats its term.
+fn matches(places: &[TermPattern], triple: &Triple) -> bool {
+    places.iter().zip(triple).all(|(place, term)| match place {
+        TermPattern::Variable(_) | TermPattern::BlankNode(_) => {
+            places.iter().zip(triple).all(|(other, own)| other != place || own == term)
+        }
+        constant => *constant == term.clone().into(),
+    })
+}
+
+fn as_iri(term: &Term) -> Option<NamedNode> {
+    term.clone().try_into().ok()
+}
+
+/// `start`, and all that any number of steps lead to.
+fn closure<T: Clone + Eq + Hash>(start: HashSet<T>, step: impl Fn(&HashSet<T>) -> HashSet<T>) -> HashSet<T> {
+    let (mut all, mut fresh) = (start.clone(), start);
+    while !fresh.is_empty() {
+        fresh = &step(&fresh) - &all;
+        all.extend(fresh.iter().cloned());
+    }
+    all
 }

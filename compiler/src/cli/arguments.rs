@@ -39,6 +39,11 @@ pub(super) enum Command {
     #[command(after_help = "Examples:\n  ldqlc compile friends.ldql -o friends.plan.json\n  \
         ldqlc compile friends.ldql -o friends.plan.json --check")]
     Compile(Compile),
+    /// Compare the plans, rows and lookups of queries with their snapshots, with no network
+    #[command(after_help = "A line such as this in a query is a case, with the flags of `run`:\n  \
+        # test: --web shop.trig --seed https://shop.example.org/ --param word=tides\n\n\
+        Examples:\n  ldqlc test queries --record --update\n  ldqlc test --verify")]
+    Test(Test),
     /// Print an equivalent query as LDQL
     #[command(after_help = "Example:\n  ldqlc translate query.rq --from sparql-match")]
     Translate(Translate),
@@ -71,7 +76,7 @@ pub(super) enum Command {
     },
 }
 
-#[derive(Args)]
+#[derive(Args, Clone, PartialEq)]
 pub(super) struct Compiling {
     /// The language of the query
     #[arg(long, value_name = "LANGUAGE", default_value = "ldql")]
@@ -80,7 +85,7 @@ pub(super) struct Compiling {
     pub(super) optimizing: Optimizing,
 }
 
-#[derive(Args, Default, PartialEq)]
+#[derive(Args, Clone, Default, PartialEq)]
 pub(super) struct Optimizing {
     /// -O0 only orders conjuncts as Web-safeness needs [default: 1]
     #[arg(short = 'O', value_name = "LEVEL", value_parser = value_parser!(u8).range(0..=1))]
@@ -118,6 +123,9 @@ pub(super) struct RunArguments {
     /// In CSV, do not guard text that a spreadsheet would run as a formula
     #[arg(long)]
     pub(super) raw: bool,
+    /// Answer from the definitions of the language, with no optimizer and no engine; slow
+    #[arg(long, requires = "web", conflicts_with_all = ["record", "stats", "level", "learn_from", "without"])]
+    pub(super) reference: bool,
     #[command(flatten)]
     pub(super) running: RunningArguments,
 }
@@ -126,6 +134,9 @@ pub(super) struct RunArguments {
 pub(super) struct RunningArguments {
     #[command(flatten)]
     pub(super) lookups: LookupArguments,
+    /// The value of a PARAMETER, as the bare text of a term; repeatable
+    #[arg(long, value_name = "NAME=VALUE", value_parser = name_and_value)]
+    pub(super) param: Vec<(String, String)>,
     /// Save all that is looked up, as a file for --web
     #[arg(long, value_name = "FILE")]
     pub(super) record: Option<PathBuf>,
@@ -138,6 +149,11 @@ pub(super) struct RunningArguments {
     /// A line for each lookup
     #[arg(short, long, help_heading = "Reporting")]
     pub(super) verbose: bool,
+}
+
+fn name_and_value(text: &str) -> Result<(String, String), &'static str> {
+    let (name, value) = text.split_once('=').ok_or("expected NAME=VALUE, such as since=2030-01-01")?;
+    Ok((name.trim_start_matches(['?', '$']).to_owned(), value.to_owned()))
 }
 
 #[derive(Args)]
@@ -183,6 +199,22 @@ pub(super) struct Compile {
     /// Write nothing, and exit with 1 if PLAN is not what would be written
     #[arg(long, requires = "output")]
     pub(super) check: bool,
+}
+
+#[derive(Args)]
+pub(super) struct Test {
+    /// Queries, or folders to find them in
+    #[arg(value_name = "PATH", default_value = ".")]
+    pub(super) paths: Vec<PathBuf>,
+    /// Write the snapshots
+    #[arg(long)]
+    pub(super) update: bool,
+    /// First make the --web file of each case anew, from the live Web
+    #[arg(long)]
+    pub(super) record: bool,
+    /// Also compare each answer with that of the reference evaluator
+    #[arg(long)]
+    pub(super) verify: bool,
 }
 
 #[derive(Args)]

@@ -32,7 +32,7 @@ pub(super) fn compile(arguments: &Compile) -> Result<(), Failure> {
         &stored.name,
         &text,
         &json,
-        &format!("is not the plan of {}; compile it again without --check", input.name),
+        format!("{} is not the plan of {}; compile it again without --check", stored.name, input.name),
     )
 }
 
@@ -51,7 +51,7 @@ pub(super) fn format(arguments: &Fmt) -> Result<(), Failure> {
         let formatted = with_deep_stack(source.text.len(), || ldql_grammar::format(&source.text))
             .map_err(|error| Error::syntax(&source, error))?;
         if arguments.check {
-            show_difference(&input.name, &source.text, &formatted, "is not formatted")
+            show_difference(&input.name, &source.text, &formatted, format!("{} is not formatted", input.name))
         } else if path == Path::new("-") || *source.text != formatted {
             Destination::put(
                 path,
@@ -75,7 +75,12 @@ fn each(paths: &[PathBuf], work: impl Fn(&Path) -> Result<(), Failure>) -> Resul
     codes.first().map_or(Ok(()), |code| Err(Failure::Reported(*code)))
 }
 
-fn show_difference(name: &str, found: &str, expected: &str, complaint: &str) -> Result<(), Failure> {
+pub(super) fn show_difference(
+    name: &str,
+    found: &str,
+    expected: &str,
+    complaint: String,
+) -> Result<(), Failure> {
     if found == expected {
         return Ok(());
     }
@@ -83,5 +88,5 @@ fn show_difference(name: &str, found: &str, expected: &str, complaint: &str) -> 
         similar::TextDiff::configure().timeout(std::time::Duration::from_secs(2)).diff_lines(found, expected);
     // Even if nobody reads the difference, the exit code has to tell of it.
     let _ = Destination::put(Path::new("-"), &difference.unified_diff().header(name, "expected").to_string());
-    Err(Failure::File(format!("{name} {complaint}")))
+    Err(Failure::File(complaint))
 }

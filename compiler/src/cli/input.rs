@@ -1,7 +1,7 @@
 //! Reads a query or a plan, as editors save them.
 
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use ldql_sparql::{MAX_FILE_SIZE, Span, with_deep_stack};
 
@@ -111,6 +111,12 @@ pub(super) fn compiler(flags: &Optimizing) -> Result<Compiler, Failure> {
         .copied()
         .fold(Compiler::new().optimize(flags.level != Some(0)), Compiler::without);
     Ok(recording.into_iter().fold(compiler, Compiler::learn_from))
+}
+
+/// The Web of all these files. Nothing if there are none.
+pub(super) fn open_webs(paths: &[PathBuf]) -> Result<Option<RecordedWeb>, Failure> {
+    let webs: Vec<RecordedWeb> = paths.iter().map(|path| open_web(path)).collect::<Result<_, _>>()?;
+    Ok(webs.into_iter().reduce(|all, next| all.and(&next)))
 }
 
 /// Reads a Web file, or standard input for `-`.

@@ -8,15 +8,15 @@ use clap::{Args, ValueHint, value_parser};
 use super::failure::Failure;
 use crate::{Login, Options, RecordedWeb};
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 #[command(next_help_heading = "Lookups")]
 pub(super) struct LookupArguments {
     /// An IRI or a file to start from; repeatable
     #[arg(long, value_name = "IRI", value_hint = ValueHint::AnyPath)]
     pub(super) seed: Vec<String>,
-    /// Read the Web from a TriG or N-Quads file, with no network
+    /// Read the Web from a TriG or N-Quads file, with no network; repeatable
     #[arg(long, value_name = "FILE")]
-    pub(super) web: Option<PathBuf>,
+    pub(super) web: Vec<PathBuf>,
     /// Keep responses between runs, by HTTP's caching rules
     #[arg(long, value_name = "DIR")]
     pub(super) cache: Option<PathBuf>,
@@ -113,14 +113,15 @@ pub(super) fn bare(text: &str) -> &str {
     text.strip_prefix('<').and_then(|inner| inner.strip_suffix('>')).unwrap_or(text)
 }
 
+/// One letter before the colon is a drive.
+pub(super) fn has_scheme(text: &str) -> bool {
+    text.split_once(':').is_some_and(|(scheme, _)| scheme.len() > 1 && !scheme.contains(['/', '\\', '.']))
+}
+
 /// The IRI of a seed, which is an IRI or the path of a file, either perhaps with a fragment.
 pub(super) fn seed(text: &str) -> Result<String, Failure> {
     let text = bare(text);
-    // One letter before the colon is a drive.
-    let has_scheme = text
-        .split_once(':')
-        .is_some_and(|(scheme, _)| scheme.len() > 1 && !scheme.contains(['/', '\\', '.']));
-    if has_scheme && !Path::new(text).exists() {
+    if has_scheme(text) && !Path::new(text).exists() {
         return Ok(text.to_owned());
     }
     let (path, fragment) =

@@ -10,6 +10,7 @@ mod failure;
 mod input;
 mod login;
 mod lookups;
+mod reference;
 mod reporter;
 mod results;
 mod run;
@@ -18,6 +19,7 @@ mod serve;
 mod session;
 mod signals;
 mod terminal;
+mod test;
 
 use std::process::ExitCode;
 
@@ -35,10 +37,12 @@ fn obey(command: Command) -> Result<(), Failure> {
     #[cfg(target_os = "linux")]
     address_space::fit()?;
     match command {
+        Command::Run(arguments) if arguments.reference => reference::run(&arguments),
         Command::Run(arguments) => run::run(&arguments),
         Command::Check(arguments) => commands::check(&arguments),
         Command::Explain(arguments) => explain::explain(&arguments),
         Command::Compile(arguments) => commands::compile(&arguments),
+        Command::Test(arguments) => test::test(&arguments),
         Command::Translate(arguments) => commands::translate(&arguments),
         Command::Fmt(arguments) => commands::format(&arguments),
         #[cfg(feature = "serve")]

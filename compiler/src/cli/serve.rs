@@ -12,7 +12,7 @@ use tokio::net::{TcpListener, TcpSocket};
 
 use super::arguments::Optimizing;
 use super::failure::Failure;
-use super::input::{Input, compiler, open_web};
+use super::input::{Input, compiler, open_webs};
 use super::lookups::{LookupArguments, options};
 use super::session::threads;
 use super::signals::Signals;
@@ -88,7 +88,7 @@ fn settings(flags: &mut Serve) -> Result<Settings, Failure> {
     let timeout = *lookups.timeout.get_or_insert(Duration::from_secs(60));
     lookups.max_lookups.get_or_insert(100_000);
     let max_memory = *lookups.max_memory.get_or_insert(256 << 20);
-    let web = lookups.web.as_deref().map(open_web).transpose()?;
+    let web = open_webs(&lookups.web)?;
     Ok(Settings {
         options: SharedOptions::new(options(lookups, web.clone())?)?,
         web,

@@ -10,7 +10,7 @@ use tokio::sync::oneshot;
 use super::arguments::RunningArguments;
 use super::destination::Destination;
 use super::failure::Failure;
-use super::input::open_web;
+use super::input::open_webs;
 use super::lookups::options;
 use super::reporter::Reporter;
 use super::signals::Signals;
@@ -69,13 +69,14 @@ pub(super) fn conduct(
         .map(if is_private { Destination::open_private } else { Destination::open })
         .transpose()?;
     let stats_file = flags.stats.as_deref().map(Destination::open).transpose()?;
-    let mut options = options(lookups, lookups.web.as_deref().map(open_web).transpose()?)?.observe({
+    let mut options = options(lookups, open_webs(&lookups.web)?)?.observe({
         let reporter = Arc::clone(&reporter);
         move |event| {
             reporter.event(event);
             observer(event);
         }
     });
+    options = flags.param.iter().fold(options, |options, (name, value)| options.param(name, value));
     if let Some((recording, path)) = recording.as_ref().zip(flags.record.as_ref()) {
         options = options.record(recording.writer().map_err(|error| Failure::writing(path, &error))?);
     }

@@ -16,6 +16,7 @@ pub(super) fn render(explanation: &Explanation) -> String {
     let mut page = json!({
         "stage": explanation.stage.to_possible_value().as_ref().map(|stage| stage.get_name()),
         "ldql": query.map(|query| &query.ldql),
+        "parameters": Some(explanation.plan.parameters()).filter(|all| !all.is_empty()),
         "root": item(&explanation.tree),
         "safeness": query.map(|query| &query.safeness),
         "search": query.and_then(|query| Some(search(query.search.as_ref()?, &query.rewrites))),

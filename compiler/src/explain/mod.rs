@@ -69,6 +69,7 @@ struct Explanation {
     name: String,
     stage: ExplainStage,
     tree: PlanItem,
+    plan: Plan,
     /// What only a query has, and a stored plan does not.
     query: Option<OfQuery>,
     analysis: Option<Measurements>,
@@ -154,12 +155,29 @@ impl Subject {
         }
     }
 
+    /// The text layout, with only the notes that no position or size of the search is in. `respell` changes each label.
+    pub(crate) fn for_snapshot(self, respell: &dyn Fn(&str) -> String) -> String {
+        let mut explanation = self.explanation(String::new(), None);
+        let mut items = vec![&mut explanation.tree];
+        while let Some(item) = items.pop() {
+            item.detail = respell(&item.detail);
+            items.extend(&mut item.children);
+        }
+        let notes = explanation
+            .notes()
+            .into_iter()
+            .filter(|(heading, _)| ["Parameter", "Rewrites"].contains(heading));
+        notes.fold(text::table(&explanation.tree), |all, (heading, note)| {
+            format!("{all}{heading}: {}\n", respell(&note))
+        })
+    }
+
     /// The tree as the JSON layout has it, and the notes as the others do.
     #[cfg(feature = "serve")]
     pub(crate) fn for_workbench(self, analysis: Option<Measurements>) -> serde_json::Value {
-        let Explanation { tree, query, .. } = self.explanation(String::new(), analysis);
-        let mut plan = serde_json::json!({ "notes": query.as_ref().map(OfQuery::notes) });
-        plan["root"] = json::item(&tree);
+        let explanation = self.explanation(String::new(), analysis);
+        let mut plan = serde_json::json!({ "notes": explanation.notes() });
+        plan["root"] = json::item(&explanation.tree);
         plan
     }
 
@@ -167,7 +185,18 @@ impl Subject {
         let Self { plan, stage, query, logical, view } = self;
         let sample_run = query.as_ref().and_then(|own| own.sample_run.as_ref()?.as_ref());
         let tree = logical.unwrap_or_else(|| tree::of_plan(&plan, sample_run, analysis.as_ref()));
-        Explanation { name, stage, tree, query, analysis, view }
+        Explanation { name, stage, tree, plan, query, analysis, view }
+    }
+}
+
+impl Explanation {
+    /// What is said beside the tree, as headings with their sentences.
+    fn notes(&self) -> Vec<(&'static str, String)> {
+        let prefixes = self.plan.program().prefixes();
+        let parameters = self.plan.parameters().iter().filter(|_| !self.stage.is_logical());
+        let parameters =
+            parameters.map(|own| ("Parameter", crate::print::parameter(own, Printer::new(&prefixes))));
+        parameters.chain(self.query.iter().flat_map(OfQuery::notes)).collect()
     }
 }
 

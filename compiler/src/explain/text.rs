@@ -5,7 +5,7 @@ use unicode_width::UnicodeWidthStr;
 
 use super::figures::rounded;
 use super::tree::PlanItem;
-use super::{Explanation, OfQuery, stop_reason};
+use super::{Explanation, stop_reason};
 use crate::text::one_line;
 
 /// A longer label does not push the figures of the other lines to the right.
@@ -26,14 +26,14 @@ pub(super) fn render(explanation: &Explanation) -> String {
             .map(|own| format!("\nSearch: {}\n", stop_reason(own)));
         return view.text.clone() + &limit.unwrap_or_default();
     }
-    let mut notes = explanation.query.as_ref().map(OfQuery::notes).unwrap_or_default();
+    let mut notes = explanation.notes();
     notes.extend(explanation.analysis.as_ref().map(|analysis| ("Measured", analysis.summary())));
     let notes: String = notes.iter().map(|(heading, note)| format!("{marker}{heading}: {note}\n")).collect();
     let body = ldql.unwrap_or_else(|| table(&explanation.tree));
     if notes.is_empty() { body } else { format!("{body}\n{notes}") }
 }
 
-fn table(root: &PlanItem) -> String {
+pub(super) fn table(root: &PlanItem) -> String {
     let heading = if root.measured.is_some() {
         &["rows", "measured", "lookups", "measured", "ms"][..]
     } else {

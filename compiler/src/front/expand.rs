@@ -4,7 +4,7 @@ use indexmap::IndexSet;
 use ldql_grammar::syntax;
 use ldql_plan::tree::{Call, Path, Place};
 use ldql_planner::{LinkPath, Query, TooLarge};
-use ldql_sparql::{Lexeme, MAX_OPERANDS, Parser, Span, SyntaxError, build};
+use ldql_sparql::{Lexeme, MAX_OPERANDS, Parser, Span, SyntaxError, build, parameter_of};
 use oxrdf::vocab::{rdf, xsd};
 use oxrdf::{Term, Variable};
 use spargebra::term::{NamedNodePattern, TermPattern};
@@ -54,7 +54,8 @@ fn write_out(
 ) -> Result<LinkPath, FrontError> {
     let Lowerer { text, names, role, tally, .. } = lowerer;
     let parameters = definition.declaration.parameters.iter().map(|own| &own.text(text.source)[1..]);
-    let arguments: Vec<_> = parameters.zip(arguments.iter().cloned()).collect();
+    let arguments: Vec<_> =
+        parameters.zip(arguments.iter().cloned()).chain(text.parser.arguments().iter().cloned()).collect();
     let parser = text.parser.with_arguments(&arguments);
     Lowerer { text, parser, names, role, tally }.path(&definition.declaration.path, PathPurpose::Follow)
 }
@@ -123,7 +124,11 @@ impl Lowerer<'_> {
                 let (body, scope) = self.query(body)?;
                 let span = variables.last().map_or(*keyword, |last| keyword.to(last.span));
                 self.warn_unbound(span, &scope, "so it is never projected");
-                let kept: PathScope = variables.iter().map(|variable| text.variable(*variable)).collect();
+                let kept: PathScope = variables
+                    .iter()
+                    .filter(|own| self.parser.argument(**own).is_none())
+                    .map(|own| text.variable(*own))
+                    .collect();
                 (Query::Project(kept.iter().cloned().collect(), Box::new(body), span), &kept & &scope)
             }
             syntax::Query::Conjunction(first, rest) => {
@@ -162,11 +167,11 @@ impl Lowerer<'_> {
             syntax::Continuation::Bind(span, lexeme) => {
                 self.warn_unbound(*span, &scope, "since a BIND sees only what stands before it");
                 let variable = text.variable(*lexeme);
-                if self.parser.argument(*lexeme).is_some() || !scope.insert(variable.clone()) {
-                    let error = SyntaxError::new(
-                        lexeme.span,
-                        format!("BIND cannot assign {variable}: it is already in scope"),
-                    );
+                let is_parameter = self.parser.argument(*lexeme).is_some();
+                if is_parameter || !scope.insert(variable.clone()) {
+                    let why = if is_parameter { "a parameter" } else { "already in scope" };
+                    let error =
+                        SyntaxError::new(lexeme.span, format!("BIND cannot assign {variable}: it is {why}"));
                     return Err(error.with_help("choose a new variable, or compare with FILTER").into());
                 }
                 Query::Bind(left, self.parser.expression(*span)?, variable, lexeme.span)
@@ -219,11 +224,15 @@ impl Lowerer<'_> {
         let [subject, predicate, object] = places.map(|place| self.place(place));
         let link = [subject?, predicate?, object?];
         if link[..2].iter().any(|place| matches!(place, Place::Term(Term::Literal(_)))) {
-            return Err(SyntaxError::new(
-                Span::default(),
-                "only the object of a link pattern can be a literal",
-            )
-            .into());
+            let is_literal = |own: &&Lexeme| self.parser.argument(**own).is_some_and(Term::is_literal);
+            let written = places
+                .iter()
+                .filter_map(|own| if let syntax::Place::Iri(own) = own { Some(own) } else { None });
+            let span = written.into_iter().find(is_literal).map_or(Span::default(), |own| own.span);
+            let error = SyntaxError::new(span, "only the object of a link pattern can be a literal");
+            return Err(error
+                .with_help("a parameter is a string unless it is declared with the kind IRI")
+                .into());
         }
         if link.contains(&Place::Wildcard) {
             return Ok(Path::Link(link));
@@ -298,7 +307,10 @@ impl Lowerer<'_> {
     fn seed(&self, lexeme: Lexeme) -> Result<oxrdf::NamedNode, SyntaxError> {
         match self.place(syntax::Place::Iri(lexeme))? {
             Place::Term(Term::NamedNode(iri)) => Ok(iri),
-            _ => Err(SyntaxError::new(lexeme.span, "a seed cannot be a literal")),
+            _ => Err(SyntaxError::new(lexeme.span, "a seed cannot be a literal").with_help(format!(
+                "a parameter is a string unless it is declared as PARAMETER {} IRI",
+                lexeme.text(self.text.source)
+            ))),
         }
     }
 
@@ -344,6 +356,9 @@ fn relation_type(argument: Place, span: Span) -> Result<String, SyntaxError> {
     let is_word = |text: &str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_graphic());
     match argument {
         Place::Term(Term::NamedNode(iri)) => Ok(iri.into_string()),
+        Place::Term(Term::Literal(ref own)) if let Some(name) = parameter_of(own) => {
+            Ok(format!("{}:{name}", own.datatype().as_str()))
+        }
         Place::Term(Term::Literal(name)) if name.datatype() == xsd::STRING && is_word(name.value()) => {
             Ok(name.value().to_owned())
         }

@@ -3,8 +3,8 @@
 use ldql_grammar::{parse_ldql, syntax};
 use ldql_plan::tree::Form;
 use ldql_planner::Query;
-use ldql_sparql::{Expression, Modifiers, Piece, Span, SyntaxError};
-use oxrdf::Variable;
+use ldql_sparql::{Expression, Lexeme, Modifiers, Piece, Span, SyntaxError};
+use oxrdf::{Term, Variable};
 use spargebra::algebra::GraphPattern;
 
 use super::expand::{self, PathScope};
@@ -12,17 +12,37 @@ use super::named::Definitions;
 use super::{FrontError, Lowered, QueryText, sparql};
 
 pub(super) fn lower(text: &QueryText<'_>) -> Result<Lowered, FrontError> {
-    let document = parse_ldql(text.source, text.lexemes).map_err(|error| with_sparql_hint(error, text))?;
+    let document = parse_ldql(text.source, text.lexemes, text.prologue)
+        .map_err(|error| with_sparql_hint(error, text))?;
     let spans: Vec<Span> = document.paths.iter().map(|declaration| declaration.span).collect();
     let mut warnings = Vec::new();
     let (query, scope) =
         expand::query(&document.query, &Definitions::new(document.paths, text)?, text, &mut warnings)?;
     let rest = text.after(spans.last().copied().unwrap_or_default())?;
-    let lowered = with_form(query, &scope, document.form, document.modifiers, &rest)?;
+    let mut lowered = with_form(query, &scope, document.form, document.modifiers, &rest)?;
+    if let (None, syntax::Query::Project(_, columns, _)) = (document.form, &document.query) {
+        select_parameters(&mut lowered.select, columns, &rest);
+    }
     warnings.extend(lowered.warnings);
     let declarations =
         spans.into_iter().map(|span| text.with_absolute_iris(span)).collect::<Result<_, _>>()?;
     Ok(Lowered { warnings, declarations, ..lowered })
+}
+
+/// Gives a column to each parameter among those that a bare query projects last.
+fn select_parameters(select: &mut Modifiers, columns: &[Lexeme], text: &QueryText<'_>) {
+    for column in columns {
+        let value = match text.parser.argument(*column) {
+            _ if select.projection.contains(&text.variable(*column)) => continue,
+            Some(Term::NamedNode(iri)) => iri.clone().into(),
+            Some(Term::Literal(literal)) => literal.clone().into(),
+            _ => continue,
+        };
+        select.bindings.push((text.variable(*column), value));
+        select.projection.push(text.variable(*column));
+    }
+    select.projection = text.in_order_of_appearance(std::mem::take(&mut select.projection));
+    select.bindings.sort_by_key(|(name, _)| text.first_mention(name));
 }
 
 fn with_form(

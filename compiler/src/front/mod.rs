@@ -16,8 +16,8 @@ mod whole;
 use indexmap::IndexSet;
 use ldql_plan::tree::Form;
 use ldql_planner::{Query, Refusal, TooLarge};
-use ldql_sparql::{Kind, Modifiers, Prefixes, Prologue, SyntaxError, lex};
-use oxrdf::NamedNode;
+use ldql_sparql::{Kind, Modifiers, Parameter, Prefixes, Prologue, SyntaxError, lex};
+use oxrdf::{NamedNode, Term};
 
 use self::text::QueryText;
 use crate::diagnostic::{Error, Report};
@@ -33,6 +33,7 @@ pub(crate) struct Lowered {
     pub(crate) prefixes: Prefixes,
     /// The declared base, if `IRI(…)` can need it.
     pub(crate) base: Option<String>,
+    pub(crate) parameters: Vec<Parameter>,
     pub(crate) default_seeds: Vec<NamedNode>,
     /// The `PATH` declarations, as they are written.
     pub(crate) declarations: Vec<String>,
@@ -46,12 +47,29 @@ enum FrontError {
     Refusal(Refusal),
 }
 
-pub(crate) fn lower(source: &Source, language: Language, location: Option<&str>) -> Result<Lowered, Error> {
+/// What the parameters of a query are lowered to.
+#[derive(Clone, Copy)]
+pub(crate) enum Arguments<'a> {
+    Placeholders,
+    /// The value of each, as if it were written in its place.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the reference evaluator has values"))]
+    Values(&'a [(&'a str, Term)]),
+}
+
+pub(crate) fn lower(
+    source: &Source,
+    language: Language,
+    location: Option<&str>,
+    arguments: Arguments<'_>,
+) -> Result<Lowered, Error> {
     let lower = || -> Result<Lowered, FrontError> {
         let mut lexemes = lex(&source.text)?;
         lexemes.retain(|lexeme| lexeme.kind != Kind::Comment);
         let (prologue, body) = Prologue::read(&source.text, &lexemes, location)?;
-        let text = QueryText::new(&source.text, body, &prologue)?;
+        let declared = prologue.parameters().iter().map(|(own, _)| own);
+        let placeholders: Vec<_> = declared.clone().map(|own| (own.name(), own.placeholder())).collect();
+        let arguments = if let Arguments::Values(values) = arguments { values } else { &placeholders };
+        let text = QueryText::new(&source.text, body, &prologue)?.with_arguments(arguments);
         let mut lowered = match language {
             Language::Ldql => ldql::lower(&text)?,
             Language::Nautilod => nautilod::lower(&text)?,
@@ -62,6 +80,8 @@ pub(crate) fn lower(source: &Source, language: Language, location: Option<&str>)
             }
         };
         lowered.warnings.extend(regexes::warnings(&text));
+        lowered.warnings.extend(text.parameter_warnings());
+        lowered.parameters = declared.cloned().collect();
         lowered.prefixes = prologue.prefixes();
         lowered.base =
             prologue.declared_base().filter(|_| text.keyword(&["IRI", "URI"]).is_some()).map(str::to_owned);
@@ -89,6 +109,7 @@ impl Lowered {
             select,
             prefixes: Prefixes::default(),
             base: None,
+            parameters: Vec::new(),
             default_seeds: Vec::new(),
             declarations: Vec::new(),
             warnings: Vec::new(),

@@ -17,7 +17,7 @@ static BUILT_IN: LazyLock<(Vec<Lexeme>, Definitions)> = LazyLock::new(|| {
         let mut lexemes = lex(BUILT_IN_SOURCE)?;
         lexemes.retain(|lexeme| lexeme.kind != Kind::Comment);
         let (prologue, body) = Prologue::read(BUILT_IN_SOURCE, &lexemes, None)?;
-        let paths = parse_ldql(BUILT_IN_SOURCE, body)?.paths;
+        let paths = parse_ldql(BUILT_IN_SOURCE, body, &prologue)?.paths;
         let definitions = Definitions { all: IndexMap::new(), are_built_in: true }
             .with(paths, &QueryText::new(BUILT_IN_SOURCE, body, &prologue)?)?;
         Ok::<_, SyntaxError>((lexemes, definitions))

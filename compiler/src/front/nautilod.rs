@@ -14,7 +14,7 @@ use super::{FrontError, Lowered, QueryText};
 
 pub(super) fn lower(text: &QueryText<'_>) -> Result<Lowered, FrontError> {
     let mut translator = NautilodTranslator { text, branches: Vec::new(), size: 0 };
-    translator.results(Vec::new(), &parse_nautilod(text.source, text.lexemes)?)?;
+    translator.results(Vec::new(), &parse_nautilod(text.source, text.lexemes, text.prologue)?)?;
     Ok(Lowered::new(Query::union(translator.branches), Form::Select, Modifiers::projecting(vec![end()])))
 }
 

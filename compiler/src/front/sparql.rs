@@ -36,8 +36,7 @@ pub(super) fn parse(text: &QueryText<'_>) -> Result<Parsed, SyntaxError> {
         && keyword.is(source, "FROM")
     {
         rest = &more[usize::from(more.first().is_some_and(|next| next.is(source, "NAMED")))..];
-        let Some(iri) = rest.first().filter(|next| matches!(next.kind, Kind::Iri | Kind::PrefixedName))
-        else {
+        let Some(iri) = rest.first().filter(|next| text.is_iri(**next)) else {
             return Err(SyntaxError::unexpected(source, rest.first().unwrap_or(keyword).span, &["an IRI"]));
         };
         from.insert(text.iri(*iri)?);
@@ -95,8 +94,7 @@ impl Described {
         let listed = rest
             .iter()
             .take_while(|next| matches!(next.kind, Kind::Variable | Kind::Iri | Kind::PrefixedName));
-        let (variables, iris): (Vec<Lexeme>, Vec<Lexeme>) =
-            listed.partition(|next| next.kind == Kind::Variable);
+        let (variables, iris): (Vec<Lexeme>, Vec<Lexeme>) = listed.partition(|next| !text.is_iri(**next));
         let length = 1 + variables.len() + iris.len() + usize::from(is_all);
         if length == 1 {
             return Err(SyntaxError::unexpected(

@@ -6,9 +6,11 @@ use std::collections::HashMap;
 use indexmap::IndexMap;
 use ldql_grammar::syntax;
 use ldql_plan::tree::Place;
-use ldql_sparql::{Kind, Lexeme, Parser, Prologue, Span, SyntaxError, Variables};
-use oxrdf::vocab::rdf;
-use oxrdf::{NamedNode, Variable};
+use ldql_sparql::{
+    Kind, Lexeme, Parameter, ParameterKind, Parser, Prologue, Span, SyntaxError, Variables, lex,
+};
+use oxrdf::vocab::{rdf, xsd};
+use oxrdf::{NamedNode, Term, Variable};
 use spargebra::algebra::GraphPattern;
 
 use crate::diagnostic::Report;
@@ -17,7 +19,7 @@ pub(super) struct QueryText<'a> {
     pub(super) source: &'a str,
     pub(super) lexemes: &'a [Lexeme],
     pub(super) parser: Parser<'a>,
-    prologue: &'a Prologue,
+    pub(super) prologue: &'a Prologue,
     /// Each variable with its first mention, in order.
     variables: IndexMap<&'a str, Span>,
     /// For each stem of invented names, the last number that was given out.
@@ -56,9 +58,38 @@ impl<'a> QueryText<'a> {
         })
     }
 
+    /// This text with a term in the place of each parameter.
+    pub(super) fn with_arguments(self, arguments: &'a [(&'a str, Term)]) -> Self {
+        Self { parser: self.parser.with_arguments(arguments), ..self }
+    }
+
+    /// A warning for each parameter that is never used, or is a string whose default does not look like one.
+    pub(super) fn parameter_warnings(&self) -> Vec<Report> {
+        let warning = |(own, span): &(Parameter, Span)| {
+            let is_string = *own.kind() == ParameterKind::Datatype(xsd::STRING.into());
+            let after = lex(&self.source[span.end()..self.lexemes[0].span.start()]).unwrap_or_default();
+            let has_bare_default = own.default().is_some()
+                && after.get(1).is_some_and(|own| !matches!(own.kind, Kind::String | Kind::Symbol));
+            let name = own.name();
+            match self.variables.contains_key(name) {
+                false => Some(Report::at(*span, format!("the parameter ?{name} is never used"))),
+                true if is_string && has_bare_default => Some(Report {
+                    help: Some("write its kind before `=`, such as IRI or xsd:integer".to_owned()),
+                    ..Report::at(
+                        *span,
+                        format!("?{name} is a string, although its default is not written as one"),
+                    )
+                }),
+                true => None,
+            }
+        };
+        self.prologue.parameters().iter().filter_map(warning).collect()
+    }
+
     /// The text that follows `span`.
     pub(super) fn after(&self, span: Span) -> Result<Self, SyntaxError> {
         Self::new(self.source, self.parser.lexemes(Span::new(span.end(), self.source.len())), self.prologue)
+            .map(|rest| rest.with_arguments(self.parser.arguments()))
     }
 
     /// What is written within `span`, in a form that needs no base.
@@ -81,7 +112,22 @@ impl<'a> QueryText<'a> {
     }
 
     pub(super) fn iri(&self, lexeme: Lexeme) -> Result<NamedNode, SyntaxError> {
-        self.prologue.resolve(self.source, lexeme)
+        match self.parser.argument(lexeme) {
+            Some(Term::NamedNode(iri)) => Ok(iri.clone()),
+            Some(_) => {
+                let error = SyntaxError::new(
+                    lexeme.span,
+                    "this parameter is a literal, and only an IRI can stand here",
+                );
+                Err(error.with_help(format!("declare it with PARAMETER {} IRI", lexeme.text(self.source))))
+            }
+            None => self.prologue.resolve(self.source, lexeme),
+        }
+    }
+
+    /// Whether a terminal is an IRI, or a parameter that can stand for one.
+    pub(super) fn is_iri(&self, lexeme: Lexeme) -> bool {
+        matches!(lexeme.kind, Kind::Iri | Kind::PrefixedName) || self.parser.argument(lexeme).is_some()
     }
 
     pub(super) fn variable(&self, lexeme: Lexeme) -> Variable {
@@ -127,7 +173,8 @@ impl<'a> QueryText<'a> {
         loop {
             *number += 1;
             let name = if *number == 1 { stem.to_owned() } else { format!("{stem}{number}") };
-            if !self.variables.contains_key(name.as_str()) {
+            let is_parameter = self.parser.arguments().iter().any(|(own, _)| *own == name);
+            if !is_parameter && !self.variables.contains_key(name.as_str()) {
                 return Variable::new_unchecked(name);
             }
         }
@@ -151,12 +198,18 @@ impl<'a> QueryText<'a> {
         consequence: &str,
     ) -> Vec<Report> {
         let mut first_mentions = IndexMap::new();
-        for lexeme in self.parser.lexemes(span).iter().filter(|lexeme| lexeme.kind == Kind::Variable) {
+        let is_variable =
+            |lexeme: &&Lexeme| lexeme.kind == Kind::Variable && self.parser.argument(**lexeme).is_none();
+        for lexeme in self.parser.lexemes(span).iter().filter(is_variable) {
             first_mentions.entry(self.variable(*lexeme)).or_insert(lexeme.span);
         }
         let unbound = first_mentions.into_iter().filter(|(variable, _)| !is_bound(variable));
-        unbound
-            .map(|(variable, span)| Report::at(span, format!("nothing binds {variable} here, {consequence}")))
-            .collect()
+        let report = |(variable, span): (Variable, Span)| Report {
+            help: self.source[span.range()]
+                .starts_with('$')
+                .then(|| format!("for an input of the run, declare PARAMETER {variable}")),
+            ..Report::at(span, format!("nothing binds {variable} here, {consequence}"))
+        };
+        unbound.map(report).collect()
     }
 }

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use indexmap::IndexSet;
 use ldql_planner::{LinkPath, Query};
 use ldql_sparql::{Modifiers, Pattern, build, in_scope, visit};
-use oxrdf::NamedNode;
+use oxrdf::{NamedNode, Variable};
 use spargebra::algebra::{Expression, GraphPattern, OrderExpression};
 
 use super::sparql::{Parsed, unbound_columns};
@@ -43,9 +43,12 @@ fn keep_duplicates_inside(
     if !select.count_solutions() && !has_exists {
         return (select, body);
     }
-    let mut bindings = std::mem::take(&mut select.bindings);
+    // A parameter that is selected needs no solution to get its value from.
+    let is_parameter = |name: &Variable| text.parser.arguments().iter().any(|(own, _)| *own == name.as_str());
+    let mut bindings: Vec<_> = select.bindings.extract_if(.., |(name, _)| !is_parameter(name)).collect();
     if let Some(grouping) = select.grouping.take() {
-        let mut columns: IndexSet<_> = select.projection.iter().cloned().collect();
+        let mut columns: IndexSet<_> =
+            select.projection.iter().filter(|own| !is_parameter(own)).cloned().collect();
         if !select.order.is_empty() {
             columns.extend(
                 grouping

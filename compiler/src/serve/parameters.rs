@@ -25,6 +25,8 @@ pub(super) struct Parameters {
     pub(super) query: Option<String>,
     pub(super) language: Option<Language>,
     pub(super) seeds: Vec<String>,
+    /// The name and the text of each `$name`.
+    pub(super) values: Vec<(String, String)>,
     /// Whether some of the seeds were given as the protocol's dataset.
     pub(super) has_dataset: bool,
     pub(super) is_strict: bool,
@@ -98,6 +100,7 @@ impl Parameters {
             "strict" => {
                 self.is_strict = value.parse().map_err(|_| HttpError::bad("`strict` is true or false"))?
             }
+            _ if let Some(name) = name.strip_prefix('$') => self.values.push((name.to_owned(), value)),
             // Clients add their own, such as `format` and `output`.
             _ => {}
         }

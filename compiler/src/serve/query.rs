@@ -106,6 +106,8 @@ impl AdmissionPermit {
         observer: impl FnMut(Event<'_>) + Send + 'static,
     ) -> Result<Run, HttpError> {
         let options = self.server.settings.options.for_run(&parameters.seeds).observe(observer);
+        let options =
+            parameters.values.iter().fold(options, |options, (name, value)| options.param(name, value));
         let options = if parameters.is_strict { options.strict(true) } else { options };
         self.note(crate::run(plan, options).map_err(HttpError::from))
     }
@@ -151,7 +153,7 @@ fn without_dataset(mut text: String) -> String {
         let is_named = lexemes.get(at + 1).is_some_and(|next| next.is(&text, "NAMED"));
         if keyword.is(&text, "FROM")
             && let Some(iri) = lexemes.get(at + 1 + usize::from(is_named))
-            && matches!(iri.kind, Kind::Iri | Kind::PrefixedName)
+            && matches!(iri.kind, Kind::Iri | Kind::PrefixedName | Kind::Variable)
         {
             for lexeme in &lexemes[at..=at + 1 + usize::from(is_named)] {
                 text.replace_range(lexeme.span.range(), &" ".repeat(lexeme.span.range().len()));

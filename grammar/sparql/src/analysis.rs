@@ -7,7 +7,7 @@ use oxrdf::vocab::xsd;
 use spargebra::algebra::{Expression, Function, GraphPattern};
 use spargebra::term::{GroundTerm, NamedNodePattern};
 
-use crate::visit;
+use crate::{parameter_of, visit};
 
 /// The variables that a solution may bind, in order of appearance.
 pub fn in_scope(pattern: &GraphPattern) -> IndexSet<Variable> {
@@ -180,6 +180,7 @@ pub(crate) fn truth(condition: &Expression) -> Option<bool> {
     let mut is_fixed = true;
     visit::parts(condition, &mut |part| {
         is_fixed &= !is_volatile_call(part)
+            && !has_placeholder(part)
             && !matches!(
                 part,
                 Expression::Variable(_)
@@ -195,6 +196,14 @@ pub(crate) fn truth(condition: &Expression) -> Option<bool> {
         Ok(passes) => Some(passes),
         Err(Fault::Undefined) => Some(false),
         Err(Fault::PastLimit(_)) => None,
+    }
+}
+
+fn has_placeholder(expression: &Expression) -> bool {
+    match expression {
+        Expression::NamedNode(iri) => parameter_of(iri).is_some(),
+        Expression::Literal(literal) => parameter_of(literal).or(parameter_of(literal.datatype())).is_some(),
+        _ => false,
     }
 }
 

@@ -8,6 +8,8 @@
 
 mod analysis;
 pub mod build;
+mod clauses;
+mod declaration;
 mod direction;
 mod error;
 mod keywords;
@@ -15,9 +17,11 @@ mod lexeme;
 mod limits;
 mod modifiers;
 mod names;
+mod parameter;
 mod parser;
 mod print;
 mod prologue;
+mod substitute;
 mod values;
 mod variables;
 pub mod visit;
@@ -27,10 +31,12 @@ pub use analysis::{Graphs, conjuncts, in_scope, listed_terms, read_out_of_scope,
 pub use direction::Direction;
 pub use error::{Span, SyntaxError};
 pub use lexeme::{Kind, Lexeme, lex};
-pub use limits::{MAX_FILE_SIZE, MAX_NESTING, MAX_OPERANDS, with_deep_stack, with_stack_for};
+pub use limits::{MAX_FILE_SIZE, MAX_NESTING, MAX_OPERANDS, MAX_PARAMETERS, with_deep_stack, with_stack_for};
 pub use modifiers::{Grouping, Modifiers};
+pub use parameter::{PLACEHOLDER, Parameter, ParameterKind, parameter_of, parameter_values};
 pub use parser::{Parser, Piece};
 pub use print::Printer;
 pub use prologue::{Prefixes, Prologue};
+pub use substitute::Substitution;
 pub use values::{Expression, Pattern};
 pub use variables::{Var, VarSet, Variables};

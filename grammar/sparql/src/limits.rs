@@ -8,6 +8,8 @@ pub const MAX_FILE_SIZE: usize = 16 << 20;
 pub const MAX_NESTING: usize = 128;
 /// The most operands in a chain, steps in a path, or branches in a normal form.
 pub const MAX_OPERANDS: usize = 10_000;
+/// The most parameters of a query.
+pub const MAX_PARAMETERS: usize = 256;
 
 /// Each takes about a microsecond and a hundred bytes to parse.
 pub(crate) const MAX_TERMINALS: usize = 1_000_000;

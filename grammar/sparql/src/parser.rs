@@ -7,6 +7,7 @@ use spargebra::algebra::{Expression as Tree, GraphPattern};
 use spargebra::term::GroundTerm;
 use spargebra::{Query, SparqlParser};
 
+use crate::clauses::Clauses;
 use crate::limits::{MAX_CHAIN, measure};
 use crate::{Expression, Kind, Lexeme, Pattern, Prologue, Span, SyntaxError, keywords, names, visit};
 
@@ -42,6 +43,11 @@ impl<'a> Parser<'a> {
     /// A parser that reads each of these variables, named without its `?`, as its term.
     pub fn with_arguments(self, arguments: &'a [(&'a str, Term)]) -> Self {
         Self { arguments, ..self }
+    }
+
+    /// Those variables, with their terms.
+    pub fn arguments(&self) -> &'a [(&'a str, Term)] {
+        self.arguments
     }
 
     /// The term that a terminal stands for, if it is one of those variables.
@@ -162,14 +168,24 @@ impl<'a> Parser<'a> {
             match *piece {
                 Piece::Added(text) => spelled.text.extend([" ", text]),
                 Piece::Written(span) => {
-                    let mut previous: Option<Lexeme> = None;
-                    for &lexeme in self.lexemes(span) {
+                    let (mut previous, mut clauses) = (None::<Lexeme>, Clauses::default());
+                    let lexemes = self.lexemes(span);
+                    for (n, &lexeme) in lexemes.iter().enumerate() {
                         // `spargebra` takes no space before the parentheses of some calls.
                         let is_call = lexeme.is(self.text, "(")
                             && previous.is_some_and(|p| p.kind == Kind::Word || p.is(self.text, ")"));
                         spelled.text.push_str(if is_call { "" } else { gap });
                         spelled.places.push((spelled.text.len(), lexeme.span));
-                        self.spell_lexeme(lexeme, previous, &mut spelled.text)?;
+                        clauses.step(lexeme, self.text);
+                        match self.argument(lexeme) {
+                            Some(term) => spelled.text.push_str(&clauses.spell(
+                                term,
+                                previous,
+                                &lexemes[n..],
+                                self.text,
+                            )),
+                            None => self.spell_lexeme(lexeme, previous, &mut spelled.text)?,
+                        }
                         previous = Some(lexeme);
                     }
                 }
@@ -196,7 +212,6 @@ impl<'a> Parser<'a> {
             Kind::Iri | Kind::PrefixedName => {
                 out.extend(["<", self.prologue.resolve(self.text, lexeme)?.as_str(), ">"]);
             }
-            Kind::Variable if let Some(term) = self.argument(lexeme) => out.push_str(&term.to_string()),
             Kind::Word => {
                 if let Some((message, help)) = keywords::refusal(spelling) {
                     return Err(SyntaxError { span: lexeme.span, message, help: help.map(str::to_owned) });
@@ -239,10 +254,15 @@ impl<'a> Parser<'a> {
             None if let Some(term) = self.lexemes(span).first().and_then(|own| self.argument(*own)) => {
                 let kind = if term.is_literal() { "a literal" } else { "an IRI or a literal" };
                 let parameter = &self.text[span.range()];
-                SyntaxError::new(
-                    span,
-                    format!("the parameter {parameter} stands for {kind}, which cannot stand here"),
-                )
+                let is_assigned = index
+                    .checked_sub(1)
+                    .is_some_and(|n| self.text[places[n].1.range()].eq_ignore_ascii_case("AS"));
+                let fault = if is_assigned {
+                    "cannot be bound again".to_owned()
+                } else {
+                    format!("stands for {kind}, which cannot stand here")
+                };
+                SyntaxError::new(span, format!("the parameter {parameter} {fault}"))
             }
             None => SyntaxError::unexpected(self.text, span, &expectations(&before)),
         })

@@ -1,4 +1,4 @@
-//! `BASE` and `PREFIX`: from the spelling of an IRI to the IRI, and back.
+//! `BASE`, `PREFIX` and `PARAMETER`; from the spelling of an IRI to the IRI, and back.
 
 use std::cell::Cell;
 
@@ -6,8 +6,8 @@ use indexmap::IndexMap;
 use oxiri::Iri;
 use oxrdf::NamedNode;
 
-use crate::limits::MAX_OPERANDS;
-use crate::{Kind, Lexeme, Span, SyntaxError, lex, well_known};
+use crate::limits::{MAX_OPERANDS, MAX_PARAMETERS};
+use crate::{Kind, Lexeme, Parameter, Span, SyntaxError, declaration, lex, well_known};
 
 /// A long prefix that is used often must not fill the memory.
 const MAX_EXPANDED_SIZE: usize = 64 << 20;
@@ -18,6 +18,8 @@ pub struct Prologue {
     base: Option<Iri<String>>,
     declares_base: bool,
     prefixes: IndexMap<String, String>,
+    /// Each with the place of its name.
+    parameters: Vec<(Parameter, Span)>,
     expanded_size: Cell<usize>,
 }
 
@@ -55,11 +57,37 @@ impl Prologue {
                     return Err(SyntaxError::new(keyword.span, message));
                 }
                 lexemes = &lexemes[3..];
+            } else if keyword.is(text, "PARAMETER") {
+                let (parameter, span, rest) = declaration::read(text, &lexemes[1..], &prologue)?;
+                prologue.declare(parameter, span)?;
+                lexemes = rest;
             } else {
                 break;
             }
         }
         Ok((prologue, lexemes))
+    }
+
+    fn declare(&mut self, parameter: Parameter, span: Span) -> Result<(), SyntaxError> {
+        if self.parameters.iter().any(|(own, _)| own.name() == parameter.name()) {
+            return Err(SyntaxError::new(
+                span,
+                format!("the parameter ?{} is declared twice", parameter.name()),
+            ));
+        }
+        if self.parameters.len() == MAX_PARAMETERS {
+            return Err(SyntaxError::new(
+                span,
+                format!("there are more parameters than the limit of {MAX_PARAMETERS}"),
+            ));
+        }
+        self.parameters.push((parameter, span));
+        Ok(())
+    }
+
+    /// The declared parameters, each with the place of its name.
+    pub fn parameters(&self) -> &[(Parameter, Span)] {
+        &self.parameters
     }
 
     /// The IRI that an `<…>` or a prefixed name in `text` stands for.

@@ -1,6 +1,6 @@
 //! The XSD constructor functions (SPARQL 1.1, section 17.5; XPath, section 19).
 
-use oxrdf::NamedNodeRef;
+use oxrdf::{LiteralRef, NamedNodeRef};
 
 use crate::number::{Number, XSD};
 use crate::time::Temporal;
@@ -45,5 +45,27 @@ pub(crate) fn cast(value: &Value<'_>, name: &str) -> Option<Value<'static>> {
         "float" => Number::Float(number.to_double() as f32).into(),
         "double" => Number::Double(number.to_double()).into(),
         _ => return None,
+    })
+}
+
+/// Whether a literal has one of XSD's datatypes for truths, numbers and times, and a text that is not of that type.
+pub fn is_ill_formed(literal: LiteralRef<'_>) -> bool {
+    const SAMPLES: [&str; 12] = [
+        "1",
+        "-1",
+        "2000-01-01T00:00:00Z",
+        "2000-01-01",
+        "00:00:00",
+        "2000-01",
+        "2000",
+        "--01-01",
+        "--01",
+        "---01",
+        "P1M",
+        "P1D",
+    ];
+    literal.datatype().as_str().strip_prefix(XSD).is_some_and(|name| {
+        let is_valid = |text: &str| Meaning::parse(text, name).is_some();
+        !is_valid(literal.value()) && SAMPLES.into_iter().any(is_valid)
     })
 }

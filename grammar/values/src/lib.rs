@@ -23,7 +23,7 @@ mod value;
 
 pub use aggregate::Accumulator;
 pub use bound::Bound;
-pub use cast::is_cast;
+pub use cast::{is_cast, is_ill_formed};
 pub use compare::Side;
 pub use fault::Fault;
 pub use formula::{Blame, Formula};

@@ -7,6 +7,7 @@
 //! look inside a plan, and changes with them; other programs should read the JSON form.
 
 mod adaptive;
+mod bind;
 mod error;
 mod json;
 mod operator;
@@ -19,6 +20,7 @@ mod text;
 mod verify;
 
 pub use error::PlanError;
+pub use ldql_sparql::{Parameter, ParameterKind};
 pub use plan::{Answer, Plan};
 
 /// The parts of a plan.

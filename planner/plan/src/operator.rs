@@ -130,6 +130,19 @@ impl Operator {
         OperatorId(std::ptr::from_ref(self).addr())
     }
 
+    /// The names of it and of all operators and steps below it, in an order that only its shape decides.
+    pub fn ids(&self) -> Vec<OperatorId> {
+        let (mut ids, mut rest) = (Vec::new(), vec![self]);
+        while let Some(next) = rest.pop() {
+            ids.push(next.id());
+            if let Self::Pipeline { steps, .. } = next {
+                ids.extend(steps.iter().map(Step::id));
+            }
+            rest.extend(next.children());
+        }
+        ids
+    }
+
     /// The operators directly below it, those in its path included.
     pub fn children(&self) -> Vec<&Self> {
         match self {

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use ldql_sparql::with_deep_stack;
+use ldql_sparql::{Parameter, Substitution, parameter_values, with_deep_stack};
 
 use crate::error::PlanError;
 use crate::program::{Form, Program};
-use crate::{json, verify};
+use crate::{bind, json, verify};
 
 /// A compiled query, verified and ready to run. Clones are cheap.
 #[derive(Clone, Debug)]
@@ -49,6 +49,25 @@ impl Plan {
     /// Whether a run needs seeds to give anything but the answer over no documents.
     pub fn needs_seeds(&self) -> bool {
         self.program.default_seeds.is_empty() && self.program.root.reads_seeds()
+    }
+
+    /// The inputs that a run gives it, in the order of their declarations.
+    pub fn parameters(&self) -> &[Parameter] {
+        &self.program.parameters
+    }
+
+    /// This plan with values in the place of its parameters, from the text that is `given` for each name.
+    #[doc(hidden)]
+    pub fn bound(&self, given: &[(String, String)]) -> Result<Self, String> {
+        let values = parameter_values(self.parameters(), given)?;
+        if values.is_empty() {
+            return Ok(self.clone());
+        }
+        ldql_sparql::with_stack_for(self.size, || {
+            let mut program = Program::clone(&self.program);
+            bind::program(&mut program, Substitution(&values));
+            Self::verified(program).map_err(|error| error.to_string())
+        })
     }
 
     #[doc(hidden)]

@@ -3,7 +3,7 @@
 use crate::operator::{Operator, Step};
 use crate::path::Path;
 use crate::{rank, text};
-use ldql_sparql::{Modifiers, Prefixes};
+use ldql_sparql::{Modifiers, Parameter, Prefixes};
 use oxrdf::{NamedNode, Variable};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -11,7 +11,7 @@ use spargebra::term::{TermPattern, TriplePattern};
 use std::collections::BTreeMap;
 
 pub(crate) const FORMAT: &str = "ldql-plan";
-pub(crate) const VERSION: u64 = 3;
+pub(crate) const VERSION: u64 = 4;
 
 /// A compiled LDQL query.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -30,7 +30,10 @@ pub struct Program {
     /// The base that `IRI(…)` resolves against.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub base: Option<String>,
-    /// The seeds that the query's author wrote. Only these can open private addresses and files.
+    /// The inputs that a run gives it. Since version 4.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) parameters: Vec<Parameter>,
+    /// The seeds that the query's author wrote. Only these can open private addresses and files, unless they are parameters.
     #[serde(default, skip_serializing_if = "Vec::is_empty", with = "text")]
     #[schemars(with = "Vec<String>")]
     pub written_seeds: Vec<NamedNode>,
@@ -87,10 +90,11 @@ impl Form {
 
 impl Program {
     /// A program with no prefixes, base or seeds.
-    pub fn new(form: Form, select: Modifiers, root: Operator) -> Self {
+    pub fn new(parameters: Vec<Parameter>, form: Form, select: Modifiers, root: Operator) -> Self {
         Self {
             format: FORMAT.to_owned(),
-            version: version_needed(&form, &root),
+            version: version_needed(&parameters, &form, &root),
+            parameters,
             prefixes: BTreeMap::new(),
             base: None,
             written_seeds: Vec::new(),
@@ -108,12 +112,15 @@ impl Program {
 }
 
 /// The first version of the format that has all that a plan uses, so that older runtimes run what they can.
-pub(crate) fn version_needed(form: &Form, root: &Operator) -> u64 {
+pub(crate) fn version_needed(parameters: &[Parameter], form: &Form, root: &Operator) -> u64 {
     fn has_new_step(operator: &Operator) -> bool {
         let is_new = |step: &Step| matches!(step, Step::Scout(_) | Step::Rank { .. });
         matches!(operator, Operator::Pipeline { steps, .. } if steps.iter().any(is_new))
             || matches!(operator, Operator::Match { path, .. } if path.any(&|part| matches!(part, Path::Header(_))))
             || operator.children().into_iter().any(has_new_step)
+    }
+    if !parameters.is_empty() {
+        return 4;
     }
     if rank::is_in_branch(root) || root.is_adaptive() {
         return 3;

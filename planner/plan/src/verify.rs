@@ -1,6 +1,8 @@
 //! Checks all that a runtime relies on: supplied variables, restrictions and sizes.
 
-use ldql_sparql::{Graphs, MAX_OPERANDS, VarSet, Variables, visit};
+use std::collections::HashSet;
+
+use ldql_sparql::{Graphs, MAX_OPERANDS, MAX_PARAMETERS, Parameter, VarSet, Variables, visit};
 use oxiri::Iri;
 use oxrdf::Variable;
 use spargebra::algebra::GraphPattern;
@@ -24,12 +26,17 @@ pub(crate) fn verify(program: &Program) -> Result<(), String> {
     if program.prefixes.len() > MAX_OPERANDS {
         return Err(format!("it has more prefixes than the limit of {MAX_OPERANDS}"));
     }
+    let names: HashSet<_> = program.parameters.iter().map(Parameter::name).collect();
+    if names.len() < program.parameters.len() || names.len() > MAX_PARAMETERS {
+        return Err(format!("it has a parameter twice, or more than the limit of {MAX_PARAMETERS}"));
+    }
+    program.parameters.iter().try_for_each(Parameter::verify)?;
     let mut verifier = Verifier::default();
     verifier.measure(&program.root, 0)?;
     if verifier.ranks != rank::count_valid(&program.root, &program.select) {
         return Err("a `rank` stands where the order of the answer is not known".to_owned());
     }
-    let needed = version_needed(&program.form, &program.root);
+    let needed = version_needed(&program.parameters, &program.form, &program.root);
     if program.version < needed {
         return Err(format!(
             "it has version {} of the format, and uses what came with version {needed}",

@@ -10,17 +10,33 @@ use std::time::{Duration, Instant};
 const PATIENCE: Duration = Duration::from_secs(1);
 
 /// The evaluations to wake at a given time.
-#[derive(Default)]
-pub(super) struct Alarms(RefCell<BTreeMap<Instant, Vec<Waker>>>);
+pub(super) struct Alarms {
+    wakers: RefCell<BTreeMap<Instant, Vec<Waker>>>,
+    /// Present in a replay, where time passes only by `skip`.
+    virtual_time: Option<Cell<Instant>>,
+}
 
 impl Alarms {
+    pub(super) fn new(is_replay: bool) -> Self {
+        Self { wakers: RefCell::default(), virtual_time: is_replay.then(|| Instant::now().into()) }
+    }
+
+    fn now(&self) -> Instant {
+        self.virtual_time.as_ref().map_or_else(Instant::now, Cell::get)
+    }
+
     pub(super) fn next(&self) -> Option<Instant> {
-        self.0.borrow().keys().next().copied()
+        self.wakers.borrow().keys().next().copied()
+    }
+
+    /// In a replay, lets the time pass until the next alarm.
+    pub(super) fn skip(&self) {
+        self.virtual_time.iter().zip(self.next()).for_each(|(time, next)| time.set(next));
     }
 
     pub(super) fn ring(&self) {
-        while self.next().is_some_and(|time| time <= Instant::now()) {
-            let due = self.0.borrow_mut().pop_first();
+        while self.next().is_some_and(|time| time <= self.now()) {
+            let due = self.wakers.borrow_mut().pop_first();
             due.into_iter().flat_map(|(_, wakers)| wakers).for_each(Waker::wake);
         }
     }
@@ -41,7 +57,7 @@ impl Timer {
     /// For an evaluation that holds something back: whether it has waited long enough. If not, `waker` is
     /// woken to ask again.
     pub(super) fn is_overdue(&self, alarms: &Alarms, waker: &Waker) -> bool {
-        let now = Instant::now();
+        let now = alarms.now();
         if self.alarm.get().is_some_and(|time| now < time) {
             return false;
         }
@@ -50,7 +66,7 @@ impl Timer {
             return true;
         }
         self.alarm.set(Some(now + PATIENCE));
-        alarms.0.borrow_mut().entry(now + PATIENCE).or_default().push(waker.clone());
+        alarms.wakers.borrow_mut().entry(now + PATIENCE).or_default().push(waker.clone());
         false
     }
 }

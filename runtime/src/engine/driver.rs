@@ -2,7 +2,7 @@
 
 use super::node::{Env, Seeds};
 use super::state::Engine;
-use crate::lookup::Message;
+use crate::lookup::{Message, Replay, ReplayTurn, Reply};
 use crate::report::{Measured, Profile, RunError};
 use crate::sparql::Aggregated;
 use crate::table::{Flow, Stop};
@@ -53,30 +53,48 @@ impl Engine {
                 continue;
             }
             self.lookups.borrow_mut().dispatch(&self.context.terms.borrow());
-            let ends = [deadline, self.results.flush_if_due()?, self.alarms.next()];
-            let first = match ends.into_iter().flatten().min() {
-                Some(end) => inbox.recv_timeout(end.saturating_duration_since(Instant::now())).ok(),
-                None => Some(inbox.recv().map_err(|_| Stop)?),
-            };
-            first.into_iter().chain(inbox.try_iter()).try_for_each(|message| self.receive(message))?;
+            let ends = [deadline, self.results.flush_if_due()?];
+            let turn = self.lookups.borrow_mut().replay().map(Replay::next_turn);
+            match turn {
+                None => self.wait(inbox, ends.into_iter().chain([self.alarms.next()]))?,
+                Some(ReplayTurn::Take(reply)) => self.take(reply)?,
+                Some(ReplayTurn::Idle)
+                    if self.lookups.borrow_mut().fail_missing(self.alarms.next().is_some()) => {}
+                Some(ReplayTurn::Idle) if self.alarms.next().is_some() => self.alarms.skip(),
+                Some(ReplayTurn::Idle | ReplayTurn::Wait) => self.wait(inbox, ends.into_iter())?,
+            }
+            inbox.try_iter().try_for_each(|message| self.receive(message))?;
             self.alarms.ring();
             has_waited = true;
         }
     }
 
-    fn receive(&self, message: Message) -> Flow {
-        self.context.check()?;
-        let (url, response, duration) = match message {
-            Message::Response(url, response, duration, held) => {
-                drop(held);
-                (url, response, duration)
-            }
-            Message::Notice(url, notice) => {
-                self.lookups.borrow_mut().notice(url, &notice);
-                return Ok(());
-            }
-            Message::Cancel => return Err(Stop),
+    /// Waits for a message, at most until the first of `ends`.
+    fn wait(&self, inbox: &mpsc::Receiver<Message>, ends: impl Iterator<Item = Option<Instant>>) -> Flow {
+        let message = match ends.flatten().min() {
+            Some(end) => inbox.recv_timeout(end.saturating_duration_since(Instant::now())).ok(),
+            None => Some(inbox.recv().map_err(|_| Stop)?),
         };
+        message.map_or(Ok(()), |message| self.receive(message))
+    }
+
+    fn receive(&self, message: Message) -> Flow {
+        let mut lookups = self.lookups.borrow_mut();
+        match (message, lookups.replay()) {
+            (Message::Reply(reply), Some(replay)) => replay.hold(reply),
+            (Message::Reply(reply), None) => {
+                drop(lookups);
+                self.take(reply)?;
+            }
+            (Message::Notice(url, notice), _) => lookups.notice(url, &notice),
+            (Message::Cancel, _) => return Err(Stop),
+        }
+        Ok(())
+    }
+
+    fn take(&self, Reply { url, response, duration, held }: Reply) -> Flow {
+        self.context.check()?;
+        drop(held);
         let received =
             self.lookups.borrow_mut().receive(url, &response, duration, &mut self.context.terms.borrow_mut());
         received.map_err(|error| self.context.fail(recording_failed(error)))

@@ -38,6 +38,8 @@ use crate::sparql::RunContext;
 use crate::table::Stop;
 
 pub(crate) struct Setup {
+    /// The plan as the caller knows it, and with the values of its parameters.
+    pub(crate) original: Plan,
     pub(crate) plan: Plan,
     pub(crate) seeds: Vec<NamedNode>,
     /// The seeds that a person wrote, and should hear about if they are dead.
@@ -51,9 +53,9 @@ pub(crate) struct Setup {
 
 /// Runs a plan to its end, which is the last thing that is sent to `rows`.
 pub(crate) fn execute(setup: Setup) {
-    let Setup { plan, seeds, written, source, inbox, rows, deadline, max_steps } = setup;
+    let Setup { original, plan, seeds, written, source, inbox, rows, deadline, max_steps } = setup;
     let progress = Arc::clone(&source.progress);
-    let start = Instant::now();
+    let (start, alarms) = (Instant::now(), Alarms::new(source.replay.is_some()));
     let context = Rc::new(RunContext::new(plan.program().base.as_deref(), Arc::clone(&progress), max_steps));
     context.terms.borrow_mut().hide_passwords(&written);
     let results = ResultChannel::new(rows);
@@ -67,7 +69,7 @@ pub(crate) fn execute(setup: Setup) {
         prepared,
         lookups: lookups.into(),
         sharing: Sharing::default(),
-        alarms: Alarms::default(),
+        alarms,
         context: Rc::clone(&context),
         results,
         start,
@@ -79,6 +81,9 @@ pub(crate) fn execute(setup: Setup) {
     let flow = engine.drive(&inbox, deadline);
     let recorded = engine.lookups.borrow_mut().finish().map_err(recording_failed);
     let shortfall = engine.lookups.borrow_mut().shortfall.take();
-    *locked(&progress.profile) = Some(engine.profile(&written));
+    let mut profile = engine.profile(&written);
+    let twins = plan.program().root.ids().into_iter().zip(original.program().root.ids());
+    profile.operators = twins.filter_map(|(own, twin)| Some((twin, *profile.operators.get(&own)?))).collect();
+    *locked(&progress.profile) = Some(profile);
     engine.results.end(flow.map_err(|Stop| cancelled()).and(recorded).and(shortfall.map_or(Ok(()), Err)));
 }

@@ -3,6 +3,7 @@
 mod credit;
 mod inbox;
 mod paging;
+mod replay;
 mod requests;
 mod schedule;
 mod source;
@@ -19,8 +20,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 pub(crate) use credit::ReducerId;
 pub(crate) use inbox::{Asker, Inbox, Visit};
+pub(crate) use replay::{Fallback, Replay, ReplayTurn};
 pub(crate) use schedule::OriginId;
-pub(crate) use source::{Fetcher, Message};
+pub(crate) use source::{Fetcher, Message, Reply};
 pub(crate) use status::Status;
 pub(crate) use urls::UrlId;
 

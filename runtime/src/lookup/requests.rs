@@ -4,14 +4,15 @@ use std::rc::{Rc, Weak};
 use std::sync::Arc;
 use std::time::Duration;
 
-use ldql_web::{Notice, Request, Response, locked, without_password};
+use ldql_web::{Notice, RecordedWeb, Request, Response, locked, without_password};
 use oxrdf::NamedNodeRef;
 use smallvec::SmallVec;
 use tokio::task::AbortHandle;
 
+use super::replay::Provider;
 use super::schedule::FairQueue;
 use super::urls::UrlState;
-use super::{Asker, Inbox, LookupTable, OriginId, Read, UrlId, Visit};
+use super::{Asker, Inbox, LookupTable, OriginId, Read, Reply, UrlId, Visit};
 use crate::graph::Graph;
 use crate::report::{Event, Lookup, Outcome, RunError};
 use crate::term::{Dictionary, TermId};
@@ -20,7 +21,8 @@ pub(super) type Waiters = SmallVec<[(Weak<Inbox>, Visit); 1]>;
 
 /// A request under way, and what caused it.
 pub(super) struct Sent {
-    task: AbortHandle,
+    /// Nothing if a recording answers it.
+    task: Option<AbortHandle>,
     origin: OriginId,
     asker: Asker,
     visit: Visit,
@@ -67,12 +69,23 @@ impl LookupTable {
                 self.waiting.remove(&url);
                 continue;
             };
+            let provider =
+                self.source.replay.as_mut().map(|own| own.provider(url, self.urls.text(url), queue));
+            let task = match provider {
+                Some(Provider::PutOff) => continue,
+                Some(Provider::Recording(response)) => {
+                    let reply = Reply { url, response, duration: Duration::ZERO, held: None };
+                    self.source.replay.iter_mut().zip([reply]).for_each(|(replay, reply)| replay.hold(reply));
+                    None
+                }
+                Some(Provider::Fallback) | None => {
+                    let request = self.request(url, visit.iri, terms);
+                    Some(self.source.send(url, request))
+                }
+            };
             self.continued.remove(&url);
-            let request = self.request(url, visit.iri, terms);
-            self.sent.insert(
-                url,
-                Sent { task: self.source.send(url, request), origin, asker, visit, is_paused: false },
-            );
+            self.sent.insert(url, Sent { task, origin, asker, visit, is_paused: false });
+            locked(&self.source.progress.stats).lookups += 1;
             self.schedule.started(origin);
             self.counts_of(queue.operator).sent += 1;
             self.credit.note_sent(queue, url);
@@ -93,7 +106,8 @@ impl LookupTable {
     /// Takes in what a request tells while it is under way.
     pub(crate) fn notice(&mut self, url: UrlId, notice: &Notice) {
         match notice {
-            // Another origin can have its slot.
+            // Another origin can have its slot, unless that would make a replay depend on the time.
+            Notice::Paused if self.source.replay.is_some() => {}
             Notice::Paused => {
                 if self.sent.get_mut(&url).is_some_and(|sent| !std::mem::replace(&mut sent.is_paused, true)) {
                     self.schedule.free_slot();
@@ -126,8 +140,11 @@ impl LookupTable {
         // What the budget kept from being read stays open, and so counts as a shortfall.
         if !matches!(response, Response::Failed(reason) if self.source.progress.budget.is_blamed_by(reason)) {
             self.settle(url, &sent, response, duration, terms);
-            if let Some(recorder) = &mut self.source.recorder {
-                recorder.record(self.urls.text(url), response)?;
+            let text = self.urls.text(url);
+            let is_on_disk = self.source.reads_files && sent.task.is_some() && text.starts_with("file:");
+            let is_missing = matches!(response, Response::Failed(reason) if reason == RecordedWeb::MISSING);
+            if let Some(recorder) = self.source.recorder.as_mut().filter(|_| !is_on_disk && !is_missing) {
+                recorder.record(text, response)?;
             }
         }
         self.waiting.remove(&url).into_iter().flatten().for_each(Inbox::give_back);
@@ -224,7 +241,7 @@ impl LookupTable {
     /// Ends the requests that are under way.
     pub(crate) fn abort(&mut self) {
         for (_, sent) in self.sent.drain() {
-            sent.task.abort();
+            sent.task.iter().for_each(AbortHandle::abort);
         }
         locked(&self.source.progress.stats).pending = 0;
     }

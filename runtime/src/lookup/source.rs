@@ -7,15 +7,20 @@ use ldql_web::{AnyWeb, Held, Notice, Recorder, Request, Response, locked};
 use tokio::task::AbortHandle;
 
 use super::UrlId;
+use super::replay::Replay;
 use crate::report::{Event, Observer, Outcome, Progress};
 
 pub(crate) struct Fetcher {
     pub(crate) web: Arc<dyn AnyWeb>,
+    /// If present, `web` only gets what this leaves to it.
+    pub(crate) replay: Option<Replay>,
     pub(crate) runtime: tokio::runtime::Handle,
     pub(crate) messages: mpsc::Sender<Message>,
     pub(crate) per_origin: usize,
     pub(crate) concurrency: usize,
     pub(crate) recorder: Option<Recorder>,
+    /// Whether `file:` URLs are read from disk, as they will be in a replay. Those are not recorded.
+    pub(crate) reads_files: bool,
     pub(crate) observer: Option<Observer>,
     pub(crate) ignores_denied: bool,
     pub(crate) progress: Arc<Progress>,
@@ -23,10 +28,17 @@ pub(crate) struct Fetcher {
 
 /// What wakes the engine.
 pub(crate) enum Message {
-    /// With the memory that it takes until the engine has read it.
-    Response(UrlId, Response, Duration, Option<Held>),
+    Reply(Reply),
     Notice(UrlId, Notice),
     Cancel,
+}
+
+pub(crate) struct Reply {
+    pub(crate) url: UrlId,
+    pub(crate) response: Response,
+    pub(crate) duration: Duration,
+    /// The memory that it takes until the engine has read it.
+    pub(crate) held: Option<Held>,
 }
 
 impl Fetcher {
@@ -83,7 +95,12 @@ struct Responder {
 impl Responder {
     fn send(&mut self, response: Response, held: Option<Held>) {
         if let Some(engine) = self.to.take() {
-            let _ = engine.send(Message::Response(self.url, response, self.start.elapsed(), held));
+            let _ = engine.send(Message::Reply(Reply {
+                url: self.url,
+                response,
+                duration: self.start.elapsed(),
+                held,
+            }));
         }
     }
 }

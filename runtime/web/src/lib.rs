@@ -13,6 +13,7 @@ mod network;
 mod recorded;
 mod recorder;
 mod seam;
+mod web_file;
 
 pub use budget::Budget;
 pub use http::{Applicant, BrowserLogin, Connections, Login, LoginError};

@@ -12,6 +12,8 @@ pub struct Network {
     pub allows_private: bool,
     /// Whether `robots.txt` is obeyed.
     pub obeys_robots: bool,
+    /// Whether only files are read.
+    pub is_offline: bool,
     /// The origin, name and value of each header of the user's.
     pub headers: Vec<(String, String, String)>,
     /// Whose token requests carry.
@@ -39,6 +41,7 @@ impl Default for Network {
         Self {
             allows_private: false,
             obeys_robots: false,
+            is_offline: false,
             headers: Vec::new(),
             login: None,
             identifies_to: Vec::new(),

@@ -1,30 +1,27 @@
 //! A Web in a TriG or N-Quads file.
 
-use std::io::Read;
+use std::io::{Read, Write};
 use std::path::Path;
 use std::sync::Arc;
 
-use indexmap::{IndexMap, IndexSet};
-use ldql_read::{DocumentBuilder, GraphLabel, Memory, Room};
-use oxrdf::{NamedOrBlankNodeRef, TermRef, TripleRef};
-use percent_encoding::percent_decode_str;
+use indexmap::IndexSet;
+use ldql_read::{GraphLabel, Memory, Room};
+use oxrdf::TermRef;
 
-use crate::{Predicates, Request, Response, Web, url_of};
+use crate::web_file::{Contents, WebFile, is_http};
+use crate::{Predicates, Recorder, Request, Response, Web, url_of};
 
-/// In the default graph, this predicate leads from a URL to the one that it redirects to.
-pub(crate) const DESCRIBED_BY: &str = "http://www.w3.org/2007/05/powder-s#describedby";
-/// And this one from a page to the document that is its other form.
-pub(crate) const INCLUDES: &str = "urn:ldql:includes";
-/// Followed by a relation type, this one leads to the target of a `Link` header field.
-pub(crate) const LINK: &str = "urn:ldql:link:";
 const MAX_SIZE: usize = 1 << 30;
 
 /// A Web that is read from a file and needs no network. Clones are cheap.
 ///
 /// Each named graph is the document at that URL. In the default graph,
 /// `<url> wdrs:describedby <document>` is a redirect, and an empty document names itself that way.
-#[derive(Clone, Debug)]
-pub struct RecordedWeb(Arc<IndexMap<String, Response>>);
+///
+/// A file that a run has recorded also lists the URLs that were dead, so a lookup of any other URL fails. In a file
+/// that does not, all other URLs are dead. A run over a `RecordedWeb` gives the same rows in the same order each time.
+#[derive(Clone, Debug, Default)]
+pub struct RecordedWeb(Arc<Contents>);
 
 /// Why a Web file is refused.
 #[derive(Debug, thiserror::Error)]
@@ -39,6 +36,16 @@ pub enum WebFileError {
 }
 
 impl RecordedWeb {
+    /// Why a lookup fails if the recording was never asked for its URL.
+    #[doc(hidden)]
+    pub const MISSING: &str = "it is not in the recording, so record again with --record";
+
+    /// A recording of no lookups.
+    #[doc(hidden)]
+    pub fn blank() -> Self {
+        Self(Arc::new(Contents { lists_dead: true, ..Contents::default() }))
+    }
+
     /// Reads a file. Relative IRIs resolve against its URL.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, WebFileError> {
         let file = std::fs::File::open(&path)?;
@@ -57,21 +64,82 @@ impl RecordedWeb {
         Self::read(content.as_ref().to_vec(), None).map_err(WebFileError::Invalid)
     }
 
+    /// Both Webs together. For a URL that is live in both, this one counts.
+    #[must_use]
+    pub fn and(self, other: &Self) -> Self {
+        let mut both = Arc::unwrap_or_clone(self.0);
+        for (url, response) in &other.0.responses {
+            if both.responses.get(url).is_none_or(|own| !is_live(own) && is_live(response)) {
+                both.responses.insert(url.clone(), response.clone());
+            }
+        }
+        both.seeds.extend(other.0.seeds.iter().cloned());
+        both.lists_dead |= other.0.lists_dead;
+        Self(Arc::new(both))
+    }
+
+    /// Whether it tells the URLs that are dead from those that it was never asked for.
+    #[doc(hidden)]
+    pub fn lists_dead(&self) -> bool {
+        self.0.lists_dead
+    }
+
+    /// What is at a URL, if the file says so.
+    #[doc(hidden)]
+    pub fn stated(&self, url: &str) -> Option<&Response> {
+        self.0.responses.get(url)
+    }
+
+    /// What is at a URL. Nothing if only the Web could tell.
+    #[doc(hidden)]
+    pub fn answer(&self, url: &str) -> Option<Response> {
+        let is_unknown = self.0.lists_dead && is_http(url);
+        self.stated(url)
+            .cloned()
+            .or_else(|| (!is_unknown).then(|| Response::Dead("not in the Web file".to_owned())))
+    }
+
+    /// Each URL that it says something about.
+    #[doc(hidden)]
+    pub fn responses(&self) -> impl Iterator<Item = (&str, &Response)> {
+        self.0.responses.iter().map(|(url, response)| (url.as_str(), response))
+    }
+
+    /// Writes it with its URLs in order, so that two recordings of one site differ only where the site does.
+    #[doc(hidden)]
+    pub fn write_sorted(&self, out: Box<dyn Write + Send>) -> std::io::Result<()> {
+        let mut seeds: Vec<&str> = self.0.seeds.iter().map(String::as_str).collect();
+        let mut responses: Vec<_> = self.responses().collect();
+        seeds.sort_unstable();
+        responses.sort_unstable_by_key(|(url, _)| *url);
+        let mut recorder = Recorder::new(out, seeds.into_iter())?;
+        responses.into_iter().try_for_each(|(url, response)| recorder.record(url, response))?;
+        recorder.flush()
+    }
+
     /// Whether it has a document or a redirect for an IRI.
     #[doc(hidden)]
     pub fn knows(&self, iri: &str) -> bool {
-        url_of(iri).is_some_and(|url| self.0.contains_key(&url))
+        url_of(iri).is_some_and(|url| self.stated(&url).is_some_and(is_live))
+    }
+
+    /// The seeds that it was recorded from. If it names none, those of its first document.
+    #[doc(hidden)]
+    pub fn seeds(&self) -> Vec<String> {
+        if self.0.seeds.is_empty() { self.subjects(1) } else { self.0.seeds.iter().cloned().collect() }
     }
 
     /// The IRIs that lead to so many of its first documents: their own subjects, or else their URLs.
     #[doc(hidden)]
-    pub fn seeds(&self, documents: usize) -> Vec<String> {
+    pub fn subjects(&self, documents: usize) -> Vec<String> {
         let mut seeds = IndexSet::new();
-        for (url, response) in self.0.iter().take(documents) {
+        for (url, response) in
+            self.responses().filter(|(_, own)| matches!(own, Response::Document(_))).take(documents)
+        {
             let Response::Document(document) = response else { break };
             let leads_here = |iri: &str| {
                 url_of(iri).is_some_and(|own| {
-                    own == *url || matches!(self.0.get(&own), Some(Response::Redirect(to)) if to == url)
+                    own == url || matches!(self.stated(&own), Some(Response::Redirect(to)) if to == url)
                 })
             };
             let (terms, triples) = document.numbered();
@@ -81,7 +149,7 @@ impl RecordedWeb {
                 TermRef::NamedNode(iri) if leads_here(iri.as_str()) => Some(iri.as_str().to_owned()),
                 _ => None,
             }));
-            seeds.extend((seeds.len() == before).then(|| url.clone()));
+            seeds.extend((seeds.len() == before).then(|| url.to_owned()));
         }
         seeds.into_iter().collect()
     }
@@ -98,84 +166,16 @@ impl RecordedWeb {
             }
             Ok(())
         })?;
-        file.finish()
+        file.finish().map(|contents| Self(Arc::new(contents)))
     }
 }
 
-/// A Web file that is being read.
-#[derive(Default)]
-struct WebFile {
-    documents: Vec<DocumentBuilder>,
-    by_url: IndexMap<String, usize>,
-    /// The triples of a graph mostly stand together, so its name is looked up once for all of them.
-    latest: Option<(String, usize)>,
-    redirects: IndexMap<String, String>,
-    has_strays: bool,
-}
-
-impl WebFile {
-    fn document(&mut self, name: &str) -> Result<&mut DocumentBuilder, String> {
-        let number = match &self.latest {
-            Some((latest, number)) if latest == name => *number,
-            _ => {
-                let number = *self.by_url.entry(url(name)?).or_insert(self.documents.len());
-                self.documents.resize_with(self.by_url.len(), DocumentBuilder::default);
-                self.latest.insert((name.to_owned(), number)).1
-            }
-        };
-        Ok(&mut self.documents[number])
-    }
-
-    /// Takes a triple of the default graph.
-    fn add_fact(&mut self, fact: TripleRef<'_>) -> Result<(), String> {
-        let (NamedOrBlankNodeRef::NamedNode(from), TermRef::NamedNode(to)) = (fact.subject, fact.object)
-        else {
-            self.has_strays = true;
-            return Ok(());
-        };
-        match fact.predicate.as_str() {
-            DESCRIBED_BY => {
-                let (from, to) = (url(from.as_str())?, url(to.as_str())?);
-                if from == to {
-                    self.document(&from)?;
-                } else if self.redirects.insert(from.clone(), to.clone()).is_some_and(|other| other != to) {
-                    return Err(format!("<{from}> redirects to two documents"));
-                }
-            }
-            INCLUDES => self.document(from.as_str())?.alternate = Some(to.as_str().to_owned()),
-            other if let Some(relation) = other.strip_prefix(LINK) => {
-                let relation = percent_decode_str(relation).decode_utf8_lossy().to_ascii_lowercase();
-                self.document(from.as_str())?.links.push((relation, to.as_str().to_owned()));
-            }
-            _ => self.has_strays = true,
-        }
-        Ok(())
-    }
-
-    fn finish(self) -> Result<RecordedWeb, String> {
-        let Self { mut documents, by_url, mut redirects, has_strays, .. } = self;
-        if documents.is_empty() && has_strays {
-            return Err(
-                "it has triples but no named graph; each document is a graph that is named by its URL"
-                    .to_owned(),
-            );
-        }
-        // A URL with a graph of its own is that document, whatever else describes it.
-        redirects.retain(|from, _| !by_url.contains_key(from));
-        let redirects = redirects.into_iter().map(|(from, to)| (from, Response::Redirect(to)));
-        let document = |(url, number)| {
-            (url, Response::Document(std::mem::take::<DocumentBuilder>(&mut documents[number]).finish()))
-        };
-        Ok(RecordedWeb(Arc::new(by_url.into_iter().map(document).chain(redirects).collect())))
-    }
-}
-
-fn url(iri: &str) -> Result<String, String> {
-    url_of(iri).ok_or_else(|| format!("<{iri:.80}> is not a URL"))
+fn is_live(response: &Response) -> bool {
+    matches!(response, Response::Document(_) | Response::Redirect(_))
 }
 
 impl Web for RecordedWeb {
     async fn get(&self, request: Request) -> Response {
-        self.0.get(request.url()).cloned().unwrap_or_else(|| Response::Dead("not in the Web file".to_owned()))
+        self.answer(request.url()).unwrap_or_else(|| Response::Failed(Self::MISSING.to_owned()))
     }
 }

@@ -8,7 +8,7 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::BASE;
-use crate::reference::Model;
+use crate::support::model::Model;
 
 /// Two fragments of one document, a redirect, a dead link and a redirect loop among them.
 const NODES: [&str; 8] = ["a", "b", "c#x", "c#y", "d", "moved", "dead", "loop"];

@@ -4,6 +4,7 @@ pub(crate) mod command;
 pub(crate) mod company;
 pub(crate) mod generate;
 pub(crate) mod library;
+pub(crate) mod model;
 mod patterns;
 pub(crate) mod pipelines;
 pub(crate) mod provider;

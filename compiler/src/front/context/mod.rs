@@ -84,6 +84,13 @@ impl ContextTranslator<'_> {
                         self.matching(&build::values(end, [start.clone()]))
                     }
                     _ if subject == object => self.matching(&GraphPattern::default()),
+                    // Only the run knows whether a parameter is the same as the other end.
+                    _ if let (Some(start), Some(end)) = (constant(subject), constant(object))
+                        && let same = Value::SameTerm(Box::new(start), Box::new(end))
+                        && Expression::new(same.clone()).truth().is_none() =>
+                    {
+                        steps.or(self.matching(&build::filter(GraphPattern::default(), same)))
+                    }
                     _ => steps,
                 }
             }
@@ -258,4 +265,12 @@ fn filter(query: Query, condition: Value) -> Query {
 
 fn bind(query: Query, value: Value, variable: &Variable) -> Query {
     Query::Bind(Box::new(query), Expression::new(value), variable.clone(), Span::default())
+}
+
+fn constant(term: &TermPattern) -> Option<Value> {
+    match term {
+        TermPattern::NamedNode(iri) => Some(iri.clone().into()),
+        TermPattern::Literal(literal) => Some(literal.clone().into()),
+        _ => None,
+    }
 }

@@ -11,7 +11,7 @@ use crate::serve::parameters::{Parameters, name_of};
 use crate::serve::query::AdmissionPermit;
 use crate::serve::reply::HttpError;
 use crate::source::Source;
-use crate::{Error, Language};
+use crate::{Error, Language, Parameter};
 
 const MAX_SHOWN: usize = 20;
 
@@ -22,7 +22,9 @@ pub(super) async fn check(server: &Arc<Server>, mut parameters: Parameters) -> R
             let ldql = checked.print(&checked.lowered.query).ok().filter(|_| language != Language::Ldql);
             let warnings = diagnostics("warning", &checked.lowered.warnings, &checked.source);
             let plan = Subject::of_query(&checked, ExplainStage::Plan, &[])?.for_workbench(None);
-            Ok(json!({ "diagnostics": warnings, "ldql": ldql, "plan": plan }))
+            let field = |own: &Parameter| json!({ "name": own.name(), "kind": own.kind().to_string(), "default": own.default() });
+            let parameters: Value = checked.lowered.parameters.iter().map(field).collect();
+            Ok(json!({ "parameters": parameters, "diagnostics": warnings, "ldql": ldql, "plan": plan }))
         });
         let mut verdict = valid.unwrap_or_else(
             |Error { source, reports, .. }| json!({ "diagnostics": diagnostics("error", &reports, &source) }),

@@ -36,6 +36,7 @@ const FILES: &[(&str, &str)] = files![
     "highlight.js",
     "icon.svg",
     "main.js",
+    "parameters.js",
     "picture.js",
     "plan.js",
     "rows.js",
@@ -89,7 +90,7 @@ fn setup(server: &Server) -> Value {
         (Some(web), Some(iri)) => web.knows(iri),
         (web, needs) => web.is_none() && needs.is_none(),
     });
-    let mut first_seeds = settings.web.iter().flat_map(|web| web.seeds(1));
+    let mut first_seeds = settings.web.iter().flat_map(|web| web.seeds());
     if let Some(seed) = first_seeds.next().filter(|_| examples.is_empty()) {
         let query = [
             "# All that two links lead to from the first document.",

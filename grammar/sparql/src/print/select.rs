@@ -55,10 +55,9 @@ impl<'a> Printer<'a> {
     }
 
     fn named(self, name: &Variable, expression: Option<&Expression>) -> String {
-        expression.map_or_else(
-            || name.to_string(),
-            |expression| format!("({} AS {name})", self.expression(expression)),
-        )
+        // A parameter that is selected is its own expression.
+        let value = expression.map(|own| self.expression(own)).filter(|own| *own != name.to_string());
+        value.map_or_else(|| name.to_string(), |value| format!("({value} AS {name})"))
     }
 
     /// The call that `variable` stands for, if it stands for an aggregate.

@@ -1,16 +1,24 @@
 //! Prints terms and property paths.
 
 use oxrdf::vocab::{rdf, xsd};
-use oxrdf::{Literal, NamedNode};
+use oxrdf::{Literal, NamedNode, TermRef};
 use spargebra::algebra::PropertyPathExpression as Path;
 use spargebra::term::{NamedNodePattern, TermPattern};
 
 use super::Printer;
+use crate::{Prefixes, parameter_of};
 
 impl Printer<'_> {
     /// An IRI.
     pub fn iri(self, iri: &NamedNode) -> String {
-        self.prefixes.map_or_else(|| iri.to_string(), |prefixes| prefixes.shorten(iri.as_str()))
+        let shorten =
+            |prefixes: &Prefixes| self.parameter(iri).unwrap_or_else(|| prefixes.shorten(iri.as_str()));
+        self.prefixes.map_or_else(|| iri.to_string(), shorten)
+    }
+
+    /// The variable that a placeholder stands for. A plan, which is printed without prefixes, keeps the placeholder.
+    fn parameter<'t>(self, term: impl Into<TermRef<'t>>) -> Option<String> {
+        self.prefixes.and(parameter_of(term)).map(|name| format!("?{name}"))
     }
 
     /// An IRI in the place of a predicate, where `a` can stand.
@@ -33,7 +41,9 @@ impl Printer<'_> {
             xsd::BOOLEAN => matches!(value, "true" | "false"),
             _ => false,
         };
-        if is_bare {
+        if let Some(variable) = self.parameter(literal) {
+            variable
+        } else if is_bare {
             value.to_owned()
         } else if datatype == xsd::STRING || literal.language().is_some() {
             literal.to_string()

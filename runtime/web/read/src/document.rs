@@ -115,7 +115,8 @@ pub struct DocumentBuilder {
     pub alternate: Option<String>,
     /// The relation type, in lower case, and the target of each link in its `Link` header.
     pub links: Vec<(String, String)>,
-    pub(crate) cap: Option<String>,
+    /// The header field by which its server says that it has sent only a part.
+    pub cap: Option<String>,
 }
 
 impl DocumentBuilder {

@@ -84,10 +84,7 @@ impl Cache {
         for (name, value) in own_headers.iter().filter(|(name, _)| ![CACHE_CONTROL, PRAGMA].contains(name)) {
             digest.update([name.as_str().as_bytes(), b":", value.as_bytes(), b"\n"].concat());
         }
-        Slot {
-            path: self.folder.join(format!("{:x}", digest.finalize())),
-            eviction: Arc::clone(&self.eviction),
-        }
+        Slot { path: self.folder.join(hex::encode(digest.finalize())), eviction: Arc::clone(&self.eviction) }
     }
 }
 
@@ -172,15 +169,15 @@ fn encode(Stored { reply, time }: &Stored, out: &mut impl Write) -> std::io::Res
     let head = serde_json::to_string(&head)? + "\n";
     write!(
         out,
-        "{MAGIC}{:x}\n{head}",
-        Sha256::new().chain_update(&head).chain_update(&reply.body).finalize()
+        "{MAGIC}{}\n{head}",
+        hex::encode(Sha256::new().chain_update(&head).chain_update(&reply.body).finalize())
     )?;
     out.write_all(&reply.body)
 }
 
 fn decode(entry: Bytes) -> Option<Stored> {
     let (checksum, rest) = entry.strip_prefix(MAGIC.as_bytes())?.split_at_checked(65)?;
-    if checksum != format!("{:x}\n", Sha256::digest(rest)).as_bytes() {
+    if checksum != format!("{}\n", hex::encode(Sha256::digest(rest))).as_bytes() {
         return None;
     }
     let (head, body) = rest.split_at(rest.iter().position(|byte| *byte == b'\n')? + 1);

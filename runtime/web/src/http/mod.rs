@@ -176,6 +176,9 @@ impl Http {
 
     pub(crate) async fn get(&self, ask: Ask<'_>) -> Fetched {
         let Ask { url, purpose, .. } = ask;
+        if self.shared.network.is_offline {
+            return Fetched::Failed("a run with --web uses no network".to_owned());
+        }
         let origin = self.shared.origins.of(url);
         let mut headers = origin.headers.clone();
         let of_seed =

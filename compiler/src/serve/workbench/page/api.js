@@ -1,7 +1,8 @@
 // The requests to the server, and the shapes of its replies.
 
 /**
- * @typedef {{ query: string, language: string, seeds: string[] }} Question
+ * @typedef {{ query: string, language: string, seeds: string[], values: [string, string][] }} Question
+ * @typedef {{ name: string, kind: string, default: string | null }} Parameter
  * @typedef {{ name: string, query: string[], language?: string, seed?: string }} Example
  * @typedef {{ language: string, languages: { name: string, help: string }[], examples: Example[],
  *   isRecorded: boolean }} Setup
@@ -10,7 +11,8 @@
  * @typedef {{ rows: number, lookups: number, ms?: number }} Figures
  * @typedef {{ operator: string, detail?: string, estimate?: Figures, measured?: Figures, children: Operator[] }} Operator
  * @typedef {{ root: Operator, notes: [string, string][] }} Plan
- * @typedef {{ language: string, diagnostics: Diagnostic[], ldql?: string | null, plan?: Plan }} Verdict
+ * @typedef {{ language: string, diagnostics: Diagnostic[], ldql?: string | null, plan?: Plan,
+ *   parameters?: Parameter[] }} Verdict
  * @typedef {{ type: "uri" | "bnode" | "literal", value: string, datatype?: string, "xml:lang"?: string }} Term
  * @typedef {(Term | null)[]} Row
  * @typedef {{ answer: "solutions" | "boolean" | "triples", variables: string[], prefixes: Record<string, string> }} Head
@@ -67,8 +69,8 @@ export async function convert(results, format) {
  * @param {Question} question
  * @returns {URLSearchParams}
  */
-export function form({ query, language, seeds }) {
-  return new URLSearchParams([["query", query], ["from", language], ...seeds.map((seed) => ["seed", seed])]);
+export function form({ query, language, seeds, values }) {
+  return new URLSearchParams([["query", query], ["from", language], ...seeds.map((seed) => ["seed", seed]), ...values.map(([name, value]) => [`$${name}`, value])]);
 }
 
 /**

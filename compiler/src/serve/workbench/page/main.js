@@ -5,6 +5,7 @@ import * as api from "./api.js";
 import { find } from "./dom.js";
 import * as editor from "./editor.js";
 import { highlight } from "./highlight.js";
+import * as parameters from "./parameters.js";
 import * as plan from "./plan.js";
 import * as rows from "./rows.js";
 import * as session from "./session.js";
@@ -29,13 +30,14 @@ function question() {
     .split(/\s+/)
     .filter(Boolean)
     .map((seed) => seed.replace(/^<(.*)>$/, "$1"));
-  return { query: editor.text(), language: language.value, seeds: iris };
+  return { query: editor.text(), language: language.value, seeds: iris, values: parameters.values() };
 }
 
 /** @param {Question} next */
 function load(next) {
   seeds.value = next.seeds.join(" ");
   if ([...language.options].some(({ value }) => value === next.language)) language.value = next.language;
+  parameters.load(next.values);
   editor.set(next.query);
 }
 
@@ -55,9 +57,11 @@ function changed() {
 async function check(signal) {
   const own = question();
   share.store(own);
+  /** @type {api.Verdict} */
   const verdict = own.query.trim() ? await api.check(own, signal) : { language: "", diagnostics: [] };
   if (signal.aborted) return;
   editor.annotate(verdict.diagnostics);
+  if (verdict.parameters) parameters.show(verdict.parameters);
   find("detected", HTMLElement).textContent = verdict.language;
   if (measured !== JSON.stringify(own) || !verdict.plan) {
     measured = "";
@@ -91,7 +95,7 @@ async function start() {
   /** @param {number} number */
   const loadExample = (number) => {
     const { query = [], language = setup.language, seed } = setup.examples[number] ?? {};
-    load({ query: query.join("\n"), language, seeds: seed ? [seed] : [] });
+    load({ query: query.join("\n"), language, seeds: seed ? [seed] : [], values: [] });
   };
   examples.onchange = () => examples.value && loadExample(Number(examples.value));
   const loadShared = () => {
@@ -106,9 +110,12 @@ async function start() {
 
 editor.onChange(changed);
 seeds.oninput = language.onchange = changed;
-seeds.addEventListener("keydown", (event) => {
-  if (event.key === "Enter" && !event.ctrlKey && !event.metaKey) run();
-});
+parameters.onChange(changed);
+for (const field of [seeds, find("parameters", HTMLElement)]) {
+  field.onkeydown = (event) => {
+    if (event.key === "Enter" && !event.ctrlKey && !event.metaKey) run();
+  };
+}
 find("run", HTMLButtonElement).onclick = run;
 find("stop", HTMLButtonElement).onclick = session.stop;
 rows.offerDownload((error) => status.say("error", "No download", session.describe(error)));

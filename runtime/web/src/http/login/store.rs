@@ -73,7 +73,7 @@ impl LoginFile {
         let folder = state.join("ldqlc").join("logins");
         Ok(Self {
             webid: webid.to_owned(),
-            path: folder.join(format!("{:x}.json", Sha256::digest(webid))),
+            path: folder.join(format!("{}.json", hex::encode(Sha256::digest(webid)))),
             folder,
         })
     }
