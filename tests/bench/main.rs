@@ -1,4 +1,4 @@
-//! `cargo bench -- [compile] [requests] [crawl] [shapes] [growth] [search] [pods] [serve] [memory] [people=N] [delay=MS] [runs=N] [queries=N] [only=WORKLOAD]`
+//! `cargo bench -- [compile] [requests] [crawl] [shapes] [growth] [search] [test] [pods] [serve] [memory] [people=N] [delay=MS] [runs=N] [queries=N] [only=WORKLOAD]`
 //!
 //! A crawl runs `ldqlc` as a process against a server on loopback, in turn with the *floor*: a client
 //! that knows all URLs in advance, and only fetches and parses them.
@@ -14,6 +14,7 @@ mod process;
 mod requests;
 mod search;
 mod server;
+mod testing;
 
 use std::process::ExitCode;
 use std::time::Duration;
@@ -43,7 +44,7 @@ fn main() -> ExitCode {
     let people = number("people=").unwrap_or(10_000);
     let delay = number("delay=").unwrap_or(0);
     let runs = number("runs=").unwrap_or(7);
-    let parts: [(&str, &dyn Fn()); 9] = [
+    let parts: [(&str, &dyn Fn()); 10] = [
         ("compile", &compile::times),
         ("requests", &requests::run),
         ("crawl", &|| crawl(people, delay, runs, setting("only="))),
@@ -52,6 +53,7 @@ fn main() -> ExitCode {
         ("memory", &memory::run),
         ("pods", &|| pods::run(runs)),
         ("growth", &|| growth::run(runs)),
+        ("test", &|| testing::run(runs)),
         ("search", &|| search::run(number("queries=").unwrap_or(400) as u64)),
     ];
     for (_, part) in parts.iter().filter(|(name, _)| is_wanted(name)) {
