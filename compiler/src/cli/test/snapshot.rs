@@ -44,7 +44,10 @@ impl<'a> Snapshot<'a> {
         let subject = Subject::of_query(&checked, ExplainStage::Plan, &[])?;
         self.plans.push((flags.clone(), subject.plan.clone()));
         let plan = subject.plan.clone();
-        self.text += &format!("== plan\n{}\n", subject.for_snapshot(&|text| self.relative(text)));
+        let text = format!("== plan\n{}\n", subject.for_snapshot(&|text| self.relative(text)));
+        if self.text.rfind("== plan\n").is_none_or(|latest| !self.text[latest..].starts_with(&text)) {
+            self.text += &text;
+        }
         Ok(plan)
     }
 

@@ -156,14 +156,14 @@ impl Neighbours<'_> {
             group = group.join(candidates.remove(next).clone().into());
         }
         let (strong, outer) = (group.outline.strong.clone(), &self.scope | &input.scope);
-        let only_drops = |after: &After| match after {
+        let only_drops = |after: &&After| match after {
             After::Lateral(own) => {
                 matches!(own.mode, Mode::Semi | Mode::Anti | Mode::Minus) && !after.outline().is_volatile
             }
             After::Filter(_) | After::Bind(..) => false,
         };
         let tests = self.conjuncts.conditions.iter().cloned().map(After::Filter);
-        let tests = tests.chain(self.late.iter().map(|own| After::clone(own)).filter(only_drops));
+        let tests = tests.chain(self.late.iter().copied().filter(only_drops).cloned());
         let is_decided = |after: &After| {
             let read = &after.outline().mentioned & &outer;
             !read.is_empty() && read.is_subset(&(&strong - &input.substituted))
