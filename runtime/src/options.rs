@@ -160,6 +160,30 @@ impl Options {
         self
     }
 
+    /// Reuses documents, redirects and dead URLs from the cache without asking, if they are at most this old.
+    pub fn cache_for(mut self, age: Duration) -> Self {
+        self.network.cache_for = Some(age);
+        self
+    }
+
+    /// The most requests a second to each origin, evenly spaced.
+    pub fn rate(mut self, per_second: f64) -> Self {
+        self.network.rates.push((None, per_second));
+        self
+    }
+
+    /// As [`rate`](Self::rate), and in its place, for one origin such as `https://example.org`.
+    pub fn rate_for(mut self, origin: impl Into<String>, per_second: f64) -> Self {
+        self.network.rates.push((Some(origin.into()), per_second));
+        self
+    }
+
+    /// Tells servers, in `User-Agent`, whom they can write to.
+    pub fn contact(mut self, text: impl Into<String>) -> Self {
+        self.network.contact = Some(text.into());
+        self
+    }
+
     /// The most requests at once to one origin; 8 by default, and at least 1.
     pub fn per_host(mut self, requests: usize) -> Self {
         self.network.per_host = requests.max(1);

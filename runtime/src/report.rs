@@ -160,6 +160,16 @@ pub struct Stats {
     pub damaged: u64,
     /// Lookups under way.
     pub pending: u64,
+    /// Responses that [`Options::cache_for`](crate::Options::cache_for) has reused past their own lifetime.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub reused: u64,
+    /// The age of the oldest of those, in seconds.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub oldest: u64,
+}
+
+fn is_zero(count: &u64) -> bool {
+    *count == 0
 }
 
 /// What each operator did.
@@ -240,6 +250,7 @@ impl Progress {
     }
 
     pub(crate) fn snapshot(&self) -> Stats {
-        Stats { requests: self.budget.sent(), ..*locked(&self.stats) }
+        let [reused, oldest] = self.budget.reused();
+        Stats { requests: self.budget.sent(), reused, oldest, ..*locked(&self.stats) }
     }
 }

@@ -22,6 +22,7 @@ mod growth;
 mod guards;
 mod limits;
 mod logins;
+mod manners;
 mod manual;
 mod memory;
 mod mutations;
@@ -75,6 +76,7 @@ fn main() -> ExitCode {
         formats::trials,
         guards::trials,
         logins::trials,
+        manners::trials,
         manual::trials,
         redirects::trials,
         round_trips::trials,

@@ -23,6 +23,9 @@ pub(super) struct LookupArguments {
     /// Size of the cache; what was used longest ago makes room [default: 1 GiB]
     #[arg(long, value_name = "BYTES", value_parser = bytes, requires = "cache")]
     pub(super) max_cache_size: Option<u64>,
+    /// Reuse what the cache has of up to this age without asking, such as 12h or 7d
+    #[arg(long, value_name = "AGE", value_parser = age, requires = "cache")]
+    pub(super) cache_for: Option<Duration>,
     /// Send a header to that origin and to no other; repeatable
     #[arg(long, value_name = "ORIGIN Name: value")]
     pub(super) header: Vec<String>,
@@ -41,9 +44,15 @@ pub(super) struct LookupArguments {
     /// Follow links to loopback and private addresses
     #[arg(long)]
     pub(super) allow_private: bool,
-    /// Obey robots.txt
+    /// Obey robots.txt, and its Crawl-delay
     #[arg(long)]
     pub(super) robots: bool,
+    /// At most N/s or N/m requests to each origin, or with "ORIGIN N/s" to that one; repeatable
+    #[arg(long, value_name = "RATE", value_parser = rate)]
+    pub(super) rate: Vec<(Option<String>, f64)>,
+    /// Whom servers can write to, such as mailto:desk@example.org; it goes into User-Agent
+    #[arg(long, value_name = "TEXT")]
+    pub(super) contact: Option<String>,
     /// Requests at once to one origin [default: 8]
     #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..))]
     pub(super) per_host: Option<u32>,
@@ -94,6 +103,14 @@ pub(super) fn options(flags: &LookupArguments, web: Option<RecordedWeb>) -> Resu
             parts.ok_or_else(|| Failure::Usage("--header takes \"ORIGIN Name: value\"".to_owned()))?;
         options = options.header(origin, name.trim(), value.trim());
     }
+    for (origin, per_second) in &flags.rate {
+        options = match origin {
+            Some(origin) => options.rate_for(origin, *per_second),
+            None => options.rate(*per_second),
+        };
+    }
+    options = with(options, flags.contact.as_ref(), Options::contact);
+    options = with(options, flags.cache_for, Options::cache_for);
     options = with(options, web, Options::web);
     options = with(options, flags.proxy.as_ref(), Options::proxy);
     options = with(options, flags.cache.as_ref(), Options::cache);
@@ -140,6 +157,36 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
         .ok()
         .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
         .ok_or("expected a number of seconds, such as 30 or 0.5")
+}
+
+/// The origin, if there is one, and the requests a second.
+fn rate(text: &str) -> Result<(Option<String>, f64), &'static str> {
+    let (origin, rate) = text
+        .trim()
+        .rsplit_once(' ')
+        .map_or((None, text.trim()), |(origin, rate)| (Some(origin.trim().to_owned()), rate));
+    let per_second =
+        rate.split_once('/').and_then(|(count, unit)| Some(count.parse::<f64>().ok()? / seconds_in(unit)?));
+    let per_second = per_second.filter(|own| own.is_normal() && *own > 0.0);
+    Ok((
+        origin,
+        per_second.ok_or("expected a rate above zero, such as 5/s, 30/m or \"https://example.org 2/s\"")?,
+    ))
+}
+
+fn age(text: &str) -> Result<Duration, &'static str> {
+    let (count, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+    let seconds = count.trim().parse::<f64>().ok().zip(seconds_in(unit)).map(|(count, unit)| count * unit);
+    seconds
+        .and_then(|own| Duration::try_from_secs_f64(own).ok())
+        .ok_or("expected an age with its unit, such as 30m, 12h or 7d")
+}
+
+fn seconds_in(unit: &str) -> Option<f64> {
+    [("s", 1.0), ("m", 60.0), ("h", 3_600.0), ("d", 86_400.0)]
+        .into_iter()
+        .find(|(own, _)| *own == unit)
+        .map(|(_, seconds)| seconds)
 }
 
 /// A number of bytes, perhaps with a unit. `K`, `KB` and `KiB` are all 1,024.

@@ -92,6 +92,7 @@ impl Reporter {
                 &format!("and {}; -v names them all", counted(more, "more bad document")),
             );
         }
+        notes::reuse(stats).iter().for_each(|note| self.say(Tone::Note, note));
         if stats.failed > 0 {
             self.say(
                 Tone::Warning,

@@ -31,6 +31,15 @@ pub(crate) fn unread_page(event: Event<'_>) -> Option<String> {
     Some(format!("<{url}> has a next page, <{next}>, that the query does not follow; the path `pages` does"))
 }
 
+/// How much of an answer may be out of date.
+pub(crate) fn reuse(stats: Stats) -> Option<String> {
+    let units = [(86_400, "day"), (3_600, "hour"), (60, "minute"), (1, "second")];
+    let (length, unit) = units.into_iter().find(|(length, _)| stats.oldest >= 2 * length).unwrap_or(units[3]);
+    let (count, age) = (counted(stats.reused, "response"), counted(stats.oldest / length, unit));
+    (stats.reused > 0)
+        .then(|| format!("--cache-for reused {count} without asking, the oldest from {age} ago"))
+}
+
 pub(crate) fn summary(stats: Stats) -> String {
     let mut parts = vec![counted(stats.triples, "triple")];
     if stats.requests > 0 {

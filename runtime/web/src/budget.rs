@@ -1,6 +1,7 @@
 //! How many requests a run may send, and how much memory it may take.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
 
 use ldql_read::Memory;
 
@@ -12,6 +13,8 @@ pub struct Budget {
     most: u64,
     sent: AtomicU64,
     has_refused: AtomicBool,
+    /// The responses that `--cache-for` has spared a request, and the age of the oldest in seconds.
+    reused: [AtomicU64; 2],
     memory: Memory,
 }
 
@@ -22,6 +25,7 @@ impl Budget {
             most,
             sent: AtomicU64::new(0),
             has_refused: AtomicBool::new(false),
+            reused: Default::default(),
             memory: Memory::new(max_memory),
         }
     }
@@ -35,6 +39,16 @@ impl Budget {
     /// The requests so far.
     pub fn sent(&self) -> u64 {
         self.sent.load(Relaxed)
+    }
+
+    /// How many responses were reused past their lifetime, and the age of the oldest in seconds.
+    pub fn reused(&self) -> [u64; 2] {
+        self.reused.each_ref().map(|own| own.load(Relaxed))
+    }
+
+    pub(crate) fn note_reuse(&self, age: Duration) {
+        self.reused[0].fetch_add(1, Relaxed);
+        self.reused[1].fetch_max(age.as_secs(), Relaxed);
     }
 
     /// Whether a request had to be refused.

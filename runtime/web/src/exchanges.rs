@@ -158,10 +158,14 @@ impl Exchanges {
                         })
                         .await
                 };
-                if let Some(robots) = &self.robots
-                    && let Err(refusal) = Box::pin(robots.check(ask.url, &self.room.memory, robots_txt)).await
-                {
-                    return Fetched::Failed(refusal);
+                if let Some(robots) = &self.robots {
+                    let delay = Box::pin(robots.check(ask.url, &self.room.memory, robots_txt)).await;
+                    let kept = delay.and_then(|delay| {
+                        delay.map_or(Ok(()), |own| self.http.keep_crawl_delay(ask.url, own))
+                    });
+                    if let Err(refusal) = kept {
+                        return Fetched::Failed(refusal);
+                    }
                 }
                 Box::pin(self.http.get(ask)).await
             }

@@ -26,6 +26,12 @@ pub struct Network {
     pub cache: Option<PathBuf>,
     /// The most bytes in the cache.
     pub max_cache_size: u64,
+    /// The age up to which a response in the cache is reused, whatever its own lifetime.
+    pub cache_for: Option<Duration>,
+    /// The most requests a second: to an origin, or to each other one.
+    pub rates: Vec<(Option<String>, f64)>,
+    /// Whom a server's owner can write to.
+    pub contact: Option<String>,
     /// The most requests at once to one origin.
     pub per_host: usize,
     /// The most requests at once.
@@ -48,6 +54,9 @@ impl Default for Network {
             proxy: None,
             cache: None,
             max_cache_size: 1 << 30,
+            cache_for: None,
+            rates: Vec::new(),
+            contact: None,
             per_host: 8,
             concurrency: 256,
             lookup_timeout: Duration::from_secs(30),

@@ -103,11 +103,16 @@ impl Slot {
     }
 
     /// Stores a reply, or removes the entry that it outdates. If that fails, the next run has a miss.
-    pub(super) async fn store(self, stored: Stored, request: &HeaderMap) -> std::io::Result<()> {
+    pub(super) async fn store(
+        self,
+        stored: Stored,
+        request: &HeaderMap,
+        cache_for: Option<Duration>,
+    ) -> std::io::Result<()> {
         if stored.reply.status.is_server_error() {
             return Ok(());
         }
-        let is_kept = freshness::is_storable(&stored.reply, request)
+        let is_kept = freshness::is_storable(&stored.reply, request, cache_for)
             && self.eviction.has_room_for(stored.reply.body.len());
         let write = move || {
             if !is_kept {

@@ -37,11 +37,16 @@ pub(super) struct Clients {
     /// Made when it is first needed, because loading the system's certificates takes long, and can fail.
     secure: OnceLock<Result<ClientConfig, String>>,
     max_size: usize,
+    user_agent: HeaderValue,
 }
 
 impl Clients {
     pub(super) fn new(network: &Network, trusted: &[Url]) -> Result<Self, SetupError> {
+        let user_agent =
+            network.contact.iter().fold(USER_AGENT.to_owned(), |own, contact| format!("{own} ({contact})"));
+        let invalid = |_| SetupError::InvalidOption("a contact is one line of text".to_owned());
         Ok(Self {
+            user_agent: user_agent.try_into().map_err(invalid)?,
             guard: Arc::new(Guard::new(network.allows_private, trusted)),
             proxies: Proxies::new(network.proxy.as_deref())?,
             pool: Pool::default(),
@@ -130,7 +135,7 @@ impl Clients {
         };
         let builder = Client::builder()
             .tls_backend_preconfigured(tls)
-            .user_agent(USER_AGENT)
+            .user_agent(&self.user_agent)
             .redirect(reqwest::redirect::Policy::none())
             .retry(reqwest::retry::never())
             .pool_idle_timeout(Duration::from_secs(5))

@@ -13,11 +13,13 @@ use super::reply::HttpResponse;
 /// Section 1.2.2.
 const MAX_SECONDS: u64 = 1 << 31;
 
-/// Section 3, less what could never be used again.
-pub(super) fn is_storable(reply: &HttpResponse, request: &HeaderMap) -> bool {
+/// Section 3, less what could never be used again. With `cache_for`, the user has stated a lifetime for every answer.
+pub(super) fn is_storable(reply: &HttpResponse, request: &HeaderMap, cache_for: Option<Duration>) -> bool {
     let response = Directives::of(&reply.headers);
     let status = reply.status.as_u16();
-    let has_lifetime = response.has("max-age") || reply.headers.contains_key(EXPIRES);
+    let has_lifetime = response.has("max-age")
+        || reply.headers.contains_key(EXPIRES)
+        || (cache_for.is_some() && is_an_answer(reply));
     let has_validator = [ETAG, LAST_MODIFIED].iter().any(|name| reply.headers.contains_key(name));
     let is_allowed = has_lifetime
         || response.has("public")
@@ -35,6 +37,12 @@ pub(super) fn is_storable(reply: &HttpResponse, request: &HeaderMap) -> bool {
         && !response.has("no-store")
         && !Directives::of(request).has("no-store")
         && matches_request(reply, request)
+}
+
+/// Whether it is a document, a redirect or a dead URL, and not a failure.
+pub(super) fn is_an_answer(reply: &HttpResponse) -> bool {
+    matches!(reply.status.as_u16(), 200 | 203 | 204 | 301 | 302 | 303 | 307 | 308 | 404 | 410)
+        && reply.cap().is_none()
 }
 
 /// Section 4.1. The name of an entry covers all fields of a request but its cookies.

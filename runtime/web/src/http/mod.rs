@@ -1,6 +1,7 @@
 //! One HTTP exchange, with its retries, its limits and its cache. Redirects are the caller's.
 
 mod address;
+mod attempts;
 mod cache;
 mod client;
 mod cookies;
@@ -16,12 +17,13 @@ mod reply;
 mod retry;
 mod robots;
 mod rules;
+mod throttle;
 
 use std::collections::HashMap;
 use std::sync::Arc;
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
-use http::header::{ACCEPT, AUTHORIZATION, COOKIE};
+use http::header::{AUTHORIZATION, COOKIE};
 use http::{HeaderMap, HeaderValue, StatusCode};
 use ldql_read::Body;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
@@ -31,15 +33,14 @@ pub use login::{Applicant, BrowserLogin, Login, LoginError};
 pub(crate) use robots::Robots;
 
 use self::cache::{Cache, Stored};
-use self::client::{Clients, SendError};
+use self::client::Clients;
 use self::cookies::Cookies;
-use self::login::{Bearer, LoginSession};
+use self::login::LoginSession;
 use self::origins::{Origin, Origins};
 use self::reply::HttpResponse;
-use self::retry::{FIRST_BACKOFF, RETRIES, may_pass, retry_after};
 use crate::basic::basic_credentials;
 use crate::seam::{Listener, Notice};
-use crate::{Budget, Network, SetupError};
+use crate::{Budget, Network, SetupError, locked};
 
 /// The answer to a request for one URL.
 #[derive(Clone, Debug)]
@@ -174,6 +175,18 @@ impl Http {
         self.cookies.field(url)
     }
 
+    /// Keeps the requests to the origin of `url` apart, as its `robots.txt` asks.
+    pub(crate) fn keep_crawl_delay(&self, url: &Url, delay: Duration) -> Result<(), String> {
+        if delay > self.shared.network.lookup_timeout {
+            return Err(format!(
+                "its Crawl-delay of {} s is longer than --lookup-timeout (--robots)",
+                delay.as_secs()
+            ));
+        }
+        locked(&self.shared.origins.of(url).throttle).keep_apart(delay);
+        Ok(())
+    }
+
     pub(crate) async fn get(&self, ask: Ask<'_>) -> Fetched {
         let Ask { url, purpose, .. } = ask;
         if self.shared.network.is_offline {
@@ -234,6 +247,13 @@ impl Http {
             if freshness::is_fresh(&stored.reply, stored.time, &headers, time) {
                 return Ok(stored.reply.clone());
             }
+            if let (Some(most), Ok(age)) = (self.shared.network.cache_for, time.duration_since(stored.time))
+                && age <= most
+                && freshness::is_an_answer(&stored.reply)
+            {
+                self.budget.note_reuse(age);
+                return Ok(stored.reply.clone());
+            }
             conditional.extend(stored.conditions());
         }
         if freshness::forbids_network(&headers) {
@@ -245,71 +265,11 @@ impl Http {
             Some(_) => self.with_retries(ask, origin, headers.clone()).await?,
             None => reply,
         };
-        if let Err(error) = slot.store(Stored { reply: reply.clone(), time }, &headers).await {
+        if let Err(error) =
+            slot.store(Stored { reply: reply.clone(), time }, &headers, self.shared.network.cache_for).await
+        {
             ask.listener.tell(Notice::Uncached(error.to_string()));
         }
         Ok(reply)
-    }
-
-    async fn with_retries(
-        &self,
-        ask: Ask<'_>,
-        origin: &Origin,
-        mut headers: HeaderMap,
-    ) -> Result<HttpResponse, String> {
-        let Connections { clients, origins, network, .. } = &*self.shared;
-        let timeout = network.lookup_timeout;
-        let [accept, short_accept] = ask.purpose.accept();
-        headers.entry(ACCEPT).or_insert(HeaderValue::from_static(accept));
-        let mut retries = 0;
-        let mut bearer = self.session(ask, origin).map(|session| Bearer::new(session, ask.url));
-        loop {
-            let turn = origins.wait_for_turn(origin, ask.listener).await?;
-            self.budget.spend()?;
-            if let Some(bearer) = &mut bearer {
-                Box::pin(bearer.sign(&mut headers)).await?;
-            }
-            let sent = tokio::time::timeout(
-                timeout,
-                Box::pin(clients.send(ask.url, headers.clone(), self.budget.memory())),
-            );
-            let outcome = sent
-                .await
-                .map_err(|_| format!("no complete answer within {timeout:?} (--lookup-timeout)"))?;
-            let (fault, pause) = match outcome {
-                Err(SendError::Lasting(reason)) => return Err(reason),
-                Err(SendError::Passing(reason)) => (reason, None),
-                Ok(reply) if bearer.as_mut().is_some_and(|bearer| bearer.should_try_again(&reply)) => {
-                    continue;
-                }
-                Ok(reply) => match reply.status.as_u16() {
-                    406 | 500 if headers[ACCEPT] == accept && accept != short_accept => {
-                        headers.insert(ACCEPT, HeaderValue::from_static(short_accept));
-                        continue;
-                    }
-                    code if may_pass(code, &reply.headers) => {
-                        (format!("HTTP {}", reply.status), retry_after(&reply.headers, SystemTime::now()))
-                    }
-                    300..400 => {
-                        self.cookies.store(ask.url, &reply.headers);
-                        return Ok(reply);
-                    }
-                    _ => return Ok(reply),
-                },
-            };
-            if let Some(pause) = pause {
-                let refusal = (pause > timeout).then(|| {
-                    format!("its origin answered {fault}, and a Retry-After of {} s is longer than --lookup-timeout", pause.as_secs())
-                });
-                origin.pause(pause, refusal.clone());
-                refusal.map_or(Ok(()), Err)?;
-            }
-            if retries == RETRIES {
-                return Err(format!("{fault}, also after {RETRIES} retries"));
-            }
-            drop(turn);
-            tokio::time::sleep(FIRST_BACKOFF * (1 << retries)).await;
-            retries += 1;
-        }
     }
 }

@@ -1,4 +1,4 @@
-//! What is kept for each origin: its share of the requests, its pause and its headers.
+//! What is kept for each origin: its share of the requests, its rate, its pause and its headers.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
@@ -9,6 +9,7 @@ use tokio::sync::{Semaphore, SemaphorePermit};
 use tokio::time::Instant;
 use url::Url;
 
+use super::throttle::Throttle;
 use crate::Network;
 use crate::seam::{Listener, Notice};
 use crate::{SetupError, locked};
@@ -19,6 +20,8 @@ const MAX_PAUSE: Duration = Duration::from_secs(7 * 86_400);
 pub(super) struct Origins {
     known: Mutex<HashMap<url::Origin, Arc<Origin>>>,
     headers: HashMap<url::Origin, HeaderMap>,
+    /// The least time between two requests: to an origin, or to any other.
+    intervals: HashMap<Option<url::Origin>, Duration>,
     per_origin: usize,
     in_all: Semaphore,
 }
@@ -28,6 +31,9 @@ pub(super) struct Origin {
     pub(super) headers: HeaderMap,
     requests: Semaphore,
     pause: Mutex<Option<Pause>>,
+    pub(super) throttle: Mutex<Throttle>,
+    /// Held by the request that is next, so that spaced requests keep their order.
+    line: tokio::sync::Mutex<()>,
 }
 
 struct Pause {
@@ -52,10 +58,20 @@ impl Origins {
                 .or_default()
                 .append(HeaderName::try_from(name).map_err(|_| invalid("name"))?, value);
         }
+        let interval = |(origin, rate): &(Option<String>, f64)| {
+            let invalid = |what: &str| SetupError::InvalidOption(format!("the {what}"));
+            let origin = origin.as_deref().map(|own| {
+                parse_origin(own)
+                    .ok_or_else(|| invalid("origin of a rate is not one such as https://example.org"))
+            });
+            let interval = Duration::try_from_secs_f64(rate.recip()).ok().filter(|own| *own <= MAX_PAUSE);
+            Ok((origin.transpose()?, interval.ok_or_else(|| invalid("number of a rate is not above zero"))?))
+        };
         let permits = |count: usize| count.min(Semaphore::MAX_PERMITS);
         Ok(Self {
             known: Mutex::default(),
             headers,
+            intervals: network.rates.iter().map(interval).collect::<Result<_, _>>()?,
             per_origin: permits(network.per_host),
             in_all: Semaphore::new(permits(network.concurrency)),
         })
@@ -65,30 +81,45 @@ impl Origins {
         let mut known = locked(&self.known);
         // Before the table grows, forget the origins that nobody uses and that ask for no pause.
         if known.len() == known.capacity() && known.len() >= MAX_IDLE {
-            known.retain(|_, origin| Arc::strong_count(origin) > 1 || origin.end_of_pause() != Ok(None));
+            known.retain(|_, origin| Arc::strong_count(origin) > 1 || origin.end_of_wait() != Ok(None));
             let kept = known.len();
             known.reserve(kept);
         }
         Arc::clone(known.entry(url.origin()).or_insert_with_key(|origin| {
             let headers = self.headers.get(origin).cloned().unwrap_or_default();
-            Arc::new(Origin { headers, requests: Semaphore::new(self.per_origin), pause: Mutex::default() })
+            let mut throttle = Throttle::default();
+            let interval = self.intervals.get(&Some(origin.clone())).or_else(|| self.intervals.get(&None));
+            throttle.keep_apart(interval.copied().unwrap_or_default());
+            let (pause, line) = Default::default();
+            Arc::new(Origin {
+                headers,
+                requests: Semaphore::new(self.per_origin),
+                pause,
+                throttle: throttle.into(),
+                line,
+            })
         }))
     }
 
-    /// The right to send one request. A paused origin takes nothing from the others while it waits.
+    /// The right to send one request. An origin that is paused or spaced takes nothing from the others while it waits.
     pub(super) async fn wait_for_turn<'a>(
         &'a self,
         origin: &'a Origin,
         listener: &Listener,
     ) -> Result<[Option<SemaphorePermit<'a>>; 2], String> {
         let own = origin.requests.acquire().await.ok();
+        if origin.end_of_wait()?.is_some() {
+            listener.tell(Notice::Paused);
+        }
+        let _place = origin.line.lock().await;
         loop {
-            while let Some(end) = origin.end_of_pause()? {
+            while let Some(end) = origin.end_of_wait()? {
                 listener.tell(Notice::Paused);
                 tokio::time::sleep_until(end).await;
             }
             let shared = self.in_all.acquire().await.ok();
-            if origin.end_of_pause()?.is_none() {
+            if origin.end_of_wait()?.is_none() {
+                locked(&origin.throttle).note_sent(Instant::now());
                 return Ok([own, shared]);
             }
         }
@@ -109,6 +140,11 @@ impl Origin {
         if pause.as_ref().is_none_or(|known| known.end < end) {
             *pause = Some(Pause { end, refusal });
         }
+    }
+
+    /// When the next request may go, unless that is now.
+    fn end_of_wait(&self) -> Result<Option<Instant>, String> {
+        Ok(self.end_of_pause()?.max(locked(&self.throttle).next_turn(Instant::now())))
     }
 
     fn end_of_pause(&self) -> Result<Option<Instant>, String> {

@@ -33,7 +33,7 @@ impl HttpResponse {
     }
 
     /// Virtuoso ends an answer at a limit of rows or of time, with status 200 and one of these fields.
-    fn cap(&self) -> Option<String> {
+    pub(super) fn cap(&self) -> Option<String> {
         let field = |name| Some(format!("{name}: {:.40}", self.headers.get(name)?.to_str().ok()?));
         field("x-sparql-maxrows").or_else(|| field("x-sql-state").filter(|state| state.ends_with("S1TAT")))
     }

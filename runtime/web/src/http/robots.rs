@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use ldql_read::{Memory, Room};
 use tokio::sync::OnceCell;
@@ -25,15 +26,15 @@ enum Policy {
 }
 
 impl Robots {
-    /// Refuses a URL that its origin does not want robots to read. `get` fetches a URL unchecked.
+    /// Refuses a URL that its origin does not want robots to read, and else gives its `Crawl-delay`. `get` fetches a URL unchecked.
     pub(crate) async fn check<F: Future<Output = Fetched>>(
         &self,
         url: &Url,
         memory: &Memory,
         get: impl Fn(Url) -> F,
-    ) -> Result<(), String> {
+    ) -> Result<Option<Duration>, String> {
         if url.path() == "/robots.txt" {
-            return Ok(());
+            return Ok(None);
         }
         let cell = Arc::clone(locked(&self.0).entry(url.origin()).or_default());
         match cell.get_or_init(|| load(url, memory, get)).await {
@@ -43,7 +44,8 @@ impl Robots {
             Policy::Listed(rules) if !rules.allow(&url[url::Position::BeforePath..]) => {
                 Err("refused by robots.txt (--robots)".to_owned())
             }
-            Policy::AllowAll | Policy::Listed(_) => Ok(()),
+            Policy::Listed(rules) => Ok(rules.delay),
+            Policy::AllowAll => Ok(None),
         }
     }
 }

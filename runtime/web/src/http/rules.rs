@@ -1,8 +1,15 @@
 //! The rules of a `robots.txt` for this agent (RFC 9309, section 2.2).
 
+use std::time::Duration;
+
 const AGENT: &[u8] = b"ldqlc";
 
-pub(super) struct Rules(Vec<RobotsRule>);
+#[derive(Default)]
+pub(super) struct Rules {
+    rules: Vec<RobotsRule>,
+    /// `Crawl-delay`, which the RFC does not have, and many sites write.
+    pub(super) delay: Option<Duration>,
+}
 
 struct RobotsRule {
     allows: bool,
@@ -15,7 +22,7 @@ struct RobotsRule {
 
 impl Rules {
     pub(super) fn parse(text: &[u8]) -> Self {
-        let (mut own, mut general) = (None::<Vec<RobotsRule>>, Vec::new());
+        let (mut own, mut general) = (None::<Self>, Self::default());
         // Whom the current group is for, and whether its rules have begun.
         let (mut is_own, mut is_general, mut has_rules) = (false, false, false);
         for line in
@@ -33,25 +40,27 @@ impl Rules {
                         value.split(|byte| !byte.is_ascii_alphabetic() && !b"-_".contains(byte)).next();
                     is_own |= token.is_some_and(|token| token.eq_ignore_ascii_case(AGENT));
                     is_general |= value.starts_with(b"*");
-                    own = own.or(is_own.then(Vec::new));
+                    own = own.or(is_own.then(Self::default));
                 }
-                key @ (b"allow" | b"disallow") => {
+                key @ (b"allow" | b"disallow" | b"crawl-delay") => {
                     has_rules = true;
-                    let rules = if is_own { own.as_mut() } else { Some(&mut general).filter(|_| is_general) };
-                    if let Some(rules) = rules.filter(|_| !value.is_empty()) {
-                        rules.push(RobotsRule::new(key == b"allow", value));
+                    let group = if is_own { own.as_mut() } else { Some(&mut general).filter(|_| is_general) };
+                    match group.filter(|_| !value.is_empty()) {
+                        Some(group) if key == b"crawl-delay" => group.delay = group.delay.max(seconds(value)),
+                        Some(group) => group.rules.push(RobotsRule::new(key == b"allow", value)),
+                        None => {}
                     }
                 }
                 _ => {}
             }
         }
-        Self(own.unwrap_or(general))
+        own.unwrap_or(general)
     }
 
     /// The longest rule that matches decides, and of two as long the one that allows.
     pub(super) fn allow(&self, path_and_query: &str) -> bool {
         let path = normalized(path_and_query.as_bytes());
-        let matching = self.0.iter().filter(|rule| rule.matches(&path));
+        let matching = self.rules.iter().filter(|rule| rule.matches(&path));
         matching.max_by_key(|rule| (rule.length, rule.allows)).is_none_or(|rule| rule.allows)
     }
 }
@@ -72,6 +81,10 @@ impl RobotsRule {
         let rest = middle.iter().try_fold(rest, |rest, part| Some(rest.split_once(part)?.1));
         rest.is_some_and(|rest| if self.is_anchored { rest.ends_with(last) } else { rest.contains(last) })
     }
+}
+
+fn seconds(text: &[u8]) -> Option<Duration> {
+    Duration::try_from_secs_f64(std::str::from_utf8(text).ok()?.parse().ok()?).ok()
 }
 
 /// One spelling for each octet: what is unreserved is written out, a delimiter stays as it is
@@ -100,6 +113,18 @@ fn normalized(mut text: &[u8]) -> String {
 #[cfg(test)]
 mod tests {
     use super::Rules;
+
+    #[test]
+    fn a_crawl_delay_belongs_to_its_group() {
+        for (rules, millis) in [
+            ("User-agent: *\nCrawl-delay: 1.5", Some(1_500)),
+            ("User-agent: other\nCrawl-delay: 9\nUser-agent: *\nDisallow:", None),
+            ("User-agent: *\nCrawl-delay: 9\nUser-agent: ldqlc\ncrawl-delay: 2", Some(2_000)),
+            ("User-agent: *\nCrawl-delay: soon", None),
+        ] {
+            assert_eq!(Rules::parse(rules.as_bytes()).delay.map(|own| own.as_millis()), millis, "{rules}");
+        }
+    }
 
     #[test]
     fn the_longest_rule_of_the_right_groups_decides() {
