@@ -9,7 +9,7 @@ use tokio::sync::OnceCell;
 use url::Url;
 
 use crate::files::Files;
-use crate::http::{Ask, Fetched, Http, Purpose, Robots};
+use crate::http::{Ask, Fetched, Http, HttpResponse, Purpose, Robots};
 use crate::{MAX_REDIRECTS, locked, url_of};
 
 const MAX_COOKIE_ROUNDS: usize = 3;
@@ -147,28 +147,10 @@ impl Exchanges {
     /// Fetches a URL whether or not it has been, and keeps nothing.
     pub(crate) async fn fetch_anew(&self, ask: Ask<'_>) -> Fetched {
         match ask.url.scheme() {
-            "http" | "https" => {
-                let robots_txt = async |url: Url| {
-                    self.http
-                        .get(Ask {
-                            url: &url,
-                            purpose: Purpose::Robots,
-                            credentials: None,
-                            listener: ask.listener,
-                        })
-                        .await
-                };
-                if let Some(robots) = &self.robots {
-                    let delay = Box::pin(robots.check(ask.url, &self.room.memory, robots_txt)).await;
-                    let kept = delay.and_then(|delay| {
-                        delay.map_or(Ok(()), |own| self.http.keep_crawl_delay(ask.url, own))
-                    });
-                    if let Err(refusal) = kept {
-                        return Fetched::Failed(refusal);
-                    }
-                }
-                Box::pin(self.http.get(ask)).await
-            }
+            "http" | "https" => match self.obey_robots(ask).await {
+                Ok(()) => Box::pin(self.http.get(ask)).await,
+                Err(refusal) => Fetched::Failed(refusal),
+            },
             "file" => {
                 let (files, url, room) = (Arc::clone(&self.files), ask.url.clone(), self.room.clone());
                 let read = tokio::task::spawn_blocking(move || files.read(&url, &room)).await;
@@ -176,6 +158,25 @@ impl Exchanges {
             }
             _ => Fetched::Dead("not an http, https or file IRI".to_owned()),
         }
+    }
+
+    /// Sends a query to an endpoint.
+    pub(crate) async fn query(&self, ask: Ask<'_>) -> Result<HttpResponse, String> {
+        self.obey_robots(ask).await?;
+        Box::pin(self.http.query(ask)).await
+    }
+
+    pub(crate) fn http(&self) -> &Http {
+        &self.http
+    }
+
+    async fn obey_robots(&self, ask: Ask<'_>) -> Result<(), String> {
+        let Some(robots) = &self.robots else { return Ok(()) };
+        let robots_txt = async |url: Url| {
+            self.http.get(Ask { listener: ask.listener, ..Ask::new(&url, Purpose::Robots) }).await
+        };
+        let delay = Box::pin(robots.check(ask.url, &self.room.memory, robots_txt)).await?;
+        delay.map_or(Ok(()), |own| self.http.keep_crawl_delay(ask.url, own))
     }
 }
 

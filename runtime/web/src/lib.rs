@@ -1,10 +1,11 @@
-//! From a URL to a document: HTTP, logins, files and recordings.
+//! From a URL to a document, and from an endpoint to its rows: HTTP, logins, files and recordings.
 //!
 //! This package is internal to `ldql-runtime`, which re-exports what callers need. It never knows
 //! plans, or the numbers that a run gives to terms.
 
 mod basic;
 mod budget;
+mod endpoint;
 mod exchanges;
 mod files;
 mod http;
@@ -16,6 +17,7 @@ mod seam;
 mod web_file;
 
 pub use budget::Budget;
+pub use endpoint::{Answered, RemoteAnswer, RemoteQuery, RemoteRow};
 pub use http::{Applicant, BrowserLogin, Connections, Login, LoginError};
 pub use ldql_read::{
     Document, Held, Predicates, Strings, Terms, is_rdf_xml_syntax, locked, origin_of, url_of,

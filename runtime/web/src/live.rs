@@ -8,6 +8,7 @@ use tokio::sync::{OnceCell, Semaphore};
 use url::Url;
 
 use crate::basic::basic_credentials;
+use crate::endpoint::{Answered, Endpoints, RemoteQuery};
 use crate::exchanges::{End, Exchanges, Hops, Remembered, reachable};
 use crate::files::Files;
 use crate::http::{Ask, Connections, Fetched, Http, Purpose, Redirect, Robots};
@@ -21,6 +22,7 @@ static PARSERS: LazyLock<Semaphore> = LazyLock::new(one_for_each_core);
 /// The Web of HTTP and files, as one run sees it.
 pub struct LiveWeb {
     exchanges: Exchanges,
+    endpoints: Endpoints,
     contexts: Contexts,
     /// For each origin that gave a page without RDF: whether asking for Turtle alone gave some.
     wants_short_accept: Mutex<HashMap<url::Origin, Arc<OnceCell<bool>>>>,
@@ -43,11 +45,17 @@ impl LiveWeb {
             Exchanges::new(Http::new(shared, budget, seeds), Files::beneath(trusted), robots, room.clone());
         Self {
             exchanges,
+            endpoints: Endpoints::default(),
             contexts: Contexts::default(),
             wants_short_accept: Mutex::default(),
             room,
             places: one_for_each_core(),
         }
+    }
+
+    /// The answer of an endpoint for each row of values. A query without inputs takes one empty row.
+    pub async fn ask(&self, query: &RemoteQuery, batch: Vec<Vec<oxrdf::Term>>) -> Answered {
+        self.endpoints.ask(query, batch, &self.exchanges, &self.room).await
     }
 
     /// `hops` are the known ones if a look ahead has been here, and has already sent all that may be sent.
@@ -177,10 +185,9 @@ impl LiveWeb {
         for _ in 0..=MAX_REDIRECTS {
             let (url, credentials) = (reachable(&from, &next)?, basic_credentials(&next));
             let ask = Ask {
-                url: &url,
-                purpose: Purpose::Context,
                 credentials: credentials.as_ref(),
                 listener: &request.listener,
+                ..Ask::new(&url, Purpose::Context)
             };
             let mut fetched = self.exchanges.fetch(ask).await;
             let hops = if next == iri { Hops::All } else { Hops::Known };
@@ -226,10 +233,9 @@ impl Web for LiveWeb {
     async fn get(&self, request: Request) -> Response {
         let Ok(url) = Url::parse(request.url()) else { return Response::Dead("not a URL".to_owned()) };
         let ask = Ask {
-            url: &url,
-            purpose: Purpose::Document,
             credentials: request.credentials.as_ref(),
             listener: &request.listener,
+            ..Ask::new(&url, Purpose::Document)
         };
         let is_new = !self.exchanges.has(ask.purpose, &url);
         let fetched = self.exchanges.fetch(ask).await;

@@ -6,10 +6,10 @@ use std::sync::Arc;
 
 use indexmap::IndexSet;
 use ldql_read::{GraphLabel, Memory, Room};
-use oxrdf::TermRef;
+use oxrdf::{Term, TermRef};
 
 use crate::web_file::{Contents, WebFile, is_http};
-use crate::{Predicates, Recorder, Request, Response, Web, url_of};
+use crate::{Recorder, RemoteAnswer, RemoteQuery, Request, Response, Web, url_of};
 
 const MAX_SIZE: usize = 1 << 30;
 
@@ -73,6 +73,14 @@ impl RecordedWeb {
                 both.responses.insert(url.clone(), response.clone());
             }
         }
+        for (query, answers) in &other.0.answers {
+            let known = both.answers.entry(query.clone()).or_default();
+            for (values, answer) in answers {
+                if known.get(values).is_none_or(|own| own.rows.is_err()) {
+                    known.insert(values.clone(), answer.clone());
+                }
+            }
+        }
         both.seeds.extend(other.0.seeds.iter().cloned());
         both.lists_dead |= other.0.lists_dead;
         Self(Arc::new(both))
@@ -105,6 +113,18 @@ impl RecordedWeb {
         self.0.responses.iter().map(|(url, response)| (url.as_str(), response))
     }
 
+    /// What an endpoint has answered for some values, if it was asked.
+    #[doc(hidden)]
+    pub fn remote_answer(&self, query: &RemoteQuery, values: &[Term]) -> Option<&RemoteAnswer> {
+        self.0.answers.get(query)?.get(values)
+    }
+
+    /// All that endpoints have answered.
+    #[doc(hidden)]
+    pub fn remote_answers(&self) -> impl Iterator<Item = (&RemoteQuery, Vec<&RemoteAnswer>)> {
+        self.0.answers.iter().map(|(query, answers)| (query, answers.values().collect()))
+    }
+
     /// Writes it with its URLs in order, so that two recordings of one site differ only where the site does.
     #[doc(hidden)]
     pub fn write_sorted(&self, out: Box<dyn Write + Send>) -> std::io::Result<()> {
@@ -114,6 +134,12 @@ impl RecordedWeb {
         responses.sort_unstable_by_key(|(url, _)| *url);
         let mut recorder = Recorder::new(out, seeds.into_iter())?;
         responses.into_iter().try_for_each(|(url, response)| recorder.record(url, response))?;
+        let mut remote: Vec<_> = self.remote_answers().collect();
+        remote.sort_unstable_by_key(|(query, _)| *query);
+        for (query, mut answers) in remote {
+            answers.sort_by_cached_key(|answer| answer.to_json());
+            recorder.record_answers(query, &answers)?;
+        }
         recorder.flush()
     }
 
@@ -160,8 +186,10 @@ impl RecordedWeb {
         let mut file = WebFile::default();
         ldql_read::read_dataset(&bytes, base.unwrap_or_default(), |triple, graph| {
             match graph {
-                GraphLabel::Named(name) => file.document(name)?.add(triple, &Predicates::All),
-                GraphLabel::Blank => return Err("a graph is named by a blank node, not by a URL".to_owned()),
+                GraphLabel::Named(name) => file.add_triple(name, triple)?,
+                GraphLabel::Blank(_) => {
+                    return Err("a graph is named by a blank node, not by a URL".to_owned());
+                }
                 GraphLabel::Default => file.add_fact(triple)?,
             }
             Ok(())

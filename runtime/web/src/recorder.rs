@@ -6,11 +6,12 @@ use oxrdf::{LiteralRef, TermRef};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use sha2::{Digest, Sha256};
 
+use crate::endpoint::{RemoteAnswer, RemoteQuery, answers};
 use crate::web_file::{
-    DEAD, DENIED, DESCRIBED_BY, FAILED, HAS_SEED, HAS_VERSION, INCLUDES, LINK, PARTIAL, RECORDING, VERSION,
-    is_http,
+    ANSWERED, DEAD, DENIED, DESCRIBED_BY, FAILED, GRAPH, HAS_SEED, HAS_VERSION, INCLUDES, LINK, PARTIAL,
+    RECORDING, VERSION, is_http,
 };
-use crate::{Response, url_of, without_password};
+use crate::{Document, Response, url_of, without_password};
 
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b':').remove(b'/').remove(b'.').remove(b'-');
 
@@ -51,22 +52,7 @@ impl Recorder {
             Response::Document(document) if document.numbered().1.is_empty() => {
                 writeln!(out, "<{url}> <{DESCRIBED_BY}> <{url}> .")
             }
-            Response::Document(document) => {
-                // The labels of its blank nodes do not depend on the other documents.
-                let mark = hex::encode(&Sha256::digest(url)[..6]);
-                writeln!(out, "<{url}> {{")?;
-                let (terms, triples) = document.numbered();
-                for triple in triples {
-                    for id in triple {
-                        match terms.term(*id) {
-                            TermRef::BlankNode(_) => write!(out, " _:d{mark}n{id}")?,
-                            term => write!(out, " {term}")?,
-                        }
-                    }
-                    writeln!(out, " .")?;
-                }
-                writeln!(out, "}}")
-            }
+            Response::Document(document) => write_graphs(url, document, out),
             // A redirect to itself would be read back as an empty document.
             Response::Redirect(target) => match url_of(target).filter(|target| target != url) {
                 Some(target) => writeln!(out, "<{url}> <{DESCRIBED_BY}> <{target}> ."),
@@ -83,8 +69,38 @@ impl Recorder {
         }
     }
 
+    /// Adds what an endpoint has answered.
+    pub fn record_answers(&mut self, query: &RemoteQuery, all: &[&RemoteAnswer]) -> io::Result<()> {
+        let text = answers::write(query, all).replace('\\', "\\\\").replace('\'', "\\'");
+        writeln!(self.out, "<{}> <{ANSWERED}> '''{text}''' .", query.endpoint)
+    }
+
     /// Writes out what is buffered.
     pub fn flush(&mut self) -> io::Result<()> {
         self.out.flush()
     }
+}
+
+fn write_graphs(url: &str, document: &Document, out: &mut impl Write) -> io::Result<()> {
+    // The labels of its blank nodes do not depend on the other documents.
+    let mark = hex::encode(&Sha256::digest(url)[..6]);
+    let (terms, _) = document.numbered();
+    let spelled = |id: u32| match terms.term(id) {
+        TermRef::BlankNode(_) => format!("_:d{mark}n{id}"),
+        term => term.to_string(),
+    };
+    for (name, triples) in document.graphs().filter(|(_, triples)| !triples.is_empty()) {
+        match name.map(|id| terms.iri(id).map_or_else(|| spelled(id), str::to_owned)) {
+            None => writeln!(out, "<{url}> {{")?,
+            Some(name) => {
+                let [name, url] = [&name, url].map(|part| utf8_percent_encode(part, ESCAPED));
+                writeln!(out, "<{GRAPH}{name}@{url}> {{")?
+            }
+        }
+        for [subject, predicate, object] in triples.iter().map(|triple| triple.map(spelled)) {
+            writeln!(out, " {subject} {predicate} {object} .")?;
+        }
+        writeln!(out, "}}")?;
+    }
+    Ok(())
 }

@@ -43,6 +43,8 @@ pub enum Notice {
 #[derive(Clone, Default)]
 pub(crate) struct Listener(Option<Arc<dyn Fn(Notice) + Send + Sync>>);
 
+pub(crate) static NOBODY: Listener = Listener(None);
+
 impl Listener {
     pub(crate) fn tell(&self, notice: Notice) {
         if let Some(hear) = &self.0 {

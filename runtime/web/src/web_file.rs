@@ -1,10 +1,11 @@
 //! The format of a Web file: what the triples of its default graph say, and how it is read.
 
 use indexmap::{IndexMap, IndexSet};
-use ldql_read::DocumentBuilder;
-use oxrdf::{NamedOrBlankNodeRef, TermRef, TripleRef};
+use ldql_read::{DocumentBuilder, GraphLabel, Predicates};
+use oxrdf::{NamedNodeRef, NamedOrBlankNodeRef, Term, TermRef, TripleRef};
 use percent_encoding::percent_decode_str;
 
+use crate::endpoint::{RemoteAnswer, RemoteQuery, answers};
 use crate::{Response, url_of};
 
 /// This predicate leads from a URL to the one that it redirects to.
@@ -18,6 +19,10 @@ pub(crate) const DEAD: &str = "urn:ldql:dead";
 pub(crate) const FAILED: &str = "urn:ldql:failed";
 pub(crate) const DENIED: &str = "urn:ldql:denied";
 pub(crate) const PARTIAL: &str = "urn:ldql:partial";
+/// A graph that a document names itself is `urn:ldql:graph:NAME@URL`, with both parts percent-encoded. Since version 2.
+pub(crate) const GRAPH: &str = "urn:ldql:graph:";
+/// This predicate leads from an endpoint to a text with some of its answers. Since version 2.
+pub(crate) const ANSWERED: &str = "urn:ldql:answered";
 /// The subject of what a file says about itself, and its two predicates. Since version 2.
 pub(crate) const RECORDING: &str = "urn:ldql:recording";
 pub(crate) const HAS_VERSION: &str = "urn:ldql:version";
@@ -29,6 +34,8 @@ pub(crate) struct Contents {
     /// By URL, the documents first.
     pub(crate) responses: IndexMap<String, Response>,
     pub(crate) seeds: IndexSet<String>,
+    /// What endpoints have answered, by the values that they were given.
+    pub(crate) answers: IndexMap<RemoteQuery, IndexMap<Vec<Term>, RemoteAnswer>>,
     /// Whether a URL that it does not mention was never asked for. Otherwise it is dead.
     pub(crate) lists_dead: bool,
 }
@@ -51,7 +58,26 @@ pub(crate) struct WebFile {
 }
 
 impl WebFile {
-    pub(crate) fn document(&mut self, name: &str) -> Result<&mut DocumentBuilder, String> {
+    /// Takes a triple of a named graph.
+    pub(crate) fn add_triple(&mut self, graph: &str, triple: TripleRef<'_>) -> Result<(), String> {
+        let own = graph.strip_prefix(GRAPH).and_then(|rest| rest.split_once('@'));
+        let own = own
+            .map(|parts| <[&str; 2]>::from(parts).map(|part| percent_decode_str(part).decode_utf8_lossy()));
+        let (url, label) = match &own {
+            None => (graph, GraphLabel::Default),
+            Some([name, url]) if let Some(label) = name.strip_prefix("_:") => {
+                (&**url, GraphLabel::Blank(label))
+            }
+            Some([name, url]) if NamedNodeRef::new(name).is_ok() => (&**url, GraphLabel::Named(name)),
+            Some([name, _]) => return Err(format!("<{name:.80}> is not the name of a graph")),
+        };
+        let document = self.document(url)?;
+        document.enter(label);
+        document.add(triple, &Predicates::All);
+        Ok(())
+    }
+
+    fn document(&mut self, name: &str) -> Result<&mut DocumentBuilder, String> {
         let number = match &self.latest {
             Some((latest, number)) if latest == name => *number,
             _ => {
@@ -89,6 +115,12 @@ impl WebFile {
             DEAD => _ = responses.insert(url(about)?, Response::Dead(text)),
             FAILED => _ = responses.insert(url(about)?, Response::Failed(text)),
             DENIED => _ = responses.insert(url(about)?, Response::Denied(text)),
+            ANSWERED => {
+                let (query, all) = answers::read(url(about)?, &text)
+                    .map_err(|fault| format!("the answers of <{about:.80}> are damaged: {fault}"))?;
+                let known = self.contents.answers.entry(query).or_default();
+                known.extend(all.into_iter().map(|answer| (answer.values.clone(), answer)));
+            }
             PARTIAL => self.document(about)?.cap = Some(text),
             _ => self.has_strays = true,
         }

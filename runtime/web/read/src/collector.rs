@@ -4,8 +4,8 @@ use oxrdf::vocab::rdf;
 use oxrdf::{BlankNode, NamedNodeRef, NamedOrBlankNodeRef, Term, TermRef, TripleRef};
 
 use super::limits::{Meter, size_of_terms};
-use super::validity::Checker;
-use crate::document::{DocumentBuilder, Predicates};
+use super::validity::{Checker, check_iri};
+use crate::document::{DocumentBuilder, GraphLabel, Predicates};
 use crate::memory::{Held, Memory};
 
 /// A triple of more bytes is paid for before it is kept. Others are paid for with the next.
@@ -29,6 +29,7 @@ pub(crate) struct Collector<'a> {
 #[derive(Clone, Copy)]
 pub(crate) struct Mark {
     triples: usize,
+    graphs: usize,
     parsed: usize,
     skipped: usize,
 }
@@ -66,6 +67,19 @@ impl<'a> Collector<'a> {
         Ok(())
     }
 
+    /// Has the next triples stand in this graph. A name that is no valid IRI stands as a blank node.
+    #[inline]
+    pub(crate) fn enter(&mut self, graph: GraphLabel<'_>) -> Result<(), String> {
+        match graph {
+            _ if self.builder.graph() == graph => return Ok(()),
+            GraphLabel::Named(name) if check_iri(name).is_err() => {
+                self.builder.enter(GraphLabel::Blank(name))
+            }
+            valid => self.builder.enter(valid),
+        }
+        self.meter.spend(if let GraphLabel::Named(name) = graph { name.len() } else { 0 })
+    }
+
     /// Adds the triples of a list, and returns its head.
     pub(crate) fn add_list(&mut self, items: Vec<Term>) -> Result<Term, String> {
         items.iter().try_rfold(rdf::NIL.into(), |rest: Term, item| {
@@ -88,13 +102,14 @@ impl<'a> Collector<'a> {
     }
 
     pub(crate) fn mark(&self) -> Mark {
-        let DocumentBuilder { triples, parsed, skipped, .. } = &self.builder;
-        Mark { triples: triples.len(), parsed: *parsed, skipped: *skipped }
+        let DocumentBuilder { triples, graphs, parsed, skipped, .. } = &self.builder;
+        Mark { triples: triples.len(), graphs: graphs.len(), parsed: *parsed, skipped: *skipped }
     }
 
     /// Forgets the triples and the faults since `mark`.
     pub(crate) fn undo(&mut self, mark: Mark) {
         self.builder.triples.truncate(mark.triples);
+        self.builder.graphs.truncate(mark.graphs);
         self.builder.parsed = mark.parsed;
         self.builder.skipped = mark.skipped;
         self.builder.first_fault.take_if(|_| mark.skipped == 0);

@@ -2,9 +2,10 @@
 
 use oxrdf::TripleRef;
 
+use crate::document::GraphLabel;
 use crate::encoding::decode;
 use crate::limits::Meter;
-use crate::turtle::{self, GraphLabel};
+use crate::turtle;
 use crate::validity::Checker;
 
 /// Gives each triple to `take`, with its graph.

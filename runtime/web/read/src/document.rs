@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use oxrdf::{BlankNodeRef, NamedNode, TermRef, TripleRef};
+use oxrdf::{BlankNodeRef, NamedNode, NamedNodeRef, TermRef, TripleRef};
 use rustc_hash::FxHashSet;
 
 use crate::terms::Terms;
@@ -33,6 +33,21 @@ impl Document {
     #[doc(hidden)]
     pub fn numbered(&self) -> (&Terms, &[[u32; 3]]) {
         (&self.0.terms, &self.0.triples)
+    }
+
+    /// The same triples in runs, each with the number of the name of its graph. A name can come more than once.
+    #[doc(hidden)]
+    pub fn graphs(&self) -> impl Iterator<Item = (Option<u32>, &[[u32; 3]])> {
+        let DocumentBuilder { triples, graphs, .. } = &*self.0;
+        let starts = std::iter::once((0, None)).chain(graphs.iter().copied());
+        let ends = graphs.iter().map(|(start, _)| *start).chain([triples.len()]);
+        starts.zip(ends).map(|((start, name), end)| (name, &triples[start..end]))
+    }
+
+    /// Whether it names graphs of its own.
+    #[doc(hidden)]
+    pub fn has_graphs(&self) -> bool {
+        !self.0.graphs.is_empty()
     }
 
     /// The bytes that it takes.
@@ -101,11 +116,24 @@ impl Predicates {
     }
 }
 
+/// The graph that a triple stands in.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum GraphLabel<'a> {
+    /// It has no name.
+    Default,
+    /// An IRI names it.
+    Named(&'a str),
+    /// The blank node with this label names it.
+    Blank(&'a str),
+}
+
 /// A document that is being read.
 #[derive(Debug, Default)]
 pub struct DocumentBuilder {
     pub(crate) terms: Terms,
     pub(crate) triples: Vec<[u32; 3]>,
+    /// Each position among the triples at which another graph starts, with its name.
+    pub(crate) graphs: Vec<(usize, Option<u32>)>,
     /// How many triples were read, kept or not.
     pub(crate) parsed: usize,
     /// How many statements were skipped, and why the first was.
@@ -130,8 +158,29 @@ impl DocumentBuilder {
         }
     }
 
+    /// Has the next triples stand in this graph.
+    pub fn enter(&mut self, graph: GraphLabel<'_>) {
+        if self.graph() != graph {
+            let name = match graph {
+                GraphLabel::Default => None,
+                GraphLabel::Named(iri) => Some(NamedNodeRef::new_unchecked(iri).into()),
+                GraphLabel::Blank(label) => Some(BlankNodeRef::new_unchecked(label).into()),
+            };
+            self.graphs.push((self.triples.len(), name.map(|name| self.terms.intern(name))));
+        }
+    }
+
+    /// The graph that the next triple stands in.
+    pub(crate) fn graph(&self) -> GraphLabel<'_> {
+        match self.graphs.last().and_then(|(_, name)| *name).map(|name| self.terms.term(name)) {
+            Some(TermRef::NamedNode(iri)) => GraphLabel::Named(iri.as_str()),
+            Some(TermRef::BlankNode(node)) => GraphLabel::Blank(node.as_str()),
+            _ => GraphLabel::Default,
+        }
+    }
+
     pub(crate) fn size(&self) -> usize {
-        self.terms.size() + size_of_val(&*self.triples)
+        self.terms.size() + size_of_val(&*self.triples) + size_of_val(&*self.graphs)
     }
 
     /// Interns a term, which is often the one at the same `place` in the triple before.
@@ -146,12 +195,14 @@ impl DocumentBuilder {
 
     /// Adds the triples and the faults of another document, whose blank nodes stay apart.
     pub(crate) fn absorb(&mut self, other: Self) {
-        let known = self.terms.count();
+        self.enter(GraphLabel::Default);
+        let (known, before) = (self.terms.count(), self.triples.len());
         let mut copy = |number: u32| match self.terms.copy(&other.terms, number) {
             Some(own) => own,
             None => self.terms.intern(BlankNodeRef::new_unchecked(&format!("{known}.{number}")).into()),
         };
         self.triples.extend(other.triples.iter().map(|triple| triple.map(&mut copy)));
+        self.graphs.extend(other.graphs.iter().map(|(start, name)| (before + start, name.map(&mut copy))));
         self.parsed += other.parsed;
         self.skipped += other.skipped;
         self.first_fault = self.first_fault.take().or(other.first_fault);

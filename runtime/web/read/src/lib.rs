@@ -31,7 +31,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use body::{Body, Found};
 pub use dataset::read_dataset;
-pub use document::{Document, DocumentBuilder, Predicates};
+pub use document::{Document, DocumentBuilder, GraphLabel, Predicates};
 pub use glance::{ENOUGH_TEXT, Glance, glance};
 pub use json_ld::{Contexts, MAX_CONTEXTS, Remote};
 pub use link::Link;
@@ -41,7 +41,6 @@ pub use rdf_xml::is_rdf_xml_syntax;
 pub use reader::{Reader, Reading};
 pub use strings::Strings;
 pub use terms::Terms;
-pub use turtle::GraphLabel;
 pub use unpack::{Room, decompress};
 
 use self::format::Certainty;

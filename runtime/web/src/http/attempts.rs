@@ -37,11 +37,11 @@ impl Http {
             self.budget.spend()?;
             let start = Instant::now();
             if let Some(bearer) = &mut bearer {
-                Box::pin(bearer.sign(&mut headers)).await?;
+                Box::pin(bearer.sign(ask.method(), &mut headers)).await?;
             }
             let sent = tokio::time::timeout(
                 timeout,
-                Box::pin(clients.send(ask.url, headers.clone(), self.budget.memory())),
+                Box::pin(clients.send(ask, headers.clone(), self.budget.memory())),
             );
             let outcome = sent
                 .await
@@ -64,7 +64,7 @@ impl Http {
                         continue;
                     }
                     code if may_pass(code, &reply.headers) => {
-                        (format!("HTTP {}", reply.status), retry_after(&reply.headers, SystemTime::now()))
+                        (reply.fault(), retry_after(&reply.headers, SystemTime::now()))
                     }
                     300..400 => {
                         self.cookies.store(ask.url, &reply.headers);

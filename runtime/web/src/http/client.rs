@@ -6,13 +6,14 @@ use std::net::IpAddr;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use http::header::{ACCEPT_ENCODING, CONTENT_LENGTH, TRANSFER_ENCODING};
+use http::header::{ACCEPT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE, TRANSFER_ENCODING};
 use http::{HeaderMap, HeaderValue, Version};
 use ldql_read::{Memory, Room};
 use reqwest::{Client, Method, Request};
 use rustls::{ClientConfig, RootCertStore};
 use url::Url;
 
+use super::Ask;
 use super::guard::{Guard, GuardedResolver, evident_address};
 use super::pool::{Lease, Pool};
 use super::proxy::{Proxies, ProxyChoice};
@@ -66,12 +67,18 @@ impl Clients {
 
     pub(super) async fn send(
         &self,
-        url: &Url,
+        ask: Ask<'_>,
         mut headers: HeaderMap,
         memory: &Memory,
     ) -> Result<HttpResponse, SendError> {
+        let url = ask.url;
         let lease = self.pool.lease(url.origin(), || self.build(url)).map_err(SendError::Lasting)?;
-        let mut request = Request::new(Method::GET, url.clone());
+        let mut request = Request::new(ask.method(), url.clone());
+        if let Some(form) = ask.form {
+            // Some endpoints do not know this type if it has a `charset`.
+            headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/x-www-form-urlencoded"));
+            *request.body_mut() = Some(form.to_owned().into());
+        }
         headers.entry(ACCEPT_ENCODING).or_insert(HeaderValue::from_static("gzip, br, zstd"));
         *request.headers_mut() = headers;
         let outcome = lease.client.execute(request).await;
@@ -91,7 +98,7 @@ impl Clients {
             headers,
             body: bytes::Bytes::new(),
         };
-        reply.download(&mut response, url, &Room::new(self.max_size, memory.clone())).await?;
+        reply.download(&mut response, ask, &Room::new(self.max_size, memory.clone())).await?;
         Ok(reply)
     }
 

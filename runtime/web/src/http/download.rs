@@ -7,10 +7,10 @@ use http::HeaderValue;
 use http::header::{CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE};
 use ldql_read::{Body, ENOUGH_TEXT, Glance, Room, glance};
 use reqwest::Response;
-use url::Url;
 
 use super::client::{SendError, fault};
 use super::reply::HttpResponse;
+use super::{Ask, Purpose};
 
 /// Compressed data can give nothing before a block of about a megabyte is whole.
 const LAST_GLANCE: usize = 8 * ENOUGH_TEXT;
@@ -20,11 +20,15 @@ impl HttpResponse {
     pub(super) async fn download(
         &mut self,
         response: &mut Response,
-        url: &Url,
+        Ask { url, purpose, .. }: Ask<'_>,
         room: &Room,
     ) -> Result<(), SendError> {
         if !self.status.is_success() {
-            drain(response).await;
+            let start = drain(response).await;
+            // An endpoint says in the body what it did not like.
+            if purpose == Purpose::Results {
+                self.body = start.into();
+            }
             return Ok(());
         }
         let announced = self.text(CONTENT_LENGTH).and_then(|length| length.parse::<usize>().ok());
@@ -49,7 +53,11 @@ impl HttpResponse {
                 self.body = held.keep_with(body);
                 return Ok(());
             }
-            if is_last || (next_glance..LAST_GLANCE).contains(&body.len()) {
+            if purpose == Purpose::Results {
+                if is_too_large {
+                    return Err(SendError::Lasting(room.refusal()));
+                }
+            } else if is_last || (next_glance..LAST_GLANCE).contains(&body.len()) {
                 next_glance = body.len() + body.len() / 2;
                 let start = Body {
                     bytes: Bytes::copy_from_slice(&body[..body.len().min(LAST_GLANCE)]),
@@ -74,15 +82,16 @@ impl HttpResponse {
     }
 }
 
-/// Nobody reads this body, but a connection can only be used again after it.
-async fn drain(response: &mut Response) {
+/// The start of a body that is no document. A connection can only be used again after its end.
+async fn drain(response: &mut Response) -> Vec<u8> {
+    let mut start = Vec::new();
     let drain = async {
-        let mut size = 0;
-        while size < 1 << 16
+        while start.len() < 1 << 16
             && let Ok(Some(chunk)) = response.chunk().await
         {
-            size += chunk.len();
+            start.extend_from_slice(&chunk);
         }
     };
     let _ = tokio::time::timeout(Duration::from_millis(200), drain).await;
+    start
 }

@@ -3,6 +3,7 @@
 mod address;
 mod attempts;
 mod cache;
+mod caching;
 mod client;
 mod cookies;
 mod download;
@@ -21,25 +22,25 @@ mod throttle;
 
 use std::collections::HashMap;
 use std::sync::Arc;
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use http::header::{AUTHORIZATION, COOKIE};
-use http::{HeaderMap, HeaderValue, StatusCode};
+use http::{HeaderMap, HeaderValue, Method};
 use ldql_read::Body;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use url::Url;
 
 pub use login::{Applicant, BrowserLogin, Login, LoginError};
+pub(crate) use reply::{HttpResponse, words};
 pub(crate) use robots::Robots;
 
-use self::cache::{Cache, Stored};
+use self::cache::Cache;
 use self::client::Clients;
 use self::cookies::Cookies;
 use self::login::LoginSession;
 use self::origins::{Origin, Origins};
-use self::reply::HttpResponse;
 use crate::basic::basic_credentials;
-use crate::seam::{Listener, Notice};
+use crate::seam::{Listener, NOBODY};
 use crate::{Budget, Network, SetupError, locked};
 
 /// The answer to a request for one URL.
@@ -75,6 +76,8 @@ pub(crate) enum Purpose {
     Turtle,
     Context,
     Robots,
+    /// The answer to a SPARQL query.
+    Results,
 }
 
 impl Purpose {
@@ -105,6 +108,8 @@ impl Purpose {
                 "application/ld+json, */*",
             ],
             Self::Robots => ["text/plain, */*;q=0.1", "*/*"],
+            // Only in these two can a missing end be seen.
+            Self::Results => ["application/sparql-results+json, application/sparql-results+xml;q=0.9"; 2],
         }
     }
 }
@@ -152,6 +157,18 @@ pub(crate) struct Ask<'a> {
     /// From a password in the link that led here.
     pub(crate) credentials: Option<&'a HeaderValue>,
     pub(crate) listener: &'a Listener,
+    /// The body of a POST.
+    pub(crate) form: Option<&'a str>,
+}
+
+impl<'a> Ask<'a> {
+    pub(crate) fn new(url: &'a Url, purpose: Purpose) -> Self {
+        Self { url, purpose, credentials: None, listener: &NOBODY, form: None }
+    }
+
+    fn method(self) -> Method {
+        if self.form.is_some() { Method::POST } else { Method::GET }
+    }
 }
 
 impl Http {
@@ -188,15 +205,45 @@ impl Http {
     }
 
     pub(crate) async fn get(&self, ask: Ask<'_>) -> Fetched {
+        let cookies = self.cookies(ask.url);
+        let reply = self.exchange(ask, cookies.as_ref()).await;
+        reply.map_or_else(Fetched::Failed, |reply| reply.interpret(ask.url, ask.purpose, cookies))
+    }
+
+    /// A query to an endpoint, of which only few run at once. Its answer is cached in parts, and not here.
+    pub(crate) async fn query(&self, ask: Ask<'_>) -> Result<HttpResponse, String> {
+        let origin = self.shared.origins.of(ask.url);
+        let _turn = origin.queries.acquire().await;
+        self.exchange(ask, self.cookies(ask.url).as_ref()).await
+    }
+
+    async fn exchange(&self, ask: Ask<'_>, cookies: Option<&HeaderValue>) -> Result<HttpResponse, String> {
         let Ask { url, purpose, .. } = ask;
         if self.shared.network.is_offline {
-            return Fetched::Failed("a run with --web uses no network".to_owned());
+            return Err("a run with --web uses no network".to_owned());
         }
         let origin = self.shared.origins.of(url);
+        let mut headers = self.headers(ask, &origin);
+        let cache = self.shared.cache.as_ref().filter(|_| purpose != Purpose::Results);
+        let slot = cache.map(|cache| cache.slot(url, purpose.name_in_cache(), &headers));
+        if let Some(cookies) = cookies {
+            let own = headers.get(COOKIE).map(|own| [own.as_bytes(), b"; ", cookies.as_bytes()].concat());
+            headers
+                .insert(COOKIE, own.and_then(|both| both.try_into().ok()).unwrap_or_else(|| cookies.clone()));
+        }
+        self.shared.clients.admit(url).await?;
+        match slot {
+            Some(slot) => Box::pin(self.through_cache(slot, ask, &origin, headers)).await,
+            None => self.with_retries(ask, &origin, headers).await,
+        }
+    }
+
+    /// The user's headers and credentials for a request.
+    fn headers(&self, ask: Ask<'_>, origin: &Origin) -> HeaderMap {
         let mut headers = origin.headers.clone();
         let of_seed =
-            Some(&self.credentials).filter(|all| !all.is_empty()).and_then(|all| all.get(&url.origin()));
-        if let Some(session) = self.session(ask, &origin) {
+            Some(&self.credentials).filter(|all| !all.is_empty()).and_then(|all| all.get(&ask.url.origin()));
+        if let Some(session) = self.session(ask, origin) {
             // This keeps the WebID's entries in the cache apart. Each try puts a token in its place.
             let webid = utf8_percent_encode(session.webid(), NON_ALPHANUMERIC).to_string();
             headers
@@ -204,19 +251,7 @@ impl Http {
         } else if let Some(credentials) = of_seed.or(ask.credentials) {
             headers.entry(AUTHORIZATION).or_insert_with(|| credentials.clone());
         }
-        let slot = self.shared.cache.as_ref().map(|cache| cache.slot(url, purpose.name_in_cache(), &headers));
-        let cookies = self.cookies(url);
-        if let Some(cookies) = &cookies {
-            let own = headers.get(COOKIE).map(|own| [own.as_bytes(), b"; ", cookies.as_bytes()].concat());
-            headers
-                .insert(COOKIE, own.and_then(|both| both.try_into().ok()).unwrap_or_else(|| cookies.clone()));
-        }
-        let reply = match (self.shared.clients.admit(url).await, slot) {
-            (Err(refusal), _) => Err(refusal),
-            (Ok(()), Some(slot)) => Box::pin(self.through_cache(slot, ask, &origin, headers)).await,
-            (Ok(()), None) => self.with_retries(ask, &origin, headers).await,
-        };
-        reply.map_or_else(Fetched::Failed, |reply| reply.interpret(url, purpose, cookies))
+        headers
     }
 
     /// The login that a request carries. A header of the user's comes first.
@@ -226,50 +261,5 @@ impl Http {
             && session.covers(ask.url)
             && !origin.headers.contains_key(AUTHORIZATION))
         .then_some(session)
-    }
-
-    async fn through_cache(
-        &self,
-        slot: cache::Slot,
-        ask: Ask<'_>,
-        origin: &Origin,
-        headers: HeaderMap,
-    ) -> Result<HttpResponse, String> {
-        let stored = slot
-            .load(self.budget.memory())
-            .await
-            .filter(|stored| freshness::matches_request(&stored.reply, &headers));
-        let time = SystemTime::now();
-        let mut conditional = headers.clone();
-        if let Some(stored) = &stored {
-            // A name is checked when it is resolved, and a stored reply resolves none.
-            self.shared.clients.admit_address(stored.reply.address).await?;
-            if freshness::is_fresh(&stored.reply, stored.time, &headers, time) {
-                return Ok(stored.reply.clone());
-            }
-            if let (Some(most), Ok(age)) = (self.shared.network.cache_for, time.duration_since(stored.time))
-                && age <= most
-                && freshness::is_an_answer(&stored.reply)
-            {
-                self.budget.note_reuse(age);
-                return Ok(stored.reply.clone());
-            }
-            conditional.extend(stored.conditions());
-        }
-        if freshness::forbids_network(&headers) {
-            return Err("it is not fresh in the cache, and a header says only-if-cached".to_owned());
-        }
-        let reply = self.with_retries(ask, origin, conditional).await?;
-        let reply = match stored.filter(|_| reply.status == StatusCode::NOT_MODIFIED) {
-            Some(stored) if stored.is_confirmed_by(&reply) => stored.revalidated(&reply),
-            Some(_) => self.with_retries(ask, origin, headers.clone()).await?,
-            None => reply,
-        };
-        if let Err(error) =
-            slot.store(Stored { reply: reply.clone(), time }, &headers, self.shared.network.cache_for).await
-        {
-            ask.listener.tell(Notice::Uncached(error.to_string()));
-        }
-        Ok(reply)
     }
 }

@@ -14,6 +14,8 @@ use crate::Network;
 use crate::seam::{Listener, Notice};
 use crate::{SetupError, locked};
 
+/// The most SPARQL queries at once to one origin.
+const MAX_QUERIES: usize = 2;
 const MAX_IDLE: usize = 4_096;
 const MAX_PAUSE: Duration = Duration::from_secs(7 * 86_400);
 
@@ -30,6 +32,7 @@ pub(super) struct Origin {
     /// The user's headers for this origin. They go nowhere else.
     pub(super) headers: HeaderMap,
     requests: Semaphore,
+    pub(super) queries: Semaphore,
     pause: Mutex<Option<Pause>>,
     pub(super) throttle: Mutex<Throttle>,
     /// Held by the request that is next, so that spaced requests keep their order.
@@ -94,6 +97,7 @@ impl Origins {
             Arc::new(Origin {
                 headers,
                 requests: Semaphore::new(self.per_origin),
+                queries: Semaphore::new(MAX_QUERIES),
                 pause,
                 throttle: throttle.into(),
                 line,

@@ -254,15 +254,15 @@ impl Expander<'_, '_> {
                 }
             }
             "@graph" => {
-                entries.node.has_graph = true;
-                entries.node.others.extend(self.expand(active, ElementPlace::default(), value)?.into_items());
+                let content = self.expand(active, ElementPlace::default(), value)?.into_items();
+                entries.node.graph.get_or_insert_default().extend(content);
             }
             "@included" => {
                 let included = self.expand(active, within(Some(keyword)), value)?.into_items();
                 if !included.iter().all(ExpandedItem::is_node) {
                     return Err(invalid("@included takes nodes"));
                 }
-                entries.node.others.extend(included);
+                entries.node.included.extend(included);
             }
             "@reverse" => match value
                 .as_object()

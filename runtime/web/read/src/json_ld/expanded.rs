@@ -1,4 +1,4 @@
-//! The expanded form of a document, and its triples (section 8). All graphs merge into one.
+//! The expanded form of a document, and its triples (section 8).
 
 use std::sync::Arc;
 
@@ -7,6 +7,7 @@ use oxrdf::{BlankNode, Literal, NamedNode, NamedNodeRef, NamedOrBlankNode, Term}
 
 use super::json::Json;
 use crate::collector::Collector;
+use crate::document::GraphLabel;
 use crate::limits::deeper;
 use crate::validity::check_iri;
 
@@ -24,9 +25,9 @@ pub(super) struct NodeObject {
     pub(super) id: Option<String>,
     pub(super) types: Vec<String>,
     pub(super) properties: Vec<Property>,
-    /// The content of `@graph` and `@included`, to which no triple leads.
-    pub(super) others: Vec<ExpandedItem>,
-    pub(super) has_graph: bool,
+    /// The content of `@included` and of `@graph`, to which no triple leads.
+    pub(super) included: Vec<ExpandedItem>,
+    pub(super) graph: Option<Vec<ExpandedItem>>,
 }
 
 pub(super) struct Property {
@@ -41,7 +42,7 @@ impl ExpandedItem {
     }
 
     pub(super) fn graph_of(item: Self) -> Self {
-        Self::Node(Box::new(NodeObject { others: vec![item], has_graph: true, ..NodeObject::default() }))
+        Self::Node(Box::new(NodeObject { graph: Some(vec![item]), ..NodeObject::default() }))
     }
 
     pub(super) fn json(value: &Json<'_>) -> Self {
@@ -90,29 +91,46 @@ impl ExpandedItem {
     }
 
     pub(super) fn is_graph(&self) -> bool {
-        matches!(self, Self::Node(node) if node.has_graph && node.types.is_empty() && node.properties.is_empty())
+        matches!(self, Self::Node(node) if node.graph.is_some() && node.types.is_empty() && node.properties.is_empty())
+    }
+
+    /// The nodes of a document that is this item. If it is only a `@graph`, that is the default graph.
+    pub(super) fn into_document(self) -> Vec<Self> {
+        let is_graph = self.is_graph();
+        match self {
+            Self::Node(node) if is_graph && node.id.is_none() && node.included.is_empty() => {
+                node.graph.unwrap_or_default()
+            }
+            other => vec![other],
+        }
     }
 
     /// Adds the triples of an item, and returns the term that stands for it.
-    fn add_to(self, out: &mut Collector<'_>) -> Result<Term, String> {
+    fn add_to(self, graph: GraphLabel<'_>, out: &mut Collector<'_>) -> Result<Term, String> {
         match self {
             Self::Value(literal) => Ok(literal.into()),
             Self::List(items) => deeper(|| {
-                let terms = items.into_iter().map(|item| item.add_to(out)).collect::<Result<_, _>>()?;
+                let terms =
+                    items.into_iter().map(|item| item.add_to(graph, out)).collect::<Result<_, _>>()?;
                 out.add_list(terms)
             }),
-            Self::Node(node) => deeper(|| node.add_to(out)).map(Into::into),
+            Self::Node(node) => deeper(|| node.add_to(graph, out)).map(Into::into),
         }
     }
 }
 
 /// Adds the triples of the nodes among `items`. A value or a list that floats free says nothing.
-pub(super) fn add_nodes(items: Vec<ExpandedItem>, out: &mut Collector<'_>) -> Result<(), String> {
-    items.into_iter().filter(ExpandedItem::is_node).try_for_each(|item| item.add_to(out).map(drop))
+pub(super) fn add_nodes(
+    items: Vec<ExpandedItem>,
+    graph: GraphLabel<'_>,
+    out: &mut Collector<'_>,
+) -> Result<(), String> {
+    items.into_iter().filter(ExpandedItem::is_node).try_for_each(|item| item.add_to(graph, out).map(drop))
 }
 
 impl NodeObject {
-    fn add_to(self, out: &mut Collector<'_>) -> Result<NamedOrBlankNode, String> {
+    /// `out` is in `graph` before and after.
+    fn add_to(self, graph: GraphLabel<'_>, out: &mut Collector<'_>) -> Result<NamedOrBlankNode, String> {
         let subject = self.id.map_or_else(|| out.blank_node().into(), resource);
         for class in self.types {
             out.add(&subject, rdf::TYPE.as_str(), &resource(class))?;
@@ -121,21 +139,25 @@ impl NodeObject {
             for value in values {
                 match value {
                     ExpandedItem::Node(node) if is_reverse => {
-                        deeper(|| node.add_to(out)).and_then(|node| out.add(&node, &iri, &subject))?
+                        deeper(|| node.add_to(graph, out)).and_then(|node| out.add(&node, &iri, &subject))?
                     }
-                    _ => value.add_to(out).and_then(|object| out.add(&subject, &iri, &object))?,
+                    _ => value.add_to(graph, out).and_then(|object| out.add(&subject, &iri, &object))?,
                 }
             }
         }
-        match &subject {
-            NamedOrBlankNode::NamedNode(name)
-                if self.has_graph
-                    && let Err(fault) = check_iri(name.as_str()) =>
-            {
-                out.skip(|| format!("the name of a graph: {fault}"))
+        add_nodes(self.included, graph, out)?;
+        let Some(content) = self.graph else { return Ok(subject) };
+        let own = match &subject {
+            NamedOrBlankNode::NamedNode(name) if let Err(fault) = check_iri(name.as_str()) => {
+                out.skip(|| format!("the name of a graph: {fault}"));
+                return Ok(subject);
             }
-            _ => add_nodes(self.others, out)?,
-        }
+            NamedOrBlankNode::NamedNode(name) => GraphLabel::Named(name.as_str()),
+            NamedOrBlankNode::BlankNode(name) => GraphLabel::Blank(name.as_str()),
+        };
+        out.enter(own)?;
+        add_nodes(content, own, out)?;
+        out.enter(graph)?;
         Ok(subject)
     }
 }

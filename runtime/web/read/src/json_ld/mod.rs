@@ -21,10 +21,11 @@ use serde::de::IgnoredAny;
 pub(crate) use process::Processor;
 pub use store::{Contexts, Remote};
 
-use self::expand::{ElementPlace, Expander};
+use self::expand::{ElementPlace, Expanded, Expander};
 use self::json::Json;
 use super::collector::Collector;
 use super::{Certainty, DecodedSource, Unread};
+use crate::document::GraphLabel;
 
 /// The most remote contexts that one document may need.
 pub const MAX_CONTEXTS: usize = 32;
@@ -106,7 +107,11 @@ fn add(
         ElementPlace::default(),
         json,
     )?;
-    Ok(expanded::add_nodes(expanded.into_items(), out)?)
+    let nodes = match expanded {
+        Expanded::One(item) => item.into_document(),
+        other => other.into_items(),
+    };
+    Ok(expanded::add_nodes(nodes, GraphLabel::Default, out)?)
 }
 
 fn invalid(fault: impl std::fmt::Display) -> Unread {

@@ -16,7 +16,7 @@ pub(crate) use self::statements::Dialect;
 use self::statements::{ParseSummary, TripleSink, TurtleParser};
 use super::collector::{Collector, Mark};
 use super::{Certainty, DecodedSource, Unread};
-use crate::document::Predicates;
+use crate::document::{GraphLabel, Predicates};
 use crate::limits::Meter;
 use crate::memory::Memory;
 
@@ -107,21 +107,11 @@ pub(crate) fn read_dataset(
     TurtleParser::new(text, base, dialect, &mut Strict::new(out)).run().map(drop)
 }
 
-/// The graph that a triple stands in.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum GraphLabel<'a> {
-    /// It has no name.
-    Default,
-    /// An IRI names it.
-    Named(&'a str),
-    /// A blank node names it.
-    Blank,
-}
-
 impl TripleSink for Collector<'_> {
     type Mark = Mark;
 
-    fn triple(&mut self, triple: TripleRef<'_>, _: GraphLabel<'_>) -> Result<(), String> {
+    fn triple(&mut self, triple: TripleRef<'_>, graph: GraphLabel<'_>) -> Result<(), String> {
+        self.enter(graph)?;
         self.add(triple.subject, triple.predicate.as_str(), triple.object)
     }
 

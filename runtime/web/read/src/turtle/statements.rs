@@ -4,10 +4,10 @@ use std::collections::HashMap;
 
 use oxrdf::TripleRef;
 
-use super::GraphLabel;
 use super::lexer::{Lexer, Syntax};
 use super::recovery::statement_length;
 use super::terms::TurtleTerm;
+use crate::document::GraphLabel;
 use crate::limits::Meter;
 
 /// A cut inside a token shows as a fault at most so many bytes before it.

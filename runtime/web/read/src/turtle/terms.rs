@@ -5,8 +5,8 @@ use std::ops::Range;
 
 use oxrdf::{BlankNodeRef, LiteralRef, NamedNodeRef, TermRef, TripleRef};
 
-use super::GraphLabel;
 use super::statements::{Dialect, ParseFault, TripleSink, TurtleParser};
+use crate::document::GraphLabel;
 use crate::iri;
 
 pub(super) const XSD: &str = "http://www.w3.org/2001/XMLSchema#";
@@ -41,7 +41,8 @@ impl<S: TripleSink> TurtleParser<'_, S> {
                     let graph = match self.graph.map(view) {
                         None => GraphLabel::Default,
                         Some(Ok(TermRef::NamedNode(name))) => GraphLabel::Named(name.as_str()),
-                        Some(_) => GraphLabel::Blank,
+                        Some(Ok(TermRef::BlankNode(name))) => GraphLabel::Blank(name.as_str()),
+                        Some(_) => GraphLabel::Blank(""),
                     };
                     return self.sink.triple(triple, graph).map_err(ParseFault::Fatal);
                 }

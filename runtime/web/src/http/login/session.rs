@@ -149,14 +149,18 @@ impl<'a> Bearer<'a> {
     }
 
     /// Adds the token, and a proof for one try.
-    pub(in crate::http) async fn sign(&mut self, headers: &mut HeaderMap) -> Result<(), String> {
+    pub(in crate::http) async fn sign(
+        &mut self,
+        method: Method,
+        headers: &mut HeaderMap,
+    ) -> Result<(), String> {
         // In a task of its own: a lookup that is cancelled must not lose the only refresh token.
         let account = tokio::spawn(Arc::clone(self.session).renew_once(self.refused.clone())).await;
         let Account { key, token, .. } =
             account.map_err(|error| error.to_string())?.map_err(|error| error.0)?;
         let nonce = locked(&self.session.nonces).get(&self.url.origin()).cloned();
         let target = if self.is_respelled { key::respelled_target(self.url) } else { key::target(self.url) };
-        let claim = Claim { method: Method::GET, target, token: Some(&token.value), nonce: nonce.as_ref() };
+        let claim = Claim { method, target, token: Some(&token.value), nonce: nonce.as_ref() };
         headers.insert(PROOF, key.prove(claim).map_err(|error| error.0)?);
         headers.insert(
             AUTHORIZATION,
