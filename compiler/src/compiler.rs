@@ -239,11 +239,10 @@ impl Checked {
         if !self.optimizes {
             return self.proof.plan_as_written();
         }
-        let select = &self.lowered.select;
         let sampler = self.sampler();
         self.proof.optimize(&Goal {
-            select,
-            read: self.lowered.form.read(select).as_deref(),
+            form: &self.lowered.form,
+            select: &self.lowered.select,
             sampler: sampler.as_ref().map(|sampler| sampler as &dyn Sampler),
             without: &self.without,
         })

@@ -1,8 +1,8 @@
 //! Prints the algebra as LDQL. It chooses line breaks, and leaves indentation to the formatter.
 
-use ldql_plan::tree::{Call, Form, LinkPattern, Path, Place};
+use ldql_plan::tree::{Call, Form, LinkPattern, Path, Place, Service};
 use ldql_planner::Query;
-use ldql_sparql::{Parameter, ParameterKind, Printer, build, parameter_of, visit};
+use ldql_sparql::{Parameter, ParameterKind, Pattern, Printer, build, parameter_of, visit};
 use oxrdf::vocab::xsd;
 use oxrdf::{Literal, NamedNode, Term, Variable};
 use spargebra::algebra::GraphPattern;
@@ -129,13 +129,14 @@ pub(crate) fn parts(query: &Query, printer: Printer<'_>) -> Vec<String> {
 pub(crate) fn unit(query: &Query, printer: Printer<'_>) -> String {
     match query {
         Query::Empty => format!("MATCH {}", printer.group(&build::nothing())),
-        Query::Match(Path::Stay, pattern, _) => format!("MATCH {}", group(pattern.tree(), printer)),
+        Query::Match(Path::Stay, pattern, _) => format!("MATCH {}", group(pattern, printer)),
+        Query::Service(own, _) => format!("SERVICE {}", service(own, printer)),
         Query::Match(followed, pattern, _) => {
             let subquery = &mut |variable: &Variable, query: &Query| {
                 bracketed(&format!("{variable} IN"), parts(query, printer))
             };
             let followed = path(followed, printer, subquery);
-            let pattern = group(pattern.tree(), printer);
+            let pattern = group(pattern, printer);
             let is_long = followed.rsplit('\n').next().unwrap_or_default().len() + pattern.len() > WIDTH;
             format!("FOLLOW {followed}{}MATCH {pattern}", if is_long { "\n" } else { " " })
         }
@@ -148,13 +149,21 @@ pub(crate) fn unit(query: &Query, printer: Printer<'_>) -> String {
     }
 }
 
+/// What follows `SERVICE`.
+pub(crate) fn service(service: &Service, printer: Printer<'_>) -> String {
+    let (endpoint, pattern) =
+        (printer.term(&service.endpoint.clone().into()), printer.group(service.pattern.0.tree()));
+    format!("{}{endpoint} {pattern}", if service.is_silent { "SILENT " } else { "" })
+}
+
 /// A long union gets a line for each branch.
-fn group(pattern: &GraphPattern, printer: Printer<'_>) -> String {
-    let line = printer.group(pattern);
-    if line.len() <= WIDTH || !matches!(pattern, GraphPattern::Union { .. }) {
+fn group(pattern: &Pattern, printer: Printer<'_>) -> String {
+    let line = printer.pattern(pattern);
+    if line.len() <= WIDTH || pattern.reads_quads() || !matches!(pattern.tree(), GraphPattern::Union { .. }) {
         return line;
     }
-    let branches: Vec<_> = visit::branches(pattern).into_iter().map(|branch| printer.group(branch)).collect();
+    let branches: Vec<_> =
+        visit::branches(pattern.tree()).into_iter().map(|branch| printer.group(branch)).collect();
     format!("{{\n{}\n}}", branches.join("\nUNION "))
 }
 

@@ -23,21 +23,25 @@ pub(crate) fn error(refusal: Refusal, source: &Source, language: Language) -> Er
 }
 
 fn report(Stuck { variable, seed, cause, culprit }: &Stuck, source: &Source, language: Language) -> Report {
+    let is_service = source.starts_service(*seed);
+    let (keyword, what) = if is_service { ("SERVICE", "endpoint") } else { ("SEED", "seeds") };
     let (why, help) = match cause {
         Cause::NeverBound => (
             "never bound",
-            format!("join it with a query that binds {variable}, or name the seeds: SEED <…>"),
+            format!("join it with a query that binds {variable}, or name the {what}: {keyword} <…>"),
         ),
         Cause::Optional => (
             "bound only optionally",
-            format!("add FILTER(BOUND({variable})) after what binds it, or put the SEED inside the OPTIONAL"),
+            format!(
+                "add FILTER(BOUND({variable})) after what binds it, or put the {keyword} inside the OPTIONAL"
+            ),
         ),
         Cause::Computed => {
             ("unbound where this expression fails", format!("add FILTER(isIRI({variable})) after the BIND"))
         }
         Cause::OneBranch => (
             "bound in one branch only",
-            format!("bind {variable} in every branch of the UNION, or move the SEED into this branch"),
+            format!("bind {variable} in every branch of the UNION, or move the {keyword} into this branch"),
         ),
         Cause::Hidden => ("hidden by this PROJECT", format!("add {variable} to the PROJECT")),
         Cause::OutsideOptional => (
@@ -47,7 +51,7 @@ fn report(Stuck { variable, seed, cause, culprit }: &Stuck, source: &Source, lan
         Cause::OtherQuery => (
             "bound in another query",
             format!(
-                "a subquery in a path shares no variables with the rest: bind {variable} beside the SEED"
+                "a subquery in a path shares no variables with the rest: bind {variable} beside the {keyword}"
             ),
         ),
         Cause::Waiting => (
@@ -55,9 +59,15 @@ fn report(Stuck { variable, seed, cause, culprit }: &Stuck, source: &Source, lan
             format!("bind {variable}, or a variable that it waits for, in a query that can run first"),
         ),
     };
-    let mut labels = vec![(*seed, "would have to look up every IRI on the Web".to_owned())];
+    let mut labels = vec![(
+        *seed,
+        format!(
+            "would have to {} on the Web",
+            if is_service { "ask every endpoint" } else { "look up every IRI" }
+        ),
+    )];
     let mut message = format!("this query is not Web-safe: nothing supplies {variable}");
-    if language != Language::Ldql {
+    if language != Language::Ldql && !is_service {
         // The variable can be one that the translation made, for a blank node or a step of a path.
         let consequence = if source.text[seed.range()].starts_with(['?', '$']) {
             format!("another pattern must always bind {variable} first")

@@ -14,6 +14,11 @@ pub(crate) struct Source {
 }
 
 impl Source {
+    /// Whether `SERVICE` is written at `span`, where `SEED` could be.
+    pub(crate) fn starts_service(&self, span: Span) -> bool {
+        self.text[span.range()].get(..7).is_some_and(|own| own.eq_ignore_ascii_case("SERVICE"))
+    }
+
     pub(crate) fn new(name: &str, text: &str) -> Self {
         Self {
             name: name.into(),

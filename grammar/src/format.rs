@@ -8,9 +8,9 @@ use crate::token::{KEYWORDS, MODIFIERS, Token, Tokens};
 
 const CONNECTIVES: [&str; 5] = ["AND", "UNION", "OPTIONAL", "FILTER", "BIND"];
 /// Keywords, beyond LDQL's own, that are written in capitals. Names of functions stay as they are.
-const SPARQL_KEYWORDS: [&str; 18] = [
+const SPARQL_KEYWORDS: [&str; 21] = [
     "AS", "ASC", "BASE", "BIND", "BY", "DESC", "DESCRIBE", "DISTINCT", "EXISTS", "FILTER", "GRAPH", "MINUS",
-    "NOT", "PREFIX", "REDUCED", "SELECT", "UNDEF", "VALUES",
+    "NOT", "PREFIX", "QUADS", "REDUCED", "SELECT", "SERVICE", "SILENT", "UNDEF", "VALUES",
 ];
 
 /// Formats an LDQL text. Formatting the result again changes nothing.
@@ -24,12 +24,14 @@ pub fn format(text: &str) -> Result<String, SyntaxError> {
     let paths_end = document.paths.last().map_or(0, |last| last.span.end());
     let body_start =
         body.iter().map(|lexeme| lexeme.span.start()).find(|start| *start >= paths_end).unwrap_or(0);
-    let tokens = Tokens::new(text, body, &prologue).map_while(Result::ok);
-    let names =
-        tokens.filter(|(_, token, _)| matches!(token, Token::Name(_))).map(|(start, ..)| start).collect();
+    let starts_of = |is_wanted: fn(Token) -> bool| {
+        let tokens = Tokens::new(text, body, &prologue).map_while(Result::ok);
+        tokens.filter(|(_, token, _)| is_wanted(*token)).map(|(start, ..)| start).collect()
+    };
     let mut layout = Formatting {
         text,
-        names,
+        names: starts_of(|token| matches!(token, Token::Name(_))),
+        repeats: starts_of(|token| token == Token::Fixed("{")),
         prologue_end: body.first().map_or(0, |first| first.span.start()),
         paths_start,
         body_start,
@@ -50,8 +52,9 @@ struct Formatting<'a> {
     paths_start: Option<usize>,
     body_start: usize,
     has_form: bool,
-    /// Where the names of paths start.
+    /// Where the names of paths start, and the bounds of repeats.
     names: Vec<usize>,
+    repeats: Vec<usize>,
     out: String,
     previous: Option<Lexeme>,
     open: Vec<Bracket>,
@@ -107,9 +110,9 @@ impl Formatting<'_> {
         }
         if lexeme.is_any(text, &["(", "[", "{"]) {
             let follows = |words: &[&str]| self.previous.is_some_and(|previous| previous.is_any(text, words));
-            let is_repeat = spelling == "{" && !follows(&["MATCH", "CONSTRUCT"]) && !self.after_comment();
-            let holds_sparql =
-                self.in_sparql() || follows(&["FILTER", "BIND"]) || (spelling == "{" && !is_repeat);
+            let holds_sparql = self.in_sparql()
+                || follows(&["FILTER", "BIND"])
+                || (spelling == "{" && !self.is_repeat(lexeme));
             self.open.push(Bracket { indent: self.indent, holds_sparql });
         } else if lexeme.is_any(text, &[")", "]", "}"]) {
             self.open.pop();
@@ -124,8 +127,8 @@ impl Formatting<'_> {
         self.names.binary_search(&lexeme.span.start()).is_ok()
     }
 
-    fn after_comment(&self) -> bool {
-        self.previous.is_some_and(|previous| previous.kind == Kind::Comment)
+    fn is_repeat(&self, lexeme: Lexeme) -> bool {
+        self.repeats.binary_search(&lexeme.span.start()).is_ok()
     }
 
     fn in_sparql(&self) -> bool {
@@ -155,7 +158,8 @@ impl Formatting<'_> {
 
     fn indentation(&self, previous: Lexeme, next: Lexeme) -> usize {
         let text = self.text;
-        let starts_query = next.is_any(text, &["FOLLOW", "SEED", "PROJECT", "MATCH", "("]);
+        let starts_query =
+            next.is_any(text, &["FOLLOW", "SEED", "PROJECT", "MATCH", "SERVICE", "("]) && !self.is_name(next);
         let continues = if self.in_sparql() {
             previous.is_any(text, &[";", ","]) && !next.in_expression
         } else {
@@ -202,7 +206,7 @@ impl Formatting<'_> {
             || next.is(text, "}")
             || (next.kind == Kind::Number && self.is_in_braces());
         let is_postfix =
-            next.is_any(text, &["*", "+", "?", "{"]) && !previous.is_any(text, &[",", "MATCH", "CONSTRUCT"]);
+            self.is_repeat(next) || (next.is_any(text, &["*", "+", "?"]) && !previous.is(text, ","));
         !(in_repeat || is_postfix || previous.is(text, "^"))
     }
 
@@ -232,6 +236,14 @@ mod tests {
         let expected = "PREFIX : <a:>\nPARAMETER ?who IRI\nPARAMETER ?w @en = 'x'\nPARAMETER $n :t = 1\n\nSEED ?who MATCH {}\n";
         assert_eq!(format(text).unwrap(), expected);
         assert_eq!(format(expected).unwrap(), expected);
+    }
+
+    #[test]
+    fn service_and_quads_are_keywords_only_where_they_can_be() {
+        let text =
+            "path service=<a:p>; follow service{2} match quads{?s ?p ?o} and service silent ?o{?s ?p*?q}";
+        let expected = "PATH service = <a:p> ;\n\nFOLLOW service{2} MATCH QUADS { ?s ?p ?o }\nAND SERVICE SILENT ?o { ?s ?p*?q }\n";
+        assert_eq!(format(text).unwrap(), expected);
     }
 
     #[test]

@@ -53,13 +53,18 @@ fn explain(text: &str, error: ParseError<usize, Token, SyntaxError>) -> SyntaxEr
         Token::Name(name) if name.is(text, "PARAMETER") => {
             "PARAMETER declarations stand after the prefixes, and before any PATH"
         }
+        Token::Name(name) if name.is(text, "SERVICE") => {
+            "write SERVICE <endpoint> { … }, or SERVICE ?variable { … }"
+        }
         Token::Literal | Token::Integer(_) if expected.contains(&"_") => "only the object can be a literal",
         Token::Modifiers if expected.contains(&"UNION") => {
             "solution modifiers end a query that starts with `SELECT … WHERE`, `ASK WHERE` \
              or `CONSTRUCT … WHERE`"
         }
         Token::Fixed("{") if expected.contains(&"MATCH") => "a pattern needs MATCH before it",
-        Token::Fixed("MATCH" | "FOLLOW" | "SEED" | "PROJECT") if expected.contains(&"AND") => {
+        Token::Fixed("MATCH" | "FOLLOW" | "SEED" | "PROJECT") | Token::Service
+            if expected.contains(&"AND") =>
+        {
             "join two queries with AND"
         }
         _ if expected.contains(&";") => "a PATH declaration ends with `;`",

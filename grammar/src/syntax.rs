@@ -48,7 +48,11 @@ pub enum Query {
         path: Option<Path>,
         /// The group graph pattern, as SPARQL text.
         pattern: Span,
+        /// Whether `QUADS` stands before it.
+        reads_quads: bool,
     },
+    /// All of `SERVICE <endpoint> { … }`, as SPARQL text.
+    Service(Span),
     /// `SEED <a> <b> query`
     Seed(Vec<Lexeme>, Box<Query>),
     /// `SEED ?v query`, with the span of its first two words.

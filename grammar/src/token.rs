@@ -17,6 +17,8 @@ pub(crate) enum Token {
     Integer(u32),
     Literal,
     Group,
+    /// All of `SERVICE <endpoint> { … }`.
+    Service,
     SelectClause,
     Modifiers,
     Filter(Span),
@@ -81,7 +83,7 @@ impl<'a> Tokens<'a> {
         let spelling = first.text(self.text);
         let kind_at = |n: usize| self.rest.get(n).map(|lexeme| lexeme.kind);
         let is_at = |n: usize, spelling| self.rest.get(n).is_some_and(|lexeme| lexeme.is(text, spelling));
-        let takes_group = matches!(self.previous, Token::Fixed("MATCH" | "CONSTRUCT" | "ASK"));
+        let takes_group = matches!(self.previous, Token::Fixed("MATCH" | "QUADS" | "CONSTRUCT" | "ASK"));
         Ok(match first.kind {
             Kind::Iri | Kind::PrefixedName => (Token::Iri(first), 1),
             Kind::Variable if self.is_parameter(&spelling[1..]) && !self.in_head => {
@@ -108,6 +110,18 @@ impl<'a> Tokens<'a> {
                 self.outside_brackets(0, |next| next.is_any(text, &KEYWORDS) || next.is(text, "VALUES")),
             ),
             Kind::Word if first.is_any(text, &["FILTER", "BIND"]) => self.constraint(first)?,
+            // These two are keywords only here, so that a path can have such a name.
+            Kind::Word if self.previous == Token::Fixed("MATCH") && is_at(0, "QUADS") => {
+                (Token::Fixed("QUADS"), 1)
+            }
+            Kind::Word
+                if is_at(0, "SERVICE")
+                    && let name = 1 + usize::from(is_at(1, "SILENT"))
+                    && matches!(kind_at(name), Some(Kind::Iri | Kind::PrefixedName | Kind::Variable))
+                    && is_at(name + 1, "{") =>
+            {
+                (Token::Service, self.outside_brackets(name + 1, |_| true))
+            }
             Kind::Symbol if takes_group && spelling == "{" => {
                 (Token::Group, self.outside_brackets(0, |_| true))
             }

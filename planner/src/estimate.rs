@@ -114,6 +114,13 @@ impl PlanReader {
                 ]);
                 builder.add(node)
             }
+            Operator::Service { service, on, .. } => {
+                if !on.is_empty() {
+                    self.bindings = SuppliedUse::Restrict;
+                }
+                let node = Node::Service(builder.operand(Operand::Service(service.clone())));
+                builder.add(node)
+            }
             Operator::Seed { iris, .. } => {
                 let node = Node::Seed([builder.operand(Operand::Iris(iris.clone())), next()]);
                 builder.add(node)

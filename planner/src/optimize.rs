@@ -3,8 +3,8 @@
 use std::rc::Rc;
 
 use egg::{Id, Language};
+use ldql_plan::tree::Form;
 use ldql_sparql::{Modifiers, VarSet};
-use oxrdf::Variable;
 use rustc_hash::FxHashMap;
 
 use crate::cost::learned::Sampler;
@@ -29,10 +29,10 @@ const NODES_FOR_LAWS: usize = 100;
 /// What a plan is wanted for.
 #[derive(Clone, Copy)]
 pub struct Goal<'a> {
+    /// The kind of answer.
+    pub form: &'a Form,
     /// What is done with its solutions.
     pub select: &'a Modifiers,
-    /// If only the distinct values of some variables matter, those.
-    pub read: Option<&'a [Variable]>,
     /// A recorded Web whose figures decide the order of conjuncts.
     pub sampler: Option<&'a dyn Sampler>,
     /// The names of the rules to leave out.

@@ -24,6 +24,12 @@ impl Physical<'_> {
                 pattern: children[1].facts.pattern().clone(),
                 graphs: choice.graphs.clone(),
             },
+            Node::Service(_) => {
+                let service = children[0].facts.service().clone();
+                let mut on = service.inputs();
+                on.retain(|own| names.is_in(own, &choice.uses));
+                Operator::Service { service, on, limit: None }
+            }
             Node::Seed(_) => Operator::Seed { iris: children[0].facts.iris().to_vec(), body: body() },
             Node::SeedVariable(_) => Operator::SeedVariable {
                 variable: names.name(children[0].facts.variable()).clone(),

@@ -12,7 +12,7 @@ use crate::ir::convert::{AlgebraTerm, Builder};
 use crate::ir::language::{Node, Operand};
 use crate::optimize::{Goal, Searched, optimize};
 use crate::physical::Physical;
-use crate::rules::{ADAPTIVE_JOIN, RANK};
+use crate::rules::{ADAPTIVE_JOIN, RANK, SEND_LIMIT};
 use crate::safeness::{Orderer, Refusal, Supply, blame, supplies};
 use crate::search::choice::Choice;
 use crate::search::extract::{SuppliedUse, cost_of};
@@ -61,6 +61,7 @@ fn count_variables(query: &Query) -> usize {
                 let followed = path.subqueries().into_iter().map(|(variable, _)| variable);
                 pattern.in_scope().iter().chain(pattern.strongly_bound()).chain(followed).cloned().collect()
             }
+            Query::Service(service, _) => service.in_scope().cloned().collect(),
             Query::SeedVariable(variable, ..) => vec![variable.clone()],
             Query::Project(variables, ..) => variables.clone(),
             Query::Filter(_, condition) => condition.variables().into_iter().collect(),
@@ -120,7 +121,7 @@ impl Proof {
     /// The cheapest plan that the search finds.
     pub fn optimize(&self, goal: &Goal<'_>) -> Planned {
         let mut builder = self.builder.clone();
-        let read = goal.read.map(|variables| {
+        let read = goal.form.read(goal.select).map(|variables| {
             variables.iter().filter_map(|name| builder.operands.names.find(name)).collect::<VarSet>()
         });
         let scope = builder.facts(self.root).scope.clone();
@@ -144,7 +145,9 @@ impl Proof {
         let adaptive = goal.allows(ADAPTIVE_JOIN).then_some(searched.conjunctions.as_slice());
         let (query, mut root) = (shown.to_query(names), Physical { names, adaptive }.operator(shown));
         let is_ranked = goal.allows(RANK) && root.rank(goal.select);
+        let is_limited = goal.allows(SEND_LIMIT) && root.send_limit(goal.form, goal.select);
         let mut trace = self.trace(searched, choice, goal.bindings());
+        trace.operator_choices.extend(is_limited.then_some(SEND_LIMIT));
         trace.operator_choices.extend(is_ranked.then_some(RANK));
         trace.operator_choices.extend(root.is_adaptive().then_some(ADAPTIVE_JOIN));
         trace.read = read;

@@ -2,6 +2,7 @@
 
 use std::cell::OnceCell;
 use std::hash::BuildHasher;
+use std::rc::Rc;
 
 use hashbrown::HashTable;
 use rustc_hash::FxBuildHasher;
@@ -15,6 +16,9 @@ pub(crate) const SMALL: usize = 48;
 /// The terms that a triple must have; nothing where any will do.
 pub(crate) type Probe = [Option<TermId>; 3];
 
+/// A graph that a document names itself, or without a name its default graph.
+pub(crate) type OwnGraph = (Option<TermId>, Rc<Graph>);
+
 #[derive(Debug, Default)]
 pub(crate) struct Graph {
     triples: Vec<Triple>,
@@ -26,6 +30,8 @@ pub(crate) struct Graph {
 #[derive(Debug, Default)]
 struct Extras {
     header_links: Box<[[TermId; 2]]>,
+    /// For a document that names graphs, if the plan can ask for them.
+    own_graphs: Box<[OwnGraph]>,
     /// One for each combination of given places.
     indexes: [OnceCell<Box<Index>>; 8],
 }
@@ -42,12 +48,24 @@ impl Graph {
         }
     }
 
-    pub(crate) fn with_header_links(self, header_links: Box<[[TermId; 2]]>) -> Self {
-        if header_links.is_empty() {
+    /// With what a document has beside its triples.
+    pub(crate) fn with_parts(self, header_links: Box<[[TermId; 2]]>, own_graphs: Box<[OwnGraph]>) -> Self {
+        if header_links.is_empty() && own_graphs.is_empty() {
             return self;
         }
-        self.reservation.add(size_of::<Extras>() + size_of_val(&*header_links));
-        Self { extras: Box::new(Extras { header_links, ..Extras::default() }).into(), ..self }
+        self.reservation.add(size_of::<Extras>() + size_of_val(&*header_links) + size_of_val(&*own_graphs));
+        Self { extras: Box::new(Extras { header_links, own_graphs, ..Extras::default() }).into(), ..self }
+    }
+
+    /// The dataset that a document writes.
+    pub(crate) fn own_graphs(self: &Rc<Self>) -> impl Iterator<Item = OwnGraph> {
+        let named = self.extras.get().map_or(&[][..], |extras| &extras.own_graphs);
+        named.iter().cloned().chain(named.is_empty().then(|| (None, Rc::clone(self))))
+    }
+
+    /// Whether a document names graphs that were kept.
+    pub(crate) fn names_graphs(&self) -> bool {
+        self.extras.get().is_some_and(|extras| !extras.own_graphs.is_empty())
     }
 
     /// The relation type and the target of each `Link` header field that the plan can follow.

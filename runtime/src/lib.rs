@@ -37,6 +37,8 @@ mod table;
 mod term;
 mod vocabulary;
 
+#[doc(hidden)]
+pub use engine::remote_query;
 pub use ldql_plan::{Answer, Parameter, ParameterKind, Plan, PlanError};
 pub use ldql_web::{Document, Login, LoginError, RecordedWeb, Request, Response, Web, WebFileError};
 pub use options::Options;

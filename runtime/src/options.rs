@@ -78,7 +78,8 @@ impl Options {
         self
     }
 
-    /// Looks IRIs up in `web`, and not over HTTP. Only a [`RecordedWeb`] leaves the files of trusted seeds to the disk.
+    /// Looks IRIs up in `web`, and not over HTTP. Only a [`RecordedWeb`] can answer a `SERVICE`, and leaves the files of
+    /// trusted seeds to the disk.
     pub fn web(mut self, web: impl Web) -> Self {
         self.web = match (&web as &dyn Any).downcast_ref::<RecordedWeb>() {
             Some(recording) => ChosenWeb::Recorded(recording.clone()),
@@ -160,7 +161,7 @@ impl Options {
         self
     }
 
-    /// Reuses documents, redirects and dead URLs from the cache without asking, if they are at most this old.
+    /// Reuses documents, redirects, dead URLs and the answers of endpoints from the cache without asking, if they are at most this old.
     pub fn cache_for(mut self, age: Duration) -> Self {
         self.network.cache_for = Some(age);
         self

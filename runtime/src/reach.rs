@@ -7,13 +7,14 @@ use ldql_web::{AnyWeb, Budget, Connections, LiveWeb, Network, RecordedWeb, url_o
 use oxrdf::NamedNode;
 use url::Url;
 
-use crate::lookup::{Fallback, Replay};
+use crate::lookup::{Confidants, Fallback, Replay};
 use crate::options::{ChosenWeb, Options};
 use crate::report::RunError;
 
 /// Where the documents of a run come from.
 pub(crate) struct Sources {
     pub(crate) web: Arc<dyn AnyWeb>,
+    pub(crate) endpoints: Option<Arc<LiveWeb>>,
     pub(crate) replay: Option<Replay>,
     /// Whether a seed has opened a folder.
     pub(crate) reads_files: bool,
@@ -32,7 +33,7 @@ impl Sources {
             Some(shared) => shared.trusted.iter().any(|url| url.scheme() == "file"),
             None => trusted().filter_map(url_of).any(|url| url.starts_with("file:")),
         };
-        let live = |is_offline: bool| -> Result<Arc<dyn AnyWeb>, RunError> {
+        let live = |is_offline: bool| -> Result<Arc<LiveWeb>, RunError> {
             let own = || Reach::new(&Network { is_offline, ..options.network.clone() }, trusted());
             let Reach { connections, trusted } = options.shared.clone().map_or_else(own, Ok)?;
             Ok(Arc::new(LiveWeb::new(connections, Arc::clone(budget), seeds(), &trusted)))
@@ -41,13 +42,31 @@ impl Sources {
         let (web, replay) = match &options.web {
             ChosenWeb::Live => (live(false)?, None),
             ChosenWeb::Other(web) => {
-                return Ok(Self { web: Arc::clone(web), replay: None, reads_files: false });
+                return Ok(Self { web: Arc::clone(web), endpoints: None, replay: None, reads_files: false });
             }
             ChosenWeb::Recorded(own) if options.fills_gaps => (live(false)?, replay(own, Fallback::All)),
             ChosenWeb::Recorded(own) if reads_files => (live(true)?, replay(own, Fallback::Files)),
-            ChosenWeb::Recorded(own) => (Arc::new(own.clone()) as _, replay(own, Fallback::Nothing)),
+            ChosenWeb::Recorded(own) => {
+                let replay = replay(own, Fallback::Nothing);
+                return Ok(Self { web: Arc::new(own.clone()), endpoints: None, replay, reads_files });
+            }
         };
-        Ok(Self { web, replay, reads_files })
+        Ok(Self { web: web.clone(), endpoints: Some(web), replay, reads_files })
+    }
+}
+
+/// What is read with a login or a header may be private. `named` are the endpoints that the query has as constants.
+pub(crate) fn confidants(network: &Network, named: &[NamedNode]) -> Confidants {
+    if network.login.is_none() && network.headers.is_empty() {
+        return Confidants::All;
+    }
+    Confidants::Only {
+        urls: named.iter().filter_map(|own| url_of(own.as_str())).collect(),
+        origins: network
+            .identifies_to
+            .iter()
+            .filter_map(|own| Some(Url::parse(own).ok()?.origin()))
+            .collect(),
     }
 }
 

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use ldql_plan::tree::{LinkPattern, OperatorId};
-use ldql_sparql::Expression;
+use ldql_sparql::{Expression, Pattern};
 use ldql_values::Blame;
 use ldql_web::{Budget, SetupError, locked};
 use oxrdf::Term;
@@ -33,9 +33,18 @@ pub enum RunError {
     /// So many lookups failed in a strict run.
     #[error("the answer is incomplete: {0} lookup(s) failed, and the run is --strict")]
     FailedLookups(u64),
+    /// An endpoint gave no whole answer to a `SERVICE`. The text has its URL, and its own words.
+    #[error("the answer is incomplete: the endpoint {0}")]
+    Endpoint(String),
     /// A pattern could not be evaluated.
     #[error("the answer is incomplete: {0}")]
     Evaluation(String),
+}
+
+impl RunError {
+    pub(crate) fn unrecorded(error: &std::io::Error) -> Self {
+        Self::Io(format!("the recording cannot be written: {error}"))
+    }
 }
 
 impl From<SetupError> for RunError {
@@ -114,6 +123,24 @@ pub struct Lookup<'a> {
     pub duration: Duration,
 }
 
+impl<'a> Lookup<'a> {
+    /// One that nothing is known to have led to.
+    pub(crate) fn new(url: &'a str, outcome: Outcome<'a>) -> Self {
+        let (from, mentioned_in, predicate, relation, variable) = Default::default();
+        Self {
+            url,
+            outcome,
+            is_denied: false,
+            from,
+            mentioned_in,
+            predicate,
+            relation,
+            variable,
+            duration: Duration::ZERO,
+        }
+    }
+}
+
 /// What was at a URL.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -125,6 +152,12 @@ pub enum Outcome<'a> {
         triples: usize,
         /// What had to be skipped in it.
         warning: Option<&'a str>,
+    },
+    /// An endpoint, which has answered for one batch of values.
+    #[non_exhaustive]
+    Answered {
+        /// How many rows it sent.
+        rows: usize,
     },
     /// A redirect to this IRI.
     Redirected(&'a str),
@@ -140,7 +173,7 @@ pub enum Outcome<'a> {
 pub struct Stats {
     /// HTTP requests sent, retries included.
     pub requests: u64,
-    /// URLs that were asked of the Web, or of the Web file.
+    /// URLs that were asked of the Web, or of the Web file. Each batch for an endpoint counts as one.
     pub lookups: u64,
     /// Documents read.
     pub documents: u64,
@@ -212,6 +245,8 @@ pub enum Hint {
     DeadWithoutSlash(String),
     /// The same seed is live, but all that it contains is dead.
     EmptyWithoutSlash(String),
+    /// A pattern with `GRAPH` has no solution, and would have one under `MATCH QUADS`.
+    OwnGraphs(Pattern),
     /// The query looks for storages, and no document names one.
     NoStorage,
 }

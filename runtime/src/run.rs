@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use futures_util::{Stream, StreamExt, TryStreamExt};
 use ldql_plan::tree::Form;
 use ldql_plan::{Answer, Plan};
-use ldql_web::{Budget, Recorder, locked};
+use ldql_web::{Budget, Recorder, locked, url_of};
 use oxrdf::{NamedNode, Term, Triple, Variable};
 use tokio::sync::mpsc::{Receiver, channel};
 use tokio::time::Sleep;
@@ -18,7 +18,7 @@ use tokio::time::Sleep;
 use crate::engine::{self, ResultBatch, ResultRows, Setup};
 use crate::lookup::{Fetcher, Message};
 use crate::options::Options;
-use crate::reach::{Sources, run_seeds};
+use crate::reach::{Sources, confidants, run_seeds};
 use crate::report::{Profile, Progress, RunError, Stats};
 
 /// How long evaluation may go on after the time for lookups has run out.
@@ -41,13 +41,20 @@ pub fn run(plan: &Plan, options: Options) -> Result<Run, RunError> {
     let mut constants = run_seeds(&original, &options)?;
     constants.extend_from_slice(&original.program().written_seeds);
     constants.retain(|seed| ldql_sparql::parameter_of(seed).is_none());
+    let is_http = |iri: &&NamedNode| url_of(iri.as_str()).is_some_and(|url| url.starts_with("http"));
+    let named: Vec<NamedNode> =
+        original.program().root.endpoints().into_iter().filter(is_http).cloned().collect();
+    constants.extend_from_slice(&named);
     let progress = Arc::new(Progress::new(Budget::new(options.max_lookups, options.max_memory)));
-    let Sources { web, replay, reads_files } = Sources::new(&options, &constants, &progress.budget)?;
+    let Sources { web, endpoints, replay, reads_files } =
+        Sources::new(&options, &constants, &progress.budget)?;
     let recorder = options.recording.map(|out| Recorder::new(out, seeds.iter().map(NamedNode::as_str)));
     let (messages, inbox) = mpsc::channel();
     let (rows, output) = channel(BATCHES_AHEAD);
     let source = Fetcher {
         web,
+        endpoints,
+        confidants: confidants(&options.network, &named),
         runtime,
         messages: messages.clone(),
         per_origin: options.network.per_host,

@@ -2,6 +2,7 @@
 
 use std::num::NonZeroU32;
 
+use indexmap::IndexMap;
 use ldql_web::{Document, Predicates, Terms, without_password};
 use oxrdf::{BlankNodeRef, NamedNode, NamedNodeRef, TermRef};
 
@@ -57,8 +58,14 @@ impl Dictionary {
         self.intern(BlankNodeRef::new_unchecked(&format!("n{}", self.blank_nodes)))
     }
 
-    /// The triples of a document that have one of `predicates`. Its blank nodes become new ones.
-    pub(crate) fn import(&mut self, document: &Document, predicates: &Predicates) -> Vec<Triple> {
+    /// The triples of a document that have one of `predicates`. Its blank nodes become new ones. If the document
+    /// names graphs, `own_graphs` gets the triples of each.
+    pub(crate) fn import(
+        &mut self,
+        document: &Document,
+        predicates: &Predicates,
+        own_graphs: Option<&mut IndexMap<Option<TermId>, Vec<Triple>>>,
+    ) -> Vec<Triple> {
         let (own, triples) = document.numbered();
         let mut imported: Vec<Option<TermId>> = vec![None; own.count()];
         let mut import = |number: u32| {
@@ -70,6 +77,12 @@ impl Dictionary {
         let is_read =
             |[_, predicate, _]: &&[u32; 3]| predicates.contains(own.iri(*predicate).unwrap_or_default());
         let kept = triples.iter().filter(is_read).map(|triple| triple.map(&mut import)).collect();
+        if let Some(own_graphs) = own_graphs.filter(|_| document.has_graphs()) {
+            for (name, triples) in document.graphs() {
+                let graph = own_graphs.entry(name.map(&mut import)).or_default();
+                graph.extend(triples.iter().filter(is_read).map(|triple| triple.map(&mut import)));
+            }
+        }
         self.reservation.set(self.terms.size());
         kept
     }

@@ -13,6 +13,8 @@ pub(crate) struct Vocabulary {
     pub(crate) classes: IndexSet<String>,
     /// The relation types of its `LINK` steps, in lower case.
     pub(crate) relations: FxHashMap<String, TermId>,
+    /// Whether it can ask for the graphs that documents name themselves.
+    pub(crate) has_graphs: bool,
     reads_all: bool,
 }
 

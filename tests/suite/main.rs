@@ -20,6 +20,7 @@ mod faults;
 mod formats;
 mod growth;
 mod guards;
+mod habits;
 mod limits;
 mod logins;
 mod manners;
@@ -31,9 +32,11 @@ mod output_files;
 mod parameters;
 mod pods;
 mod properties;
+mod quads;
 mod redirects;
 mod round_trips;
 mod servers;
+mod services;
 mod short_answers;
 mod snapshots;
 mod stored;
@@ -81,6 +84,9 @@ fn main() -> ExitCode {
         redirects::trials,
         round_trips::trials,
         servers::trials,
+        services::trials,
+        habits::trials,
+        quads::trials,
         short_answers::trials,
         snapshots::trials,
         stored::trials,

@@ -116,7 +116,9 @@ fn patterns_give_the_reference_answer_in_any_order_of_arrival() {
 
 fn each_rule_alone_keeps_the_answer() {
     const ENOUGH: usize = 20;
-    let changes_queries = |rule: &&Rule| rule.rewrites(&Query::Empty).is_some();
+    // The rules for endpoints need one, and have their test in `services`.
+    let changes_queries =
+        |rule: &&Rule| rule.rewrites(&Query::Empty).is_some() && !rule.name().starts_with("send-");
     let mut uses: BTreeMap<&str, usize> =
         rules().iter().filter(changes_queries).map(|rule| (rule.name(), 0)).collect();
     for seed in crate::seeds(1_500) {

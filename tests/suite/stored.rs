@@ -14,6 +14,7 @@ pub(crate) fn trials() -> Vec<Trial> {
         the_frozen_plans_of_version_3_run,
         the_frozen_plan_of_version_4_runs,
         the_frozen_web_of_version_2_tells_dead_from_unasked,
+        the_frozen_plan_with_a_service_runs_on_its_recording,
         the_frozen_snapshot_has_its_rows_and_lookups,
         an_adaptive_join_without_its_members_is_refused,
         a_rank_out_of_place_is_refused,
@@ -75,6 +76,18 @@ fn the_frozen_web_of_version_2_tells_dead_from_unasked() {
     follow("denied").exits(5).says("1 private document");
     follow("partial").exits(5).says("X-SPARQL-MaxRows");
     follow("unasked").exits(5).says("record again");
+}
+
+fn the_frozen_plan_with_a_service_runs_on_its_recording() {
+    let folder = with_samples();
+    let done = folder.run("run plan-v4-service.json --web web-v2-service.trig").exits(0).says("HTTP 403");
+    assert_eq!(done.rows("http://example.org/"), ["<b>\t1", "<c>\t2"]);
+    let plan = folder.read("plan-v4-service.json");
+    for (own, other) in [("\"on\": [\"?p\"]\n", "\"on\": [\"?y\"]\n"), ("\"on\": [\"?p\"]\n", "\"limit\": 1\n"), ("\"version\": 4", "\"version\": 3")] {
+        assert!(plan.contains(own), "{own}");
+        folder.write("changed.json", plan.replace(own, other));
+        folder.run("run changed.json --web web-v2-service.trig").exits(3);
+    }
 }
 
 /// A later optimizer may choose another plan, which is what a snapshot is there to show.

@@ -19,7 +19,7 @@ use crate::results::{Style, Writer};
 pub(super) fn run(arguments: &RunArguments) -> Result<(), Failure> {
     let input = Input::given(&arguments.given)?;
     let recording = open_webs(&arguments.running.lookups.web)?.unwrap_or_default();
-    let web = FiniteWeb::new(recording.responses());
+    let web = FiniteWeb::of(&recording);
     let note = |text: &str| {
         if !arguments.running.quiet {
             terminal::say(Tone::Note, text);
@@ -34,6 +34,11 @@ pub(super) fn run(arguments: &RunArguments) -> Result<(), Failure> {
         }
         if recording.lists_dead() {
             note("to the reference evaluator, a URL that failed or that the recording lacks is dead");
+        }
+        if web.has_part_of_a_service(&question.lowered.query) {
+            note(
+                "a SERVICE has only the rows that were recorded for it; a recording that is made with -O0 has all",
+            );
         }
         let answered =
             question.solutions(&web).and_then(|rows| question.answer(rows, &question.lowered.select, &web));

@@ -50,7 +50,7 @@ impl Looked {
         let Event::Lookup(lookup) = event else { return None };
         let Lookup { url, outcome, from, predicate, relation, variable, duration, .. } = lookup;
         let status = match outcome {
-            Outcome::Read { warning: None, .. } => "read",
+            Outcome::Read { warning: None, .. } | Outcome::Answered { .. } => "read",
             Outcome::Read { .. } => "damaged",
             Outcome::Redirected(_) => "redirect",
             Outcome::Dead(_) => "dead",

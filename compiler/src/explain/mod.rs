@@ -212,7 +212,8 @@ fn safeness(checked: &Checked) -> Vec<String> {
         } else {
             format!(" at {}", source.position(source.mention(variable, *supplier)))
         };
-        format!("{variable} is bound{binder} before SEED {variable} at {} runs.", source.position(*seed))
+        let keyword = if source.starts_service(*seed) { "SERVICE" } else { "SEED" };
+        format!("{variable} is bound{binder} before {keyword} {variable} at {} runs.", source.position(*seed))
     };
     let mut reasons: Vec<String> = supplies.iter().copied().take(MAX_LISTED).map(reason).collect();
     if !unwritten.is_empty() {

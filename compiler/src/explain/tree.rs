@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use ldql_plan::tree::{Form, Operator, OperatorId, Path, Step};
 use ldql_planner::{Estimate, Query};
-use ldql_runtime::Measured;
-use ldql_sparql::{Modifiers, Printer};
+use ldql_runtime::{Measured, remote_query};
+use ldql_sparql::{Modifiers, Prefixes, Printer};
 use oxrdf::Variable;
 
 use super::analysis::Measurements;
@@ -163,8 +163,9 @@ fn logical(query: &Query, printer: Printer<'_>) -> PlanItem {
         Query::Empty => ("empty", String::new()),
         Query::Match(path, pattern, _) => {
             children.extend(followed(path, printer, &|subquery| logical(subquery, printer)));
-            ("match", printer.group(pattern.tree()))
+            ("match", printer.pattern(pattern))
         }
+        Query::Service(service, _) => ("service", print::service(service, printer)),
         Query::Seed(iris, _) => ("seed", list(iris.iter().map(|iri| printer.iri(iri)))),
         Query::SeedVariable(variable, ..) => ("seed", variable.to_string()),
         Query::And(..) => ("and", String::new()),
@@ -208,7 +209,14 @@ impl OutlineBuilder<'_> {
                     ),
                 });
                 let path = followed(path, printer, &|subquery| self.operator(subquery));
-                PlanItem::new("match", printer.group(pattern.tree()), path.into_iter().chain(only).collect())
+                PlanItem::new("match", printer.pattern(pattern), path.into_iter().chain(only).collect())
+            }
+            Operator::Service { service, on, limit } => {
+                let text = remote_query(service, on, *limit, Printer::new(&Prefixes::default())).text();
+                let values = (!on.is_empty())
+                    .then(|| PlanItem::new("batches", format!("of {}", list(on)), Vec::new()));
+                let sent = values.into_iter().chain([PlanItem::new("sends", text, Vec::new())]);
+                PlanItem::new("service", print::service(service, printer), sent.collect())
             }
             Operator::Seed { iris, .. } => {
                 PlanItem::new("seed", list(iris.iter().map(|iri| printer.iri(iri))), below())

@@ -4,12 +4,13 @@ use indexmap::IndexSet;
 use ldql_grammar::syntax;
 use ldql_plan::tree::{Call, Path, Place};
 use ldql_planner::{LinkPath, Query, TooLarge};
-use ldql_sparql::{Lexeme, MAX_OPERANDS, Parser, Span, SyntaxError, build, parameter_of};
+use ldql_sparql::{Lexeme, MAX_OPERANDS, Parser, Pattern, Piece, Span, SyntaxError, build, parameter_of};
 use oxrdf::vocab::{rdf, xsd};
 use oxrdf::{Term, Variable};
 use spargebra::term::{NamedNodePattern, TermPattern};
 
 use super::named::{Definition, Definitions, PathNames, Size, with_built_in_text};
+use super::services::Lifter;
 use super::{FrontError, QueryText};
 use crate::diagnostic::Report;
 
@@ -99,16 +100,25 @@ impl Lowerer<'_> {
         self.count()?;
         let text = self.text;
         Ok(match query {
-            syntax::Query::Match { path, pattern: span } => {
+            syntax::Query::Match { path, pattern: span, reads_quads } => {
                 let path =
                     path.as_ref().map_or(Ok(Path::Stay), |path| self.path(path, PathPurpose::Follow))?;
                 check_steps(&path, *span)?;
-                let pattern = self.parser.pattern(*span)?;
+                let tree = self.parser.asked(&[Piece::Added("ASK"), Piece::Written(*span)])?;
                 if self.role != Role::Use {
-                    self.tally.warnings.extend(text.out_of_scope(*span, pattern.tree()));
+                    self.tally.warnings.extend(text.out_of_scope(*span, &tree));
                 }
-                let scope = pattern.in_scope().clone();
-                (Query::Match(path, pattern, self.place_of(*span)), scope)
+                let matching = |tree| {
+                    let pattern = Pattern::new(tree);
+                    let pattern = if *reads_quads { pattern.over_quads() } else { pattern };
+                    Query::Match(path.clone(), pattern, self.place_of(*span))
+                };
+                with_scope(Lifter { text, span: *span, matching: &matching }.query(&tree)?)
+            }
+            syntax::Query::Service(span) => {
+                let tree =
+                    self.parser.asked(&[Piece::Added("ASK {"), Piece::Written(*span), Piece::Added("}")])?;
+                with_scope(Lifter { text, span: *span, matching: &Query::matching }.query(&tree)?)
             }
             syntax::Query::Seed(iris, body) => {
                 let iris = iris.iter().map(|iri| self.seed(*iri)).collect::<Result<IndexSet<_>, _>>()?;
@@ -334,6 +344,11 @@ impl Lowerer<'_> {
         self.tally.operators += 1;
         TooLarge::check(self.tally.operators)
     }
+}
+
+fn with_scope(query: Query) -> (Query, PathScope) {
+    let scope = query.in_scope();
+    (query, scope)
 }
 
 /// The context, if its document has the triple of a link pattern without `_`.

@@ -2,12 +2,14 @@
 
 mod closure;
 mod context;
+mod duplicates;
 mod expand;
 mod ldql;
 mod named;
 mod nautilod;
 mod reachability;
 mod regexes;
+mod services;
 mod solid;
 mod sparql;
 mod text;

@@ -225,6 +225,7 @@ impl Measure<'_> {
     fn query(&self, query: &Query) -> Result<Size, SyntaxError> {
         let inner = match query {
             Query::Match { path, .. } => sum(path.iter().map(|own| self.path(own)))?,
+            Query::Service(_) => Size::default(),
             Query::Seed(_, body) | Query::SeedVariable(_, _, body) | Query::Project(_, _, body) => {
                 self.query(body)?.nested()
             }

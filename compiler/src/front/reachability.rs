@@ -13,7 +13,8 @@ use crate::language::Language;
 
 pub(super) fn lower(text: &QueryText<'_>, language: Language) -> Result<Lowered, FrontError> {
     let parsed = sparql::parse(text)?;
-    let (triples, default_seeds) = triple_patterns(&parsed.select.clone().apply(parsed.body.clone()));
+    let (triples, default_seeds) =
+        triple_patterns(&visit::without_services(parsed.select.clone().apply(parsed.body.clone())));
     let path = match language {
         Language::SparqlAll => {
             Path::Star(Box::new(Path::Link([Place::Wildcard, Place::Wildcard, Place::Wildcard])))
@@ -21,7 +22,7 @@ pub(super) fn lower(text: &QueryText<'_>, language: Language) -> Result<Lowered,
         Language::SparqlMatch => through_matching(&triples),
         _ => Path::Stay,
     };
-    Ok(parsed.over(path, default_seeds, text))
+    parsed.over(path, default_seeds, text)
 }
 
 /// The triple patterns of a query, and the IRIs in subject and object position, directly or through `VALUES`.

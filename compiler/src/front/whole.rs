@@ -6,26 +6,78 @@ use indexmap::IndexSet;
 use ldql_planner::{LinkPath, Query};
 use ldql_sparql::{Modifiers, Pattern, build, in_scope, visit};
 use oxrdf::{NamedNode, Variable};
-use spargebra::algebra::{Expression, GraphPattern, OrderExpression};
+use spargebra::algebra::{AggregateExpression, Expression, GraphPattern, OrderExpression};
 
+use super::duplicates::tell_apart;
+use super::services::{Lifter, misplaced};
 use super::sparql::{Parsed, unbound_columns};
-use super::{Lowered, QueryText};
+use super::{FrontError, Lowered, QueryText};
 
 impl Parsed {
     /// This query over the results of `path`. Its `FROM` takes the place of the default seeds.
-    pub(super) fn over(self, path: LinkPath, default_seeds: Vec<NamedNode>, text: &QueryText<'_>) -> Lowered {
+    pub(super) fn over(
+        self,
+        path: LinkPath,
+        default_seeds: Vec<NamedNode>,
+        text: &QueryText<'_>,
+    ) -> Result<Lowered, FrontError> {
         let Self { form, select, body, from } = self;
         let mut warnings = unbound_columns(&select, &body, text);
         warnings.extend(text.out_of_scope(text.span(), &body));
-        let (select, body) = keep_duplicates_inside(select, body, text);
-        let query = Query::Match(path, Pattern::new(body), text.span());
+        let (select, body) = if visit::has_service(&select.clone().apply(body.clone())) {
+            count_outside(select, body, text)?
+        } else {
+            keep_duplicates_inside(select, body, text)
+        };
+        let matching = |tree| Query::Match(path.clone(), Pattern::new(tree), text.span());
+        let query = Lifter { text, span: text.span(), matching: &matching }.query(&body)?;
         let (query, default_seeds) = if from.is_empty() {
             (query, default_seeds)
         } else {
             (Query::Seed(from, Box::new(query)), Vec::new())
         };
-        Lowered { default_seeds, warnings, ..Lowered::new(query, form, select) }
+        Ok(Lowered { default_seeds, warnings, ..Lowered::new(query, form, select) })
     }
+}
+
+/// With a `SERVICE`, no one pattern has all solutions. So the modifiers count them, once they are told apart.
+fn count_outside(
+    select: Modifiers,
+    mut body: GraphPattern,
+    text: &QueryText<'_>,
+) -> Result<(Modifiers, GraphPattern), FrontError> {
+    let refuse = |place, help| Err(misplaced(text, text.span(), place, help).into());
+    let is_of_sets = |(_, own): &(Variable, AggregateExpression)| {
+        matches!(own, AggregateExpression::CountSolutions { distinct: true })
+    };
+    let mut others = select.clone();
+    let counts_sets = others
+        .grouping
+        .iter_mut()
+        .any(|own| own.aggregates.extract_if(.., |own| is_of_sets(own)).count() > 0);
+    if !others.ignore_duplicates() {
+        if counts_sets {
+            return refuse(
+                "under both COUNT(DISTINCT *) and an aggregate that counts duplicates",
+                "ask for them in two queries",
+            );
+        }
+        tell_apart(&mut body, text);
+    }
+    if select.grouping.is_none() {
+        return Ok(keep_duplicates_inside(select, body, text));
+    }
+    let mut has_exists = false;
+    visit::expressions(&others.apply(GraphPattern::default()), &mut |own| {
+        has_exists |= matches!(own, Expression::Exists(_))
+    });
+    if has_exists || select.values.is_some() {
+        return refuse(
+            "in a query with EXISTS or VALUES after its grouping",
+            "move that into the WHERE, an EXISTS with BIND",
+        );
+    }
+    Ok((select, body))
 }
 
 /// LDQL's modifiers see a set of solutions and no dataset. So all that counts duplicates, or holds an

@@ -2,7 +2,7 @@
 
 use ldql_plan::tree::{Operator, Path, Place};
 use ldql_runtime::{Hint, Profile};
-use ldql_sparql::{Pattern, Printer};
+use ldql_sparql::Printer;
 use ldql_values::Blame;
 
 use crate::text::counted;
@@ -30,12 +30,20 @@ fn reasons(plan: &Plan, profile: &Profile, stats: Stats) -> Vec<String> {
     let links = profile.barren_links.iter().map(|(link, tries)| {
         format!("the step {} matched no link in {}", print::link(link, printer), counted(*tries, "document"))
     });
-    let patterns = patterns
-        .iter()
-        .map(|pattern| format!("nothing that was read matched {:.200}", printer.group(pattern.tree())));
+    let patterns = patterns.iter().filter_map(|operator| match operator {
+        Operator::Match { pattern, .. } if stats.documents > 0 => {
+            Some(format!("nothing that was read matched {:.200}", printer.pattern(pattern)))
+        }
+        Operator::Service { service, on, .. } => {
+            let values =
+                if on.is_empty() { String::new() } else { format!(" for the values of {}", print::list(on)) };
+            let filters = if service.filters.is_empty() { "" } else { " that passed the filters" };
+            Some(format!("SERVICE {:.200} gave no row{filters}{values}", print::service(service, printer)))
+        }
+        _ => None,
+    });
     let hints = profile.hints.iter().map(|hint| spell(hint, printer)).take(MAX_REASONS);
-    let mut reasons: Vec<String> =
-        hints.chain(links.chain(patterns.filter(|_| stats.documents > 0)).take(MAX_REASONS)).collect();
+    let mut reasons: Vec<String> = hints.chain(links.chain(patterns).take(MAX_REASONS)).collect();
     if program.root == Operator::Empty {
         reasons.push("the query has no solutions on any Web".to_owned());
     }
@@ -51,14 +59,14 @@ fn reasons(plan: &Plan, profile: &Profile, stats: Stats) -> Vec<String> {
     reasons
 }
 
-/// Finds the patterns of the user's that were tried and never matched.
-fn barren<'a>(operator: &'a Operator, profile: &Profile, found: &mut Vec<&'a Pattern>) {
-    let Operator::Match { path, pattern, .. } = operator else {
+/// Finds the operators of the user's that ran and gave no row.
+fn barren<'a>(operator: &'a Operator, profile: &Profile, found: &mut Vec<&'a Operator>) {
+    if profile.operators.get(&operator.id()).is_some_and(|did| did.runs > 0 && did.rows == 0) {
+        found.push(operator);
+    }
+    let Operator::Match { path, .. } = operator else {
         return operator.children().into_iter().for_each(|child| barren(child, profile, found));
     };
-    if profile.operators.get(&operator.id()).is_some_and(|did| did.runs > 0 && did.rows == 0) {
-        found.push(pattern);
-    }
     let mut rest = vec![path];
     while let Some(next) = rest.pop() {
         match next {
@@ -78,8 +86,19 @@ fn spell(hint: &Hint, printer: Printer<'_>) -> String {
         Hint::DeadWithoutSlash(seed) => {
             format!("the seed <{seed}> is dead; if it is a container, write <{seed}/>")
         }
-Hint::EmptyWithoutSlash(seed) => format!("all that <{seed}> contains is dead; a container's name ends in a slash, as in <{seed}/>"),
-Hint::NoStorage => "no profile names a storage with pim:storage; give the root of the pod as a seed, and FOLLOW contents".to_owned(),
+        Hint::EmptyWithoutSlash(seed) => {
+            format!("all that <{seed}> contains is dead; a container's name ends in a slash, as in <{seed}/>")
+        }
+        Hint::NoStorage => {
+            "no profile names a storage with pim:storage; give the root of the pod as a seed, \
+                            and FOLLOW contents"
+                .to_owned()
+        }
+        Hint::OwnGraphs(pattern) => format!(
+            "in {:.200}, GRAPH stands for a whole document; it matches the graphs that the documents name themselves \
+             under MATCH QUADS",
+            printer.pattern(pattern)
+        ),
         Hint::OtherSubject(link, subject) => {
             let subject = if subject.is_blank_node() {
                 "a blank node".to_owned()

@@ -65,6 +65,7 @@ pub(crate) fn describe(outcome: Outcome<'_>) -> String {
         Outcome::Read { triples, warning: Some(warning), .. } => {
             format!("{}; {warning}", counted(triples as u64, "triple"))
         }
+        Outcome::Answered { rows, .. } => format!("an endpoint, which sent {}", counted(rows as u64, "row")),
         Outcome::Redirected(target) => format!("redirects to {target}"),
         Outcome::Dead(reason) => format!("dead: {reason}"),
         Outcome::Failed(reason) => format!("failed: {reason}"),

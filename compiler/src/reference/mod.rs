@@ -2,6 +2,7 @@
 //! and leaves each pattern and expression to `spareval`. It is for checking, so it is plain, and slow.
 
 mod answer;
+mod endpoints;
 mod gaps;
 mod graphs;
 mod solutions;
@@ -20,9 +21,18 @@ pub use self::solutions::{Row, Solutions};
 use self::solutions::{join, left_join};
 pub use self::sparql::Dataset;
 pub use self::web::FiniteWeb;
+use crate::diagnostic::Error;
+use crate::front::{self, Arguments};
+use crate::language::Language;
+use crate::source::Source;
 
 /// A set of IRIs.
 pub type Iris = BTreeSet<NamedNode>;
+
+/// The algebra of a query in LDQL.
+pub fn algebra(text: &str) -> Result<Query, Error> {
+    Ok(front::lower(&Source::new("query", text), Language::Ldql, None, Arguments::Placeholders)?.query)
+}
 
 /// Evaluates queries over one Web.
 pub struct Reference<'a> {
@@ -61,8 +71,13 @@ impl<'a> Reference<'a> {
             Query::Empty => Solutions::new(),
             Query::Match(path, pattern, _) => {
                 let selected = self.step(path, seeds)?;
-                self.web.dataset(&selected).evaluate(pattern.tree(), self.base)?
+                if pattern.reads_quads() {
+                    self.web.evaluate_over_quads(&selected, pattern.tree(), self.base)?
+                } else {
+                    self.web.dataset(&selected).evaluate(pattern.tree(), self.base)?
+                }
             }
+            Query::Service(service, _) => self.web.endpoints.solutions(service)?,
             Query::Seed(iris, body) => return self.query(body, &iris.iter().cloned().collect()),
             Query::SeedVariable(variable, body, _) => {
                 let mut all = Solutions::new();

@@ -66,7 +66,7 @@ impl From<RunError> for HttpError {
         let status = match error {
             RunError::InvalidOption(_) => StatusCode::BAD_REQUEST,
             RunError::Timeout => StatusCode::GATEWAY_TIMEOUT,
-            RunError::FailedLookups(_) => StatusCode::BAD_GATEWAY,
+            RunError::FailedLookups(_) | RunError::Endpoint(_) => StatusCode::BAD_GATEWAY,
             RunError::MaxLookups | RunError::MaxMemory => StatusCode::INSUFFICIENT_STORAGE,
             _ => StatusCode::INTERNAL_SERVER_ERROR,
         };

@@ -21,6 +21,9 @@ pub fn in_scope(pattern: &GraphPattern) -> IndexSet<Variable> {
 /// The variables that an expression of a pattern reads where they are not in scope.
 pub fn read_out_of_scope(pattern: &GraphPattern) -> IndexSet<Variable> {
     fn walk(pattern: &GraphPattern, outer: &IndexSet<Variable>, found: &mut IndexSet<Variable>) {
+        if let GraphPattern::Service { .. } = pattern {
+            return;
+        }
         let (children, expressions) = (visit::children(pattern), visit::own_expressions(pattern));
         children.iter().for_each(|child| walk(child, outer, found));
         if expressions.is_empty() {
@@ -65,6 +68,8 @@ pub fn strongly_bound(pattern: &GraphPattern) -> IndexSet<Variable> {
         Graph { name: NamedNodePattern::Variable(name), inner } => {
             with(inner, &mut [name.clone()].into_iter())
         }
+        // A service within a service can be anything, as Wikidata's labels are.
+        Service { inner, silent: false, .. } => strongly_bound(&visit::without_services((**inner).clone())),
         Filter { expr, inner } => with(inner, &mut required_by(expr).into_iter()),
         Extend { inner, variable, expression } => {
             let mut bound = strongly_bound(inner);

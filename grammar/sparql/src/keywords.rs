@@ -5,8 +5,8 @@ const KEYWORDS: &str = "\
     DESC DISTINCT ENCODE_FOR_URI EXISTS FALSE FILTER FLOOR GRAPH GROUP GROUP_CONCAT HAVING HOURS IF IN \
     IRI ISBLANK ISIRI ISLITERAL ISNUMERIC ISURI LANG LANGMATCHES LCASE LIMIT MAX MD5 MIN MINUS MINUTES \
     MONTH NOT NOW OFFSET OPTIONAL ORDER RAND REDUCED REGEX REPLACE ROUND SAMETERM SAMPLE SECONDS SELECT \
-    SEPARATOR SHA1 SHA256 SHA384 SHA512 STR STRAFTER STRBEFORE STRDT STRENDS STRLANG STRLEN STRSTARTS \
-    STRUUID SUBSTR SUM TIMEZONE TRUE TZ UCASE UNDEF UNION URI UUID VALUES WHERE YEAR";
+    SEPARATOR SERVICE SHA1 SHA256 SHA384 SHA512 SILENT STR STRAFTER STRBEFORE STRDT STRENDS STRLANG STRLEN \
+    STRSTARTS STRUUID SUBSTR SUM TIMEZONE TRUE TZ UCASE UNDEF UNION URI UUID VALUES WHERE YEAR";
 
 /// Why a word cannot stand in SPARQL text, with a hint; nothing if it can.
 pub(crate) fn refusal(word: &str) -> Option<(String, Option<&'static str>)> {
@@ -14,9 +14,7 @@ pub(crate) fn refusal(word: &str) -> Option<(String, Option<&'static str>)> {
         return None;
     }
     let word_in_capitals = word.to_ascii_uppercase();
-    let unsupported = |help| (format!("{word_in_capitals} is not supported"), Some(help));
     Some(match word_in_capitals.as_str() {
-        "SERVICE" => unsupported("a query reads documents, not endpoints: name them with SEED or FOLLOW"),
         "FROM" => (
             "FROM cannot stand here".to_owned(),
             Some("name the documents to start from with SEED or --seed"),

@@ -38,5 +38,5 @@ pub use parser::{Parser, Piece};
 pub use print::Printer;
 pub use prologue::{Prefixes, Prologue};
 pub use substitute::Substitution;
-pub use values::{Expression, Pattern};
+pub use values::{Expression, Pattern, RemotePattern};
 pub use variables::{Var, VarSet, Variables};

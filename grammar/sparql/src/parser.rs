@@ -67,9 +67,18 @@ impl<'a> Parser<'a> {
         &self.lexemes[first..end]
     }
 
-    /// A group graph pattern, braces included.
+    /// The rest of `span`, if it starts with `keyword`.
+    pub(crate) fn after(&self, keyword: &str, span: Span) -> Option<Span> {
+        let first = self.lexemes(span).first().filter(|first| first.is(self.text, keyword))?;
+        Some(Span::new(first.span.end(), span.end()))
+    }
+
+    /// A group graph pattern without `SERVICE`, braces included.
     pub fn pattern(&self, span: Span) -> Result<Pattern, SyntaxError> {
-        Ok(Pattern::new(self.asked(&[Piece::Added("ASK"), Piece::Written(span)])?))
+        match self.lexemes(span).iter().find(|lexeme| lexeme.is(self.text, "SERVICE")) {
+            None => Ok(Pattern::new(self.asked(&[Piece::Added("ASK"), Piece::Written(span)])?)),
+            Some(service) => Err(SyntaxError::new(service.span, "SERVICE cannot stand here")),
+        }
     }
 
     /// An expression that stands outside any pattern.
@@ -124,7 +133,7 @@ impl<'a> Parser<'a> {
     }
 
     /// The pattern of an `ASK` query, without the projection that `spargebra` puts around it.
-    fn asked(&self, pieces: &[Piece<'_>]) -> Result<GraphPattern, SyntaxError> {
+    pub fn asked(&self, pieces: &[Piece<'_>]) -> Result<GraphPattern, SyntaxError> {
         Ok(match std::mem::take(names::pattern_of(&mut self.query(pieces)?)) {
             GraphPattern::Project { inner, .. } => *inner,
             other => other,
@@ -140,7 +149,9 @@ impl<'a> Parser<'a> {
                 other => usize::from(matches!(other, GraphPattern::Path { .. })),
             };
         });
-        visit::expressions(pattern, &mut |expression| {
+        // It is the endpoint that knows the functions under a `SERVICE`.
+        let local = &visit::without_services(pattern.clone());
+        visit::expressions(local, &mut |expression| {
             if let Tree::FunctionCall(spargebra::algebra::Function::Custom(name), arguments) = expression
                 && !(ldql_values::is_cast(name.as_ref()) && arguments.len() == 1)
             {

@@ -19,7 +19,10 @@ const PRINTED_SLACK: usize = 4;
 
 /// A SPARQL graph pattern.
 #[derive(Clone, Debug)]
-pub struct Pattern(Arc<Analysed>);
+pub struct Pattern {
+    analysed: Arc<Analysed>,
+    reads_quads: bool,
+}
 
 #[derive(Debug)]
 struct Analysed {
@@ -36,34 +39,55 @@ impl Pattern {
     pub fn new(tree: GraphPattern) -> Self {
         let mut is_volatile = false;
         visit::expressions(&tree, &mut |part| is_volatile |= analysis::is_volatile_call(part));
-        Self(Arc::new(Analysed {
+        let analysed = Arc::new(Analysed {
             in_scope: analysis::in_scope(&tree),
             strongly_bound: analysis::strongly_bound(&tree),
             graphs: Graphs::of(&tree),
             is_unsatisfiable: analysis::is_unsatisfiable(&tree),
             is_volatile,
             tree,
-        }))
+        });
+        Self { analysed, reads_quads: false }
+    }
+
+    /// This pattern as `MATCH QUADS` has it.
+    #[must_use]
+    pub fn over_quads(self) -> Self {
+        Self { reads_quads: true, ..self }
+    }
+
+    /// Whether its `GRAPH`s are those that documents name themselves, and not the documents.
+    pub fn reads_quads(&self) -> bool {
+        self.reads_quads
+    }
+
+    /// Another pattern over the same kind of dataset.
+    #[must_use]
+    pub fn with_tree(&self, tree: GraphPattern) -> Self {
+        Self { reads_quads: self.reads_quads, ..Self::new(tree) }
     }
 
     /// Its algebra.
     pub fn tree(&self) -> &GraphPattern {
-        &self.0.tree
+        &self.analysed.tree
     }
 
     /// The variables that a solution may bind.
     pub fn in_scope(&self) -> &IndexSet<Variable> {
-        &self.0.in_scope
+        &self.analysed.in_scope
     }
 
     /// The variables that every solution binds.
     pub fn strongly_bound(&self) -> &IndexSet<Variable> {
-        &self.0.strongly_bound
+        &self.analysed.strongly_bound
     }
 
-    /// The graphs that it reads.
+    /// The documents that it reads. Under `QUADS`, any of them can have a graph of any name.
     pub fn graphs(&self) -> &Graphs {
-        &self.0.graphs
+        match &self.analysed.graphs {
+            Graphs::Named(names) if self.reads_quads && !names.is_empty() => &Graphs::All,
+            graphs => graphs,
+        }
     }
 
     /// Whether its solutions depend on the dataset at all.
@@ -73,22 +97,40 @@ impl Pattern {
 
     /// Whether two evaluations can differ, as with `RAND()`.
     pub fn is_volatile(&self) -> bool {
-        self.0.is_volatile
+        self.analysed.is_volatile
     }
 
     /// Whether its solutions over any documents are those over each of them, together.
     pub fn is_distributive(&self) -> bool {
-        !self.is_volatile() && analysis::is_distributive(self.tree())
+        !self.is_volatile() && !self.reads_quads && analysis::is_distributive(self.tree())
     }
 
     /// Whether it has no solutions on any dataset.
     pub fn is_unsatisfiable(&self) -> bool {
-        self.0.is_unsatisfiable
+        self.analysed.is_unsatisfiable
     }
 }
 
+impl PartialEq for Pattern {
+    fn eq(&self, other: &Self) -> bool {
+        (self.tree(), self.reads_quads) == (other.tree(), other.reads_quads)
+    }
+}
+
+impl Eq for Pattern {}
+
+impl Hash for Pattern {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.tree().hash(state);
+    }
+}
+
+/// A pattern that an endpoint evaluates, with functions and services of its own.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct RemotePattern(pub Pattern);
+
 /// A SPARQL expression without `EXISTS`.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Expression(Arc<Tree>);
 
 impl Expression {
@@ -135,27 +177,6 @@ impl Expression {
         analysis::truth(&self.0)
     }
 }
-
-/// Compares and hashes a wrapper by its tree.
-macro_rules! compare_by_tree {
-    ($($type:ty),*) => {$(
-        impl PartialEq for $type {
-            fn eq(&self, other: &Self) -> bool {
-                self.tree() == other.tree()
-            }
-        }
-
-        impl Eq for $type {}
-
-        impl Hash for $type {
-            fn hash<H: Hasher>(&self, state: &mut H) {
-                self.tree().hash(state);
-            }
-        }
-    )*};
-}
-
-compare_by_tree!(Pattern, Expression);
 
 /// Makes SPARQL text with full IRIs the form that a type is shown, parsed and stored in.
 macro_rules! stored_as_text {
@@ -204,10 +225,30 @@ macro_rules! stored_as_text {
 
 stored_as_text!(
     Pattern,
-    "A SPARQL 1.1 group graph pattern, with full IRIs.",
+    "A SPARQL 1.1 group graph pattern, with full IRIs. Since version 4, `QUADS` can stand before it.",
     Start::Query,
-    |printer: Printer<'_>, pattern: &Pattern| printer.group(pattern.tree()),
-    |parser: Parser<'_>, all| parser.pattern(all)
+    |printer: Printer<'_>, pattern: &Pattern| printer.pattern(pattern),
+    |parser: Parser<'_>, all| match parser.after("QUADS", all) {
+        Some(rest) => parser.pattern(rest).map(Pattern::over_quads),
+        None => parser.pattern(all),
+    }
+);
+
+stored_as_text!(
+    RemotePattern,
+    "A SPARQL 1.1 group graph pattern with full IRIs, which can call any function and any `SERVICE`.",
+    Start::Query,
+    |printer: Printer<'_>, pattern: &RemotePattern| printer.group(pattern.0.tree()),
+    |parser: Parser<'_>, all| {
+        match parser.asked(&[
+            Piece::Added("ASK { SERVICE <urn:any>"),
+            Piece::Written(all),
+            Piece::Added("}"),
+        ])? {
+            GraphPattern::Service { inner, .. } => Ok(RemotePattern(Pattern::new(*inner))),
+            _ => Err(SyntaxError::new(all, "expected one pattern in braces")),
+        }
+    }
 );
 
 stored_as_text!(

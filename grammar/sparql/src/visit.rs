@@ -110,14 +110,20 @@ walks!(
 
 /// The operands of nested unions, in order. Any other pattern is its own one branch.
 pub fn branches(pattern: &GraphPattern) -> Vec<&GraphPattern> {
-    let (mut branches, mut rest) = (Vec::new(), vec![pattern]);
+    operands_of(pattern, |own| matches!(own, GraphPattern::Union { .. }))
+}
+
+/// Likewise the operands of nested joins.
+pub fn joined(pattern: &GraphPattern) -> Vec<&GraphPattern> {
+    operands_of(pattern, |own| matches!(own, GraphPattern::Join { .. }))
+}
+
+fn operands_of(pattern: &GraphPattern, is_operator: fn(&GraphPattern) -> bool) -> Vec<&GraphPattern> {
+    let (mut operands, mut rest) = (Vec::new(), vec![pattern]);
     while let Some(next) = rest.pop() {
-        match next {
-            GraphPattern::Union { left, right } => rest.extend([&**right, left]),
-            branch => branches.push(branch),
-        }
+        if is_operator(next) { rest.extend(children(next).into_iter().rev()) } else { operands.push(next) }
     }
-    branches
+    operands
 }
 
 /// Whether an expression holds an `EXISTS`.
@@ -125,6 +131,23 @@ pub fn has_exists(expression: &Expression) -> bool {
     let mut found = false;
     parts(expression, &mut |part| found |= matches!(part, Expression::Exists(_)));
     found
+}
+
+/// Whether a pattern holds a `SERVICE`.
+pub fn has_service(pattern: &GraphPattern) -> bool {
+    let mut found = false;
+    patterns(pattern, &mut |part| found |= matches!(part, GraphPattern::Service { .. }));
+    found
+}
+
+/// The pattern with `{}` in the place of each `SERVICE`.
+pub fn without_services(mut pattern: GraphPattern) -> GraphPattern {
+    patterns_mut(&mut pattern, &mut |part| {
+        if let GraphPattern::Service { .. } = part {
+            *part = GraphPattern::default();
+        }
+    });
+    pattern
 }
 
 /// Renames variables wherever they stand.
@@ -150,6 +173,7 @@ pub fn rename_variables(pattern: &mut GraphPattern, names: &HashMap<Variable, Va
         }
         GraphPattern::Path { subject, object, .. } => [subject, object].into_iter().for_each(rename_term),
         GraphPattern::Graph { name: NamedNodePattern::Variable(variable), .. }
+        | GraphPattern::Service { name: NamedNodePattern::Variable(variable), .. }
         | GraphPattern::Extend { variable, .. } => rename(variable),
         GraphPattern::Values { variables, .. } | GraphPattern::Project { variables, .. } => {
             variables.iter_mut().for_each(rename);

@@ -122,10 +122,15 @@ impl<'a> JoinMember<'a> {
             seed.is_some_and(|seed| seeded.contains(seed)) && right.is_some_and(Operator::reads_one_document);
         seed.into_iter().for_each(|seed| seeded.insert(seed));
         let is_mark = matches!(step, Step::Scout(_) | Step::Rank { .. } | Step::AdaptiveJoin { .. });
+        // An endpoint is asked in batches, which a choice for each row would break up.
+        let is_batched = right.is_some_and(Operator::has_service);
         Self {
             step,
-            has_lookups: !on.is_empty() && !reads_again,
-            can_run_ahead: !is_mark && !step.is_volatile() && !right.is_some_and(Operator::has_closure),
+            has_lookups: !on.is_empty() && !reads_again && !is_batched,
+            can_run_ahead: !is_mark
+                && !is_batched
+                && !step.is_volatile()
+                && !right.is_some_and(Operator::has_closure),
             mentions: &read | &writes,
             on,
             writes,

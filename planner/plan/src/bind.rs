@@ -23,11 +23,14 @@ pub(crate) fn program(program: &mut Program, values: Substitution<'_>) {
 fn operator(own: &mut Operator, values: Substitution<'_>) {
     match own {
         Operator::Empty => {}
-        Operator::Match { path: followed, pattern, graphs } => {
+        Operator::Service { service, .. } => {
+            values.name(&mut service.endpoint);
+            pattern(&mut service.pattern.0, values);
+            service.filters.iter_mut().for_each(|own| expression(own, values));
+        }
+        Operator::Match { path: followed, pattern: matched, graphs } => {
             path(followed, values);
-            let mut tree = pattern.tree().clone();
-            values.pattern(&mut tree);
-            *pattern = Pattern::new(tree);
+            pattern(matched, values);
             graphs.iter_mut().flatten().for_each(|name| values.name(name));
         }
         Operator::Seed { iris, body } => {
@@ -49,13 +52,21 @@ fn step(own: &mut Step, values: Substitution<'_>) {
         | Step::Scout(right)
         | Step::DependentJoin { right, .. }
         | Step::Optional { right, .. } => operator(right, values),
-        Step::Filter(expression) | Step::Bind { expression, .. } => {
-            let mut tree = expression.tree().clone();
-            values.expression(&mut tree);
-            *expression = Expression::new(tree);
-        }
+        Step::Filter(own) | Step::Bind { expression: own, .. } => expression(own, values),
         Step::Rank { .. } | Step::AdaptiveJoin { .. } => {}
     }
+}
+
+fn pattern(own: &mut Pattern, values: Substitution<'_>) {
+    let mut tree = own.tree().clone();
+    values.pattern(&mut tree);
+    *own = own.with_tree(tree);
+}
+
+fn expression(own: &mut Expression, values: Substitution<'_>) {
+    let mut tree = own.tree().clone();
+    values.expression(&mut tree);
+    *own = Expression::new(tree);
 }
 
 fn path(own: &mut Path<Operator>, values: Substitution<'_>) {

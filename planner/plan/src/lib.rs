@@ -15,6 +15,7 @@ mod path;
 mod plan;
 mod program;
 mod rank;
+mod service;
 mod shape;
 mod text;
 mod verify;
@@ -31,5 +32,6 @@ pub mod tree {
     pub use crate::operator::{Operator, OperatorId, Step};
     pub use crate::path::{Call, LinkPattern, Path, Place};
     pub use crate::program::{Form, Program};
+    pub use crate::service::Service;
     pub use crate::shape::Shape;
 }

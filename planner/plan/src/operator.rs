@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use spargebra::term::NamedNodePattern;
 
 use crate::path::Path;
+use crate::service::Service;
 use crate::text;
 
 /// Maps seeds, and values of supplied variables, to solutions. It gives every solution that agrees
@@ -27,6 +28,19 @@ pub enum Operator {
         #[serde(default, skip_serializing_if = "Option::is_none", with = "text")]
         #[schemars(with = "Option<Vec<String>>")]
         graphs: Option<Vec<NamedNodePattern>>,
+    },
+    /// Asks a SPARQL endpoint, whatever the seeds. Since version 4.
+    Service {
+        /// What is asked.
+        #[serde(rename = "ask")]
+        service: Service,
+        /// The supplied variables whose values are sent along, in batches.
+        #[serde(default, skip_serializing_if = "Vec::is_empty", with = "text")]
+        #[schemars(with = "Vec<String>")]
+        on: Vec<Variable>,
+        /// The most rows that are needed. It stands only at the root, or in a branch of the outermost union.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        limit: Option<usize>,
     },
     /// Runs its body from constant seeds.
     Seed {
@@ -146,7 +160,7 @@ impl Operator {
     /// The operators directly below it, those in its path included.
     pub fn children(&self) -> Vec<&Self> {
         match self {
-            Self::Empty => Vec::new(),
+            Self::Empty | Self::Service { .. } => Vec::new(),
             Self::Match { path, .. } => path.subqueries().into_iter().map(|(_, query)| query).collect(),
             Self::Seed { body, .. } | Self::SeedVariable { body, .. } | Self::Project { body, .. } => {
                 vec![body]
@@ -196,6 +210,7 @@ impl Operator {
     pub fn is_volatile(&self) -> bool {
         match self {
             Self::Match { pattern, .. } if pattern.is_volatile() => true,
+            Self::Service { service, .. } => service.pattern.0.is_volatile(),
             Self::Pipeline { first, steps } => first.is_volatile() || steps.iter().any(Step::is_volatile),
             other => other.children().into_iter().any(Self::is_volatile),
         }

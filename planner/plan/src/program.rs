@@ -119,7 +119,11 @@ pub(crate) fn version_needed(parameters: &[Parameter], form: &Form, root: &Opera
             || matches!(operator, Operator::Match { path, .. } if path.any(&|part| matches!(part, Path::Header(_))))
             || operator.children().into_iter().any(has_new_step)
     }
-    if !parameters.is_empty() {
+    fn reads_quads(operator: &Operator) -> bool {
+        matches!(operator, Operator::Match { pattern, .. } if pattern.reads_quads())
+            || operator.children().into_iter().any(reads_quads)
+    }
+    if !parameters.is_empty() || root.has_service() || reads_quads(root) {
         return 4;
     }
     if rank::is_in_branch(root) || root.is_adaptive() {

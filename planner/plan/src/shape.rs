@@ -22,6 +22,9 @@ impl Shape {
                 let strong = names.set(pattern.strongly_bound());
                 Self { scope: &names.set(pattern.in_scope()) | &strong, strong }
             }
+            Operator::Service { service, .. } => {
+                Self { scope: names.set(service.in_scope()), strong: names.set(&service.strongly_bound()) }
+            }
             Operator::Seed { body, .. } => Self::of(body, names),
             Operator::SeedVariable { variable, body } => Self::of(body, names).with(&names.set([variable])),
             Operator::Union(branches) => {

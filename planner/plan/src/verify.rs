@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use ldql_sparql::{Graphs, MAX_OPERANDS, MAX_PARAMETERS, Parameter, VarSet, Variables, visit};
+use ldql_sparql::{Graphs, MAX_OPERANDS, MAX_PARAMETERS, Parameter, RemotePattern, VarSet, Variables, visit};
 use oxiri::Iri;
 use oxrdf::Variable;
 use spargebra::algebra::GraphPattern;
@@ -11,6 +11,7 @@ use spargebra::term::NamedNodePattern;
 use crate::operator::{Operator, Step};
 use crate::path::Path;
 use crate::program::{Program, version_needed};
+use crate::service::Service;
 use crate::shape::Shape;
 use crate::{adaptive, rank};
 
@@ -36,6 +37,9 @@ pub(crate) fn verify(program: &Program) -> Result<(), String> {
     if verifier.ranks != rank::count_valid(&program.root, &program.select) {
         return Err("a `rank` stands where the order of the answer is not known".to_owned());
     }
+    if verifier.limits != program.root.count_valid_limits(&program.form, &program.select) {
+        return Err("a service has a `limit` that could shorten the answer".to_owned());
+    }
     let needed = version_needed(&program.parameters, &program.form, &program.root);
     if program.version < needed {
         return Err(format!(
@@ -50,7 +54,8 @@ pub(crate) fn verify(program: &Program) -> Result<(), String> {
 pub(crate) fn size(operator: &Operator) -> usize {
     let mut parts = 1;
     match operator {
-        Operator::Match { pattern, .. } => {
+        Operator::Match { pattern, .. }
+        | Operator::Service { service: Service { pattern: RemotePattern(pattern), .. }, .. } => {
             visit::patterns(pattern.tree(), &mut |part| {
                 parts += if let GraphPattern::Bgp { patterns } = part { patterns.len() } else { 1 }
             });
@@ -66,6 +71,7 @@ struct Verifier {
     names: Variables,
     size: usize,
     ranks: usize,
+    limits: usize,
 }
 
 impl Verifier {
@@ -82,6 +88,13 @@ impl Verifier {
                 depth += path_depth(path)?;
                 mentioned.extend(pattern.in_scope().iter().chain(pattern.strongly_bound()));
                 mentioned.extend(path.subqueries().into_iter().map(|(variable, _)| variable));
+            }
+            Operator::Service { service, on, limit } => {
+                if service.filters.iter().any(|own| visit::has_exists(own.tree())) {
+                    return Err("EXISTS stands outside a pattern".to_owned());
+                }
+                self.limits += usize::from(limit.is_some());
+                mentioned.extend(service.in_scope().chain(on));
             }
             Operator::SeedVariable { variable, .. } => mentioned.push(variable),
             Operator::Project { variables, .. } => mentioned.extend(variables),
@@ -144,6 +157,13 @@ impl Verifier {
                     .children()
                     .into_iter()
                     .try_for_each(|subquery| self.operator(subquery, &VarSet::default()))
+            }
+            Operator::Service { service, on, .. } => {
+                let inputs = service.inputs();
+                if let Some(variable) = on.iter().find(|own| !inputs.contains(own)) {
+                    return Err(format!("values of {variable} would change what a service means"));
+                }
+                service.variable().into_iter().chain(on).try_for_each(|own| self.require(own, supplied))
             }
             Operator::SeedVariable { variable, body } => {
                 self.require(variable, supplied)?;

@@ -5,10 +5,10 @@ pub(crate) mod links;
 mod normal_form;
 
 use indexmap::IndexSet;
-use ldql_plan::tree::Path;
+use ldql_plan::tree::{Path, Service};
 use ldql_sparql::{Expression, Pattern, Span};
 use oxrdf::{NamedNode, Variable};
-use spargebra::algebra::GraphPattern;
+use spargebra::algebra::{Expression as Value, GraphPattern};
 
 pub use self::core_form::core_form;
 pub use self::normal_form::normal_form;
@@ -23,6 +23,8 @@ pub enum Query {
     Empty,
     /// `FOLLOW path MATCH pattern`
     Match(LinkPath, Pattern, Span),
+    /// `SERVICE endpoint pattern`, as it can be written.
+    Service(Service, Span),
     /// `SEED U q`
     Seed(Vec<NamedNode>, Box<Query>),
     /// `SEED ?v q`
@@ -79,6 +81,21 @@ impl Query {
         Self::Project(variables.into_iter().collect(), Box::new(self), Span::default())
     }
 
+    /// `self OPTIONAL other`
+    pub fn optional(self, other: Self) -> Self {
+        Self::Optional(Box::new(self), Box::new(other))
+    }
+
+    /// `self FILTER(condition)`, for a translation.
+    pub fn filter(self, condition: Value) -> Self {
+        Self::Filter(Box::new(self), Expression::new(condition))
+    }
+
+    /// `self BIND(value AS ?variable)`, for a translation.
+    pub fn bind(self, value: Value, variable: &Variable) -> Self {
+        Self::Bind(Box::new(self), Expression::new(value), variable.clone(), Span::default())
+    }
+
     /// The step `(?variable IN self)`.
     pub fn step(self, variable: Variable) -> LinkPath {
         Path::Subquery { variable, query: Box::new(self) }
@@ -87,7 +104,7 @@ impl Query {
     /// The queries directly below this one, not counting those in its path.
     pub fn operands(&self) -> Vec<&Self> {
         match self {
-            Self::Empty | Self::Match(..) => Vec::new(),
+            Self::Empty | Self::Match(..) | Self::Service(..) => Vec::new(),
             Self::And(a, b) | Self::Union(a, b) | Self::Optional(a, b) => vec![a, b],
             Self::Seed(_, q) | Self::SeedVariable(_, q, _) | Self::Project(_, q, _) => vec![q],
             Self::Filter(q, _) | Self::Bind(q, ..) => vec![q],
@@ -98,7 +115,7 @@ impl Query {
     pub(crate) fn map_operands<E>(&self, mut map: impl FnMut(&Self) -> Result<Self, E>) -> Result<Self, E> {
         let mut map = |operand| map(operand).map(Box::new);
         Ok(match self {
-            Self::Empty | Self::Match(..) => self.clone(),
+            Self::Empty | Self::Match(..) | Self::Service(..) => self.clone(),
             Self::Seed(iris, q) => Self::Seed(iris.clone(), map(q)?),
             Self::SeedVariable(variable, q, span) => Self::SeedVariable(variable.clone(), map(q)?, *span),
             Self::And(a, b) => Self::And(map(a)?, map(b)?),
@@ -132,6 +149,7 @@ impl Query {
         scope.extend(operands.flatten());
         match self {
             Self::Match(_, pattern, _) => scope.clone_from(pattern.in_scope()),
+            Self::Service(service, _) => scope.extend(service.in_scope().cloned()),
             Self::SeedVariable(variable, ..) | Self::Bind(_, _, variable, _) => {
                 scope.insert(variable.clone());
             }
@@ -148,6 +166,7 @@ impl Query {
         let mut is_volatile = false;
         self.walk(&mut |query| match query {
             Self::Match(_, pattern, _) => is_volatile |= pattern.is_volatile(),
+            Self::Service(service, _) => is_volatile |= service.pattern.0.is_volatile(),
             Self::Filter(_, expression) | Self::Bind(_, expression, ..) => {
                 is_volatile |= expression.is_volatile()
             }

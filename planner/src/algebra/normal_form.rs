@@ -18,7 +18,7 @@ pub fn normal_form(query: &Query) -> Result<Query, TooLarge> {
 /// How many branches there would be, and their size in all.
 fn measure(query: &Query) -> (usize, usize) {
     match query {
-        Query::Empty | Query::Match(..) => (1, query.size()),
+        Query::Empty | Query::Match(..) | Query::Service(..) => (1, query.size()),
         Query::Union(a, b) => {
             let (a, b) = (measure(a), measure(b));
             (a.0.saturating_add(b.0), a.1.saturating_add(b.1))
@@ -41,7 +41,7 @@ fn branches(query: Query) -> Vec<Query> {
         branches(*body).into_iter().map(|branch| wrap(Box::new(branch))).collect()
     };
     match query {
-        Query::Empty | Query::Match(..) => vec![query],
+        Query::Empty | Query::Match(..) | Query::Service(..) => vec![query],
         Query::Union(a, b) => {
             let mut all = branches(*a);
             all.extend(branches(*b));

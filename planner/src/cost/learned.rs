@@ -72,8 +72,10 @@ impl Figures {
         sampler: &dyn Sampler,
     ) -> Option<Self> {
         let joins = || parts.iter().enumerate().filter(|(_, part)| part.is_join());
-        let is_measurable =
-            |part: &Part| builder.facts(part.body()).needs.iter().count() <= 1 && !builder.is_volatile(*part);
+        let is_measurable = |part: &Part| {
+            let own = builder.facts(part.body());
+            own.needs.iter().count() <= 1 && !own.is_volatile && !own.asks_endpoint
+        };
         if joins().filter(|(_, part)| !builder.is_near(**part)).count() < 2
             || !joins().all(|(_, part)| is_measurable(part))
         {

@@ -19,6 +19,8 @@ use crate::ir::facts::Facts;
 const MOST_SURVIVING: f64 = 0.9;
 /// The values that a supplied variable is taken to have, where two forms of a subquery are compared.
 const SUPPLIED_VALUES: f64 = 5.0;
+/// The share of a request that one value takes, since an endpoint gets them in batches.
+const BATCH_SHARE: f64 = 1.0 / 256.0;
 /// What starting a subquery costs, in rows.
 pub(super) const SETUP: f64 = 10.0;
 /// How many variables and demands a cost tells apart. Other variables count as their rows.
@@ -124,6 +126,18 @@ impl Cost {
         cost.demands.push(Demand::new(Per::Seed, Digest::OWN, 1.0));
         cost.add(Demand::new(Per::Seed, digest, path.lookups + ends));
         cost
+    }
+
+    /// The cost of a `SERVICE`. If it is `sent` the values of a variable, that is a request or two for each endpoint.
+    /// Otherwise all its rows cross the network, and each counts as a lookup.
+    pub(crate) fn asking(digest: Digest, sent: Option<Var>, service: &Facts) -> Self {
+        let requests = if sent.is_some() { 1.0 } else { 2.0 + service.rows };
+        let first = Demand::new(service.needs.iter().next().map_or(Per::Run, Per::Value), digest, requests);
+        let further =
+            |own| Demand { most: 1.0, ..Demand::new(Per::Value(own), digest.with(own), BATCH_SHARE) };
+        let demands = std::iter::once(first).chain(sent.map(further)).collect();
+        let cells = service.rows * service.scope.iter().count() as f64;
+        Self { demands, rounds: 1.0, work: cells, survival: 1.0, ..Self::default() }
     }
 
     /// The cost of a `MATCH` that reads no data.

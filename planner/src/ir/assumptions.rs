@@ -4,7 +4,7 @@
 //! Only `+`, `*` and `min` are used, which give the same bits on every machine.
 
 use egg::Id;
-use ldql_plan::tree::Place;
+use ldql_plan::tree::{Place, Service};
 use ldql_sparql::{VarSet, in_scope, visit};
 use rustc_hash::FxHashSet;
 use spargebra::algebra::GraphPattern;
@@ -53,6 +53,7 @@ pub(crate) fn of<'a>(node: &Node, own: &Facts, child: &impl Fn(Id) -> &'a Facts)
         }
         Node::Project(_) if own.scope.is_empty() => rows(egg::Language::children(node)[1]).min(1.0),
         Node::Match([_, body])
+        | Node::Service(body)
         | Node::Seed([_, body])
         | Node::Project([_, body])
         | Node::Part([_, body])
@@ -80,6 +81,11 @@ pub(crate) fn of<'a>(node: &Node, own: &Facts, child: &impl Fn(Id) -> &'a Facts)
         Node::Test(_) if !own.stays => FILTER_SHARE,
         Node::Stay | Node::Header(_) | Node::Test(_) | Node::Empty | Node::Nowhere | Node::Leaf(_) => 1.0,
     })
+}
+
+/// The expected solutions of a service.
+pub(crate) fn of_service(service: &Service) -> f64 {
+    bounded(service.filters.iter().fold(of_pattern(service.pattern.0.tree()), |rows, _| rows * FILTER_SHARE))
 }
 
 /// The expected solutions of a pattern in one document.

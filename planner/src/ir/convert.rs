@@ -1,7 +1,8 @@
 //! Between the algebra and nodes.
 
 use egg::Id;
-use ldql_plan::tree::{Path, Place};
+use indexmap::IndexSet;
+use ldql_plan::tree::{Path, Place, Service};
 use ldql_sparql::{Span, Variables};
 use oxrdf::Variable;
 
@@ -24,6 +25,7 @@ impl Builder {
                 self.path(path, &mut Self::query),
                 self.operand(Operand::Pattern(pattern.clone())),
             ]),
+            Query::Service(service, _) => Node::Service(self.operand(Operand::Service(service.clone()))),
             Query::Seed(iris, body) => {
                 Node::Seed([self.operand(Operand::Iris(iris.clone())), self.query(body)])
             }
@@ -47,6 +49,7 @@ impl Builder {
         };
         match query {
             Query::Match(.., span)
+            | Query::Service(_, span)
             | Query::SeedVariable(.., span)
             | Query::Project(.., span)
             | Query::Bind(.., span) => self.tree.add(node, *span),
@@ -127,6 +130,7 @@ pub(crate) trait AlgebraTerm: Sized {
                 let path = self.child(0).to_path(names, &|query| query.to_query(names));
                 Query::Match(path, self.child(1).facts().pattern().clone(), span)
             }
+            Node::Service(_) => written_out(self.child(0).facts().service()),
             Node::Seed(_) => Query::Seed(self.child(0).facts().iris().to_vec(), query(1)),
             Node::SeedVariable(_) => Query::SeedVariable(variable(), query(1), span),
             Node::And(_) => Query::And(query(0), query(1)),
@@ -182,6 +186,15 @@ pub(crate) trait AlgebraTerm: Sized {
         }
         found
     }
+}
+
+/// A service, under the filters and the projection that are sent with it.
+fn written_out(service: &Service) -> Query {
+    let written = service.as_written();
+    let is_projected = written.columns != service.columns;
+    let query = Query::Service(written, Span::default());
+    let query = service.filters.iter().fold(query, |query, own| query.filter(own.tree().clone()));
+    if is_projected { query.project(service.in_scope().cloned().collect::<IndexSet<_>>()) } else { query }
 }
 
 impl AlgebraTerm for (&Tree, Id) {

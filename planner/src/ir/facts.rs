@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use egg::{DidMerge, Id, Language};
-use ldql_plan::tree::{Call, LinkPattern, Place};
+use ldql_plan::tree::{Call, LinkPattern, Place, Service};
 use ldql_sparql::{Expression, Graphs, Pattern, Var, VarSet, Variables};
 use oxrdf::NamedNode;
 use spargebra::term::NamedNodePattern;
@@ -27,6 +27,8 @@ pub(crate) struct Facts {
     pub(crate) extent: Extent,
     /// Its solutions can depend on the seeds that it is given.
     pub(crate) reads_seeds: bool,
+    /// It has a `SERVICE`.
+    pub(crate) asks_endpoint: bool,
     /// Two evaluations can differ, so it must not be copied or merged with its like.
     pub(crate) is_volatile: bool,
     /// A query without solutions.
@@ -76,7 +78,7 @@ impl Extent {
                 None => Self::Open,
             },
             Node::Star(_) => Self::Open,
-            Node::Match(_) | Node::Sequence(_) | Node::Test(_) | Node::SeedVariable(_) => {
+            Node::Match(_) | Node::Service(_) | Node::Sequence(_) | Node::Test(_) | Node::SeedVariable(_) => {
                 widest.max(Self::Finite)
             }
             _ => widest,
@@ -92,7 +94,7 @@ impl Facts {
         let mut facts = match *node {
             Node::Leaf(ref leaf) => return Self::clone(&leaf.facts),
             Node::Empty => Self { is_empty: true, ..Self::default() },
-            Node::Match([_, pattern]) => Self { operand: None, ..child(pattern).clone() },
+            Node::Match([_, own]) | Node::Service(own) => Self { operand: None, ..child(own).clone() },
             Node::Seed(_) => Self { reads_seeds: false, ..body().clone() },
             Node::SeedVariable([variable, _]) => {
                 let variable = child(variable).variable();
@@ -144,6 +146,7 @@ impl Facts {
             Some(PartSet { conjunction: input.conjunction, parts: &input.parts | &part.parts })
         });
         facts.is_volatile = children.iter().any(|id| child(*id).is_volatile);
+        facts.asks_endpoint = children.iter().any(|id| child(*id).asks_endpoint);
         facts.extent = Extent::of(node, &child);
         facts.rows = assumptions::of(node, &facts, &child);
         facts
@@ -191,6 +194,16 @@ impl Facts {
                 ..Self::default()
             }
             .requiring(&names.set(pattern.strongly_bound())),
+            Operand::Service(service) => Self {
+                scope: names.set(service.in_scope()),
+                strong: names.set(&service.strongly_bound()),
+                needs: names.set(service.variable()),
+                seeded: names.set(service.variable()),
+                asks_endpoint: true,
+                is_volatile: service.pattern.0.is_volatile(),
+                rows: assumptions::of_service(service),
+                ..Self::default()
+            },
             Operand::Expression(expression) => Self {
                 scope: names.set(&expression.variables()),
                 strong: names.set(&expression.required()),
@@ -292,6 +305,7 @@ operands! {
     variable -> Var { Operand::Variable(variable) => *variable }
     iris -> &[NamedNode] { Operand::Iris(iris) => iris }
     pattern -> &Pattern { Operand::Pattern(pattern) => pattern }
+    service -> &Service { Operand::Service(service) => service }
     expression -> &Expression { Operand::Expression(expression) => expression }
     link -> &LinkPattern { Operand::Link(link) => link }
     relation -> &str { Operand::Relation(relation) => relation }
@@ -328,6 +342,7 @@ impl egg::Analysis<Node> for Analysis {
             | sharpen(&mut ours.strong, theirs.strong, |a, b| a | b)
             | sharpen(&mut ours.needs, theirs.needs, |a, b| a & b)
             | sharpen(&mut ours.reads_seeds, theirs.reads_seeds, |a, b| a & b)
+            | sharpen(&mut ours.asks_endpoint, theirs.asks_endpoint, |a, b| a & b)
             | sharpen(&mut ours.is_volatile, theirs.is_volatile, |a, b| a & b)
             | sharpen(&mut ours.may_end_dead, theirs.may_end_dead, |a, b| a & b)
             | sharpen(&mut ours.is_empty, theirs.is_empty, |a, b| a | b)

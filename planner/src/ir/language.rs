@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use egg::{Id, Language, define_language};
 use fixedbitset::FixedBitSet;
-use ldql_plan::tree::{Call, LinkPattern};
+use ldql_plan::tree::{Call, LinkPattern, Service};
 use ldql_sparql::{Expression, Pattern, Span, Var, VarSet, Variables};
 use oxrdf::NamedNode;
 use rustc_hash::FxHashMap;
@@ -18,6 +18,7 @@ define_language! {
     pub(crate) enum Node {
         "empty" = Empty,
         "match" = Match([Id; 2]),           // path, pattern
+        "service" = Service(Id),
         "seed" = Seed([Id; 2]),             // IRIs, query
         "seed-var" = SeedVariable([Id; 2]), // variable, query
         "and" = And([Id; 2]),
@@ -53,6 +54,7 @@ pub(crate) enum Operand {
     Variables(VarSet),
     Iris(Vec<NamedNode>),
     Pattern(Pattern),
+    Service(Service),
     Expression(Expression),
     Link(LinkPattern),
     Relation(String),
@@ -153,6 +155,15 @@ impl Tree {
         let term = egraph.add_uncanonical(node);
         added.insert(id, term);
         term
+    }
+
+    /// The variable of a `SEED ?v` or a `SERVICE ?v` at `id`.
+    pub(crate) fn awaited(&self, id: Id) -> Option<Var> {
+        match *self.node(id) {
+            Node::SeedVariable([variable, _]) => Some(self.facts(variable).variable()),
+            Node::Service(service) => self.facts(service).needs.iter().next(),
+            _ => None,
+        }
     }
 
     /// The operands of the `AND`s at `id`, from left to right.

@@ -1,6 +1,6 @@
 //! Rules for `FILTER`. A row that is dropped early seeds no lookups.
 
-use ldql_sparql::{Expression, Pattern, Variables, build, conjuncts, strongly_bound, visit};
+use ldql_sparql::{Expression, Variables, build, conjuncts, strongly_bound, visit};
 use oxrdf::Variable;
 use spargebra::algebra::GraphPattern;
 
@@ -82,7 +82,7 @@ fn condition_on([variable, pattern]: [&Facts; 2], names: &Variables) -> Option<O
 
 fn without_condition_on([variable, pattern]: [&Facts; 2], names: &Variables) -> Option<Operand> {
     let (_, rest) = take_condition(names.name(variable.variable()), pattern.pattern().tree())?;
-    Some(Operand::Pattern(Pattern::new(rest)))
+    Some(Operand::Pattern(pattern.pattern().with_tree(rest)))
 }
 
 /// A conjunct of a pattern's outermost filter that reads only `variable`, and the pattern without it.

@@ -58,10 +58,13 @@ pub(crate) mod pipelines;
 mod projections;
 mod seeds;
 
-/// Supplied values, and constants, limit which of the graphs at the end of a path are looked up.
+/// Supplied values, and constants, limit which of the graphs at the end of a path are looked up, and which rows an
+/// endpoint sends.
 pub(crate) const RESTRICT: &str = "restrict-lookups";
 /// Where the first key of `ORDER BY` is known before a `SEED`, its lookups are made in that order.
 pub(crate) const RANK: &str = "rank-before-lookup";
+/// An endpoint whose rows are those of the answer gets its `LIMIT`.
+pub(crate) const SEND_LIMIT: &str = "send-limit";
 /// Where only the data knows the best order, the run chooses.
 pub(crate) const ADAPTIVE_JOIN: &str = "adaptive-join";
 
@@ -83,7 +86,7 @@ pub fn rules() -> &'static [Rule] {
         families
             .into_iter()
             .flat_map(|rules| rules())
-            .chain([RESTRICT, RANK, ADAPTIVE_JOIN].map(choice))
+            .chain([RESTRICT, RANK, SEND_LIMIT, ADAPTIVE_JOIN].map(choice))
             .collect()
     });
     &RULES

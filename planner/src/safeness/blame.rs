@@ -24,7 +24,9 @@ pub(crate) fn blame(orderer: &mut Orderer<'_>, root: Id, names: &Variables) -> V
     let explain = |&(seed, variable): &(Id, Var)| {
         let around: Vec<Id> = family.upwards(seed).collect();
         let binders = ids().filter(|id| match tree.node(*id) {
-            Node::Match(_) => tree.facts(*id).scope.contains(variable),
+            Node::Match(_) | Node::Service(_) => {
+                (&tree.facts(*id).scope - &tree.facts(*id).needs).contains(variable)
+            }
             Node::Bind([assigned, ..]) => tree.facts(*assigned).scope.contains(variable),
             _ => false,
         });
@@ -55,14 +57,12 @@ fn find_stuck(orderer: &mut Orderer<'_>, id: Id, supplied: &VarSet, found: &mut 
             }
             return;
         }
-        Node::SeedVariable([variable, _]) => {
-            let variable = orderer.tree.facts(variable).variable();
-            if !supplied.contains(variable) {
+        _ => {
+            if let Some(variable) = orderer.tree.awaited(id).filter(|own| !supplied.contains(*own)) {
                 found.push((id, variable));
                 supplied.insert(variable);
             }
         }
-        _ => {}
     }
     for (position, &child) in node.children().iter().enumerate() {
         find_stuck(orderer, child, &orderer.supplied_to(&node, position, &supplied), found);
@@ -90,11 +90,7 @@ impl Relatives<'_> {
         let meeting = around[around.len() - shared];
         let seed_line = &around[..=around.len() - shared];
         line.truncate(line.len() - shared + 1);
-        let seeds_it = |id: &Id| match tree.node(*id) {
-            Node::SeedVariable([seeded, _]) => tree.facts(*seeded).variable() == variable,
-            _ => false,
-        };
-        if line.iter().any(seeds_it) || meeting == binder {
+        if line.iter().any(|id| tree.awaited(*id) == Some(variable)) || meeting == binder {
             return None;
         }
         let barrier = |line: &[Id], is_seed_side: bool| {

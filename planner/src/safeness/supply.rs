@@ -27,8 +27,7 @@ fn collect(tree: &Tree, id: Id, before: &mut Vec<Id>, found: &mut IndexMap<(Span
             before.pop();
         }
         ref node => {
-            if let Node::SeedVariable([variable, _]) = *node {
-                let variable = tree.facts(variable).variable();
+            if let Some(variable) = tree.awaited(id) {
                 let left = before.iter().rev().find(|left| tree.facts(**left).strong.contains(variable));
                 found.extend(left.map(|left| ((tree.span(id), variable), binder(tree, *left, variable))));
             }
@@ -43,7 +42,7 @@ fn collect(tree: &Tree, id: Id, before: &mut Vec<Id>, found: &mut IndexMap<(Span
 fn binder(tree: &Tree, mut id: Id, variable: Var) -> Span {
     loop {
         let children = match tree.node(id) {
-            Node::Match(_) => return tree.span(id),
+            Node::Match(_) | Node::Service(_) => return tree.span(id),
             Node::And(both) | Node::Optional(both) | Node::Union(both) => &both[..],
             other => other.children().last().map_or(&[][..], std::slice::from_ref),
         };

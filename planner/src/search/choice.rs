@@ -98,7 +98,7 @@ impl Crawl {
         match node {
             _ if facts.extent == Extent::Near => Self::Nothing,
             Node::Match(_) => Self::Along(children[0].class),
-            Node::Seed(_) | Node::SeedVariable(_) => Self::Other,
+            Node::Seed(_) | Node::SeedVariable(_) | Node::Service(_) => Self::Other,
             _ => children.iter().fold(Self::Nothing, |all, child| match (all, child.crawl) {
                 (Self::Nothing, only) | (only, Self::Nothing) => only,
                 (a, b) if a == b => a,

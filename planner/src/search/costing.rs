@@ -80,6 +80,19 @@ impl Extractor<'_> {
                 choice.graphs = graphs.map(|(names, _)| names);
                 cost.binding(&facts.scope, facts.rows, choice.digest)
             }
+            Node::Service(_) => {
+                let service = &children[0].facts;
+                let inputs = service.service().inputs();
+                let mut sent = VarSet::default();
+                if self.bindings == SuppliedUse::Restrict {
+                    sent = supplied & &inputs.iter().filter_map(|own| self.names.find(own)).collect();
+                }
+                // Without its values it would read the whole endpoint, which no scout is worth.
+                choice.uses = &sent | &facts.needs;
+                choice.required = choice.uses.clone();
+                let cost = Cost::asking(choice.digest, sent.iter().next(), service);
+                cost.binding(&facts.scope, facts.rows, choice.digest)
+            }
             Node::Part(_) => {
                 match figures.zip(parts).and_then(|(own, set)| own.lookups(set.parts.minimum()?)) {
                     Some(lookups) => body().with_lookups(lookups, choice.digest),

@@ -153,9 +153,12 @@ impl<'a> Extractor<'a> {
             return None;
         }
         self.budget = self.budget.checked_sub(1)?;
-        if let Node::SeedVariable([variable, _]) = node
-            && !self.terms.facts(*variable).scope.is_subset(supplied)
-        {
+        let is_ready = match *node {
+            Node::SeedVariable([variable, _]) => self.terms.facts(variable).scope.is_subset(supplied),
+            Node::Service(service) => self.terms.facts(service).needs.is_subset(supplied),
+            _ => true,
+        };
+        if !is_ready {
             return None;
         }
         let mut children = Vec::with_capacity(node.len());

@@ -87,7 +87,18 @@ fn spelled(operand: &Operand, names: &Variables, printer: Printer<'_>) -> String
         Operand::Variable(variable) => names.name(*variable).to_string(),
         Operand::Variables(set) => list(set.iter().map(|own| names.name(own).to_string()), " "),
         Operand::Iris(iris) => list(iris.iter().map(|iri| printer.iri(iri)), " "),
-        Operand::Pattern(pattern) => printer.group(pattern.tree()),
+        Operand::Pattern(pattern) => printer.pattern(pattern),
+        Operand::Service(service) => {
+            let filters = service.filters.iter().map(|own| format!(" ({})", printer.expression(own.tree())));
+            let columns = list(service.columns.iter().map(ToString::to_string), " ");
+            let (endpoint, pattern) = (service.endpoint.clone().into(), service.pattern.0.tree());
+            format!(
+                "{} {columns} {}{}",
+                printer.term(&endpoint),
+                printer.group(pattern),
+                filters.collect::<String>()
+            )
+        }
         Operand::Expression(expression) => format!("({})", printer.expression(expression.tree())),
         Operand::Link(link) => list(link.iter().map(place), ", "),
         Operand::Relation(relation) => format!("{relation:?}"),

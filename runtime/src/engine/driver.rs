@@ -16,10 +16,6 @@ use std::sync::{Arc, mpsc};
 use std::task::{Context as Task, Poll, Wake, Waker};
 use std::time::Instant;
 
-pub(super) fn recording_failed(error: std::io::Error) -> RunError {
-    RunError::Io(format!("the recording cannot be written: {error}"))
-}
-
 impl Engine {
     pub(super) fn drive(&self, inbox: &mpsc::Receiver<Message>, mut deadline: Option<Instant>) -> Flow {
         let woken = Arc::new(Flag(AtomicBool::new(true)));
@@ -44,6 +40,7 @@ impl Engine {
                 }
             }
             if deadline.take_if(|deadline| *deadline <= Instant::now()).is_some() {
+                self.batches.close();
                 self.lookups.borrow_mut().abort();
                 self.lookups.borrow_mut().close(RunError::Timeout);
                 continue;
@@ -53,13 +50,25 @@ impl Engine {
                 continue;
             }
             self.lookups.borrow_mut().dispatch(&self.context.terms.borrow());
+            self.send_batches();
+            if self.take_batches()? {
+                continue;
+            }
             let ends = [deadline, self.results.flush_if_due()?];
-            let turn = self.lookups.borrow_mut().replay().map(Replay::next_turn);
+            let next_turn = |own: &mut Replay| {
+                if self.batches.are_under_way() { ReplayTurn::Wait } else { own.next_turn() }
+            };
+            let turn = self.lookups.borrow_mut().replay().map(next_turn);
             match turn {
-                None => self.wait(inbox, ends.into_iter().chain([self.alarms.next()]))?,
+                None => {
+                    self.wait(inbox, ends.into_iter().chain([self.alarms.next(), self.batches.next_due()]))?
+                }
                 Some(ReplayTurn::Take(reply)) => self.take(reply)?,
                 Some(ReplayTurn::Idle)
-                    if self.lookups.borrow_mut().fail_missing(self.alarms.next().is_some()) => {}
+                    if self
+                        .lookups
+                        .borrow_mut()
+                        .fail_missing(self.alarms.next().is_some(), self.batches.are_put_off()) => {}
                 Some(ReplayTurn::Idle) if self.alarms.next().is_some() => self.alarms.skip(),
                 Some(ReplayTurn::Idle | ReplayTurn::Wait) => self.wait(inbox, ends.into_iter())?,
             }
@@ -86,6 +95,7 @@ impl Engine {
                 drop(lookups);
                 self.take(reply)?;
             }
+            (Message::Batch(reply), _) => self.batches.hold(reply),
             (Message::Notice(url, notice), _) => lookups.notice(url, &notice),
             (Message::Cancel, _) => return Err(Stop),
         }
@@ -97,7 +107,7 @@ impl Engine {
         drop(held);
         let received =
             self.lookups.borrow_mut().receive(url, &response, duration, &mut self.context.terms.borrow_mut());
-        received.map_err(|error| self.context.fail(recording_failed(error)))
+        received.map_err(|error| self.context.fail(RunError::unrecorded(&error)))
     }
 
     pub(super) fn profile(&self, seeds: &[NamedNode]) -> Profile {

@@ -7,6 +7,7 @@
 //! last document made needless is never sent, and a reader that blocks the rows blocks the crawl.
 
 mod alarms;
+mod batches;
 mod driver;
 mod evaluate;
 mod node;
@@ -24,10 +25,11 @@ use ldql_plan::Plan;
 use ldql_web::locked;
 use oxrdf::NamedNode;
 
+pub use node::remote_query;
 pub(crate) use results::{ResultBatch, ResultRows};
 
 use self::alarms::Alarms;
-use self::driver::recording_failed;
+use self::batches::Batches;
 use self::results::ResultChannel;
 use self::sharing::Sharing;
 use self::state::Engine;
@@ -69,6 +71,7 @@ pub(crate) fn execute(setup: Setup) {
         prepared,
         lookups: lookups.into(),
         sharing: Sharing::default(),
+        batches: Batches::default(),
         alarms,
         context: Rc::clone(&context),
         results,
@@ -79,7 +82,8 @@ pub(crate) fn execute(setup: Setup) {
     };
 
     let flow = engine.drive(&inbox, deadline);
-    let recorded = engine.lookups.borrow_mut().finish().map_err(recording_failed);
+    engine.batches.close();
+    let recorded = engine.lookups.borrow_mut().finish().map_err(|error| RunError::unrecorded(&error));
     let shortfall = engine.lookups.borrow_mut().shortfall.take();
     let mut profile = engine.profile(&written);
     let twins = plan.program().root.ids().into_iter().zip(original.program().root.ids());

@@ -1,6 +1,7 @@
 //! What all evaluations of one run share.
 
 use super::alarms::Alarms;
+use super::batches::Batches;
 use super::node::Seeds;
 use super::prepare::Prepared;
 use super::results::ResultChannel;
@@ -19,6 +20,7 @@ pub(super) struct Engine {
     pub(super) prepared: Prepared,
     pub(super) lookups: RefCell<LookupTable>,
     pub(super) sharing: Sharing,
+    pub(super) batches: Batches,
     pub(super) alarms: Alarms,
     pub(super) context: Rc<RunContext>,
     pub(super) results: ResultChannel,

@@ -1,6 +1,7 @@
 //! The run's one table of lookups. Each URL is asked of the Web once, and only while somebody waits for it.
 
 mod credit;
+mod endpoints;
 mod inbox;
 mod paging;
 mod replay;
@@ -19,10 +20,11 @@ use ldql_web::Predicates;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub(crate) use credit::ReducerId;
+pub(crate) use endpoints::Recalled;
 pub(crate) use inbox::{Asker, Inbox, Visit};
 pub(crate) use replay::{Fallback, Replay, ReplayTurn};
 pub(crate) use schedule::OriginId;
-pub(crate) use source::{Fetcher, Message, Reply};
+pub(crate) use source::{BatchReply, Confidants, Fetcher, Message, Reply};
 pub(crate) use status::Status;
 pub(crate) use urls::UrlId;
 
@@ -40,6 +42,7 @@ use crate::vocabulary::Vocabulary;
 pub(crate) struct LookupTable {
     source: Fetcher,
     predicates: Arc<Predicates>,
+    keeps_graphs: bool,
     relations: FxHashMap<String, TermId>,
     names: Variables,
     urls: Urls,
@@ -58,6 +61,7 @@ pub(crate) struct LookupTable {
     unreported_seeds: FxHashSet<TermId>,
     reported_loops: FxHashSet<UrlId>,
     has_reported_cache: bool,
+    responses: u64,
     /// Why all further lookups give nothing.
     closed: Option<RunError>,
     /// The same, once a lookup has had to give nothing for that reason.
@@ -94,6 +98,7 @@ impl LookupTable {
         Self {
             // A recording holds whole documents.
             predicates: Arc::new(if source.recorder.is_some() { Predicates::All } else { vocabulary.kept() }),
+            keeps_graphs: vocabulary.has_graphs,
             relations: vocabulary.relations.clone(),
             schedule: Schedule::new(source.per_origin, source.concurrency),
             source,
@@ -109,6 +114,7 @@ impl LookupTable {
             unreported_seeds: seeds,
             reported_loops: FxHashSet::default(),
             has_reported_cache: false,
+            responses: 0,
             closed: None,
             shortfall: None,
             credit: Credit::default(),
@@ -130,8 +136,8 @@ impl LookupTable {
         &mut self.counts_by_operator[operator]
     }
 
-    pub(crate) fn documents(&self) -> impl Iterator<Item = &Graph> {
-        self.documents.iter().map(|read| &*read.graph)
+    pub(crate) fn documents(&self) -> impl Iterator<Item = &Rc<Graph>> {
+        self.documents.iter().map(|read| &read.graph)
     }
 
     /// The document that a blank node belongs to.

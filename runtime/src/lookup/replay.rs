@@ -7,12 +7,13 @@
 use std::collections::VecDeque;
 
 use indexmap::IndexMap;
-use ldql_web::{RecordedWeb, Response};
+use ldql_web::{RecordedWeb, RemoteAnswer, RemoteQuery, Response};
+use oxrdf::Term;
 use rustc_hash::FxHashMap;
 
 use super::schedule::FairQueue;
 use super::source::Reply;
-use super::{LookupTable, UrlId};
+use super::{LookupTable, Recalled, UrlId};
 
 pub(crate) struct Replay {
     recording: RecordedWeb,
@@ -83,6 +84,29 @@ impl Replay {
         provider
     }
 
+    pub(super) fn recall(&mut self, query: &RemoteQuery, values: &[Term]) -> Recalled {
+        self.idle_turns = 0;
+        match self.recording.remote_answer(query, values) {
+            Some(answer) => Recalled::Answer(answer.clone()),
+            None if self.fallback == Fallback::All => Recalled::Unknown,
+            None if self.fails_missing => Recalled::Answer(RemoteAnswer {
+                values: values.to_vec(),
+                rows: Err(RecordedWeb::MISSING.to_owned()),
+            }),
+            None => Recalled::PutOff,
+        }
+    }
+
+    /// Whether the recording has the answer to a query without values.
+    pub(super) fn has_answer(&self, query: &RemoteQuery) -> bool {
+        self.recording.remote_answer(query, &[]).is_some()
+    }
+
+    /// Whether what the recording lacks is no longer put off.
+    pub(crate) fn fails_missing(&self) -> bool {
+        self.fails_missing
+    }
+
     /// Keeps a response until it is its turn.
     pub(crate) fn hold(&mut self, reply: Reply) {
         self.replies.insert(reply.url, reply);
@@ -96,12 +120,12 @@ impl Replay {
 }
 
 impl LookupTable {
-    /// For a replay that is idle. Unless joins `may_widen`, the lookups that were put off now fail. Returns whether
-    /// there were any.
-    pub(crate) fn fail_missing(&mut self, may_widen: bool) -> bool {
+    /// For a replay that is idle. Unless joins `may_widen`, the lookups and the batches that were put off now fail.
+    /// Returns whether there were any.
+    pub(crate) fn fail_missing(&mut self, may_widen: bool, has_batches: bool) -> bool {
         let Some(replay) = &mut self.source.replay else { return false };
         replay.idle_turns = replay.idle_turns.saturating_add(1);
-        if replay.missing.is_empty() || (may_widen && replay.idle_turns <= MAX_IDLE_TURNS) {
+        if (replay.missing.is_empty() && !has_batches) || (may_widen && replay.idle_turns <= MAX_IDLE_TURNS) {
             return false;
         }
         replay.fails_missing = true;

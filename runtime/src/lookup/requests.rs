@@ -4,6 +4,7 @@ use std::rc::{Rc, Weak};
 use std::sync::Arc;
 use std::time::Duration;
 
+use indexmap::IndexMap;
 use ldql_web::{Notice, RecordedWeb, Request, Response, locked, without_password};
 use oxrdf::NamedNodeRef;
 use smallvec::SmallVec;
@@ -113,11 +114,13 @@ impl LookupTable {
                     self.schedule.free_slot();
                 }
             }
-            Notice::Uncached(reason) => {
-                if !std::mem::replace(&mut self.has_reported_cache, true) {
-                    self.source.report(Event::UnwritableCache { reason });
-                }
-            }
+            Notice::Uncached(reason) => self.report_unwritable_cache(reason),
+        }
+    }
+
+    pub(super) fn report_unwritable_cache(&mut self, reason: &str) {
+        if !std::mem::replace(&mut self.has_reported_cache, true) {
+            self.source.report(Event::UnwritableCache { reason });
         }
     }
 
@@ -130,6 +133,7 @@ impl LookupTable {
         terms: &mut Dictionary,
     ) -> std::io::Result<()> {
         let Some(sent) = self.sent.remove(&url) else { return Ok(()) };
+        self.responses += 1;
         self.schedule.finished(sent.origin);
         if !sent.is_paused {
             self.schedule.free_slot();
@@ -170,8 +174,11 @@ impl LookupTable {
                     Some([*self.relations.get(relation)?, terms.intern(NamedNodeRef::new_unchecked(target))])
                 });
                 let links = links.collect();
-                let graph =
-                    Rc::new(Graph::new(terms.import(document, &self.predicates)).with_header_links(links));
+                let mut parts = IndexMap::new();
+                let triples =
+                    terms.import(document, &self.predicates, self.keeps_graphs.then_some(&mut parts));
+                let parts = parts.into_iter().map(|(name, triples)| (name, Graph::new(triples).into()));
+                let graph = Rc::new(Graph::new(triples).with_parts(links, parts.collect()));
                 self.documents.push(Read {
                     url,
                     new_terms: known as u32..terms.len() as u32,

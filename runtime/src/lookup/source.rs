@@ -3,7 +3,9 @@
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
-use ldql_web::{AnyWeb, Held, Notice, Recorder, Request, Response, locked};
+use futures_util::FutureExt;
+use ldql_web::{Answered, AnyWeb, Held, LiveWeb, Notice, Recorder, RemoteQuery, Request, Response, locked};
+use oxrdf::Term;
 use tokio::task::AbortHandle;
 
 use super::UrlId;
@@ -12,6 +14,9 @@ use crate::report::{Event, Observer, Outcome, Progress};
 
 pub(crate) struct Fetcher {
     pub(crate) web: Arc<dyn AnyWeb>,
+    /// Nothing for a Web of the caller's own, which has only documents.
+    pub(crate) endpoints: Option<Arc<LiveWeb>>,
+    pub(crate) confidants: Confidants,
     /// If present, `web` only gets what this leaves to it.
     pub(crate) replay: Option<Replay>,
     pub(crate) runtime: tokio::runtime::Handle,
@@ -29,6 +34,7 @@ pub(crate) struct Fetcher {
 /// What wakes the engine.
 pub(crate) enum Message {
     Reply(Reply),
+    Batch(BatchReply),
     Notice(UrlId, Notice),
     Cancel,
 }
@@ -41,13 +47,39 @@ pub(crate) struct Reply {
     pub(crate) held: Option<Held>,
 }
 
+pub(crate) struct BatchReply {
+    pub(crate) number: usize,
+    pub(crate) answered: Answered,
+    pub(crate) duration: Duration,
+}
+
+/// The endpoints that may be sent values.
+pub(crate) enum Confidants {
+    All,
+    /// Values may be private, so only those with these URLs, and those at these origins.
+    Only {
+        urls: Vec<String>,
+        origins: Vec<url::Origin>,
+    },
+}
+
+impl Confidants {
+    pub(super) fn include(&self, endpoint: &str) -> bool {
+        let Self::Only { urls, origins } = self else { return true };
+        urls.iter().any(|own| own == endpoint)
+            || url::Url::parse(endpoint).is_ok_and(|url| origins.contains(&url.origin()))
+    }
+}
+
 impl Fetcher {
     /// Starts a request on another thread. Its response comes as a message.
     pub(super) fn send(&self, url: UrlId, request: Request) -> AbortHandle {
         let web = Arc::clone(&self.web);
         let engine = self.messages.clone();
         let request = request.on_notice(move |notice| drop(engine.send(Message::Notice(url, notice))));
-        let mut reply = Responder { url, start: Instant::now(), to: Some(self.messages.clone()) };
+        let lost = || (Response::Failed("its lookup ended without an answer".to_owned()), None);
+        let message =
+            move |(response, held), duration| Message::Reply(Reply { url, response, duration, held });
         let budget = Arc::clone(&self.progress.budget);
         let fetch = async move {
             let response = web.get(request).await;
@@ -56,9 +88,34 @@ impl Fetcher {
             } else {
                 None
             };
-            reply.send(response, held);
+            (response, held)
         };
-        self.runtime.spawn(fetch).abort_handle()
+        self.spawn(fetch, lost, message)
+    }
+
+    /// Likewise a batch of values for an endpoint.
+    pub(super) fn ask(&self, number: usize, query: Arc<RemoteQuery>, batch: Vec<Vec<Term>>) -> AbortHandle {
+        let endpoints = self.endpoints.clone();
+        let ask = async move {
+            match endpoints {
+                Some(web) => web.ask(&query, batch).await,
+                None => Answered::failed(batch, "the Web of this run has no endpoints"),
+            }
+        };
+        self.spawn(ask, Answered::default, move |answered, duration| {
+            Message::Batch(BatchReply { number, answered, duration })
+        })
+    }
+
+    fn spawn<T: 'static>(
+        &self,
+        work: impl Future<Output = T> + Send + 'static,
+        lost: fn() -> T,
+        message: impl Fn(T, Duration) -> Message + Send + 'static,
+    ) -> AbortHandle {
+        let mut responder =
+            Responder { start: Instant::now(), to: Some(self.messages.clone()), lost, message };
+        self.runtime.spawn(work.map(move |outcome| responder.send(outcome))).abort_handle()
     }
 
     /// Counts an event, and tells the observer.
@@ -71,7 +128,7 @@ impl Fetcher {
                     stats.triples += triples as u64;
                     stats.damaged += u64::from(warning.is_some());
                 }
-                Outcome::Redirected(_) => {}
+                Outcome::Redirected(_) | Outcome::Answered { .. } => {}
                 Outcome::Dead(_) => stats.dead += 1,
                 Outcome::Failed(_) => {
                     stats.failed += 1;
@@ -86,29 +143,26 @@ impl Fetcher {
 }
 
 /// Makes sure that the engine hears of every request, even if its task panics or its runtime shuts down.
-struct Responder {
-    url: UrlId,
+struct Responder<T, M: Fn(T, Duration) -> Message> {
     start: Instant,
     to: Option<mpsc::Sender<Message>>,
+    /// What it is told then.
+    lost: fn() -> T,
+    message: M,
 }
 
-impl Responder {
-    fn send(&mut self, response: Response, held: Option<Held>) {
+impl<T, M: Fn(T, Duration) -> Message> Responder<T, M> {
+    fn send(&mut self, outcome: T) {
         if let Some(engine) = self.to.take() {
-            let _ = engine.send(Message::Reply(Reply {
-                url: self.url,
-                response,
-                duration: self.start.elapsed(),
-                held,
-            }));
+            let _ = engine.send((self.message)(outcome, self.start.elapsed()));
         }
     }
 }
 
-impl Drop for Responder {
+impl<T, M: Fn(T, Duration) -> Message> Drop for Responder<T, M> {
     fn drop(&mut self) {
         if self.to.is_some() {
-            self.send(Response::Failed("its lookup ended without an answer".to_owned()), None);
+            self.send((self.lost)());
         }
     }
 }

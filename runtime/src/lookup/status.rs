@@ -1,7 +1,6 @@
 //! From an IRI to its document, through the redirects and alternates that are known so far.
 
 use std::rc::Rc;
-use std::time::Duration;
 
 use ldql_web::{MAX_REDIRECTS, without_password};
 
@@ -74,10 +73,12 @@ impl LookupTable {
             return Status::Live(Rc::clone(whole));
         }
         let whole = match self.end_of_redirects(alternate).map_or(Status::Dead, |end| self.own_status(end)) {
-            Status::Live(other) => Rc::new(
-                Graph::new([own.triples(), other.triples()].concat())
-                    .with_header_links(own.header_links().into()),
-            ),
+            Status::Live(other) => {
+                let has_parts = own.names_graphs() || other.names_graphs();
+                let parts = own.own_graphs().chain(other.own_graphs()).filter(|_| has_parts).collect();
+                let whole = Graph::new([own.triples(), other.triples()].concat());
+                Rc::new(whole.with_parts(own.header_links().into(), parts))
+            }
             Status::Dead => own,
             unknown => return unknown,
         };
@@ -90,17 +91,7 @@ impl LookupTable {
         let end = self.urls.end_of_redirects(first);
         if end.is_none() && self.reported_loops.insert(first) {
             let reason = format!("a redirect loop, or more than {MAX_REDIRECTS} redirects");
-            self.source.report(Event::Lookup(Lookup {
-                url: self.urls.text(first),
-                outcome: Outcome::Failed(&reason),
-                is_denied: false,
-                from: None,
-                mentioned_in: None,
-                predicate: None,
-                relation: None,
-                variable: None,
-                duration: Duration::ZERO,
-            }));
+            self.source.report(Event::Lookup(Lookup::new(self.urls.text(first), Outcome::Failed(&reason))));
         }
         end
     }

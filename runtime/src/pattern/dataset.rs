@@ -126,6 +126,11 @@ impl NamedGraphs {
         self.latest = Some(name);
     }
 
+    /// What arrives next has no name.
+    pub(crate) fn skip(&mut self) {
+        self.latest = None;
+    }
+
     pub(crate) fn get(&self, name: TermId) -> Option<&Rc<Graph>> {
         Some(&self.named(name)?.graph)
     }

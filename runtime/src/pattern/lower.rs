@@ -107,7 +107,7 @@ impl PatternLowerer<'_> {
             | GraphPattern::Reduced { .. }
             | GraphPattern::Project { .. }
             | GraphPattern::OrderBy { .. } => self.select(pattern),
-            // No query with `SERVICE` is compiled.
+            // Each `SERVICE` is an operator of its own.
             _ => Item::union(Vec::new()).into(),
         }
     }

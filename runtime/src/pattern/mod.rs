@@ -8,6 +8,7 @@ mod dataset;
 mod lower;
 mod path;
 mod places;
+mod quads;
 mod relevance;
 mod stage;
 mod tree;
@@ -22,9 +23,10 @@ pub(crate) use self::relevance::{Relevance, RelevantDocuments};
 
 use self::compile::{PatternCompiler, Provided, Required};
 use self::dataset::{DefaultGraph, NamedGraphs};
+use self::quads::OwnGraphs;
 use self::stage::{Pipeline, RunningStage, StageContext};
 use self::tree::Computed;
-use crate::graph::Graph;
+use crate::graph::{Graph, OwnGraph};
 use crate::sparql::RunContext;
 use crate::table::{Flow, Layout, Row, Sink, Stop, Table};
 use crate::term::TermId;
@@ -44,6 +46,7 @@ pub(crate) struct Matcher {
     predicates: Option<FxHashSet<TermId>>,
     reads_names: bool,
     reads_data: bool,
+    reads_quads: bool,
     context: Rc<RunContext>,
 }
 
@@ -72,6 +75,7 @@ impl Matcher {
         context: &Rc<RunContext>,
     ) -> Self {
         let mut names = Variables::default();
+        vocabulary.has_graphs |= pattern.reads_quads();
         let mut group = lower::group(pattern.tree(), &mut names, vocabulary, context);
         let column = |name| Column { inner: names.number(name), outer: outer.number(name) };
         let mut outputs: Vec<Column> = pattern.in_scope().iter().map(column).collect();
@@ -112,6 +116,7 @@ impl Matcher {
             distinct,
             reads_names: group.outline.reads_names,
             reads_data: pattern.reads_data(),
+            reads_quads: pattern.reads_quads(),
             context: Rc::clone(context),
         }
     }
@@ -151,12 +156,17 @@ impl Matcher {
             after_end: OnceCell::new(),
             default: RefCell::default(),
             named: RefCell::default(),
+            own_graphs: self.reads_quads.then(Box::default),
             exit: self.exit(given, out),
         }
     }
 
     /// The solutions over a dataset of one document.
     pub(crate) fn match_one(&self, name: TermId, graph: &Rc<Graph>, given: &Row, out: Sink<'_>) -> Flow {
+        if self.reads_quads {
+            let matching = self.start(given, out)?;
+            return matching.add(name, graph).and_then(|()| matching.finish());
+        }
         let exit = self.exit(given, out);
         let mut named = NamedGraphs::default();
         if self.reads_names {
@@ -199,6 +209,8 @@ pub(crate) struct Matching<'a> {
     after_end: OnceCell<Box<dyn RunningStage + 'a>>,
     default: RefCell<DefaultGraph>,
     named: RefCell<NamedGraphs>,
+    /// Present under `QUADS`.
+    own_graphs: Option<Box<RefCell<OwnGraphs>>>,
     exit: Exit<'a>,
 }
 
@@ -214,13 +226,25 @@ impl Matching<'_> {
         self.push(given)
     }
 
-    /// Adds a named graph. No name comes twice; a document can, under several names.
-    pub(crate) fn add(&self, name: TermId, graph: &Rc<Graph>) -> Flow {
+    /// Adds a document. No name comes twice; a document can, under several names.
+    pub(crate) fn add(&self, name: TermId, document: &Rc<Graph>) -> Flow {
+        let Some(own_graphs) = &self.own_graphs else { return self.arrive(Some(name), true, document) };
+        let ready = own_graphs.borrow_mut().add(document, &self.exit.matcher.context.terms.borrow());
+        ready.into_iter().try_for_each(|own| self.add_own(own))
+    }
+
+    fn add_own(&self, (name, graph): OwnGraph) -> Flow {
+        self.arrive(name, name.is_none(), &graph)
+    }
+
+    /// Adds a graph: under a name, to the default graph, or both.
+    fn arrive(&self, name: Option<TermId>, is_default: bool, graph: &Rc<Graph>) -> Flow {
         let Matcher { predicates, reads_names, .. } = self.exit.matcher;
-        if *reads_names {
-            self.named.borrow_mut().add(name, graph);
+        match name.filter(|_| *reads_names) {
+            Some(name) => self.named.borrow_mut().add(name, graph),
+            None => self.named.borrow_mut().skip(),
         }
-        if predicates.as_ref().is_none_or(|read| !read.is_empty()) {
+        if is_default && predicates.as_ref().is_none_or(|read| !read.is_empty()) {
             self.default.borrow_mut().announce(graph);
         }
         self.tell(|running, context, out| running.arrive(context, out))?;
@@ -238,6 +262,8 @@ impl Matching<'_> {
 
     /// No more documents come.
     pub(crate) fn finish(&self) -> Flow {
+        let waiting = self.own_graphs.iter().flat_map(|own| own.take().finish());
+        waiting.into_iter().try_for_each(|own| self.add_own(own))?;
         self.tell(|running, context, out| running.end(context, out))
     }
 

@@ -10,6 +10,7 @@ pub(crate) mod pipelines;
 pub(crate) mod provider;
 pub(crate) mod server;
 pub(crate) mod spell;
+pub(crate) mod stand_in;
 
 use std::path::{Path, PathBuf};
 

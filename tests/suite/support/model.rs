@@ -6,7 +6,7 @@ use ldql_planner::Query;
 use ldql_sparql::Pattern;
 pub(crate) use ldqlc::reference::{Dataset, Iris, Solutions};
 use ldqlc::reference::{FiniteWeb, Reference};
-use ldqlc::{Document, Request, Response};
+use ldqlc::{Document, Options, RecordedWeb, Request, Response};
 use oxrdf::{NamedNode, Term};
 
 pub(crate) type Triple = [Term; 3];
@@ -39,6 +39,21 @@ impl Model {
     /// The solutions of a pattern in the documents of some IRIs, by the reference evaluator.
     pub(crate) fn matches(&self, pattern: &str, selected: &Iris) -> Solutions {
         self.finite().dataset(selected).evaluate(pattern.parse::<Pattern>().unwrap().tree(), None).unwrap()
+    }
+
+    /// As a Web file that says which of the universe's URLs are dead.
+    pub(crate) fn recorded(&self) -> RecordedWeb {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let all = self
+            .universe
+            .iter()
+            .fold(Options::new().web(self.clone()), |options, iri| options.seed(iri.as_str()));
+        super::library::run(
+            &ldqlc::compile("MATCH { ?s ?p ?o }").unwrap(),
+            all.record(file.reopen().unwrap()),
+        )
+        .unwrap();
+        RecordedWeb::open(file.path()).unwrap()
     }
 
     fn finite(&self) -> FiniteWeb {

@@ -48,6 +48,10 @@ impl Reply {
         Self { status, ..Self::new("application/json", body.to_string()) }
     }
 
+    pub(crate) fn error(status: u16, words: &str) -> Self {
+        Self { status, ..Self::new("text/plain", words) }
+    }
+
     pub(crate) fn redirect(target: &str) -> Self {
         Self::status(303).header("Location", target)
     }

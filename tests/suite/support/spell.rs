@@ -8,6 +8,9 @@ pub(crate) fn query(whole: &Query) -> String {
     match whole {
         Query::Empty => "MATCH { FILTER(false) }".to_owned(),
         Query::Match(followed, pattern, _) => format!("FOLLOW {} MATCH {pattern}", path(followed)),
+        Query::Service(own, _) => {
+            format!("SERVICE {} {} {}", if own.is_silent { "SILENT" } else { "" }, own.endpoint, own.pattern)
+        }
         Query::Seed(iris, q) => {
             format!("SEED {} {}", list(iris.iter().map(ToString::to_string).collect()), query(q))
         }

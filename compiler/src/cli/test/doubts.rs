@@ -29,6 +29,10 @@ pub(super) fn doubt(
     let windows = usize::from(select.limit.is_some()) + usize::from(select.offset > 0);
     if has(&["RAND", "UUID", "STRUUID", "BNODE", "NOW"]) {
         Some("it draws values that differ from run to run")
+    } else if web.has_part_of_a_service(&question.lowered.query) {
+        Some("the recording has only the rows that this plan asked an endpoint for")
+    } else if has(&["QUADS"]) && has(&["isBlank", "isIRI", "isURI", "STR"]) {
+        Some("spareval takes the blank name of a graph for an IRI")
     } else if has(&["SAMPLE", "GROUP_CONCAT"]) {
         Some("SAMPLE and GROUP_CONCAT depend on the order of the rows")
     } else if lexemes.iter().filter(|own| own.is_any(text, &["LIMIT", "OFFSET"])).count() > windows {

@@ -35,7 +35,7 @@ pub(super) fn verify(input: &Input, case: &Case, recording: &RecordedWeb, replay
         Err(Failure::Usage(why)) => return Verdict::Unknown(why),
         Err(_) => return Verdict::Unknown("the query is not valid with its values written in".to_owned()),
     };
-    let web = FiniteWeb::new(recording.responses());
+    let web = FiniteWeb::of(recording);
     match difference(&question, &web, &replayed.rows) {
         Ok(None) => Verdict::Agrees,
         Ok(Some(how)) => doubt(&input.text, &question, &web, &replayed.rows)

@@ -4,61 +4,45 @@ use std::collections::HashMap;
 
 use indexmap::IndexSet;
 use ldql_planner::{Cause, Refusal, Stuck};
-use ldql_sparql::{Direction, SyntaxError, build, strongly_bound, visit};
-use oxrdf::{Literal, Variable};
+use ldql_sparql::{Direction, Lexeme, SyntaxError, build, strongly_bound, visit};
+use oxrdf::Variable;
 use spargebra::algebra::{GraphPattern, PropertyPathExpression as Property};
 use spargebra::term::TermPattern;
 
 use crate::front::{FrontError, QueryText, closure};
 
-/// Gives blank nodes and the joints of sequences variables, and splits triple patterns and paths up.
-///
-/// If solutions are `counted`, it also tags the branches of unions. Then no two solutions that SPARQL
-/// counts apart are equal.
-pub(super) fn flatten(
-    pattern: &mut GraphPattern,
-    is_counted: bool,
-    text: &QueryText<'_>,
-) -> Result<(), FrontError> {
+/// Gives blank nodes and the joints of sequences variables, and splits triple patterns and paths up. What stands in
+/// a `SERVICE` stays as it is.
+pub(super) fn flatten(pattern: &mut GraphPattern, text: &QueryText<'_>) -> Result<(), FrontError> {
+    fn walk(
+        part: &mut GraphPattern,
+        named: &mut dyn FnMut(&TermPattern) -> TermPattern,
+        text: &QueryText<'_>,
+    ) -> Result<(), FrontError> {
+        match part {
+            GraphPattern::Service { .. } => {}
+            GraphPattern::Bgp { patterns } => {
+                let triples = patterns.iter().map(|triple| {
+                    build::triple(named(&triple.subject), triple.predicate.clone(), named(&triple.object))
+                });
+                *part = triples.reduce(build::join).unwrap_or_default();
+            }
+            GraphPattern::Path { subject, path, object } => {
+                *part = split(named(subject), path, named(object), text)?
+            }
+            other => visit::children_mut(other).into_iter().try_for_each(|own| walk(own, named, text))?,
+        }
+        Ok(())
+    }
+
     let mut variables = HashMap::new();
-    let mut outcome = Ok(());
     let mut named = |term: &TermPattern| match term {
         TermPattern::BlankNode(node) => {
             variables.entry(node.clone()).or_insert_with(|| text.fresh("node")).clone().into()
         }
         other => other.clone(),
     };
-    visit::patterns_mut(pattern, &mut |part| match part {
-        GraphPattern::Bgp { patterns } => {
-            let triples = patterns.iter().map(|triple| {
-                build::triple(named(&triple.subject), triple.predicate.clone(), named(&triple.object))
-            });
-            *part = triples.reduce(build::join).unwrap_or_default();
-        }
-        GraphPattern::Path { subject, path, object } => {
-            match split(named(subject), path, named(object), text) {
-                Ok(steps) => *part = steps,
-                Err(fault) => outcome = Err(fault),
-            }
-        }
-        _ => {}
-    });
-    if is_counted {
-        let tag = |branch: &mut GraphPattern| {
-            *branch = build::bind(std::mem::take(branch), text.fresh("branch"), Literal::from(true).into())
-        };
-        visit::patterns_mut(pattern, &mut |part| match part {
-            GraphPattern::Union { right, .. } => tag(right),
-            GraphPattern::Values { variables, bindings } => {
-                variables.push(text.fresh("row"));
-                for (row, number) in bindings.iter_mut().zip(0_i64..) {
-                    row.push(Some(Literal::from(number).into()));
-                }
-            }
-            _ => {}
-        });
-    }
-    outcome
+    walk(pattern, &mut named, text)
 }
 
 fn split(
@@ -122,25 +106,14 @@ pub(super) fn needs(pattern: &GraphPattern) -> IndexSet<Variable> {
         GraphPattern::Path { subject, .. } => of(subject).into_iter().collect(),
         GraphPattern::Join { .. } => {
             let parts: Vec<_> =
-                conjuncts(pattern).into_iter().map(|part| (needs(part), strongly_bound(part))).collect();
+                visit::joined(pattern).into_iter().map(|part| (needs(part), strongly_bound(part))).collect();
             let given: IndexSet<Variable> = parts.iter().flat_map(|(needed, bound)| bound - needed).collect();
             parts.into_iter().flat_map(|(needed, _)| needed).filter(|name| !given.contains(name)).collect()
         }
+        GraphPattern::Service { name, .. } => of(&name.clone().into()).into_iter().collect(),
         GraphPattern::LeftJoin { left, .. } => needs(left),
         other => visit::children(other).into_iter().flat_map(needs).collect(),
     }
-}
-
-pub(super) fn conjuncts(pattern: &GraphPattern) -> Vec<&GraphPattern> {
-    let mut found = Vec::new();
-    let mut rest = vec![pattern];
-    while let Some(next) = rest.pop() {
-        match next {
-            GraphPattern::Join { left, right } => rest.extend([&**right, left]),
-            other => found.push(other),
-        }
-    }
-    found
 }
 
 /// Refuses what has no context-based meaning.
@@ -149,22 +122,36 @@ pub(super) fn check_constructs(text: &QueryText<'_>) -> Result<(), SyntaxError> 
         let error =
             SyntaxError::new(span, format!("{name} cannot be translated under context-based semantics"));
         Err(error.with_help(
-            "sparql-context takes property paths, joins, UNION, OPTIONAL, FILTER, BIND and VALUES",
+            "sparql-context takes property paths, joins, UNION, OPTIONAL, FILTER, BIND, VALUES and SERVICE",
         ))
     };
-    if let Some(span) = text.keyword(&["GRAPH", "MINUS", "EXISTS"]) {
-        return refuse(span, &text.source[span.range()].to_ascii_uppercase());
+    let (source, lexemes) = (text.source, outside_services(text));
+    if let Some(keyword) = lexemes.iter().find(|own| own.is_any(source, &["GRAPH", "MINUS", "EXISTS"])) {
+        return refuse(keyword.span, &keyword.text(source).to_ascii_uppercase());
     }
-    let source = text.source;
-    if let Some(select) = text.lexemes[1..].iter().find(|lexeme| lexeme.is(source, "SELECT")) {
+    if let Some(select) = lexemes[1..].iter().find(|lexeme| lexeme.is(source, "SELECT")) {
         return refuse(select.span, "a sub-SELECT");
     }
-    match text
-        .lexemes
+    match lexemes
         .windows(3)
         .find(|three| three[0].is(source, "(") && three[1].is(source, "DISTINCT") && three[2].is(source, "*"))
     {
         Some(three) => refuse(three[1].span.to(three[2].span), "COUNT(DISTINCT *)"),
         None => Ok(()),
     }
+}
+
+/// The terminals that are not an endpoint's business.
+fn outside_services(text: &QueryText<'_>) -> Vec<Lexeme> {
+    let mut depth = None::<usize>;
+    let is_outside = |own: &Lexeme| {
+        depth = match depth {
+            None => own.is(text.source, "SERVICE").then_some(0),
+            Some(open) if own.is(text.source, "{") => Some(open + 1),
+            Some(open) if own.is(text.source, "}") => Some(open.saturating_sub(1)).filter(|left| *left > 0),
+            same => same,
+        };
+        depth.is_none()
+    };
+    text.lexemes.iter().copied().filter(is_outside).collect()
 }

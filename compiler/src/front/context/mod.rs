@@ -8,13 +8,14 @@ use std::borrow::Cow;
 use indexmap::IndexSet;
 use ldql_plan::tree::Path;
 use ldql_planner::Query;
-use ldql_sparql::{Expression, Pattern, Span, SyntaxError, build, in_scope, strongly_bound};
+use ldql_sparql::{Expression, Pattern, SyntaxError, build, in_scope, strongly_bound, visit};
 use oxrdf::Variable;
 use spargebra::algebra::{Expression as Value, GraphPattern, PropertyPathExpression as Property};
 use spargebra::term::TermPattern;
 
-use self::flatten::{check_constructs, conjuncts, flatten, needs, place_of, unsupplied};
-use super::{FrontError, Lowered, QueryText, closure, sparql};
+use self::flatten::{check_constructs, flatten, needs, place_of, unsupplied};
+use super::duplicates::tell_apart;
+use super::{FrontError, Lowered, QueryText, closure, services, sparql};
 
 /// The most operators in a query that is written twice to make a path cheaper.
 const MAX_COPIED: usize = 8;
@@ -37,7 +38,10 @@ pub(super) fn lower(text: &QueryText<'_>) -> Result<Lowered, FrontError> {
     }
     let warnings = sparql::unbound_columns(&select, &body, text);
     let written = in_scope(&body);
-    flatten(&mut body, select.count_solutions(), text)?;
+    flatten(&mut body, text)?;
+    if select.count_solutions() {
+        tell_apart(&mut body, text);
+    }
     let mut query = ContextTranslator { text, context: text.fresh("context") }.pattern(&body, &[])?;
     // Only a SELECT has a way of its own to leave out the variables that the translation adds.
     if form != ldql_plan::tree::Form::Select && !query.in_scope().is_subset(&written) {
@@ -94,16 +98,19 @@ impl ContextTranslator<'_> {
                     _ => steps,
                 }
             }
-            GraphPattern::Join { .. } => self.join(conjuncts(pattern), suppliers)?,
+            GraphPattern::Join { .. } => self.join(visit::joined(pattern), suppliers)?,
             GraphPattern::Union { left, right } => {
                 self.pattern(left, suppliers)?.or(self.pattern(right, suppliers)?)
             }
             GraphPattern::LeftJoin { left, right, expression } => {
                 self.optional(left, right, expression.as_ref(), suppliers)?
             }
-            GraphPattern::Filter { expr, inner } => filter(self.pattern(inner, suppliers)?, expr.clone()),
+            GraphPattern::Filter { expr, inner } => self.pattern(inner, suppliers)?.filter(expr.clone()),
             GraphPattern::Extend { inner, variable, expression } => {
-                bind(self.pattern(inner, suppliers)?, expression.clone(), variable)
+                self.pattern(inner, suppliers)?.bind(expression.clone(), variable)
+            }
+            GraphPattern::Service { name, inner, silent } => {
+                services::service(name, inner, *silent, self.text, self.text.span())
             }
             _ => self.matching(pattern),
         })
@@ -178,7 +185,7 @@ impl ContextTranslator<'_> {
             && !left.is_volatile()
         {
             let steps = self.seeded(&subject.clone().into(), closure::steps(path, object, &self.context)?);
-            return Ok(left.clone().and(steps).or(bind(left, subject.clone().into(), end)));
+            return Ok(left.clone().and(steps).or(left.bind(subject.clone().into(), end)));
         }
         let reached = self.text.fresh("reached");
         let steps = self
@@ -187,7 +194,7 @@ impl ContextTranslator<'_> {
         let end = Value::Coalesce(vec![reached.into(), subject.clone().into()]);
         let expected: Value = match object {
             TermPattern::Variable(name) if columns.insert(name.clone()) => {
-                return Ok(filter(bind(joined, end, name), Value::Bound(name.clone())).project(columns));
+                return Ok(joined.bind(end, name).filter(Value::Bound(name.clone())).project(columns));
             }
             TermPattern::Variable(name) => name.clone().into(),
             TermPattern::NamedNode(iri) => iri.clone().into(),
@@ -196,7 +203,7 @@ impl ContextTranslator<'_> {
             #[allow(unreachable_patterns, reason = "a program can turn on `oxrdf/rdf-12`")]
             _ => unreachable!("the parser refuses triple terms"),
         };
-        Ok(filter(joined, Value::SameTerm(Box::new(end), Box::new(expected))).project(columns))
+        Ok(joined.filter(Value::SameTerm(Box::new(end), Box::new(expected))).project(columns))
     }
 
     /// LDQL's `OPTIONAL` has no condition. So the right side joins with the values that the condition
@@ -217,7 +224,7 @@ impl ContextTranslator<'_> {
         };
         let mut optional = self.pattern(right, &[Supplier(&left_values, &bound)])?;
         let Some(condition) = condition else {
-            return Ok(Query::Optional(Box::new(required), Box::new(optional)).bounded()?);
+            return Ok(required.optional(optional).bounded()?);
         };
         let mut read =
             &(&Expression::new(condition.clone()).variables() & &in_scope(left)) - &strongly_bound(right);
@@ -226,7 +233,7 @@ impl ContextTranslator<'_> {
         // A left row that leaves a variable unbound must not match through another that binds it.
         for name in &weak {
             let marker = self.text.fresh("bound");
-            required = bind(required, Value::Bound(name.clone()), &marker);
+            required = required.bind(Value::Bound(name.clone()), &marker);
             read.insert(marker);
         }
         if !read.is_empty() {
@@ -237,8 +244,7 @@ impl ContextTranslator<'_> {
             optional = values_of(read, &outer.chain([Supplier(&required, &bound)]).collect::<Vec<_>>())?
                 .and(optional);
         }
-        let query =
-            Query::Optional(Box::new(required), Box::new(filter(optional, condition.clone()))).bounded()?;
+        let query = required.optional(optional.filter(condition.clone())).bounded()?;
         Ok(if weak.is_empty() { query } else { query.project(columns) })
     }
 }
@@ -257,14 +263,6 @@ fn values_of(
         }
     };
     Ok(suppliers.iter().map(copy).reduce(Query::and).unwrap_or(Query::Empty).project(variables))
-}
-
-fn filter(query: Query, condition: Value) -> Query {
-    Query::Filter(Box::new(query), Expression::new(condition))
-}
-
-fn bind(query: Query, value: Value, variable: &Variable) -> Query {
-    Query::Bind(Box::new(query), Expression::new(value), variable.clone(), Span::default())
 }
 
 fn constant(term: &TermPattern) -> Option<Value> {

@@ -68,7 +68,7 @@ pub(super) fn lower(text: &QueryText<'_>) -> Result<Lowered, FrontError> {
         .keys()
         .filter_map(|start| if let LookupStart::Iri(iri) = start { Some(iri.clone()) } else { None });
     let most = if lookups.contains_key(&LookupStart::Seeds) { usize::MAX } else { MAX_DEFAULT_SEEDS };
-    let lowered = parsed.over(path, constants.take(most).collect(), text);
+    let lowered = parsed.over(path, constants.take(most).collect(), text)?;
     Ok(Lowered { query: lowered.query.bounded()?, ..lowered })
 }
 

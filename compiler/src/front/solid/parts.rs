@@ -1,6 +1,5 @@
 //! A SPARQL group as a list of parts that can be taken in any order that suits their variables.
 
-use std::collections::HashMap;
 use std::ops::Range;
 
 use ldql_sparql::{Modifiers, build, conjuncts, listed_terms, strongly_bound, visit};
@@ -10,6 +9,7 @@ use spargebra::algebra::{Expression, GraphPattern, PropertyPathExpression as Pro
 use spargebra::term::{NamedNodePattern, TermPattern};
 
 use crate::front::QueryText;
+use crate::front::duplicates::name_blank_nodes;
 
 pub(super) struct PatternPart {
     pub(super) kind: PartKind,
@@ -58,35 +58,15 @@ pub(super) struct NestedParts {
 
 /// The parts of a whole query.
 pub(super) fn of_query(select: &Modifiers, body: &GraphPattern, text: &QueryText<'_>) -> Vec<PatternPart> {
-    let mut whole = select.clone().apply(body.clone());
+    let mut whole = visit::without_services(select.clone().apply(body.clone()));
     name_blank_nodes(&mut whole, text);
-    let trusts_filters = !ldql_sparql::Pattern::new(whole.clone()).is_volatile();
+    let trusts_filters = !ldql_sparql::Pattern::new(whole.clone()).is_volatile() && !visit::has_service(body);
     Splitter { text, trusts_filters }.select(whole)
-}
-
-/// A blank node of a pattern is a variable that only one group can mention.
-fn name_blank_nodes(whole: &mut GraphPattern, text: &QueryText<'_>) {
-    let mut names = HashMap::new();
-    let mut name = |term: &mut TermPattern| {
-        if let TermPattern::BlankNode(node) = term {
-            *term = names.entry(node.clone()).or_insert_with(|| text.fresh("node")).clone().into();
-        }
-    };
-    visit::patterns_mut(whole, &mut |part| match part {
-        GraphPattern::Bgp { patterns } => {
-            patterns
-                .iter_mut()
-                .flat_map(|triple| [&mut triple.subject, &mut triple.object])
-                .for_each(&mut name);
-        }
-        GraphPattern::Path { subject, object, .. } => [subject, object].into_iter().for_each(&mut name),
-        _ => {}
-    });
 }
 
 struct Splitter<'a> {
     text: &'a QueryText<'a>,
-    /// False if a filter could decide otherwise the second time, as after `RAND()`.
+    /// False if a filter could decide otherwise the second time, as after `RAND()` or without the rows of a `SERVICE`.
     trusts_filters: bool,
 }
 

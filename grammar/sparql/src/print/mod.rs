@@ -9,7 +9,7 @@ mod term;
 use spargebra::algebra::GraphPattern;
 use spargebra::term::{GroundTerm, TriplePattern};
 
-use crate::{Modifiers, Prefixes};
+use crate::{Modifiers, Pattern, Prefixes};
 
 /// Prints patterns, expressions and terms, with or without prefixes.
 #[derive(Clone, Copy, Debug, Default)]
@@ -23,6 +23,11 @@ impl<'a> Printer<'a> {
     /// A printer that shortens IRIs.
     pub fn new(prefixes: &'a Prefixes) -> Self {
         Self { prefixes: Some(prefixes), grouping: None }
+    }
+
+    /// What follows `MATCH`.
+    pub fn pattern(self, pattern: &Pattern) -> String {
+        format!("{}{}", if pattern.reads_quads() { "QUADS " } else { "" }, self.group(pattern.tree()))
     }
 
     /// A group graph pattern, braces included.
@@ -104,8 +109,9 @@ impl<'a> Printer<'a> {
                 out.push(&format!("GRAPH {} {}", self.term(&name.clone().into()), self.group(inner)));
             }
             GraphPattern::Values { .. } => out.push(&self.values(pattern)),
-            GraphPattern::Service { name, inner, .. } => {
-                out.push(&format!("SERVICE {name} {}", self.group(inner)))
+            GraphPattern::Service { name, inner, silent } => {
+                let (silent, name) = (if *silent { "SILENT " } else { "" }, self.term(&name.clone().into()));
+                out.push(&format!("SERVICE {silent}{name} {}", self.group(inner)))
             }
             other => out.push(&self.group(other)),
         }

@@ -8,7 +8,7 @@ use crate::Modifiers;
 
 impl<'a> Printer<'a> {
     /// A whole `SELECT` around the text of its `WHERE`.
-    pub(crate) fn select(self, modifiers: &'a Modifiers, body: &str) -> String {
+    pub fn select(self, modifiers: &'a Modifiers, body: &str) -> String {
         let distinct = if modifiers.distinct { "DISTINCT " } else { "" };
         let head = format!("SELECT {distinct}{} WHERE {body}", self.columns(modifiers));
         std::iter::once(head).chain(self.clauses(modifiers)).collect::<Vec<_>>().join(" ")

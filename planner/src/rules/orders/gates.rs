@@ -91,7 +91,11 @@ pub(super) fn members(builder: &Builder, parts: &[Part]) -> Vec<Member> {
         let seed = members[n].only_document();
         let like = (0..n).find(|earlier| seed.is_some() && members[*earlier].seed == seed).unwrap_or(n);
         let end = if like == n { product_start(builder, &members, n).unwrap_or(n) } else { like };
-        members[n].gates = (0..end).filter(|earlier| members[*earlier].can_drop).collect();
+        // An endpoint that would be read whole in its written place is worth more lookups to avoid.
+        let is_scan =
+            |m: usize| builder.facts(parts[m].body()).asks_endpoint && !members[m].wants.meets(&strong[m]);
+        members[n].gates =
+            (0..end).filter(|earlier| members[*earlier].can_drop && !is_scan(*earlier)).collect();
     }
     members
 }
@@ -107,7 +111,7 @@ fn seeded_body(builder: &Builder, id: Id) -> Option<(Var, Id)> {
     }
 }
 
-/// The variables of a query that name a seed or a graph, or that a row has before it comes to a `SEED`.
+/// The variables of a query that name a seed or a graph, that an endpoint is sent, or that a row has before it comes to a `SEED`.
 fn wanted(builder: &Builder, id: Id) -> VarSet {
     let (facts, node) = (builder.facts(id), builder.node(id));
     let own = match *node {
@@ -115,6 +119,11 @@ fn wanted(builder: &Builder, id: Id) -> VarSet {
         Node::Match([_, pattern]) => {
             let names = variable_names(builder.facts(pattern).pattern());
             return names.filter_map(|name| builder.operands.names.find(name)).collect();
+        }
+        Node::Service(service) => {
+            let inputs = builder.facts(service).service().inputs();
+            return &inputs.iter().filter_map(|name| builder.operands.names.find(name)).collect()
+                | &facts.needs;
         }
         Node::And([left, right]) | Node::Optional([left, right]) if builder.waits(Part::Join(right)) => {
             builder.facts(left).strong.clone()

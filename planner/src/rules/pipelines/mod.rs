@@ -4,6 +4,7 @@
 mod brackets;
 mod filters;
 mod names;
+mod services;
 mod unread;
 pub(crate) mod walk;
 
@@ -47,6 +48,9 @@ pub(super) fn rules() -> Vec<Rule> {
         rule(Family::Prepare, "nest-semi-join", unread::nest_semi_joins),
         // A disjunction is a union. Where its first half holds, nobody reads what an `OPTIONAL` finds for the second.
         rule(Family::Prepare, "split-disjunction", unread::split_disjunction),
+        // A row that the endpoint drops, and a column that it leaves out, do not cross the network.
+        rule(Family::Prepare, "send-filter", services::send_filters),
+        rule(Family::Prepare, "send-projection", services::send_projection),
     ]
 }
 

@@ -1,6 +1,7 @@
 //! What the documents that were read say about why a query has no solution.
 
-use ldql_plan::tree::Place;
+use ldql_plan::tree::{OperatorId, Place};
+use ldql_sparql::{Pattern, VarSet, Variables};
 use ldql_web::{url_of, without_password};
 use oxrdf::vocab::rdf;
 use oxrdf::{NamedNode, NamedNodeRef};
@@ -10,8 +11,11 @@ use crate::engine::node::LinkStep;
 use crate::engine::state::Engine;
 use crate::graph::Graph;
 use crate::lookup::Status;
+use crate::pattern::{Matcher, Use};
 use crate::report::Hint;
-use crate::vocabulary::twin;
+use crate::table::{Enough, Row};
+use crate::term::TermId;
+use crate::vocabulary::{Vocabulary, twin};
 
 const CONTAINS: &str = "http://www.w3.org/ns/ldp#contains";
 const STORAGE: &str = "http://www.w3.org/ns/pim/space#storage";
@@ -25,6 +29,9 @@ impl Engine {
         }
         hints.extend(self.lacks_storage().then_some(Hint::NoStorage));
         hints.extend(self.twins());
+        let patterns = self.prepared.graph_patterns.iter();
+        let mistaken = patterns.filter(|(id, own)| self.needs_quads(*id, own)).map(|(_, own)| own.clone());
+        hints.extend(mistaken.take(1).map(Hint::OwnGraphs));
         hints.extend(self.context.failed_filters());
         hints
     }
@@ -60,6 +67,30 @@ impl Engine {
         });
         let used = near.min_by_key(|iri| !iri.ends_with("#me"))?.to_owned();
         Some(Hint::NearSeed { written, used })
+    }
+
+    /// Whether the pattern of an operator had no solution, and has one in the graphs that the documents name themselves.
+    fn needs_quads(&self, id: OperatorId, pattern: &Pattern) -> bool {
+        let documents: Vec<_> = self.lookups.borrow().documents().cloned().collect();
+        let has_matched = self.prepared.metrics.iter().any(|(own, did)| *own == id && did.rows.get() > 0);
+        if !documents.iter().any(|own| own.names_graphs()) || has_matched {
+            return false;
+        }
+        let (names, none) = (&mut Variables::default(), &VarSet::default());
+        let usage = Use { supplied: none, unread: none, seed: None };
+        let matcher = Matcher::new(
+            &pattern.clone().over_quads(),
+            &usage,
+            names,
+            &mut Vocabulary::default(),
+            &self.context,
+        );
+        let (enough, any_name) = (Enough::default(), TermId::from_index(0));
+        let witness = |_: &Row| enough.stop();
+        let _ = matcher.start(&Row::unbound(names.count()), &witness).and_then(|matching| {
+            documents.iter().try_for_each(|own| matching.add(any_name, own)).and_then(|()| matching.finish())
+        });
+        enough.has_stopped()
     }
 
     fn has_only_dead_members(&self, container: &Graph) -> bool {

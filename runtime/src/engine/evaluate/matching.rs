@@ -133,10 +133,7 @@ impl Engine {
 
     /// The distinct IRIs that `names` stand for, each with its variable if it has one.
     fn graph_names(&self, names: &[Name], env: &Env) -> Vec<(TermId, Option<Var>)> {
-        let value = |name: &Name| match *name {
-            Name::Iri(iri) => Some((iri, None)),
-            Name::Supplied(variable) => Some((env.given[variable]?, Some(variable))),
-        };
+        let value = |name: &Name| Some((name.value(&env.given)?, name.variable()));
         let terms = self.context.terms.borrow();
         let mut iris: Vec<_> = names.iter().filter_map(value).collect();
         iris.retain(|(term, _)| terms.iri(*term).is_some());

@@ -13,6 +13,7 @@ mod prefetch;
 mod rank;
 mod routing;
 mod semi_join;
+mod service;
 mod shared;
 mod shared_dataset;
 mod slow_start;

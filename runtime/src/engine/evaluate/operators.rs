@@ -21,6 +21,7 @@ impl Engine {
         match node {
             Node::Empty => async { Ok(()) }.boxed_local(),
             Node::Match(matching) => self.matching(matching, env, out),
+            Node::Service(service) => self.service(service, env, out).boxed_local(),
             Node::Reach(automaton, end) => {
                 let bind = move |iri| self.blank().with(*end, iri).map_or(Ok(()), |row| out(&row));
                 async move { self.traverse(automaton, env.seeds, Wanted::Iris(&bind)).await }.boxed_local()

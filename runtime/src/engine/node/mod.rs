@@ -9,6 +9,7 @@ mod overlap;
 mod reachability;
 mod runtime_filter;
 mod semi_join;
+mod service;
 mod shared_dataset;
 
 use std::cell::{Cell, RefCell};
@@ -28,6 +29,8 @@ pub(crate) use self::overlap::Overlap;
 pub(crate) use self::reachability::{MemoEntry, ReachabilityMemo, Verdict};
 pub(crate) use self::runtime_filter::RuntimeFilter;
 pub(crate) use self::semi_join::{PendingKeys, SemiJoin};
+pub use self::service::remote_query;
+pub(crate) use self::service::{Call, KeyProgress, KeyState, ServiceNode};
 pub(crate) use self::shared_dataset::SharedDataset;
 use crate::graph::{Graph, SMALL};
 use crate::lookup::{Asker, ReducerId};
@@ -68,6 +71,7 @@ impl Seeds {
 pub(crate) enum Node {
     Empty,
     Match(Rc<Match>),
+    Service(Rc<ServiceNode>),
     /// Binds a variable to each result of a path, live or dead.
     Reach(Box<Automaton<Node>>, Var),
     /// One empty row if a path has any result.
@@ -135,6 +139,19 @@ pub(crate) enum Documents {
 pub(crate) enum Name {
     Iri(TermId),
     Supplied(Var),
+}
+
+impl Name {
+    pub(crate) fn variable(self) -> Option<Var> {
+        if let Self::Supplied(variable) = self { Some(variable) } else { None }
+    }
+
+    pub(crate) fn value(self, given: &Row) -> Option<TermId> {
+        match self {
+            Self::Iri(iri) => Some(iri),
+            Self::Supplied(variable) => given[variable],
+        }
+    }
 }
 
 pub(crate) struct Project {

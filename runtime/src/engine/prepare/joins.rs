@@ -85,7 +85,8 @@ impl Preparer<'_> {
                 let has_many_keys = |key: &Layout| !key.key().is_empty() || required.is_repeated();
                 let starts_slowly = (required.wants_one_row
                     || semi_join_key.as_ref().is_some_and(has_many_keys))
-                    && !operator.has_closure();
+                    && !operator.has_closure()
+                    && !operator.has_service();
                 let first_operator = self.metrics.len();
                 let sides = [input, self.node(operator, &inner)];
                 Node::DependentJoin(Box::new(DependentJoin {

@@ -16,7 +16,7 @@ use crate::sparql::RunContext;
 use crate::term::TermId;
 use crate::vocabulary::Vocabulary;
 use ldql_plan::tree::{Form, OperatorId, Program, Shape};
-use ldql_sparql::Variables;
+use ldql_sparql::{Pattern, Variables};
 use oxrdf::NamedNode;
 use rustc_hash::FxHashMap;
 use std::ops::Range;
@@ -30,6 +30,7 @@ pub(crate) struct Prepared {
     /// The position here is the operator's number, under which its lookups are queued and counted.
     pub(crate) metrics: Vec<(OperatorId, Rc<OperatorMetrics>)>,
     pub(crate) links: Vec<Rc<LinkStep>>,
+    pub(crate) graph_patterns: Vec<(OperatorId, Pattern)>,
     pub(crate) vocabulary: Vocabulary,
     pub(crate) width: usize,
     pub(crate) adaptive_joins: usize,
@@ -49,6 +50,8 @@ pub(crate) fn prepare(
         names: Variables::default(),
         vocabulary: Vocabulary::default(),
         links: Vec::new(),
+        graph_patterns: Vec::new(),
+        services: FxHashMap::default(),
         is_built_in: false,
         shared: Vec::new(),
         seed_lists: Vec::new(),
@@ -79,6 +82,7 @@ pub(crate) fn prepare(
         seed_lists,
         metrics,
         links,
+        graph_patterns,
         adaptive_joins,
         forks,
         reducer_operators,
@@ -93,6 +97,7 @@ pub(crate) fn prepare(
             seed_lists,
             metrics,
             links,
+            graph_patterns,
             vocabulary,
             width,
             adaptive_joins,

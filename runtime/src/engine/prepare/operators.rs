@@ -2,14 +2,17 @@
 
 use std::rc::Rc;
 
-use ldql_plan::tree::{Operator, Path, Shape};
-use ldql_sparql::{VarSet, build};
+use ldql_plan::tree::{Operator, Path, Service, Shape};
+use ldql_sparql::{Printer, VarSet, build};
+use oxrdf::Variable;
 use spargebra::term::NamedNodePattern;
 
 use super::paths::Ends;
 use super::preparer::Preparer;
 use super::properties::{Inputs, Properties};
-use crate::engine::node::{Documents, Match, Name, Node, Overlap, Project, SharedNode};
+use crate::engine::node::{
+    Documents, Match, Name, Node, Overlap, Project, ServiceNode, SharedNode, remote_query,
+};
 use crate::pattern::{Relevance, Use};
 use crate::table::Layout;
 
@@ -89,10 +92,19 @@ impl Preparer<'_> {
                 };
                 let seed = required.seed.filter(|_| matches!(documents, Documents::Seeds));
                 let seed = seed.map(|seed| (seed, required.conditions.as_slice()));
-                let matcher =
-                    self.matcher(pattern, &Use { supplied: &required.supplied, unread: &unread, seed });
+                let matcher = self.matcher(
+                    operator.id(),
+                    pattern,
+                    &Use { supplied: &required.supplied, unread: &unread, seed },
+                );
                 let overlap = match &documents {
-                    _ if !required.seeds_vary || required.is_pooled || operator.is_volatile() => None,
+                    _ if !required.seeds_vary
+                        || required.is_pooled
+                        || operator.is_volatile()
+                        || pattern.reads_quads() =>
+                    {
+                        None
+                    }
                     Documents::Selected(_) => Some(Overlap::new(Relevance::of(pattern, self.context))),
                     Documents::Seeds if matcher.inputs().is_empty() && !matcher.reads_names() => {
                         Some(Overlap::default())
@@ -101,6 +113,10 @@ impl Preparer<'_> {
                 };
                 let pool = (required.is_pooled && !matcher.reads_names()).then(Default::default);
                 Node::Match(Rc::new(Match { documents, matcher, operator_number, overlap, pool }))
+            }
+            Operator::Service { service, on, limit } => {
+                let is_named_twice = service.variable().is_some_and(|own| service.columns.contains(own));
+                distinct(Node::Service(self.service(service, on, *limit, operator_number)), is_named_twice)
             }
             Operator::Seed { iris, body } => Node::Seed(
                 self.seed_list(iris),
@@ -172,10 +188,33 @@ impl Preparer<'_> {
                 Node::Reach(Box::new(this.automaton(path, operator_number, Ends::LiveOrDead, required)), end)
             },
         );
-        let name = |name: &NamedNodePattern| match name {
+        Documents::Named { names: names.iter().map(|own| self.name(own)).collect(), reach, end }
+    }
+
+    fn name(&mut self, name: &NamedNodePattern) -> Name {
+        match name {
             NamedNodePattern::NamedNode(iri) => Name::Iri(self.context.terms.borrow_mut().intern(iri)),
             NamedNodePattern::Variable(variable) => Name::Supplied(self.names.number(variable)),
+        }
+    }
+
+    fn service(
+        &mut self,
+        service: &Service,
+        on: &[Variable],
+        limit: Option<usize>,
+        operator_number: usize,
+    ) -> Rc<ServiceNode> {
+        let node = ServiceNode {
+            endpoint: self.name(&service.endpoint),
+            is_silent: service.is_silent,
+            query: remote_query(service, on, limit, Printer::default()),
+            scan: remote_query(service, &[], None, Printer::default()),
+            columns: service.columns.iter().map(|own| self.names.number(own)).collect(),
+            layout: Layout::new(&self.names.set(on), &self.names.set(&service.columns)),
+            operator_number,
+            calls: Default::default(),
         };
-        Documents::Named { names: names.iter().map(name).collect(), reach, end }
+        Rc::clone(self.services.entry((service.clone(), node.query.clone())).or_insert_with(|| node.into()))
     }
 }

@@ -203,8 +203,11 @@ impl AutomatonBuilder<'_, '_> {
                 let variable = preparer.names.number(variable);
                 let unread = Shape::of(query, &mut preparer.names).scope.without(variable);
                 if let Operator::Match { path: Path::Stay, pattern, .. } = &**query {
-                    let matcher = preparer
-                        .matcher(pattern, &Use { supplied: &VarSet::default(), unread: &unread, seed: None });
+                    let matcher = preparer.matcher(
+                        query.id(),
+                        pattern,
+                        &Use { supplied: &VarSet::default(), unread: &unread, seed: None },
+                    );
                     return Transition::Pattern(
                         variable,
                         Box::new(matcher),

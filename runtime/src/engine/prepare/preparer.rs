@@ -1,17 +1,19 @@
 //! What is collected while a plan is turned into nodes.
 
 use crate::engine::node::{
-    ForkNode, LinkStep, OperatorMetrics, ReducerNode, RuntimeFilter, SemiJoin, SharedNode,
+    ForkNode, LinkStep, OperatorMetrics, ReducerNode, RuntimeFilter, SemiJoin, ServiceNode, SharedNode,
 };
 use crate::pattern::{Matcher, Use};
 use crate::sparql::RunContext;
 use crate::table::Table;
 use crate::term::TermId;
 use crate::vocabulary::Vocabulary;
-use ldql_plan::tree::OperatorId;
-use ldql_sparql::{Pattern, Variables};
+use ldql_plan::tree::{OperatorId, Service};
+use ldql_sparql::{Pattern, Variables, visit};
+use ldql_web::RemoteQuery;
 use oxrdf::NamedNode;
 use rustc_hash::FxHashMap;
+use spargebra::algebra::GraphPattern;
 use std::cell::RefCell;
 use std::ops::Range;
 use std::rc::Rc;
@@ -22,6 +24,9 @@ pub(super) struct Preparer<'a> {
     pub(super) vocabulary: Vocabulary,
     /// The link patterns that the user wrote.
     pub(super) links: Vec<Rc<LinkStep>>,
+    /// The patterns with `GRAPH` that the user wrote, where `QUADS` may have been meant.
+    pub(super) graph_patterns: Vec<(OperatorId, Pattern)>,
+    pub(super) services: FxHashMap<(Service, RemoteQuery), Rc<ServiceNode>>,
     /// Whether what is being prepared stands in a built-in path.
     pub(super) is_built_in: bool,
     pub(super) shared: Vec<SharedNode>,
@@ -58,7 +63,16 @@ impl PendingFork {
 }
 
 impl Preparer<'_> {
-    pub(super) fn matcher(&mut self, pattern: &Pattern, usage: &Use<'_>) -> Matcher {
+    pub(super) fn matcher(&mut self, id: OperatorId, pattern: &Pattern, usage: &Use<'_>) -> Matcher {
+        let mut has_graph = false;
+        visit::patterns(pattern.tree(), &mut |part| {
+            has_graph |=
+                matches!(part, GraphPattern::Graph { inner, .. } if **inner != GraphPattern::default())
+        });
+        if has_graph && !self.is_built_in && !pattern.reads_quads() {
+            self.vocabulary.has_graphs = true;
+            self.graph_patterns.push((id, pattern.clone()));
+        }
         Matcher::new(pattern, usage, &mut self.names, &mut self.vocabulary, self.context)
     }
 

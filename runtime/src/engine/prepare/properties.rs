@@ -111,6 +111,7 @@ fn uses(operator: &Operator, supplied: &VarSet, names: &mut Variables) -> VarSet
             NamedNodePattern::Variable(variable) => Some(variable),
             NamedNodePattern::NamedNode(_) => None,
         })),
+        Operator::Service { service, on, .. } => names.set(service.variable().into_iter().chain(on)),
         Operator::Seed { body, .. } => uses(body, supplied, names),
         Operator::SeedVariable { variable, body } => uses(body, supplied, names).with(names.number(variable)),
         Operator::Project { variables, body } => uses(body, &(supplied & &names.set(variables)), names),

@@ -13,7 +13,7 @@ const TOKENS = new RegExp(
     iri: /<[^<>"{}|^`\s]*>|(?:\p{L}[\p{L}\d_.-]{0,80})?:[\p{L}\d_%-]*/u,
     variable: /[?$][\p{L}\d_]+/u,
     number: /\d+(?:\.\d+)?/,
-    navigation: /(?:FOLLOW|MATCH|SEED|PATH|PARAMETER|LINK|SELF)\b/,
+    navigation: /(?:FOLLOW|MATCH|QUADS|SERVICE|SEED|PATH|PARAMETER|LINK|SELF)\b/,
     keyword: /\p{L}[\p{L}\d_]*/u,
   })
     .map(([kind, pattern]) => `(?<${kind}>${pattern.source})`)
