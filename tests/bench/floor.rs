@@ -4,10 +4,14 @@ use std::process::ExitCode;
 
 use crate::IN_FLIGHT;
 
-pub(crate) fn run(base: &str, people: usize) -> ExitCode {
+pub(crate) fn client() -> reqwest::Client {
     #[allow(deprecated, reason = "the runtime uses this provider")]
     rustls::crypto::ring::default_provider().install_default().unwrap();
-    let client = reqwest::Client::builder().no_proxy().tls_certs_only([]).build().unwrap();
+    reqwest::Client::builder().no_proxy().tls_certs_only([]).build().unwrap()
+}
+
+pub(crate) fn run(base: &str, people: usize) -> ExitCode {
+    let client = client();
     let worker = |first: usize| {
         let client = client.clone();
         let base = base.to_owned();

@@ -1,4 +1,4 @@
-//! `cargo bench -- [compile] [requests] [crawl] [shapes] [growth] [search] [test] [pods] [serve] [memory] [people=N] [delay=MS] [runs=N] [queries=N] [only=WORKLOAD]`
+//! `cargo bench -- [compile] [requests] [crawl] [shapes] [growth] [search] [test] [pods] [service] [serve] [memory] [people=N] [delay=MS] [runs=N] [queries=N] [only=WORKLOAD]`
 //!
 //! A crawl runs `ldqlc` as a process against a server on loopback, in turn with the *floor*: a client
 //! that knows all URLs in advance, and only fetches and parses them.
@@ -14,6 +14,14 @@ mod process;
 mod requests;
 mod search;
 mod server;
+mod service;
+#[path = "../suite/support/mod.rs"]
+#[allow(
+    dead_code,
+    unused_imports,
+    reason = "the benchmark needs only a part of what the tests are built from"
+)]
+mod support;
 mod testing;
 
 use std::process::ExitCode;
@@ -32,6 +40,7 @@ fn main() -> ExitCode {
     let arguments: Vec<String> = std::env::args().skip(1).filter(|argument| argument != "--bench").collect();
     match std::env::var(ROLE).as_deref() {
         Ok("ldqlc") => return ldqlc::cli::main(),
+        Ok("batches") => return service::floor(&arguments[0], &arguments[1]),
         Ok(_) => return floor::run(&arguments[0], arguments[1].parse().unwrap()),
         Err(_) => {}
     }
@@ -44,11 +53,12 @@ fn main() -> ExitCode {
     let people = number("people=").unwrap_or(10_000);
     let delay = number("delay=").unwrap_or(0);
     let runs = number("runs=").unwrap_or(7);
-    let parts: [(&str, &dyn Fn()); 10] = [
+    let parts: [(&str, &dyn Fn()); 11] = [
         ("compile", &compile::times),
         ("requests", &requests::run),
         ("crawl", &|| crawl(people, delay, runs, setting("only="))),
         ("shapes", &|| shapes(runs)),
+        ("service", &|| service::run(runs)),
         ("serve", &endpoint::run),
         ("memory", &memory::run),
         ("pods", &|| pods::run(runs)),

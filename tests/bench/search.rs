@@ -1,16 +1,13 @@
 //! A seeded search for cliffs. It runs random queries on a Web of some size and of four times that, and counts steps
 //! of evaluation, so that its findings are the same on every machine.
 
-#[path = "../suite/support/company.rs"]
-mod company;
-#[path = "../suite/support/spell.rs"]
-mod spell;
-
 use std::collections::BTreeMap;
 use std::fmt::Write;
 
 use futures_util::TryStreamExt;
 use ldqlc::{Options, Plan, RecordedWeb};
+
+use crate::support::{company, spell};
 
 const SIZES: [usize; 2] = [300, 1_200];
 /// A cliff takes more than so many times the steps for each document and row on the larger Web. A square takes four.
