@@ -232,8 +232,9 @@ fn the_cache_keeps_rows_by_value() {
 fn budgets_end_a_join() {
     let setting = Setting::new();
     let silent = JOIN.replace("SERVICE", "SERVICE SILENT");
-    let rows = setting.ask(JOIN, "--max-lookups 2 --record web.trig").exits(5).says("--max-lookups").rows("").len();
- assert!(matches!(rows, 24 | 256), "one of the two batches is answered, and not {rows} rows");
+    let rows =
+        setting.ask(JOIN, "--max-lookups 2 --record web.trig").exits(5).says("--max-lookups").rows("").len();
+    assert!(matches!(rows, 24 | 256), "one of the two batches is answered, and not {rows} rows");
     setting.ask(JOIN, "--web web.trig").exits(5).says("record again");
     setting.ask(&silent, "--max-lookups 1").exits(5).says("--max-lookups");
     setting.ask(SCAN, "--max-document-size 1000").exits(5).says("--max-document-size");

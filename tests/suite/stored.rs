@@ -83,7 +83,11 @@ fn the_frozen_plan_with_a_service_runs_on_its_recording() {
     let done = folder.run("run plan-v4-service.json --web web-v2-service.trig").exits(0).says("HTTP 403");
     assert_eq!(done.rows("http://example.org/"), ["<b>\t1", "<c>\t2"]);
     let plan = folder.read("plan-v4-service.json");
-    for (own, other) in [("\"on\": [\"?p\"]\n", "\"on\": [\"?y\"]\n"), ("\"on\": [\"?p\"]\n", "\"limit\": 1\n"), ("\"version\": 4", "\"version\": 3")] {
+    for (own, other) in [
+        ("\"on\": [\"?p\"]\n", "\"on\": [\"?y\"]\n"),
+        ("\"on\": [\"?p\"]\n", "\"limit\": 1\n"),
+        ("\"version\": 4", "\"version\": 3"),
+    ] {
         assert!(plan.contains(own), "{own}");
         folder.write("changed.json", plan.replace(own, other));
         folder.run("run changed.json --web web-v2-service.trig").exits(3);
