@@ -70,7 +70,12 @@ export async function convert(results, format) {
  * @returns {URLSearchParams}
  */
 export function form({ query, language, seeds, values }) {
-  return new URLSearchParams([["query", query], ["from", language], ...seeds.map((seed) => ["seed", seed]), ...values.map(([name, value]) => [`$${name}`, value])]);
+  return new URLSearchParams([
+    ["query", query],
+    ["from", language],
+    ...seeds.map((seed) => ["seed", seed]),
+    ...values.map(([name, value]) => [`$${name}`, value]),
+  ]);
 }
 
 /**

@@ -44,7 +44,12 @@ export function values() {
  */
 function field({ name, kind, default: usual }) {
   const input = make("input", "");
-  Object.assign(input, { value: typed.get(name) ?? "", placeholder: usual ?? kind, title: kind, spellcheck: false });
+  Object.assign(input, {
+    value: typed.get(name) ?? "",
+    placeholder: usual ?? kind,
+    title: kind,
+    spellcheck: false,
+  });
   input.oninput = () => typed.set(name, input.value);
   return make("label", "wide", `?${name} `, input);
 }

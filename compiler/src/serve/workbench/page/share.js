@@ -13,7 +13,9 @@ export function load() {
   const fields = new URLSearchParams(location.hash.slice(1) || location.search);
   const query = fields.get("query");
   /** @type {[string, string][]} */
-  const values = [...fields].flatMap(([name, value]) => (name.startsWith("$") ? [[name.slice(1), value]] : []));
+  const values = [...fields].flatMap(([name, value]) =>
+    name.startsWith("$") ? [[name.slice(1), value]] : [],
+  );
   return query === null
     ? undefined
     : { query, language: fields.get("from") ?? "", seeds: fields.getAll("seed"), values };
