@@ -20,6 +20,7 @@ mod names;
 mod parameter;
 mod parser;
 mod print;
+mod projection;
 mod prologue;
 mod substitute;
 mod values;

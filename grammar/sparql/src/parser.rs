@@ -9,6 +9,7 @@ use spargebra::{Query, SparqlParser};
 
 use crate::clauses::Clauses;
 use crate::limits::{MAX_CHAIN, measure};
+use crate::projection::{BrokenQuery, ProjectionRule};
 use crate::{Expression, Kind, Lexeme, Pattern, Prologue, Span, SyntaxError, keywords, names, visit};
 
 /// `spargebra` reports a failed keyword at the place where the keyword would have ended. With
@@ -247,12 +248,12 @@ impl<'a> Parser<'a> {
         Ok(())
     }
 
-    /// Finds the terminal at which parsing fails, and what could have stood there.
-    fn locate_error(&self, pieces: &[Piece<'_>], whole: Span) -> Result<SyntaxError, SyntaxError> {
+    /// Finds the terminal at which parsing fails. Nothing if it does not, or if no place is told.
+    fn fault(&self, pieces: &[Piece<'_>], whole: Span) -> Result<Option<ParseFault>, SyntaxError> {
         let SpelledText { text, places } = self.spell(pieces, WIDE_GAP)?;
         let failure = |text: &str| SparqlParser::new().parse_query(text).err().map(|error| error.to_string());
         let Some(offset) = failure(&text).and_then(|message| offset_in(&message, &text)) else {
-            return Ok(SyntaxError::new(whole, "this is not valid SPARQL"));
+            return Ok(None);
         };
         let index = places.partition_point(|(start, _)| *start <= offset).saturating_sub(1);
         let (start, span) = places.get(index).copied().unwrap_or((0, whole));
@@ -260,14 +261,36 @@ impl<'a> Parser<'a> {
         let before = failure(&text[..start]).unwrap_or_default();
         let after =
             failure(&text[..places.get(index + 1).map_or(text.len(), |next| next.0)]).unwrap_or_default();
-        Ok(match broken_rule(&before).or_else(|| broken_rule(&after)) {
-            Some(rule) => SyntaxError::new(span, rule),
+        let rule = broken_rule(&before).or_else(|| broken_rule(&after));
+        Ok(Some(ParseFault {
+            span,
+            previous: index.checked_sub(1).map(|n| places[n].1),
+            rule,
+            message: before,
+        }))
+    }
+
+    /// The error for a query that does not parse: where, and what could have stood there.
+    fn locate_error(&self, pieces: &[Piece<'_>], whole: Span) -> Result<SyntaxError, SyntaxError> {
+        let Some(ParseFault { span, previous, rule, message }) = self.fault(pieces, whole)? else {
+            return Ok(SyntaxError::new(whole, "this is not valid SPARQL"));
+        };
+        let of_projection = [ProjectionRule::Grouped, ProjectionRule::Once, ProjectionRule::Fresh];
+        let pointed = of_projection.into_iter().find(|own| Some(own.message()) == rule).and_then(|own| {
+            let breaks = |changed: &[Piece<'_>]| {
+                matches!(self.fault(changed, whole), Ok(Some(fault)) if fault.rule == rule && fault.span.start() <= span.start())
+            };
+            let written = pieces.iter().filter_map(|own| if let Piece::Written(span) = own { Some(*span) } else { None });
+            let lexemes: Vec<Lexeme> = written.flat_map(|span| self.lexemes(span)).copied().collect();
+            BrokenQuery { text: self.text, pieces, lexemes: &lexemes, rule: own, place: span, breaks: &breaks }.error()
+        });
+        Ok(match rule {
+            Some(rule) => pointed.unwrap_or_else(|| SyntaxError::new(span, rule)),
             None if let Some(term) = self.lexemes(span).first().and_then(|own| self.argument(*own)) => {
                 let kind = if term.is_literal() { "a literal" } else { "an IRI or a literal" };
                 let parameter = &self.text[span.range()];
-                let is_assigned = index
-                    .checked_sub(1)
-                    .is_some_and(|n| self.text[places[n].1.range()].eq_ignore_ascii_case("AS"));
+                let is_assigned =
+                    previous.is_some_and(|own| self.text[own.range()].eq_ignore_ascii_case("AS"));
                 let fault = if is_assigned {
                     "cannot be bound again".to_owned()
                 } else {
@@ -275,9 +298,19 @@ impl<'a> Parser<'a> {
                 };
                 SyntaxError::new(span, format!("the parameter {parameter} {fault}"))
             }
-            None => SyntaxError::unexpected(self.text, span, &expectations(&before)),
+            None => SyntaxError::unexpected(self.text, span, &expectations(&message)),
         })
     }
+}
+
+/// Where parsing fails.
+struct ParseFault {
+    span: Span,
+    /// The terminal before that.
+    previous: Option<Span>,
+    rule: Option<&'static str>,
+    /// What `spargebra` says of the text up to there.
+    message: String,
 }
 
 #[derive(Default)]
@@ -299,9 +332,9 @@ fn offset_in(message: &str, text: &str) -> Option<usize> {
 fn broken_rule(message: &str) -> Option<&'static str> {
     const RULES: [(&str, &str); 12] = [
         ("BIND is overriding", "a BIND in this group assigns a variable that is already in scope"),
-        ("SELECT overrides", "this SELECT assigns a variable that is already in scope"),
-        ("variable that is unbound", "this SELECT uses a variable that is neither grouped nor aggregated"),
-        ("Duplicated variable", "this SELECT names a variable twice"),
+        ("SELECT overrides", ProjectionRule::Fresh.message()),
+        ("variable that is unbound", ProjectionRule::Grouped.message()),
+        ("Duplicated variable", ProjectionRule::Once.message()),
         ("not authorized with GROUP BY", "grouping needs a SELECT that lists its columns"),
         ("Repeated variables", "this VALUES names a variable twice"),
         ("same number of values", "each row of VALUES needs one value or UNDEF for each variable"),
