@@ -177,6 +177,7 @@ impl Compiler {
             source,
             lowered,
             proof,
+            language: self.language,
             optimizes,
             without,
             recording: self.recording.clone(),
@@ -196,6 +197,7 @@ pub(crate) struct Checked {
     pub(crate) source: Source,
     pub(crate) lowered: Lowered,
     pub(crate) proof: Proof,
+    language: Language,
     optimizes: bool,
     without: Vec<&'static str>,
     recording: Option<RecordedWeb>,
@@ -261,6 +263,7 @@ impl Checked {
             .iter()
             .map(|(name, namespace)| (name.to_owned(), namespace.to_owned()))
             .collect();
+        program.is_translated = self.language != Language::Ldql;
         program.base.clone_from(&lowered.base);
         program.written_seeds = lowered.written_seeds();
         program.default_seeds.clone_from(&lowered.default_seeds);

@@ -198,10 +198,7 @@ pub(crate) fn path<Q>(
     match whole {
         Path::Stay => "SELF".to_owned(),
         Path::Link(pattern) => link(pattern, printer),
-        Path::Header(relation) => match NamedNode::new(relation) {
-            Ok(iri) => format!("LINK({})", printer.iri(&iri)),
-            Err(_) => format!("LINK({})", printer.literal(&relation.as_str().into())),
-        },
+        Path::Header(relation) => header(relation, printer),
         Path::Named(own, _) => call(own, printer),
         Path::Sequence(paths) => paths.iter().map(operand).collect::<Vec<_>>().join(" / "),
         Path::Alternative(paths) => paths.iter().map(operand).collect::<Vec<_>>().join(" | "),
@@ -218,6 +215,13 @@ pub(crate) fn path<Q>(
         }
         Path::Test(inner) => format!("[{}]", operand(inner)),
         Path::Subquery { variable, query } => subquery(variable, query),
+    }
+}
+
+pub(crate) fn header(relation: &str, printer: Printer<'_>) -> String {
+    match NamedNode::new(relation) {
+        Ok(iri) => format!("LINK({})", printer.iri(&iri)),
+        Err(_) => format!("LINK({})", printer.literal(&relation.into())),
     }
 }
 

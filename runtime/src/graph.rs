@@ -5,10 +5,10 @@ use std::hash::BuildHasher;
 use std::rc::Rc;
 
 use hashbrown::HashTable;
-use rustc_hash::FxBuildHasher;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use crate::memory::Reservation;
-use crate::term::{TermId, Triple};
+use crate::term::{TermId, Triple, UrlId};
 
 /// Up to this size, a graph is scanned and has no indexes.
 pub(crate) const SMALL: usize = 48;
@@ -22,6 +22,8 @@ pub(crate) type OwnGraph = (Option<TermId>, Rc<Graph>);
 #[derive(Debug, Default)]
 pub(crate) struct Graph {
     triples: Vec<Triple>,
+    /// The document that it was read from, if the run tracks sources.
+    source: Option<UrlId>,
     /// Most graphs have none of it, and a crawl keeps very many.
     extras: OnceCell<Box<Extras>>,
     reservation: Reservation,
@@ -32,29 +34,68 @@ struct Extras {
     header_links: Box<[[TermId; 2]]>,
     /// For a document that names graphs, if the plan can ask for them.
     own_graphs: Box<[OwnGraph]>,
+    /// For a graph that is made of several documents: the first that has each triple.
+    sources: FxHashMap<Triple, UrlId>,
     /// One for each combination of given places.
     indexes: [OnceCell<Box<Index>>; 8],
 }
 
 impl Graph {
-    pub(crate) fn new(mut triples: Vec<Triple>) -> Self {
+    pub(crate) fn new(mut triples: Vec<Triple>, source: Option<UrlId>) -> Self {
         triples.sort_unstable();
         triples.dedup();
         triples.shrink_to_fit();
         Self {
             reservation: Reservation::of(size_of::<Self>() + size_of_val(&*triples)),
             triples,
+            source,
             ..Self::default()
         }
     }
 
+    pub(crate) fn merge(parts: &[Rc<Self>]) -> Self {
+        let mut whole = Self::new(parts.iter().flat_map(|part| part.triples()).copied().collect(), None);
+        for part in parts {
+            part.triples.iter().for_each(|triple| whole.note_source(*triple, part.source_of(*triple)));
+        }
+        whole
+    }
+
+    pub(crate) fn source(&self) -> Option<UrlId> {
+        self.source
+    }
+
+    /// The document that one of its triples came from, if the run tracks sources.
+    #[inline]
+    pub(crate) fn source_of(&self, triple: Triple) -> Option<UrlId> {
+        self.source.or_else(|| self.extras.get()?.sources.get(&triple).copied())
+    }
+
+    fn note_source(&mut self, triple: Triple, source: Option<UrlId>) {
+        if let Some(source) = source {
+            self.reservation.add_entry(size_of::<(Triple, UrlId)>());
+            self.extras_mut().sources.entry(triple).or_insert(source);
+        }
+    }
+
+    fn extras_mut(&mut self) -> &mut Extras {
+        self.extras.get_or_init(Box::default);
+        self.extras.get_mut().unwrap_or_else(|| unreachable!("they were just made"))
+    }
+
     /// With what a document has beside its triples.
-    pub(crate) fn with_parts(self, header_links: Box<[[TermId; 2]]>, own_graphs: Box<[OwnGraph]>) -> Self {
+    pub(crate) fn with_parts(
+        mut self,
+        header_links: Box<[[TermId; 2]]>,
+        own_graphs: Box<[OwnGraph]>,
+    ) -> Self {
         if header_links.is_empty() && own_graphs.is_empty() {
             return self;
         }
         self.reservation.add(size_of::<Extras>() + size_of_val(&*header_links) + size_of_val(&*own_graphs));
-        Self { extras: Box::new(Extras { header_links, own_graphs, ..Extras::default() }).into(), ..self }
+        let extras = self.extras_mut();
+        (extras.header_links, extras.own_graphs) = (header_links, own_graphs);
+        self
     }
 
     /// The dataset that a document writes.
@@ -77,8 +118,9 @@ impl Graph {
         &self.triples
     }
 
-    pub(crate) fn insert(&mut self, triple: Triple) {
+    pub(crate) fn insert(&mut self, triple: Triple, source: Option<UrlId>) {
         if !self.contains(triple) {
+            self.note_source(triple, source);
             self.triples.push(triple);
             self.reservation.add_entry(size_of::<Triple>());
             let indexes = self

@@ -27,6 +27,8 @@ mod lookup;
 mod memory;
 mod options;
 mod pattern;
+mod profile;
+mod provenance;
 mod reach;
 mod relation;
 mod report;
@@ -43,9 +45,9 @@ pub use ldql_plan::{Answer, Parameter, ParameterKind, Plan, PlanError};
 pub use ldql_web::{Document, Login, LoginError, RecordedWeb, Request, Response, Web, WebFileError};
 pub use options::Options;
 pub use oxrdf;
-pub use report::{Event, Lookup, Outcome, RunError, Stats};
 #[doc(hidden)]
-pub use report::{Hint, Measured, Profile};
+pub use profile::{Hint, Measured, PathStep, PathStepKind, Profile};
+pub use report::{Event, Lookup, Outcome, RunError, Stats};
 pub use run::{Run, Solution, run};
 #[doc(hidden)]
 pub use shared::SharedOptions;

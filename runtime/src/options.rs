@@ -30,6 +30,8 @@ pub struct Options {
     pub(crate) timeout: Option<Duration>,
     pub(crate) is_strict: bool,
     pub(crate) ignores_denied: bool,
+    pub(crate) lists_sources: bool,
+    pub(crate) is_traced: bool,
     pub(crate) recording: Option<Box<dyn Write + Send>>,
     pub(crate) observer: Option<Observer>,
 }
@@ -58,6 +60,8 @@ impl Options {
             timeout: None,
             is_strict: false,
             ignores_denied: false,
+            lists_sources: false,
+            is_traced: false,
             recording: None,
             observer: None,
         }
@@ -207,6 +211,20 @@ impl Options {
     /// Past it, the stream ends with [`MaxMemory`](crate::RunError::MaxMemory).
     pub fn max_memory(mut self, bytes: usize) -> Self {
         self.max_memory = bytes;
+        self
+    }
+
+    /// Whether the rows of a `SELECT` get a last column, `?_sources`: the final URLs of the documents whose triples the
+    /// row matched, sorted and separated by spaces. Lookups then also have [`given_by`](crate::Lookup::given_by).
+    pub fn sources(mut self, lists: bool) -> Self {
+        self.lists_sources = lists;
+        self
+    }
+
+    /// Has the observer told of each request when it is sent, and of the document that gave its IRI.
+    #[doc(hidden)]
+    pub fn trace(mut self) -> Self {
+        self.is_traced = true;
         self
     }
 

@@ -1,15 +1,12 @@
 //! What a run tells about itself: events, counts and errors.
 
-use std::collections::HashMap;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use ldql_plan::tree::{LinkPattern, OperatorId};
-use ldql_sparql::{Expression, Pattern};
-use ldql_values::Blame;
 use ldql_web::{Budget, SetupError, locked};
-use oxrdf::Term;
+
+use crate::profile::Profile;
 
 /// Why a run could not start, or why its answer is not complete. In a stream, it is the last item.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -62,6 +59,9 @@ impl From<SetupError> for RunError {
 pub enum Event<'a> {
     /// A URL was looked up.
     Lookup(Lookup<'a>),
+    /// A request has been sent. Only a run that is traced tells this.
+    #[doc(hidden)]
+    Sent(Lookup<'a>),
     /// A seed of the run, or one written in the query, has no document.
     #[non_exhaustive]
     DeadSeed {
@@ -111,12 +111,18 @@ pub struct Lookup<'a> {
     pub is_denied: bool,
     /// The context IRI from which a path first led here. Nothing for a seed.
     pub from: Option<&'a str>,
-    /// The URL of the first document that had its IRI. Nothing if the query has it, or computed it.
+    /// The URL of the first document that had its IRI. Nothing if the query has it, or computed it. That
+    /// document need not be why it was looked up.
     pub mentioned_in: Option<&'a str>,
+    /// For the value of a variable: the URL of the document whose triple gave it. It is known only under
+    /// [`Options::sources`](crate::Options::sources), and not for a value that was computed.
+    pub given_by: Option<&'a str>,
     /// The predicate of that link, if the step was a link pattern.
     pub predicate: Option<&'a str>,
     /// The relation type of that link, if the step was `LINK(…)`.
     pub relation: Option<&'a str>,
+    /// The name of the named path that the step belongs to.
+    pub path: Option<&'a str>,
     /// The name of the variable whose value it is, if `SEED ?v` or `GRAPH ?v` led here and no path did.
     pub variable: Option<&'a str>,
     /// How long it took.
@@ -126,15 +132,17 @@ pub struct Lookup<'a> {
 impl<'a> Lookup<'a> {
     /// One that nothing is known to have led to.
     pub(crate) fn new(url: &'a str, outcome: Outcome<'a>) -> Self {
-        let (from, mentioned_in, predicate, relation, variable) = Default::default();
+        let (from, mentioned_in, given_by, predicate, relation, path, variable) = Default::default();
         Self {
             url,
             outcome,
             is_denied: false,
             from,
             mentioned_in,
+            given_by,
             predicate,
             relation,
+            path,
             variable,
             duration: Duration::ZERO,
         }
@@ -165,6 +173,9 @@ pub enum Outcome<'a> {
     Dead(&'a str),
     /// It could not be read, for this reason.
     Failed(&'a str),
+    /// It is not known yet.
+    #[doc(hidden)]
+    UnderWay,
 }
 
 /// The counts of a run so far.
@@ -203,67 +214,6 @@ pub struct Stats {
 
 fn is_zero(count: &u64) -> bool {
     *count == 0
-}
-
-/// What each operator did.
-#[derive(Clone, Debug, Default)]
-pub struct Profile {
-    /// By operator and step.
-    pub operators: HashMap<OperatorId, Measured>,
-    /// Link patterns that were tried on so many contexts, and matched no link.
-    pub barren_links: Vec<(LinkPattern, u64)>,
-    /// Likely reasons why the query has no solution, if it has none.
-    pub hints: Vec<Hint>,
-    /// Whether an aggregate without `GROUP BY` gave its row for no solutions, and so hid that.
-    pub has_empty_aggregate: bool,
-    /// What the run has left of its most steps.
-    pub steps_left: u64,
-}
-
-/// A likely reason why a query has no solution.
-#[derive(Clone, Debug)]
-pub enum Hint {
-    /// No row passed this condition, and it was an error for some.
-    FailedFilter(Expression, Blame),
-    /// Documents have a predicate or a class only under the other of `http` and `https`.
-    Twin {
-        /// The IRI in the query.
-        written: String,
-        /// The IRI in the documents.
-        used: String,
-    },
-    /// A step `p` matched nothing, but a document that it was tried in has `p` with another subject.
-    OtherSubject(LinkPattern, Term),
-    /// A seed's document says nothing of the seed, but speaks of it with a fragment, a slash or other escapes.
-    NearSeed {
-        /// The seed.
-        written: String,
-        /// The IRI in its document.
-        used: String,
-    },
-    /// The query walks containers, and this seed is dead and does not end in a slash.
-    DeadWithoutSlash(String),
-    /// The same seed is live, but all that it contains is dead.
-    EmptyWithoutSlash(String),
-    /// A pattern with `GRAPH` has no solution, and would have one under `MATCH QUADS`.
-    OwnGraphs(Pattern),
-    /// The query looks for storages, and no document names one.
-    NoStorage,
-}
-
-/// What one operator did, all its evaluations together.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Measured {
-    /// How often it was started.
-    pub runs: u64,
-    /// The rows that it gave.
-    pub rows: u64,
-    /// The URLs that it was the first to ask for, not counting those of the operators below it.
-    pub lookups: u64,
-    /// For an adaptive join: the lookups of the written order that its own lookups made needless.
-    pub spared: u64,
-    /// From the start of the run until its last evaluation ended.
-    pub time: Duration,
 }
 
 /// The state of a run that all its threads share.

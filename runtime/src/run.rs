@@ -8,7 +8,7 @@ use std::task::{Context, Poll, ready};
 use std::time::{Duration, Instant};
 
 use futures_util::{Stream, StreamExt, TryStreamExt};
-use ldql_plan::tree::Form;
+use ldql_plan::tree::{Form, Program};
 use ldql_plan::{Answer, Plan};
 use ldql_web::{Budget, Recorder, locked, url_of};
 use oxrdf::{NamedNode, Term, Triple, Variable};
@@ -18,8 +18,9 @@ use tokio::time::Sleep;
 use crate::engine::{self, ResultBatch, ResultRows, Setup};
 use crate::lookup::{Fetcher, Message};
 use crate::options::Options;
+use crate::profile::Profile;
 use crate::reach::{Sources, confidants, run_seeds};
-use crate::report::{Profile, Progress, RunError, Stats};
+use crate::report::{Progress, RunError, Stats};
 
 /// How long evaluation may go on after the time for lookups has run out.
 const GRACE: Duration = Duration::from_secs(1);
@@ -35,6 +36,7 @@ pub fn run(plan: &Plan, options: Options) -> Result<Run, RunError> {
     let original = plan.clone();
     let plan = &plan.bound(&options.parameters).map_err(RunError::InvalidOption)?;
     let program = plan.program();
+    let variables = columns(program, options.lists_sources)?;
     let seeds = run_seeds(plan, &options)?;
     let written: Vec<NamedNode> = seeds.iter().chain(&program.written_seeds).cloned().collect();
     // The value of a parameter can come from anybody, and opens nothing.
@@ -63,6 +65,7 @@ pub fn run(plan: &Plan, options: Options) -> Result<Run, RunError> {
         replay,
         reads_files,
         observer: options.observer,
+        tells_requests: options.is_traced,
         ignores_denied: options.ignores_denied,
         progress: Arc::clone(&progress),
     };
@@ -78,6 +81,7 @@ pub fn run(plan: &Plan, options: Options) -> Result<Run, RunError> {
         rows: rows.clone(),
         deadline,
         max_steps,
+        lists_sources: options.lists_sources,
     };
     let size = plan.size();
     // Evaluation can take long between two waits, so it has a thread of its own.
@@ -94,13 +98,6 @@ pub fn run(plan: &Plan, options: Options) -> Result<Run, RunError> {
         .name("ldql-engine".to_owned())
         .spawn(work)
         .map_err(|error| RunError::Io(error.to_string()))?;
-    let variables = match program.form {
-        Form::Select => program.select.projection.iter().cloned().collect(),
-        Form::Ask => Arc::default(),
-        Form::Construct(_) | Form::Describe(_) => {
-            ["subject", "predicate", "object"].map(Variable::new_unchecked).into()
-        }
-    };
     Ok(Run {
         answer: plan.answer(),
         variables,
@@ -115,6 +112,23 @@ pub fn run(plan: &Plan, options: Options) -> Result<Run, RunError> {
         rows: 0,
         is_complete: None,
     })
+}
+
+fn columns(program: &Program, lists_sources: bool) -> Result<Arc<[Variable]>, RunError> {
+    let sources = lists_sources.then(|| Variable::new_unchecked("_sources"));
+    let refuse =
+        |reason: &str| Err(RunError::InvalidOption(format!("--sources adds the column ?_sources, {reason}")));
+    match (&program.form, &sources) {
+        (Form::Select, Some(own)) if program.select.projection.contains(own) => {
+            refuse("which the query has already")
+        }
+        (Form::Select, _) => Ok(program.select.projection.iter().cloned().chain(sources).collect()),
+        (_, Some(_)) => refuse("and only the answer to a SELECT has columns"),
+        (Form::Ask, None) => Ok(Arc::default()),
+        (Form::Construct(_) | Form::Describe(_), None) => {
+            Ok(["subject", "predicate", "object"].map(Variable::new_unchecked).into())
+        }
+    }
 }
 
 /// A stream of distinct solutions, each as soon as it is certain.

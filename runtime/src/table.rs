@@ -1,7 +1,7 @@
 //! Rows, and hash tables of them.
 
 use std::cell::Cell;
-use std::hash::Hasher;
+use std::hash::{Hash, Hasher};
 use std::ops::{Index, IndexMut};
 use std::rc::Rc;
 
@@ -11,6 +11,7 @@ use rustc_hash::FxHasher;
 use smallvec::SmallVec;
 
 use crate::memory::Reservation;
+use crate::provenance::{Provenance, ProvenanceColumn};
 use crate::term::TermId;
 
 /// Ends the operators that feed a sink. Whoever raised it knows why, and turns it back into success.
@@ -42,22 +43,39 @@ impl Enough {
 /// Where an operator puts its rows. The call does all the work that the row causes downstream.
 pub(crate) type Sink<'a> = &'a dyn Fn(&Row) -> Flow;
 
-/// A solution, with a place for every variable.
-#[derive(Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Row(SmallVec<[Option<TermId>; 12]>);
+/// A solution, with a place for every variable. Rows with the same values are equal, whatever their provenance.
+#[derive(Debug)]
+pub(crate) struct Row {
+    cells: SmallVec<[Option<TermId>; 12]>,
+    pub(crate) provenance: Provenance,
+}
 
 impl Row {
     pub(crate) fn unbound(width: usize) -> Self {
-        Self(SmallVec::from_elem(None, width))
+        Self { cells: SmallVec::from_elem(None, width), provenance: Provenance::NONE }
     }
 
-    /// This row without the values of any other variables.
+    /// The values of some variables alone, without their provenance.
     pub(crate) fn only(&self, kept: &[Var]) -> Self {
-        let mut row = Self::unbound(self.0.len());
+        let mut row = Self::unbound(self.cells.len());
         for &variable in kept {
             row[variable] = self[variable];
         }
         row
+    }
+
+    /// This row without the values of any other variables.
+    pub(crate) fn projected(&self, kept: &[Var]) -> Self {
+        self.only(kept).citing(&self.provenance)
+    }
+
+    /// This row, with some more provenance.
+    #[inline]
+    pub(crate) fn citing(mut self, more: &Provenance) -> Self {
+        if !more.is_empty() {
+            self.provenance = self.provenance.and(more);
+        }
+        self
     }
 
     /// This row with one more value, unless it has a different one.
@@ -80,17 +98,31 @@ impl Row {
 
     /// The bytes that a copy takes.
     pub(crate) fn size(&self) -> usize {
-        size_of::<Self>() + if self.0.spilled() { 4 * self.0.len() } else { 0 }
+        size_of::<Self>() + if self.cells.spilled() { 4 * self.cells.len() } else { 0 }
     }
 
     pub(crate) fn agrees_with(&self, other: &Self) -> bool {
-        self.0.iter().zip(&other.0).all(|(a, b)| a.is_none() || b.is_none() || a == b)
+        self.cells.iter().zip(&other.cells).all(|(a, b)| a.is_none() || b.is_none() || a == b)
     }
 }
 
 impl Clone for Row {
     fn clone(&self) -> Self {
-        Self(SmallVec::from_slice(&self.0))
+        Self { cells: SmallVec::from_slice(&self.cells), provenance: self.provenance.clone() }
+    }
+}
+
+impl PartialEq for Row {
+    fn eq(&self, other: &Self) -> bool {
+        self.cells == other.cells
+    }
+}
+
+impl Eq for Row {}
+
+impl Hash for Row {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.cells.hash(state);
     }
 }
 
@@ -98,13 +130,13 @@ impl Index<Var> for Row {
     type Output = Option<TermId>;
 
     fn index(&self, variable: Var) -> &Option<TermId> {
-        &self.0[variable.index()]
+        &self.cells[variable.index()]
     }
 }
 
 impl IndexMut<Var> for Row {
     fn index_mut(&mut self, variable: Var) -> &mut Option<TermId> {
-        &mut self.0[variable.index()]
+        &mut self.cells[variable.index()]
     }
 }
 
@@ -143,6 +175,7 @@ impl Layout {
 pub(crate) struct Table {
     layout: Layout,
     cells: Vec<Option<TermId>>,
+    provenance: ProvenanceColumn,
     /// The last row of each key.
     last: HashTable<u32>,
     /// For each row: one more than the number of the previous row with its key, or zero.
@@ -155,6 +188,7 @@ impl Table {
         Self {
             layout: layout.clone(),
             cells: Vec::new(),
+            provenance: ProvenanceColumn::default(),
             last: HashTable::new(),
             earlier: Vec::new(),
             reservation: Reservation::of(size_of::<Self>()),
@@ -171,6 +205,12 @@ impl Table {
 
     /// Adds a row, and returns its number.
     pub(crate) fn push(&mut self, row: &Row) -> usize {
+        self.provenance.set(self.len(), &row.provenance, &self.reservation);
+        self.push_values(row)
+    }
+
+    /// As `push`, for values that stand for many rows, and so have no provenance.
+    pub(crate) fn push_values(&mut self, row: &Row) -> usize {
         let number = self.len();
         let width = self.layout.columns.len();
         let key_length = self.layout.key_length;
@@ -189,11 +229,11 @@ impl Table {
         number
     }
 
-    /// Adds a row unless one has its key, and says whether it did.
+    /// Adds the values of a row unless one has its key, and says whether it did.
     pub(crate) fn insert(&mut self, row: &Row) -> bool {
         let is_new = self.find(row).is_none();
         if is_new {
-            self.push(row);
+            self.push_values(row);
         }
         is_new
     }
@@ -213,7 +253,7 @@ impl Table {
 
     /// A stored row merged with `row`, if the two agree.
     pub(crate) fn merged(&self, number: usize, row: &Row) -> Option<Row> {
-        row.merged(&self.layout.columns, self.cells_of(number))
+        Some(row.merged(&self.layout.columns, self.cells_of(number))?.citing(self.provenance.get(number)))
     }
 
     /// The join of `row` with the table: the number of each row that agrees, and the two merged.

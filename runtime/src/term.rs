@@ -1,4 +1,4 @@
-//! Terms as small integers.
+//! Terms and URLs as small integers.
 
 use std::num::NonZeroU32;
 
@@ -13,6 +13,10 @@ use crate::memory::Reservation;
 pub(crate) struct TermId(NonZeroU32);
 
 pub(crate) type Triple = [TermId; 3];
+
+/// A URL that the run knows of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct UrlId(pub(crate) u32);
 
 impl TermId {
     pub(crate) fn from_index(index: u32) -> Self {

@@ -19,7 +19,7 @@ pub(crate) fn trials() -> Vec<Trial> {
 }
 
 /// Mostly a chain along `:p`. Its links have a `:shelf`, and a few are an `:end`; or, from some document on, most.
-fn web(generator: &mut Generator) -> Model {
+pub(crate) fn web(generator: &mut Generator) -> Model {
     let node = |n: usize| iri(&format!("n{n}"));
     let documents = generator.one_of(&[1, 3, NODES]);
     let is_flooded = generator.below(3) == 0;
@@ -47,7 +47,7 @@ fn web(generator: &mut Generator) -> Model {
 }
 
 /// A pattern, and the same with its closure in a branch of a union, where that knows of no ends and cannot turn.
-fn patterns(generator: &mut Generator) -> [String; 2] {
+pub(crate) fn patterns(generator: &mut Generator) -> [String; 2] {
     let path = generator.one_of(&[
         "<p>*",
         "<p>+",

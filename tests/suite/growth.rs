@@ -11,7 +11,7 @@ pub(crate) fn trials() -> Vec<Trial> {
     trials![shared_work_gives_the_reference_answer, steps_follow_the_input_and_the_answer]
 }
 
-fn web(people: usize) -> Model {
+pub(crate) fn web(people: usize) -> Model {
     let mut web = Model::default();
     for (subject, predicate, object) in company::triples(people) {
         let url = subject.as_str().split('#').next().unwrap().to_owned();

@@ -33,12 +33,14 @@ mod parameters;
 mod pods;
 mod properties;
 mod quads;
+mod reasons;
 mod redirects;
 mod round_trips;
 mod servers;
 mod services;
 mod short_answers;
 mod snapshots;
+mod sources;
 mod stored;
 mod streaming;
 mod support;
@@ -59,6 +61,8 @@ fn main() -> ExitCode {
         properties::trials,
         closures::trials,
         growth::trials,
+        sources::trials,
+        reasons::trials,
         thrift::trials,
         orders::trials,
         explanations::trials,

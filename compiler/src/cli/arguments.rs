@@ -123,8 +123,11 @@ pub(super) struct RunArguments {
     /// In CSV, do not guard text that a spreadsheet would run as a formula
     #[arg(long)]
     pub(super) raw: bool,
+    /// Add a last column, ?_sources: the documents whose triples each row matched
+    #[arg(long)]
+    pub(super) sources: bool,
     /// Answer from the definitions of the language, with no optimizer and no engine; slow
-    #[arg(long, requires = "web", conflicts_with_all = ["record", "stats", "level", "learn_from", "without"])]
+    #[arg(long, requires = "web", conflicts_with_all = ["record", "sources", "stats", "level", "learn_from", "without"])]
     pub(super) reference: bool,
     #[command(flatten)]
     pub(super) running: RunningArguments,

@@ -13,8 +13,8 @@ use super::failure::Failure;
 use super::input::{Input, Warnings};
 use super::lookups::seed;
 use super::session::{RowConsumer, conduct};
-use crate::Plan;
 use crate::explain::{ExplainFormat, ExplainStage, Looked, Measurements, Subject};
+use crate::{Options, Plan};
 
 pub(super) fn explain(arguments: &Explain) -> Result<(), Failure> {
     let input = Input::given(&arguments.given)?;
@@ -57,7 +57,7 @@ fn analyze(plan: &Plan, flags: &RunningArguments) -> Result<(Measurements, Resul
     let (log, lookups) = mpsc::channel();
     let prefixes = plan.program().prefixes();
     let start = Instant::now();
-    let ending = conduct(plan, flags, &mut Discard, move |event| {
+    let ending = conduct(plan, flags, &mut Discard, Options::trace, move |event| {
         if let Some(looked) = Looked::of(event, &prefixes) {
             let _ = log.send(looked);
         }

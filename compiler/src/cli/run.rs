@@ -16,6 +16,7 @@ pub(super) fn run(arguments: &RunArguments) -> Result<(), Failure> {
     let destination = Destination::open(path)?;
     let format = choose_format(arguments.format, path, plan.answer(), destination.is_terminal())?;
     let mut results = Results::new(&plan, format, arguments.raw, destination);
-    let ending = conduct(&plan, &arguments.running, &mut results, |_| {})?;
+    let ending =
+        conduct(&plan, &arguments.running, &mut results, |own| own.sources(arguments.sources), |_| {})?;
     results.into_destination().close(&ending.outcome).and(ending.outcome)
 }

@@ -15,7 +15,7 @@ use super::lookups::options;
 use super::reporter::Reporter;
 use super::signals::Signals;
 use super::terminal::Tone;
-use crate::{Event, Plan, Run, Solution, Stats};
+use crate::{Event, Options, Plan, Run, Solution, Stats};
 
 const TICK: Duration = Duration::from_millis(100);
 /// The most rows between two writes.
@@ -58,6 +58,7 @@ pub(super) fn conduct(
     plan: &Plan,
     flags: &RunningArguments,
     consumer: &mut dyn RowConsumer,
+    tracking: impl FnOnce(Options) -> Options,
     mut observer: impl FnMut(Event<'_>) + Send + 'static,
 ) -> Result<Ending, Failure> {
     let reporter = Arc::new(Reporter::new(flags));
@@ -69,7 +70,7 @@ pub(super) fn conduct(
         .map(if is_private { Destination::open_private } else { Destination::open })
         .transpose()?;
     let stats_file = flags.stats.as_deref().map(Destination::open).transpose()?;
-    let mut options = options(lookups, open_webs(&lookups.web)?)?.observe({
+    let mut options = tracking(options(lookups, open_webs(&lookups.web)?)?).observe({
         let reporter = Arc::clone(&reporter);
         move |event| {
             reporter.event(event);
@@ -109,7 +110,10 @@ pub(super) fn conduct(
         file.close(&Ok(()))?;
     }
     let profile = profile.unwrap_or_default();
-    for note in crate::notes::on_emptiness(plan, &profile, stats).iter().filter(|_| outcome.is_ok()) {
+    for note in crate::notes::on_emptiness(plan, &profile, stats, "; -v lists all lookups")
+        .iter()
+        .filter(|_| outcome.is_ok())
+    {
         reporter.say(Tone::Note, note);
     }
     if !matches!(outcome, Err(Failure::ClosedPipe)) {

@@ -1,5 +1,6 @@
 //! What happened when a plan was run.
 
+use std::collections::HashSet;
 use std::time::Duration;
 
 use ldql_runtime::Profile;
@@ -8,17 +9,20 @@ use ldql_sparql::Prefixes;
 use crate::notes::{describe, summary};
 use crate::{Event, Lookup, Outcome, Stats};
 
+const PENDING: &str = "pending";
+
 pub(crate) struct Measurements {
     pub(crate) stats: Stats,
     pub(crate) profile: Profile,
     pub(crate) time: Duration,
+    /// Each lookup comes when it is sent, and again when it has its answer.
     pub(crate) lookups: Vec<Looked>,
 }
 
 /// One URL that was looked up.
 pub(crate) struct Looked {
     pub(super) url: String,
-    /// `read`, `damaged`, `redirect`, `dead` or `failed`.
+    /// `read`, `damaged`, `redirect`, `dead`, `failed` or `pending`.
     pub(super) status: &'static str,
     pub(super) detail: String,
     /// The context that led here, and the predicate of its link.
@@ -30,11 +34,25 @@ pub(crate) struct Looked {
     pub(super) is_denied: bool,
     /// The URL of the first document that had its IRI.
     pub(super) mentioned_in: Option<String>,
+    /// The URL of the document whose triple gave its IRI to a variable.
+    pub(super) given_by: Option<String>,
+    /// The named path that led here.
+    pub(super) path: Option<String>,
     /// For a redirect, the URL that it leads to.
     pub(super) target: Option<String>,
 }
 
 impl Measurements {
+    pub(super) fn answered(&self) -> impl Iterator<Item = &Looked> {
+        self.lookups.iter().filter(|own| own.status != PENDING)
+    }
+
+    /// The lookups that the run ended without an answer to.
+    pub(super) fn unanswered(&self) -> impl Iterator<Item = &Looked> {
+        let answered: HashSet<&str> = self.answered().map(|own| own.url.as_str()).collect();
+        self.lookups.iter().filter(move |own| !answered.contains(own.url.as_str()))
+    }
+
     pub(super) fn summary(&self) -> String {
         format!("{} in {} ms.", summary(self.stats), self.time.as_millis())
     }
@@ -47,13 +65,14 @@ impl Looked {
     }
 
     pub(crate) fn of(event: Event<'_>, prefixes: &Prefixes) -> Option<Self> {
-        let Event::Lookup(lookup) = event else { return None };
+        let (Event::Lookup(lookup) | Event::Sent(lookup)) = event else { return None };
         let Lookup { url, outcome, from, predicate, relation, variable, duration, .. } = lookup;
         let status = match outcome {
             Outcome::Read { warning: None, .. } | Outcome::Answered { .. } => "read",
             Outcome::Read { .. } => "damaged",
             Outcome::Redirected(_) => "redirect",
             Outcome::Dead(_) => "dead",
+            Outcome::UnderWay => PENDING,
             _ => "failed",
         };
         Some(Self {
@@ -68,6 +87,8 @@ impl Looked {
             time: duration,
             is_denied: lookup.is_denied,
             mentioned_in: lookup.mentioned_in.map(str::to_owned),
+            given_by: lookup.given_by.map(str::to_owned),
+            path: lookup.path.map(str::to_owned),
             target: if let Outcome::Redirected(iri) = outcome { ldql_web::url_of(iri) } else { None },
         })
     }

@@ -57,7 +57,7 @@ fn reasons(explanation: &Explanation) -> String {
 
 /// The script draws the table a page at a time from this data, in which no `<` can end its element.
 fn lookups(analysis: &Measurements) -> String {
-    let data: Value = analysis.lookups.iter().map(json::lookup).collect();
+    let data: Value = analysis.answered().map(json::lookup).collect();
     let data = data.to_string().replace('<', "\\u003c");
     format!(
         "{LOOKUPS}<script type=\"application/json\" id=\"data\">{data}</script>\n\

@@ -21,7 +21,8 @@ pub(super) fn render(explanation: &Explanation) -> String {
         "safeness": query.map(|query| &query.safeness),
         "search": query.and_then(|query| Some(search(query.search.as_ref()?, &query.rewrites))),
         "stats": analysis.map(|analysis| analysis.stats),
-        "lookups": analysis.map(|analysis| analysis.lookups.iter().map(lookup).collect::<Value>()),
+        "lookups": analysis.map(|analysis| analysis.answered().map(lookup).collect::<Value>()),
+        "unanswered": analysis.map(|own| own.unanswered().map(lookup).collect::<Vec<_>>()).filter(|all| !all.is_empty()),
     });
     if let Some(view) = &explanation.view {
         page[view.member] = view.json.clone();
@@ -32,17 +33,19 @@ pub(super) fn render(explanation: &Explanation) -> String {
 pub(super) fn item(item: &PlanItem) -> Value {
     let estimate =
         |Estimate { rows, lookups }| json!({ "rows": hundredths(rows), "lookups": hundredths(lookups) });
-    let measured = |Measured { runs, rows, lookups, spared, time }| {
+    let measured = |Measured { runs, rows, lookups, spared, time, .. }| {
         let ms = time.as_millis();
         let spared = (spared > 0).then_some(spared);
         without_nulls(json!({ "runs": runs, "rows": rows, "lookups": lookups, "spared": spared, "ms": ms }))
     };
+    let step = |(step, lookups): (&String, &u64)| json!({ "step": step, "lookups": lookups });
     let mut value = without_nulls(json!({
         "operator": item.operator,
         "detail": Some(&item.detail).filter(|detail| !detail.is_empty()),
         "estimate": item.estimate.map(estimate),
         "learned": item.is_learned.then_some(true),
         "measured": item.measured.map(measured),
+        "steps": Some(&item.steps).filter(|all| !all.is_empty()).map(|all| all.iter().map(step).collect::<Value>()),
     }));
     // `json!` would copy all that is below, once for each level.
     value["children"] = item.children.iter().map(self::item).collect();
@@ -80,6 +83,8 @@ pub(super) fn lookup(looked: &Looked) -> Value {
         "ms": looked.time.as_millis(),
         "denied": looked.is_denied.then_some(true),
         "mentioned-in": looked.mentioned_in,
+        "given-by": looked.given_by,
+        "path": looked.path,
         "target": looked.target,
     }))
 }

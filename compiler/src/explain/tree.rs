@@ -2,9 +2,10 @@
 
 use std::collections::HashMap;
 
+use indexmap::IndexMap;
 use ldql_plan::tree::{Form, Operator, OperatorId, Path, Step};
 use ldql_planner::{Estimate, Query};
-use ldql_runtime::{Measured, remote_query};
+use ldql_runtime::{Measured, PathStepKind, remote_query};
 use ldql_sparql::{Modifiers, Prefixes, Printer};
 use oxrdf::Variable;
 
@@ -22,6 +23,8 @@ pub(super) struct PlanItem {
     /// Whether the estimate comes from a recording, and not from fixed assumptions.
     pub(super) is_learned: bool,
     pub(super) measured: Option<Measured>,
+    /// For the path of a `MATCH` that has run: each of its steps, with the URLs that it was the first to ask for.
+    pub(super) steps: IndexMap<String, u64>,
     pub(super) children: Vec<PlanItem>,
     /// What counts towards its figures, and is not shown: the subqueries of built-in paths.
     hidden: Vec<PlanItem>,
@@ -35,6 +38,7 @@ impl PlanItem {
             estimate: None,
             is_learned: false,
             measured: None,
+            steps: IndexMap::new(),
             children,
             hidden: Vec::new(),
         }
@@ -90,6 +94,7 @@ pub(super) fn of_plan(
     let mut top = top(&program.form, &program.select, builder.printer, builder.operator(&program.root));
     top.measured = analysis.map(|Measurements { stats: Stats { rows, .. }, time, .. }| Measured {
         runs: 1,
+        finished: 1,
         rows: *rows,
         lookups: top.measured_lookups(),
         spared: 0,
@@ -209,6 +214,7 @@ impl OutlineBuilder<'_> {
                     ),
                 });
                 let path = followed(path, printer, &|subquery| self.operator(subquery));
+                let path = path.map(|item| PlanItem { steps: self.path_steps(operator.id()), ..item });
                 PlanItem::new("match", printer.pattern(pattern), path.into_iter().chain(only).collect())
             }
             Operator::Service { service, on, limit } => {
@@ -275,6 +281,21 @@ impl OutlineBuilder<'_> {
             ),
             step.id(),
         )
+    }
+
+    fn path_steps(&self, id: OperatorId) -> IndexMap<String, u64> {
+        let mut steps = IndexMap::new();
+        let all = self.analysis.iter().flat_map(|own| &own.profile.path_steps);
+        for step in all.filter(|own| own.operator == id) {
+            let text = match &step.kind {
+                PathStepKind::Link(link) => print::link(link, self.printer),
+                PathStepKind::Header(relation) => print::header(relation, self.printer),
+                PathStepKind::Subquery(variable) => format!("({variable} IN …)"),
+                PathStepKind::BuiltIn(call) => print::call(call, self.printer),
+            };
+            *steps.entry(text).or_default() += step.lookups;
+        }
+        steps
     }
 
     fn with_figures(&self, item: PlanItem, id: OperatorId) -> PlanItem {

@@ -1,80 +1,140 @@
 //! What is known about why an answer is empty.
 
-use ldql_plan::tree::{Operator, Path, Place};
+use indexmap::IndexSet;
+use ldql_plan::tree::{Form, Operator, Path, Place, Program};
 use ldql_runtime::{Hint, Profile};
 use ldql_sparql::Printer;
 use ldql_values::Blame;
+use spargebra::algebra::Expression as Tree;
 
+use super::losses::{self, Loss};
 use crate::text::counted;
 use crate::{Answer, Plan, Stats, print};
 
 const MAX_REASONS: usize = 3;
 
 /// The notes on a run that came to its end. None unless it has no rows, or only those of an aggregate over none.
-pub(crate) fn on_emptiness(plan: &Plan, profile: &Profile, stats: Stats) -> Vec<String> {
+/// `where_listed` says where the reader can see the lookups.
+pub(crate) fn on_emptiness(plan: &Plan, profile: &Profile, stats: Stats, where_listed: &str) -> Vec<String> {
     let lead = match stats.rows {
-        _ if plan.answer() == Answer::Boolean || plan.program().select.limit == Some(0) => return Vec::new(),
+        _ if plan.answer() == Answer::Boolean => return Vec::new(),
         0 => "the answer is empty",
         _ if profile.has_empty_aggregate => "the aggregate is over no solutions",
         _ => return Vec::new(),
     };
-    reasons(plan, profile, stats).iter().map(|reason| format!("{lead}: {reason}")).collect()
+    let (program, prefixes) = (plan.program(), plan.program().prefixes());
+    let printer = Printer::new(&prefixes);
+    let by_modifiers = by_modifiers(program, profile, printer).filter(|_| stats.rows == 0);
+    let (mut reasons, misses_documents) = match by_modifiers {
+        Some(reason) => (IndexSet::from([reason]), matches!(program.form, Form::Describe(_))),
+        None => without_solutions(program, profile, printer),
+    };
+    if misses_documents && stats.dead > 0 {
+        reasons.insert(format!("{} led to no document{where_listed}", counted(stats.dead, "URL")));
+    }
+    reasons.iter().map(|reason| format!("{lead}: {reason}")).collect()
 }
 
-fn reasons(plan: &Plan, profile: &Profile, stats: Stats) -> Vec<String> {
-    let program = plan.program();
-    let mut patterns = Vec::new();
-    let prefixes = program.prefixes();
-    let printer = Printer::new(&prefixes);
-    barren(&program.root, profile, &mut patterns);
-    let links = profile.barren_links.iter().map(|(link, tries)| {
+/// Nothing if there were no solutions for them to drop.
+fn by_modifiers(program: &Program, profile: &Profile, printer: Printer<'_>) -> Option<String> {
+    let (select, count) = (&program.select, profile.distinct_rows);
+    let rows = counted(count as u64, "row");
+    let having = printer.clauses(select).into_iter().find(|clause| clause.starts_with("HAVING"));
+    Some(match &program.form {
+        _ if select.limit == Some(0) => "LIMIT 0 asks for no row".to_owned(),
+        Form::Describe(iris) if count > select.offset || !iris.is_empty() => {
+            "no resource that it describes is the subject of a triple in its own document".to_owned()
+        }
+        Form::Construct(_) if count > select.offset => {
+            "there are solutions, but the template makes no triple of any: a variable in it is unbound, or has a \
+             value that cannot stand in its place"
+                .to_owned()
+        }
+        _ if count > 0 => format!("OFFSET {} skips all there is, which is {rows}", select.offset),
+        _ => format!("no group passed {:.200}", having.filter(|_| profile.has_solutions)?),
+    })
+}
+
+/// The reasons, and whether more documents could have mended one.
+fn without_solutions(program: &Program, profile: &Profile, printer: Printer<'_>) -> (IndexSet<String>, bool) {
+    if program.root == Operator::Empty {
+        return (IndexSet::from(["the query has no solutions on any Web".to_owned()]), false);
+    }
+    let mut losses = losses::find(&program.root, profile, !program.is_translated);
+    let misses_documents = losses.is_empty() || losses.iter().any(could_lack_documents);
+    let is_hinted = |condition: &Tree| {
+        profile.hints.iter().any(|hint| matches!(hint, Hint::FailedFilter(own, _) if own.tree() == condition))
+    };
+    losses.retain(|loss| !matches!(loss, Loss::Filter(condition) if is_hinted(condition)));
+    let links = profile.barren_links.iter().filter(|_| misses_documents && !program.is_translated);
+    let links = links.map(|(link, tries)| {
         format!("the step {} matched no link in {}", print::link(link, printer), counted(*tries, "document"))
     });
-    let patterns = patterns.iter().filter_map(|operator| match operator {
-        Operator::Match { pattern, .. } if stats.documents > 0 => {
-            Some(format!("nothing that was read matched {:.200}", printer.pattern(pattern)))
-        }
-        Operator::Service { service, on, .. } => {
-            let values =
-                if on.is_empty() { String::new() } else { format!(" for the values of {}", print::list(on)) };
-            let filters = if service.filters.is_empty() { "" } else { " that passed the filters" };
-            Some(format!("SERVICE {:.200} gave no row{filters}{values}", print::service(service, printer)))
-        }
-        _ => None,
-    });
-    let hints = profile.hints.iter().map(|hint| spell(hint, printer)).take(MAX_REASONS);
-    let mut reasons: Vec<String> = hints.chain(links.chain(patterns).take(MAX_REASONS)).collect();
-    if program.root == Operator::Empty {
-        reasons.push("the query has no solutions on any Web".to_owned());
-    }
-    if stats.dead > 0 {
-        reasons.push(format!("{} led to no document; -v lists all lookups", counted(stats.dead, "URL")));
-    }
-    if reasons.is_empty() && stats.documents > 0 && stats.rows == 0 {
-        reasons.push(
-            "every pattern matched, but no solution passed the joins and filters; see explain --analyze"
-                .to_owned(),
-        );
-    }
-    reasons
+    let is_written = |hint: &&Hint| !program.is_translated || !matches!(hint, Hint::OtherSubject(..));
+    let hints = profile.hints.iter().filter(is_written).map(|hint| spell(hint, printer));
+    let reasons = first_few(hints).chain(first_few(links));
+    (reasons.chain(first_few(losses.iter().map(|loss| tell(loss, printer)))).collect(), misses_documents)
 }
 
-/// Finds the operators of the user's that ran and gave no row.
-fn barren<'a>(operator: &'a Operator, profile: &Profile, found: &mut Vec<&'a Operator>) {
-    if profile.operators.get(&operator.id()).is_some_and(|did| did.runs > 0 && did.rows == 0) {
-        found.push(operator);
-    }
-    let Operator::Match { path, .. } = operator else {
-        return operator.children().into_iter().for_each(|child| barren(child, profile, found));
+fn first_few(reasons: impl Iterator<Item = String>) -> impl Iterator<Item = String> {
+    reasons.collect::<IndexSet<_>>().into_iter().take(MAX_REASONS)
+}
+
+fn could_lack_documents(loss: &Loss<'_>) -> bool {
+    !matches!(
+        loss,
+        Loss::Filter(_)
+            | Loss::NoIri(_)
+            | Loss::Unmatched(Operator::Match { path: Path::Stay, .. } | Operator::Service { .. }, [], _)
+    )
+}
+
+fn tell(loss: &Loss<'_>, printer: Printer<'_>) -> String {
+    let filter = |condition: &&Tree| format!("FILTER({:.200})", printer.expression(condition));
+    let passing = |conditions: &[&Tree]| -> String {
+        conditions.iter().take(MAX_REASONS).map(|own| format!(" and passed {}", filter(own))).collect()
     };
-    let mut rest = vec![path];
-    while let Some(next) = rest.pop() {
-        match next {
-            Path::Named(call, _) if call.is_built_in => {}
-            Path::Subquery { query, .. } => barren(query, profile, found),
-            other => rest.extend(other.children().iter().rev()),
+    let for_values = |on: &[_]| {
+        if on.is_empty() { String::new() } else { format!(" for the values of {}", print::list(on)) }
+    };
+    match loss {
+        Loss::Filter(condition) => format!("no row passed {}", filter(condition)),
+        Loss::Join(variables, conditions) if variables.is_empty() => {
+            format!("the parts of a join have rows, but none that joined{}", passing(conditions))
+        }
+        Loss::Join(variables, conditions) => {
+            format!(
+                "the parts of a join have rows, but none that agreed on {}{}",
+                print::list(variables),
+                passing(conditions)
+            )
+        }
+        Loss::Unmatched(Operator::Service { service, on, .. }, ..) => {
+            let filters = if service.filters.is_empty() { "" } else { " that passed the filters" };
+            format!(
+                "SERVICE {:.200} gave no row{filters}{}",
+                print::service(service, printer),
+                for_values(on)
+            )
+        }
+        Loss::Unmatched(operator, on, conditions) => {
+            format!(
+                "nothing that was read matched {}{}{}",
+                pattern_of(operator, printer),
+                for_values(on),
+                passing(conditions)
+            )
+        }
+        Loss::Unfed(operator) => format!("no document was reached for {}", pattern_of(operator, printer)),
+        Loss::NoIri(variable) => {
+            format!("no value of {variable} is an IRI, so SEED {variable} had nothing to look up")
         }
     }
+}
+
+fn pattern_of(operator: &Operator, printer: Printer<'_>) -> String {
+    let Operator::Match { pattern, .. } = operator else { return String::new() };
+    format!("{:.200}", printer.pattern(pattern))
 }
 
 fn spell(hint: &Hint, printer: Printer<'_>) -> String {

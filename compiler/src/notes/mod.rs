@@ -1,6 +1,7 @@
 //! What there is to tell about a run, in the user's words.
 
 mod emptiness;
+mod losses;
 
 pub(crate) use self::emptiness::on_emptiness;
 use crate::text::counted;
@@ -69,6 +70,7 @@ pub(crate) fn describe(outcome: Outcome<'_>) -> String {
         Outcome::Redirected(target) => format!("redirects to {target}"),
         Outcome::Dead(reason) => format!("dead: {reason}"),
         Outcome::Failed(reason) => format!("failed: {reason}"),
+        Outcome::UnderWay => "no answer yet".to_owned(),
         other => format!("{other:?}"),
     }
 }

@@ -137,7 +137,7 @@ impl AnswerStream {
         if self.has_report {
             let (profile, stats) = (self.run.finish().await.unwrap_or_default(), self.run.stats());
             let mut report = json!(stats);
-            let notes = notes::on_emptiness(&self.plan, &profile, stats);
+            let notes = notes::on_emptiness(&self.plan, &profile, stats, "");
             report["warnings"] = locked(&self.warnings).drain(..).chain(notes).collect();
             bytes.truncate(bytes.iter().rposition(|byte| *byte == b'}').unwrap_or(0));
             bytes.extend(format!(",\"ldql\":{report}}}\n").bytes());

@@ -47,6 +47,9 @@ pub struct Program {
     pub select: Modifiers,
     /// The operator that is given the run's seeds.
     pub root: Operator,
+    /// Whether a translation from another language wrote its paths. It is not stored.
+    #[serde(skip)]
+    pub is_translated: bool,
 }
 
 /// The kind of answer.
@@ -102,6 +105,7 @@ impl Program {
             form,
             select,
             root,
+            is_translated: false,
         }
     }
 

@@ -232,7 +232,7 @@ impl Engine {
         let noted = lookups.note_answers(
             &call.query,
             &answers,
-            call.variable,
+            (call.variable, call.variable.and_then(|own| self.context.tracker.giver(own, call.endpoint))),
             *duration,
             answered.uncached.as_deref(),
         );
@@ -253,6 +253,8 @@ impl Engine {
                 other => terms.intern(other),
             });
         }
+        let values = self.prepared.watched.iter().filter_map(|variable| row[variable]);
+        row.provenance = self.context.tracker.cite(&row.provenance, call.source, values);
         row
     }
 }

@@ -3,13 +3,14 @@
 use super::node::{Env, Seeds};
 use super::state::Engine;
 use crate::lookup::{Message, Replay, ReplayTurn, Reply};
-use crate::report::{Measured, Profile, RunError};
+use crate::profile::{Measured, Profile};
+use crate::report::RunError;
 use crate::sparql::Aggregated;
 use crate::table::{Flow, Stop};
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
 use oxrdf::NamedNode;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::pin::pin;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, mpsc};
@@ -49,7 +50,7 @@ impl Engine {
             if woken.0.load(Relaxed) {
                 continue;
             }
-            self.lookups.borrow_mut().dispatch(&self.context.terms.borrow());
+            self.lookups.borrow_mut().dispatch(&self.context.terms.borrow(), &self.context.tracker);
             self.send_batches();
             if self.take_batches()? {
                 continue;
@@ -105,8 +106,8 @@ impl Engine {
     fn take(&self, Reply { url, response, duration, held }: Reply) -> Flow {
         self.context.check()?;
         drop(held);
-        let received =
-            self.lookups.borrow_mut().receive(url, &response, duration, &mut self.context.terms.borrow_mut());
+        let (terms, tracker) = (&mut self.context.terms.borrow_mut(), &self.context.tracker);
+        let received = self.lookups.borrow_mut().receive(url, &response, duration, terms, tracker);
         received.map_err(|error| self.context.fail(RunError::unrecorded(&error)))
     }
 
@@ -118,6 +119,10 @@ impl Engine {
             let add = |own: &mut Measured| own.lookups += lookups;
             operators.entry(*id).and_modify(add).or_insert_with(|| metrics.read(lookups));
         }
+        let mut unfed: HashSet<_> = self.prepared.fed.iter().map(|(id, _)| *id).collect();
+        self.prepared.fed.iter().filter(|(_, is_fed)| is_fed.get()).for_each(|(id, _)| _ = unfed.remove(id));
+        let is_empty = !self.has_solutions.get() || self.context.aggregated.get() == Aggregated::NoRows;
+        let path_steps = self.lookups.borrow().path_steps.steps.clone();
         let barren =
             self.prepared.links.iter().filter(|link| link.tried.get() > 0 && !link.has_matched.get());
         let has_empty_aggregate = self.context.aggregated.get() == Aggregated::NoRows;
@@ -126,11 +131,12 @@ impl Engine {
             steps_left: self.context.steps_left.get(),
             operators,
             barren_links: barren.map(|link| (link.written.clone(), link.tried.get())).collect(),
-            hints: if self.has_solutions.get() && !has_empty_aggregate {
-                Vec::new()
-            } else {
-                self.hints(seeds)
-            },
+            unfed,
+            path_steps,
+            has_solutions: self.has_solutions.get(),
+            distinct_rows: self.distinct_rows.get(),
+            rejecting_filters: if is_empty { self.rejecting_filters() } else { Vec::new() },
+            hints: if is_empty { self.hints(seeds) } else { Vec::new() },
         }
     }
 }

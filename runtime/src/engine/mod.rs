@@ -35,6 +35,7 @@ use self::sharing::Sharing;
 use self::state::Engine;
 use crate::lookup::{Fetcher, LookupTable, Message};
 use crate::memory::Reservation;
+use crate::provenance::Tracker;
 use crate::report::RunError;
 use crate::sparql::RunContext;
 use crate::table::Stop;
@@ -51,21 +52,26 @@ pub(crate) struct Setup {
     pub(crate) rows: tokio::sync::mpsc::Sender<ResultBatch>,
     pub(crate) deadline: Option<Instant>,
     pub(crate) max_steps: u64,
+    pub(crate) lists_sources: bool,
 }
 
 /// Runs a plan to its end, which is the last thing that is sent to `rows`.
 pub(crate) fn execute(setup: Setup) {
-    let Setup { original, plan, seeds, written, source, inbox, rows, deadline, max_steps } = setup;
+    let Setup { original, plan, seeds, written, source, inbox, rows, deadline, max_steps, lists_sources } =
+        setup;
     let progress = Arc::clone(&source.progress);
     let (start, alarms) = (Instant::now(), Alarms::new(source.replay.is_some()));
-    let context = Rc::new(RunContext::new(plan.program().base.as_deref(), Arc::clone(&progress), max_steps));
+    let gives_reasons = source.tells_requests || (lists_sources && source.observer.is_some());
+    let watched = if gives_reasons { plan.program().root.looked_up() } else { Vec::new() };
+    let (base, tracker) = (plan.program().base.as_deref(), Tracker::new(lists_sources, watched));
+    let context = Rc::new(RunContext::new(base, Arc::clone(&progress), max_steps, tracker));
     context.terms.borrow_mut().hide_passwords(&written);
     let results = ResultChannel::new(rows);
     let cancelled =
         || context.fault.take().unwrap_or_else(|| RunError::Evaluation("the run was cancelled".to_owned()));
-    let (prepared, names) = prepare::prepare(plan.program(), &seeds, &context);
+    let (prepared, names, path_steps) = prepare::prepare(plan.program(), &seeds, &context);
     let reported = written.iter().map(|seed| context.terms.borrow_mut().intern(seed)).collect();
-    let mut lookups = LookupTable::new(source, &prepared.vocabulary, names, reported);
+    let mut lookups = LookupTable::new(source, &prepared.vocabulary, names, reported, path_steps);
     lookups.open_credit(prepared.adaptive_joins, prepared.reducer_operators.iter().cloned());
     let engine = Engine {
         prepared,
@@ -78,6 +84,7 @@ pub(crate) fn execute(setup: Setup) {
         start,
         reservation: Reservation::default(),
         has_solutions: Cell::new(false),
+        distinct_rows: Cell::new(0),
         sorted_rows: Cell::new(0),
     };
 
@@ -86,8 +93,7 @@ pub(crate) fn execute(setup: Setup) {
     let recorded = engine.lookups.borrow_mut().finish().map_err(|error| RunError::unrecorded(&error));
     let shortfall = engine.lookups.borrow_mut().shortfall.take();
     let mut profile = engine.profile(&written);
-    let twins = plan.program().root.ids().into_iter().zip(original.program().root.ids());
-    profile.operators = twins.filter_map(|(own, twin)| Some((twin, *profile.operators.get(&own)?))).collect();
+    profile.rename(&plan.program().root.ids().into_iter().zip(original.program().root.ids()).collect());
     *locked(&progress.profile) = Some(profile);
     engine.results.end(flow.map_err(|Stop| cancelled()).and(recorded).and(shortfall.map_or(Ok(()), Err)));
 }

@@ -28,6 +28,8 @@ pub(super) struct Engine {
     /// For what is kept until the end of the run.
     pub(super) reservation: Reservation,
     pub(super) has_solutions: Cell<bool>,
+    /// How many distinct rows have come to `OFFSET`.
+    pub(super) distinct_rows: Cell<usize>,
     /// How many distinct rows a ranked plan has found.
     pub(super) sorted_rows: Cell<usize>,
 }
@@ -41,6 +43,16 @@ impl Engine {
         match seeds {
             Seeds::Context(seed) | Seeds::Value(_, seed) => std::slice::from_ref(seed),
             Seeds::List(number) => &self.prepared.seed_lists[*number],
+        }
+    }
+
+    /// Notes which documents gave a row the values that may be looked up for it.
+    #[inline]
+    pub(super) fn note_givers(&self, row: &Row) {
+        if !row.provenance.is_empty() {
+            for (variable, value) in self.prepared.watched.iter().filter_map(|own| Some((own, row[own]?))) {
+                self.context.tracker.note_giver(variable, value, &row.provenance);
+            }
         }
     }
 

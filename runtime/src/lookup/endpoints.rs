@@ -11,6 +11,7 @@ use tokio::task::AbortHandle;
 
 use super::LookupTable;
 use crate::report::{Event, Lookup, Outcome, Progress};
+use crate::term::UrlId;
 
 /// What is known about some values without a request.
 pub(crate) enum Recalled {
@@ -50,7 +51,7 @@ impl LookupTable {
         &mut self,
         query: &RemoteQuery,
         answers: &[&RemoteAnswer],
-        variable: Option<Var>,
+        (variable, giver): (Option<Var>, Option<UrlId>),
         duration: Duration,
         uncached: Option<&str>,
     ) -> std::io::Result<()> {
@@ -72,6 +73,7 @@ impl LookupTable {
             let variable = variable.map(|variable| self.names.name(variable).as_str());
             self.source.report(Event::Lookup(Lookup {
                 variable,
+                given_by: giver.map(|url| self.urls.text(url)),
                 duration,
                 ..Lookup::new(&query.endpoint, outcome)
             }));

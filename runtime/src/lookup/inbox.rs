@@ -18,18 +18,20 @@ pub(crate) struct Visit {
     pub(crate) from: Option<TermId>,
     pub(crate) from_state: u32,
     pub(crate) predicate: Option<TermId>,
+    /// The number of the step that led here, among the [`PathSteps`](super::PathSteps).
+    pub(crate) step: u16,
     /// Whether a test has spent one of its lookups on it.
     pub(crate) is_admitted: bool,
 }
 
 impl Visit {
     pub(crate) fn of_seed(state: u32, iri: TermId) -> Self {
-        Self { state, iri, from: None, from_state: 0, predicate: None, is_admitted: false }
+        Self { state, iri, from: None, from_state: 0, predicate: None, step: 0, is_admitted: false }
     }
 
     /// This IRI as the context of a step, in the state that the step leads to.
-    pub(crate) fn step_to(self, state: u32) -> Self {
-        Self { from: Some(self.iri), from_state: self.state, ..Self::of_seed(state, self.iri) }
+    pub(crate) fn step_to(self, state: u32, step: u16) -> Self {
+        Self { from: Some(self.iri), from_state: self.state, step, ..Self::of_seed(state, self.iri) }
     }
 
     /// The state and the IRI of the visit that led here.

@@ -4,6 +4,7 @@ mod credit;
 mod endpoints;
 mod inbox;
 mod paging;
+mod reasons;
 mod replay;
 mod requests;
 mod schedule;
@@ -22,11 +23,11 @@ use rustc_hash::{FxHashMap, FxHashSet};
 pub(crate) use credit::ReducerId;
 pub(crate) use endpoints::Recalled;
 pub(crate) use inbox::{Asker, Inbox, Visit};
+pub(crate) use reasons::PathSteps;
 pub(crate) use replay::{Fallback, Replay, ReplayTurn};
 pub(crate) use schedule::OriginId;
 pub(crate) use source::{BatchReply, Confidants, Fetcher, Message, Reply};
 pub(crate) use status::Status;
-pub(crate) use urls::UrlId;
 
 use self::credit::Credit;
 use self::paging::Paging;
@@ -36,7 +37,7 @@ use self::urls::Urls;
 use crate::graph::Graph;
 use crate::memory::Reservation;
 use crate::report::RunError;
-use crate::term::{Dictionary, TermId};
+use crate::term::{Dictionary, TermId, UrlId};
 use crate::vocabulary::Vocabulary;
 
 pub(crate) struct LookupTable {
@@ -68,6 +69,7 @@ pub(crate) struct LookupTable {
     pub(crate) shortfall: Option<RunError>,
     credit: Credit,
     counts_by_operator: Vec<LookupCounts>,
+    pub(crate) path_steps: PathSteps,
 }
 
 /// The lookups of some operators.
@@ -94,6 +96,7 @@ impl LookupTable {
         vocabulary: &Vocabulary,
         names: Variables,
         seeds: FxHashSet<TermId>,
+        path_steps: PathSteps,
     ) -> Self {
         Self {
             // A recording holds whole documents.
@@ -119,6 +122,7 @@ impl LookupTable {
             shortfall: None,
             credit: Credit::default(),
             counts_by_operator: Vec::new(),
+            path_steps,
         }
     }
 
@@ -134,6 +138,15 @@ impl LookupTable {
         self.counts_by_operator
             .resize(self.counts_by_operator.len().max(operator + 1), LookupCounts::default());
         &mut self.counts_by_operator[operator]
+    }
+
+    pub(crate) fn url(&self, url: UrlId) -> &str {
+        self.urls.text(url)
+    }
+
+    /// Nothing for a term that is no URL.
+    pub(crate) fn url_of(&mut self, iri: TermId, terms: &Dictionary) -> Option<UrlId> {
+        self.urls.of_term(iri, terms)
     }
 
     pub(crate) fn documents(&self) -> impl Iterator<Item = &Rc<Graph>> {

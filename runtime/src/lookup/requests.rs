@@ -5,18 +5,20 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use indexmap::IndexMap;
-use ldql_web::{Notice, RecordedWeb, Request, Response, locked, without_password};
+use ldql_web::{Notice, RecordedWeb, Request, Response, locked};
 use oxrdf::NamedNodeRef;
 use smallvec::SmallVec;
 use tokio::task::AbortHandle;
 
+use super::reasons::Told;
 use super::replay::Provider;
 use super::schedule::FairQueue;
 use super::urls::UrlState;
-use super::{Asker, Inbox, LookupTable, OriginId, Read, Reply, UrlId, Visit};
+use super::{Asker, Inbox, LookupTable, OriginId, Read, Reply, Visit};
 use crate::graph::Graph;
-use crate::report::{Event, Lookup, Outcome, RunError};
-use crate::term::{Dictionary, TermId};
+use crate::provenance::Tracker;
+use crate::report::{Event, Outcome, RunError};
+use crate::term::{Dictionary, TermId, UrlId};
 
 pub(super) type Waiters = SmallVec<[(Weak<Inbox>, Visit); 1]>;
 
@@ -60,7 +62,7 @@ impl LookupTable {
     }
 
     /// Sends as many requests as the limits allow.
-    pub(crate) fn dispatch(&mut self, terms: &Dictionary) {
+    pub(crate) fn dispatch(&mut self, terms: &Dictionary, tracker: &Tracker) {
         while let Some((origin, queue, url)) = self.schedule.next() {
             let Some(waiters) = self.waiting.get(&url).filter(|_| !self.sent.contains_key(&url)) else {
                 continue;
@@ -90,6 +92,12 @@ impl LookupTable {
             self.schedule.started(origin);
             self.counts_of(queue.operator).sent += 1;
             self.credit.note_sent(queue, url);
+            self.path_steps.count_lookup(asker, visit);
+            if self.source.tells_requests {
+                let told =
+                    Told { url, outcome: Outcome::UnderWay, is_denied: false, duration: Duration::ZERO };
+                self.tell(told, (asker, visit), terms, tracker);
+            }
         }
         locked(&self.source.progress.stats).pending = self.sent.len() as u64;
     }
@@ -131,6 +139,7 @@ impl LookupTable {
         response: &Response,
         duration: Duration,
         terms: &mut Dictionary,
+        tracker: &Tracker,
     ) -> std::io::Result<()> {
         let Some(sent) = self.sent.remove(&url) else { return Ok(()) };
         self.responses += 1;
@@ -143,7 +152,7 @@ impl LookupTable {
         }
         // What the budget kept from being read stays open, and so counts as a shortfall.
         if !matches!(response, Response::Failed(reason) if self.source.progress.budget.is_blamed_by(reason)) {
-            self.settle(url, &sent, response, duration, terms);
+            self.settle(url, &sent, response, duration, terms, tracker);
             let text = self.urls.text(url);
             let is_on_disk = self.source.reads_files && sent.task.is_some() && text.starts_with("file:");
             let is_missing = matches!(response, Response::Failed(reason) if reason == RecordedWeb::MISSING);
@@ -162,6 +171,7 @@ impl LookupTable {
         response: &Response,
         duration: Duration,
         terms: &mut Dictionary,
+        tracker: &Tracker,
     ) {
         let (warning, shortfall);
         let (entry, outcome) = match response {
@@ -177,8 +187,10 @@ impl LookupTable {
                 let mut parts = IndexMap::new();
                 let triples =
                     terms.import(document, &self.predicates, self.keeps_graphs.then_some(&mut parts));
-                let parts = parts.into_iter().map(|(name, triples)| (name, Graph::new(triples).into()));
-                let graph = Rc::new(Graph::new(triples).with_parts(links, parts.collect()));
+                let source = tracker.is_on().then_some(url);
+                let parts =
+                    parts.into_iter().map(|(name, triples)| (name, Graph::new(triples, source).into()));
+                let graph = Rc::new(Graph::new(triples, source).with_parts(links, parts.collect()));
                 self.documents.push(Read {
                     url,
                     new_terms: known as u32..terms.len() as u32,
@@ -216,22 +228,8 @@ impl LookupTable {
             self.continued.insert(next);
         }
         self.urls[url] = entry;
-        let [from, predicate] = [sent.visit.from, sent.visit.predicate].map(|term| terms.iri(term?));
-        let from = from.map(without_password);
-        let relation = self.relations.iter().find(|(_, own)| Some(**own) == sent.visit.predicate);
-        let variable = sent.asker.variable.filter(|_| from.is_none());
-        let mentioner = self.first_with(sent.visit.iri).map(|read| read.url);
-        self.source.report(Event::Lookup(Lookup {
-            url: self.urls.text(url),
-            outcome,
-            is_denied: matches!(response, Response::Denied(_)),
-            from: from.as_deref(),
-            mentioned_in: mentioner.map(|url| self.urls.text(url)),
-            predicate,
-            relation: relation.map(|(name, _)| name.as_str()),
-            variable: variable.map(|variable| self.names.name(variable).as_str()),
-            duration,
-        }));
+        let is_denied = matches!(response, Response::Denied(_));
+        self.tell(Told { url, outcome, is_denied, duration }, (sent.asker, sent.visit), terms, tracker);
     }
 
     /// From now on, all that is not under way is dead.

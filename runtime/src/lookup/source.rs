@@ -27,6 +27,8 @@ pub(crate) struct Fetcher {
     /// Whether `file:` URLs are read from disk, as they will be in a replay. Those are not recorded.
     pub(crate) reads_files: bool,
     pub(crate) observer: Option<Observer>,
+    /// Whether the observer hears of each request when it is sent.
+    pub(crate) tells_requests: bool,
     pub(crate) ignores_denied: bool,
     pub(crate) progress: Arc<Progress>,
 }
@@ -128,7 +130,7 @@ impl Fetcher {
                     stats.triples += triples as u64;
                     stats.damaged += u64::from(warning.is_some());
                 }
-                Outcome::Redirected(_) | Outcome::Answered { .. } => {}
+                Outcome::Redirected(_) | Outcome::Answered { .. } | Outcome::UnderWay => {}
                 Outcome::Dead(_) => stats.dead += 1,
                 Outcome::Failed(_) => {
                     stats.failed += 1;

@@ -76,7 +76,7 @@ impl LookupTable {
             Status::Live(other) => {
                 let has_parts = own.names_graphs() || other.names_graphs();
                 let parts = own.own_graphs().chain(other.own_graphs()).filter(|_| has_parts).collect();
-                let whole = Graph::new([own.triples(), other.triples()].concat());
+                let whole = Graph::merge(&[Rc::clone(&own), other]);
                 Rc::new(whole.with_parts(own.header_links().into(), parts))
             }
             Status::Dead => own,

@@ -7,10 +7,7 @@ use ldql_web::{MAX_REDIRECTS, Strings, url_of};
 use rustc_hash::FxHashSet;
 
 use crate::graph::Graph;
-use crate::term::{Dictionary, TermId};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct UrlId(u32);
+use crate::term::{Dictionary, TermId, UrlId};
 
 pub(super) enum UrlState {
     /// Not answered yet.

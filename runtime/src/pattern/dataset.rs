@@ -8,7 +8,7 @@ use smallvec::{SmallVec, smallvec};
 
 use crate::graph::{Graph, Probe, SMALL};
 use crate::memory::Reservation;
-use crate::term::{TermId, Triple};
+use crate::term::{TermId, Triple, UrlId};
 
 /// A probe of the default graph asks each shared document, so there are only a few.
 const MAX_SHARED: usize = 8;
@@ -69,22 +69,23 @@ impl DefaultGraph {
             self.copied.insert(Rc::as_ptr(&graph));
         }
         for triple in graph.triples().iter().copied().filter(is_read) {
-            self.merged.insert(triple);
+            self.merged.insert(triple, graph.source_of(triple));
         }
     }
 
-    /// Visits the matching triples, each once.
+    /// Visits the matching triples, each once, and with its document if the run tracks sources.
     pub(crate) fn each<E>(
         &self,
         probe: Probe,
         range: Range,
-        mut visit: impl FnMut(Triple) -> Result<(), E>,
+        mut visit: impl FnMut(Triple, Option<UrlId>) -> Result<(), E>,
     ) -> Result<(), E> {
         for (n, layer) in self.layers(range) {
             let is_repeated = |triple: &Triple| {
                 self.layers(Range::Old).take(n).any(|(_, earlier)| earlier.contains(*triple))
             };
-            layer.matching(probe).filter(|triple| !is_repeated(triple)).try_for_each(&mut visit)?;
+            let mut triples = layer.matching(probe).filter(|triple| !is_repeated(triple));
+            triples.try_for_each(|triple| visit(triple, layer.source_of(triple)))?;
         }
         Ok(())
     }

@@ -47,6 +47,8 @@ pub(crate) struct Matcher {
     reads_names: bool,
     reads_data: bool,
     reads_quads: bool,
+    /// Whether any evaluation has had a document.
+    pub(crate) has_documents: Rc<Cell<bool>>,
     context: Rc<RunContext>,
 }
 
@@ -117,6 +119,7 @@ impl Matcher {
             reads_names: group.outline.reads_names,
             reads_data: pattern.reads_data(),
             reads_quads: pattern.reads_quads(),
+            has_documents: Rc::new(Cell::new(!pattern.reads_data())),
             context: Rc::clone(context),
         }
     }
@@ -163,6 +166,7 @@ impl Matcher {
 
     /// The solutions over a dataset of one document.
     pub(crate) fn match_one(&self, name: TermId, graph: &Rc<Graph>, given: &Row, out: Sink<'_>) -> Flow {
+        self.has_documents.set(true);
         if self.reads_quads {
             let matching = self.start(given, out)?;
             return matching.add(name, graph).and_then(|()| matching.finish());
@@ -228,6 +232,7 @@ impl Matching<'_> {
 
     /// Adds a document. No name comes twice; a document can, under several names.
     pub(crate) fn add(&self, name: TermId, document: &Rc<Graph>) -> Flow {
+        self.exit.matcher.has_documents.set(true);
         let Some(own_graphs) = &self.own_graphs else { return self.arrive(Some(name), true, document) };
         let ready = own_graphs.borrow_mut().add(document, &self.exit.matcher.context.terms.borrow());
         ready.into_iter().try_for_each(|own| self.add_own(own))
@@ -296,7 +301,7 @@ impl Exit<'_> {
             return Ok(());
         }
         self.has_passed.set(true);
-        let mut row = self.blank.clone();
+        let mut row = self.blank.clone().citing(&inner.provenance);
         for column in &self.matcher.outputs {
             row[column.outer] = inner[column.inner];
         }

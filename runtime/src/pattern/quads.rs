@@ -38,10 +38,7 @@ impl OwnGraphs {
     pub(super) fn finish(self) -> impl Iterator<Item = OwnGraph> {
         self.waiting.into_iter().map(|(name, parts)| match parts.as_slice() {
             [only] => (Some(name), Rc::clone(only)),
-            _ => (
-                Some(name),
-                Graph::new(parts.iter().flat_map(|part| part.triples()).copied().collect()).into(),
-            ),
+            _ => (Some(name), Graph::merge(&parts).into()),
         })
     }
 }

@@ -81,7 +81,14 @@ impl Relevance {
             }
             if !triples.is_empty() {
                 let input = Layout::set(&VarSet::default());
-                joins.push(Join { triples, values: Vec::new(), conditions, input, enough: None });
+                joins.push(Join {
+                    triples,
+                    values: Vec::new(),
+                    conditions,
+                    input,
+                    watched: VarSet::default(),
+                    enough: None,
+                });
             }
         }
         Some(Self { joins, width: names.count() })

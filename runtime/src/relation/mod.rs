@@ -12,6 +12,7 @@ use smallvec::{SmallVec, smallvec};
 
 use self::ranges::Treaps;
 use crate::memory::Reservation;
+use crate::provenance::ProvenanceColumn;
 use crate::table::{Layout, Row};
 use crate::term::TermId;
 
@@ -23,6 +24,7 @@ const MAX_SCANNED: usize = 4;
 pub(crate) struct Relation {
     layout: Layout,
     cells: Vec<Option<TermId>>,
+    provenance: ProvenanceColumn,
     length: usize,
     parts: Vec<Partition>,
     /// Those of each row, in a join on inequalities.
@@ -81,6 +83,7 @@ impl Relation {
         Self {
             layout: layout.clone(),
             cells: Vec::new(),
+            provenance: ProvenanceColumn::default(),
             length: 0,
             parts: Vec::new(),
             bounds: Vec::new(),
@@ -112,13 +115,14 @@ impl Relation {
             self.bounds.resize_with(self.length, Vec::new);
             self.bounds.push(bounds.clone());
         }
+        self.provenance.set(self.length, &row.provenance, &self.reservation);
         self.length += 1;
         self.length - 1
     }
 
     /// A stored row merged with `row`, if the two agree.
     pub(crate) fn merged(&self, number: usize, row: &Row) -> Option<Row> {
-        row.merged(self.layout.columns(), self.cells_of(number))
+        Some(row.merged(self.layout.columns(), self.cells_of(number))?.citing(self.provenance.get(number)))
     }
 
     /// Takes a row out of all later joins. A semi-join does so once the row has its match.

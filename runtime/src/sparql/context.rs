@@ -1,7 +1,9 @@
 //! What all evaluation in one run shares: its terms, its limits, and what it has to tell afterwards.
 
 use crate::memory;
-use crate::report::{Hint, Progress, RunError};
+use crate::profile::Hint;
+use crate::provenance::Tracker;
+use crate::report::{Progress, RunError};
 use crate::table::{Flow, Stop};
 use crate::term::Dictionary;
 use ldql_sparql::Expression;
@@ -17,6 +19,7 @@ pub(crate) struct RunContext {
     /// Why evaluation had to stop, if it had to.
     pub(crate) fault: RefCell<Option<RunError>>,
     pub(crate) aggregated: Cell<Aggregated>,
+    pub(crate) tracker: Tracker,
     /// How often `check` may still pass.
     pub(crate) steps_left: Cell<u64>,
     progress: Arc<Progress>,
@@ -34,13 +37,14 @@ pub(crate) enum Aggregated {
 }
 
 impl RunContext {
-    pub(crate) fn new(base: Option<&str>, progress: Arc<Progress>, max_steps: u64) -> Self {
+    pub(crate) fn new(base: Option<&str>, progress: Arc<Progress>, max_steps: u64, tracker: Tracker) -> Self {
         // An expression can hold several strings at once, which nothing else counts.
         ldql_values::limit_strings((progress.budget.memory().most() / 16).max(1 << 16));
         Self {
             terms: RefCell::default(),
             fault: RefCell::default(),
             aggregated: Cell::default(),
+            tracker,
             steps_left: Cell::new(max_steps),
             progress,
             session: Session::new(base),
@@ -60,6 +64,18 @@ impl RunContext {
         if self.progress.is_cancelled.load(Relaxed) { Err(Stop) } else { Ok(()) }
     }
 
+    /// Does some work after the run, with steps of its own. Its conditions and its faults leave no trace.
+    pub(crate) fn aside(&self, steps: u64, work: impl FnOnce()) {
+        let (steps, records) = (self.steps_left.replace(steps), self.records.take());
+        let fault = self.fault.take();
+        work();
+        if self.fault.replace(fault).is_some() {
+            self.progress.is_cancelled.store(false, Relaxed);
+        }
+        self.steps_left.set(steps);
+        self.records.replace(records);
+    }
+
     /// Ends the run with an error.
     pub(crate) fn fail(&self, error: RunError) -> Stop {
         if !self.progress.is_cancelled.swap(true, Relaxed) {
@@ -71,6 +87,16 @@ impl RunContext {
     /// The conditions that no row passed, and that were an error for some.
     pub(crate) fn failed_filters(&self) -> Vec<Hint> {
         self.records.borrow().iter().filter_map(|record| record.failure()).collect()
+    }
+
+    /// The conditions that were tested, and that no row passed anywhere.
+    pub(crate) fn rejecting_filters(&self) -> Vec<Expression> {
+        let records = self.records.borrow();
+        let has_passed = |expression: &Expression| {
+            records.iter().any(|other| other.has_passed.get() && other.expression == *expression)
+        };
+        let rejecting = records.iter().filter(|own| own.has_failed.get() && !own.has_passed.get());
+        rejecting.map(|own| own.expression.clone()).filter(|own| !has_passed(own)).collect()
     }
 
     /// Nothing for SPARQL's error. A value that is past a limit ends the run.
@@ -87,6 +113,7 @@ impl RunContext {
 pub(super) struct ConditionRecord {
     pub(super) expression: Expression,
     pub(super) has_passed: Cell<bool>,
+    pub(super) has_failed: Cell<bool>,
     pub(super) first_error: OnceCell<Option<Blame>>,
 }
 

@@ -67,6 +67,7 @@ impl Condition {
         let record = Rc::new(ConditionRecord {
             expression: expression.clone(),
             has_passed: Cell::new(false),
+            has_failed: Cell::new(false),
             first_error: OnceCell::new(),
         });
         Self { evaluator: Evaluator::new(expression.tree(), names), record }
@@ -99,6 +100,7 @@ impl Condition {
                 formula.blame(&|place| row[places[place]].map(|id| terms.term(id)), &context.session)
             })),
         }
+        self.record.has_failed.update(|has_failed| has_failed || truth != Some(true));
         Ok(truth == Some(true))
     }
 }

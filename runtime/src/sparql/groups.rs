@@ -8,8 +8,9 @@ use spargebra::algebra::{AggregateExpression, AggregateFunction};
 use super::context::{Aggregated, RunContext};
 use super::evaluator::Evaluator;
 use crate::memory::Reservation;
+use crate::provenance::ProvenanceColumn;
 use crate::table::{Flow, Layout, Row, Sink, Table};
-use crate::term::TermId;
+use crate::term::{TermId, UrlId};
 
 /// What to group by, and what to compute for each group.
 pub(crate) struct Aggregation {
@@ -65,6 +66,9 @@ pub(crate) struct Groups<'a> {
     /// The terms that each accumulator of a `DISTINCT` aggregate has had.
     seen: FxHashSet<(usize, TermId)>,
     solutions: Option<Table>,
+    /// The documents of all rows of each group, if the run lists sources.
+    provenance: ProvenanceColumn,
+    cited: FxHashSet<(usize, UrlId)>,
     reservation: Reservation,
 }
 
@@ -75,13 +79,19 @@ impl<'a> Groups<'a> {
             keys: Table::new(&grouping.keys),
             accumulators: Vec::new(),
             seen: FxHashSet::default(),
+            provenance: ProvenanceColumn::default(),
+            cited: FxHashSet::default(),
             reservation: Reservation::default(),
             solutions: grouping.solutions.as_ref().map(Table::new),
         }
     }
 
     pub(crate) fn add(&mut self, row: &Row, context: &RunContext) -> Flow {
-        let first = self.group_of(row) * self.grouping.aggregates.len();
+        let group = self.group_of(row);
+        if context.tracker.lists_sources {
+            self.cite(group, row, context);
+        }
+        let first = group * self.grouping.aggregates.len();
         let is_new = self.solutions.as_mut().is_none_or(|solutions| solutions.insert(row));
         for (aggregate, number) in self.grouping.aggregates.iter().zip(first..) {
             let accumulator = &mut self.accumulators[number];
@@ -112,7 +122,7 @@ impl<'a> Groups<'a> {
         }
         let mut accumulators = self.accumulators.into_iter();
         for group in 0..self.keys.len() {
-            let mut row = self.keys.merged(group, base);
+            let mut row = self.keys.merged(group, base).map(|row| row.citing(self.provenance.get(group)));
             for (aggregate, accumulator) in self.grouping.aggregates.iter().zip(&mut accumulators) {
                 if let Some(value) = context.defined(accumulator.finish())? {
                     let term = value.with_term(|term| context.terms.borrow_mut().intern(term));
@@ -122,6 +132,16 @@ impl<'a> Groups<'a> {
             row.map_or(Ok(()), |row| out(&row))?;
         }
         Ok(())
+    }
+
+    fn cite(&mut self, group: usize, row: &Row, context: &RunContext) {
+        for document in row.provenance.documents() {
+            if self.cited.insert((group, document)) {
+                self.reservation.add_entry(size_of::<(usize, UrlId)>());
+                let all = context.tracker.cite(self.provenance.get(group), Some(document), None);
+                self.provenance.set(group, &all, &self.reservation);
+            }
+        }
     }
 
     fn group_of(&mut self, row: &Row) -> usize {

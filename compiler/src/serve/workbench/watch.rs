@@ -104,7 +104,12 @@ impl Watched {
         let mut notes = std::mem::take(&mut locked(&self.seen).notes);
         match &error {
             Some(error) => drop(self.permit.note::<()>(Err(error.clone().into()))),
-            None => notes.extend(notes::on_emptiness(&self.subject.plan, &profile, stats)),
+            None => notes.extend(notes::on_emptiness(
+                &self.subject.plan,
+                &profile,
+                stats,
+                "; choose “dead” in the legend of the picture to list them",
+            )),
         }
         self.permit.close();
         let (subject, analysis) = (self.subject, Measurements { stats, profile, time, lookups: Vec::new() });

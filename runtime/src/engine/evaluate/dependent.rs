@@ -164,6 +164,7 @@ impl Dependent<'_> {
         if !self.join.runtime_filters.iter().all(|filter| filter.passes(row)) {
             return Ok(());
         }
+        self.engine.note_givers(row);
         let key = self.pending.as_ref().map_or(0, |pending| pending.borrow_mut().add(row));
         let mut is_matched = false;
         for (_, joined) in self.right.borrow().join(row) {
@@ -174,7 +175,7 @@ impl Dependent<'_> {
             return Ok(());
         }
         let known = self.groups.borrow().find(row);
-        let number = known.unwrap_or_else(|| self.groups.borrow_mut().push(row));
+        let number = known.unwrap_or_else(|| self.groups.borrow_mut().push_values(row));
         let mut open = self.open.borrow_mut();
         if known.is_some() && !open.contains_key(&number) {
             return if self.join.is_optional && !is_matched { (self.out)(row) } else { Ok(()) };

@@ -1,21 +1,26 @@
 //! What the documents that were read say about why a query has no solution.
 
 use ldql_plan::tree::{OperatorId, Place};
-use ldql_sparql::{Pattern, VarSet, Variables};
+use ldql_sparql::{Expression, Pattern, VarSet, Variables, conjuncts};
 use ldql_web::{url_of, without_password};
 use oxrdf::vocab::rdf;
 use oxrdf::{NamedNode, NamedNodeRef};
 use rustc_hash::FxHashSet;
+use spargebra::algebra::GraphPattern;
 
 use crate::engine::node::LinkStep;
 use crate::engine::state::Engine;
 use crate::graph::Graph;
 use crate::lookup::Status;
 use crate::pattern::{Matcher, Use};
-use crate::report::Hint;
+use crate::profile::Hint;
 use crate::table::{Enough, Row};
 use crate::term::TermId;
 use crate::vocabulary::{Vocabulary, twin};
+
+/// So many patterns are matched again without their filter, each for so many steps.
+const MAX_PROBED: usize = 4;
+const MAX_STEPS: u64 = 1_000_000;
 
 const CONTAINS: &str = "http://www.w3.org/ns/ldp#contains";
 const STORAGE: &str = "http://www.w3.org/ns/pim/space#storage";
@@ -69,26 +74,48 @@ impl Engine {
         Some(Hint::NearSeed { written, used })
     }
 
+    /// The conditions that no row passed. One that became a part of its pattern's join was never tested, and counts if
+    /// the pattern has a solution without it.
+    pub(crate) fn rejecting_filters(&self) -> Vec<Expression> {
+        let mut rejecting = self.context.rejecting_filters();
+        let unmatched = self.prepared.filtered_patterns.iter().filter(|(id, _)| !self.has_matched(*id));
+        for (_, pattern) in unmatched.take(MAX_PROBED) {
+            if let GraphPattern::Filter { expr, inner } = pattern.tree()
+                && !rejecting.iter().any(|own| conjuncts(expr).contains(&own.tree()))
+                && self.has_solution(&Pattern::new((**inner).clone()))
+            {
+                rejecting.push(Expression::new(expr.clone()));
+            }
+        }
+        rejecting
+    }
+
     /// Whether the pattern of an operator had no solution, and has one in the graphs that the documents name themselves.
     fn needs_quads(&self, id: OperatorId, pattern: &Pattern) -> bool {
+        self.lookups.borrow().documents().any(|own| own.names_graphs())
+            && !self.has_matched(id)
+            && self.has_solution(&pattern.clone().over_quads())
+    }
+
+    fn has_matched(&self, id: OperatorId) -> bool {
+        self.prepared.metrics.iter().any(|(own, did)| *own == id && did.rows.get() > 0)
+    }
+
+    /// Whether a short search finds a solution in all documents that were read.
+    fn has_solution(&self, pattern: &Pattern) -> bool {
         let documents: Vec<_> = self.lookups.borrow().documents().cloned().collect();
-        let has_matched = self.prepared.metrics.iter().any(|(own, did)| *own == id && did.rows.get() > 0);
-        if !documents.iter().any(|own| own.names_graphs()) || has_matched {
-            return false;
-        }
         let (names, none) = (&mut Variables::default(), &VarSet::default());
         let usage = Use { supplied: none, unread: none, seed: None };
-        let matcher = Matcher::new(
-            &pattern.clone().over_quads(),
-            &usage,
-            names,
-            &mut Vocabulary::default(),
-            &self.context,
-        );
         let (enough, any_name) = (Enough::default(), TermId::from_index(0));
         let witness = |_: &Row| enough.stop();
-        let _ = matcher.start(&Row::unbound(names.count()), &witness).and_then(|matching| {
-            documents.iter().try_for_each(|own| matching.add(any_name, own)).and_then(|()| matching.finish())
+        self.context.aside(MAX_STEPS, || {
+            let matcher = Matcher::new(pattern, &usage, names, &mut Vocabulary::default(), &self.context);
+            let _ = matcher.start(&Row::unbound(names.count()), &witness).and_then(|matching| {
+                documents
+                    .iter()
+                    .try_for_each(|own| matching.add(any_name, own))
+                    .and_then(|()| matching.finish())
+            });
         });
         enough.has_stopped()
     }

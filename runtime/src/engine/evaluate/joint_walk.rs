@@ -177,10 +177,10 @@ impl<'a> JointWalker<'a> {
             match &**step {
                 Transition::Node(variable, node) => {
                     walk.start_task(from);
-                    start((*variable, node), from, visit.step_to(*state));
+                    start((*variable, node), from, automaton.step(visit, *state));
                 }
                 local if is_new => {
-                    engine.take_local_step(local, &graph, visit.step_to(*state), &|visit| {
+                    engine.take_local_step(local, &graph, automaton.step(visit, *state), &|visit| {
                         walk.arrive(automaton, Some(from), visit);
                         Ok(())
                     })?

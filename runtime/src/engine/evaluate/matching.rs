@@ -115,6 +115,8 @@ impl Engine {
             Documents::Seeds => self.look_up(self.seeds(&env.seeds), asker, out).await,
             Documents::Selected(automaton) => {
                 if self.walk_jointly(matching, automaton, env.seeds, out).await? {
+                    // The walk leaves out the documents that cannot match.
+                    matching.matcher.has_documents.set(true);
                     return Ok(());
                 }
                 self.traverse(automaton, env.seeds, Wanted::Documents(out, &|_| Ok(()))).boxed_local().await

@@ -76,11 +76,18 @@ impl Engine {
                 let stopwatch = Stopwatch { engine: self, metrics };
                 // For the futures of one evaluation, many of which can wait at once.
                 let reservation = Reservation::of(1_536 + 2 * env.given.size());
-                self.through(input, env, move |row| {
-                    let _held = &reservation;
-                    stopwatch.count_row();
-                    out(row)
-                })
+                async move {
+                    let (stopwatch, _held) = (stopwatch, reservation);
+                    context.check()?;
+                    self.run(input, env, &|row| {
+                        stopwatch.count_row();
+                        out(row)
+                    })
+                    .await?;
+                    metrics.finished.update(|count| count + 1);
+                    Ok(())
+                }
+                .boxed_local()
             }
         }
     }
@@ -148,7 +155,7 @@ impl Engine {
         let needs_one =
             uniform.as_ref().is_some_and(|columns| columns.iter().all(|column| env.given[*column].is_some()));
         let sink = |row: &Row| {
-            out(&row.only(kept))?;
+            out(&row.projected(kept))?;
             if needs_one && row.agrees_with(&inner.given) { enough.stop() } else { Ok(()) }
         };
         enough.settle(self.run(body, &inner, &sink).await)

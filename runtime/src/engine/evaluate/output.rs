@@ -1,8 +1,9 @@
 //! The end of the dataflow: groups, sorts and cuts the solutions, and sends them in the form of the answer.
 
-use std::cell::{Cell, RefCell};
+use std::cell::RefCell;
 
-use oxrdf::TermRef;
+use ldql_sparql::Var;
+use oxrdf::{LiteralRef, TermRef};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::describe::Descriptions;
@@ -16,6 +17,9 @@ impl Engine {
     pub(crate) async fn answer(&self, env: Env) -> Flow {
         let Output { columns, form, .. } = &self.prepared.output;
         match form {
+            Shown::Columns if self.context.tracker.lists_sources => {
+                self.window(&env, &|row| self.send_with_sources(columns, row)).await
+            }
             Shown::Columns => {
                 self.window(&env, &|row| self.send(columns.iter().map(|column| row[*column]))).await
             }
@@ -47,7 +51,7 @@ impl Engine {
             return Ok(());
         }
         let seen = has_duplicates.then(|| RefCell::new(Table::new(projected)));
-        let count = Cell::new(0_usize);
+        let count = &self.distinct_rows;
         let enough = Enough::default();
         let give = |row: &Row| {
             if seen.as_ref().is_some_and(|seen| !seen.borrow_mut().insert(row)) {
@@ -130,6 +134,17 @@ impl Engine {
             }
         }
         Ok(())
+    }
+
+    fn send_with_sources(&self, columns: &[Var], row: &Row) -> Flow {
+        let (terms, lookups) = (self.context.terms.borrow(), self.lookups.borrow());
+        let mut urls: Vec<&str> =
+            row.provenance.documents().into_iter().map(|own| lookups.url(own)).collect();
+        urls.sort_unstable();
+        let (sources, values) =
+            (urls.join(" "), columns.iter().map(|column| Some(terms.term(row[*column]?))));
+        self.context.check()?;
+        self.results.push(values.chain([Some(LiteralRef::new_simple_literal(&sources).into())]))
     }
 
     fn send(&self, cells: impl Iterator<Item = Option<TermId>>) -> Flow {

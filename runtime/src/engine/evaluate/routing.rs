@@ -287,7 +287,7 @@ impl<'a> Router<'a> {
         probes.values.find(row).unwrap_or_else(|| {
             self.reservation.add_entry(size_of::<ProbeState>());
             probes.states.push(ProbeState::default());
-            probes.values.push(row)
+            probes.values.push_values(row)
         })
     }
 

@@ -51,10 +51,13 @@ impl Engine {
         };
         let takes_values = node.query.on.is_empty() || self.lookups.borrow().may_send_values(&at(&node.scan));
         let query = at(if takes_values { &node.query } else { &node.scan });
+        let url = self.lookups.borrow_mut().url_of(endpoint, &terms);
         let sent: VarSet = query.on.iter().map(|position| node.columns[*position]).collect();
         Rc::new(Call {
             reservation: Reservation::of(size_of::<Call>() + 3 * query.pattern.len()),
             query: Arc::new(query),
+            endpoint,
+            source: url.filter(|_| self.context.tracker.is_on()),
             columns: node.columns.clone(),
             operator_number: node.operator_number,
             variable: node.endpoint.variable(),
@@ -73,7 +76,7 @@ impl Engine {
         let key = known.unwrap_or_else(|| {
             call.reservation.add_entry(size_of::<KeyState>());
             call.states.borrow_mut().push(KeyState::default());
-            call.keys.borrow_mut().push(given)
+            call.keys.borrow_mut().push_values(given)
         });
         if call.states.borrow()[key].progress == KeyProgress::Unasked {
             self.enqueue(call, key);

@@ -95,7 +95,7 @@ impl Engine {
             }
             let mut steps = steps.iter();
             too_wide.settle(steps.try_for_each(|(step, state)| {
-                self.take_local_step(step, graph, visit.step_to(*state), &add)
+                self.take_local_step(step, graph, automaton.step(*visit, *state), &add)
             }))?;
             if too_wide.has_stopped() {
                 return Ok(None);

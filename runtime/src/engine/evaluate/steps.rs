@@ -45,7 +45,9 @@ impl Engine {
                 matcher.match_one(context, graph, &self.blank(), &|row| {
                     metrics.rows.update(|count| count + 1);
                     row[*variable].map_or(Ok(()), |iri| reach(iri, None))
-                })
+                })?;
+                metrics.finished.update(|count| count + 1);
+                Ok(())
             }
             Transition::Node(..) => Ok(()),
         }

@@ -227,7 +227,7 @@ impl Walk<'_> {
             {
                 continue;
             }
-            let next = visit.step_to(*state);
+            let next = self.automaton.step(visit, *state);
             match &**step {
                 Transition::Node(variable, node) => start((*variable, node), next),
                 local => self.engine.take_local_step(local, graph, next, &|visit| self.arrive(visit))?,

@@ -11,6 +11,7 @@ use rustc_hash::{FxBuildHasher, FxHashSet};
 use super::metrics::OperatorMetrics;
 use super::reachability::ReachabilityMemo;
 use crate::graph::{Graph, Probe};
+use crate::lookup::Visit;
 use crate::pattern::Matcher;
 use crate::term::TermId;
 
@@ -43,6 +44,8 @@ pub(crate) struct AutomatonState<Q> {
     pub(crate) also: Vec<u32>,
     /// The steps from here, with the states that their results are in. Each needs a live context.
     pub(crate) steps: Vec<(Rc<Transition<Q>>, u32)>,
+    /// The number of the step that leads here, under which its lookups are counted.
+    pub(crate) entered_by: u16,
 }
 
 pub(crate) enum Transition<Q> {
@@ -68,6 +71,11 @@ pub(crate) struct LinkStep {
 }
 
 impl<Q> Automaton<Q> {
+    /// The IRI of a visit as the context of the step that leads to `state`.
+    pub(crate) fn step(&self, visit: Visit, state: u32) -> Visit {
+        visit.step_to(state, self.states[state as usize].entered_by)
+    }
+
     /// The states that an IRI in the state `number` is in, as far as they have steps or accept.
     pub(crate) fn active_states(&self, number: u32) -> Vec<u32> {
         let mut states = IndexSet::<u32, FxBuildHasher>::from_iter([number]);

@@ -12,6 +12,7 @@ use ldql_sparql::{Var, VarSet};
 use rustc_hash::FxHashMap;
 
 use crate::memory::Reservation;
+use crate::provenance::Provenance;
 use crate::table::{Flow, Layout, Row, Sink, Table};
 use crate::term::TermId;
 
@@ -67,14 +68,24 @@ impl Factorization {
             results: Table::new(&self.result_layout),
         });
         let is_first = factor.rows.len() == 0;
-        if factor.rows.insert(row) && factor.results.len() > 0 {
+        let is_new = factor.rows.find(row).is_none();
+        if is_new {
+            factor.rows.push(row);
+        }
+        if is_new && factor.results.len() > 0 {
             let mut late = self.late.borrow_mut();
-            late.push_back((placeholder, row.only(&self.carried), factor.results.len()));
+            late.push_back((placeholder, row.projected(&self.carried), factor.results.len()));
             self.reservation.set(late.capacity() * (row.size() + 16));
             self.waker.take().into_iter().for_each(Waker::wake);
         }
         drop(factors);
-        if is_first { out(&self.carrying(row, Some(placeholder))) } else { Ok(()) }
+        if !is_first {
+            return Ok(());
+        }
+        let mut standing_in = self.carrying(row, Some(placeholder));
+        // Each row that it stands for has a provenance of its own.
+        standing_in.provenance = Provenance::NONE;
+        out(&standing_in)
     }
 
     /// Takes a row after the steps.
@@ -104,7 +115,7 @@ impl Factorization {
         let (keys, counts) = &mut *self.keys.borrow_mut();
         let key = keys.find(row).unwrap_or_else(|| {
             counts.push(0);
-            keys.push(row)
+            keys.push_values(row)
         });
         counts[key] = counts[key].saturating_add(1);
         (counts[key] > MAX_PLAIN).then_some(key)

@@ -1,6 +1,6 @@
 //! Operator metrics, for `--analyze` and for the choices of an adaptive join.
 
-use crate::report::Measured;
+use crate::profile::Measured;
 use std::cell::Cell;
 use std::ops::Range;
 use std::rc::Rc;
@@ -11,6 +11,8 @@ use std::time::Duration;
 pub(crate) struct OperatorMetrics {
     pub(crate) runs: Cell<u64>,
     pub(crate) ends: Cell<u64>,
+    /// The evaluations that ended without being cancelled.
+    pub(crate) finished: Cell<u64>,
     pub(crate) rows: Cell<u64>,
     pub(crate) spared: Cell<u64>,
     pub(crate) time: Cell<Duration>,
@@ -20,6 +22,7 @@ impl OperatorMetrics {
     pub(crate) fn read(&self, lookups: u64) -> Measured {
         Measured {
             runs: self.runs.get(),
+            finished: self.finished.get(),
             rows: self.rows.get(),
             lookups,
             spared: self.spared.get(),

@@ -18,7 +18,7 @@ use super::Name;
 use crate::memory::Reservation;
 use crate::report::RunError;
 use crate::table::{Layout, Table};
-use crate::term::TermId;
+use crate::term::{TermId, UrlId};
 
 /// Equal operators share one, so that no value is sent twice.
 pub(crate) struct ServiceNode {
@@ -37,6 +37,9 @@ pub(crate) struct ServiceNode {
 
 /// One query at one endpoint. A *key* is a row of values for it.
 pub(crate) struct Call {
+    pub(crate) endpoint: TermId,
+    /// The endpoint as the source of its rows, if the run tracks sources.
+    pub(crate) source: Option<UrlId>,
     pub(crate) query: Arc<RemoteQuery>,
     pub(crate) columns: Vec<Var>,
     pub(crate) operator_number: usize,

@@ -12,13 +12,15 @@ mod reducers;
 use self::preparer::Preparer;
 use self::properties::Properties;
 use crate::engine::node::{ForkNode, LinkStep, Node, OperatorMetrics, Output, SharedNode};
+use crate::lookup::PathSteps;
 use crate::sparql::RunContext;
 use crate::term::TermId;
 use crate::vocabulary::Vocabulary;
 use ldql_plan::tree::{Form, OperatorId, Program, Shape};
-use ldql_sparql::{Pattern, Variables};
+use ldql_sparql::{Pattern, VarSet, Variables};
 use oxrdf::NamedNode;
 use rustc_hash::FxHashMap;
+use std::cell::Cell;
 use std::ops::Range;
 use std::rc::Rc;
 
@@ -31,28 +33,37 @@ pub(crate) struct Prepared {
     pub(crate) metrics: Vec<(OperatorId, Rc<OperatorMetrics>)>,
     pub(crate) links: Vec<Rc<LinkStep>>,
     pub(crate) graph_patterns: Vec<(OperatorId, Pattern)>,
+    pub(crate) filtered_patterns: Vec<(OperatorId, Pattern)>,
     pub(crate) vocabulary: Vocabulary,
     pub(crate) width: usize,
+    /// The variables for whose values it is noted which documents gave them.
+    pub(crate) watched: VarSet,
+    /// For each pattern: whether it has had a document.
+    pub(crate) fed: Vec<(OperatorId, Rc<Cell<bool>>)>,
     pub(crate) adaptive_joins: usize,
     pub(crate) forks: Vec<Rc<ForkNode>>,
     /// For each reducer, the numbers of its operators.
     pub(crate) reducer_operators: Vec<Range<usize>>,
 }
 
-/// Also returns the numbered variables.
+/// Also returns the numbered variables and steps.
 pub(crate) fn prepare(
     program: &Program,
     seeds: &[NamedNode],
     context: &Rc<RunContext>,
-) -> (Prepared, Variables) {
+) -> (Prepared, Variables, PathSteps) {
     let mut preparer = Preparer {
         context,
         names: Variables::default(),
         vocabulary: Vocabulary::default(),
         links: Vec::new(),
         graph_patterns: Vec::new(),
+        filtered_patterns: Vec::new(),
         services: FxHashMap::default(),
-        is_built_in: false,
+        path_steps: PathSteps::default(),
+        built_in: None,
+        path_name: None,
+        fed: Vec::new(),
         shared: Vec::new(),
         seed_lists: Vec::new(),
         metrics: Vec::new(),
@@ -83,9 +94,12 @@ pub(crate) fn prepare(
         metrics,
         links,
         graph_patterns,
+        filtered_patterns,
         adaptive_joins,
         forks,
         reducer_operators,
+        path_steps,
+        fed,
         ..
     } = preparer;
     let width = names.count();
@@ -98,12 +112,16 @@ pub(crate) fn prepare(
             metrics,
             links,
             graph_patterns,
+            filtered_patterns,
             vocabulary,
             width,
+            watched: context.tracker.watched(&names),
+            fed,
             adaptive_joins,
             forks,
             reducer_operators,
         },
         names,
+        path_steps,
     )
 }

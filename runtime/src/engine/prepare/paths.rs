@@ -4,6 +4,7 @@ use super::preparer::Preparer;
 use super::properties::{Inputs, Properties, reads_one_by_one};
 use crate::engine::node::{Automaton, AutomatonState, LinkStep, Node, ReachabilityMemo, Transition};
 use crate::pattern::Use;
+use crate::profile::{PathStep, PathStepKind};
 use ldql_plan::tree::{Operator, Path, Place, Shape};
 use ldql_sparql::VarSet;
 use oxrdf::vocab::rdf;
@@ -32,7 +33,7 @@ impl Preparer<'_> {
         let is_test = ends == Ends::Live;
         let mut builder = AutomatonBuilder {
             preparer: self,
-            states: vec![AutomatonState { also: Vec::new(), steps: Vec::new() }],
+            states: vec![AutomatonState { also: Vec::new(), steps: Vec::new(), entered_by: 0 }],
             steps: FxHashMap::default(),
             operator_number,
             is_test,
@@ -63,7 +64,7 @@ struct AutomatonBuilder<'p, 'a> {
     preparer: &'p mut Preparer<'a>,
     states: Vec<AutomatonState<Node>>,
     /// The copies of a repeat share their steps.
-    steps: FxHashMap<*const Path<Operator>, Rc<Transition<Node>>>,
+    steps: FxHashMap<*const Path<Operator>, (Rc<Transition<Node>>, u16)>,
     operator_number: usize,
     is_test: bool,
     runs_once: bool,
@@ -78,10 +79,13 @@ impl AutomatonBuilder<'_, '_> {
         match path {
             Path::Stay => self.live(from),
             Path::Named(call, path) => {
-                let outer = self.preparer.is_built_in;
-                self.preparer.is_built_in |= call.is_built_in;
+                let outer = (self.preparer.built_in, self.preparer.path_name.clone());
+                self.preparer.path_name.get_or_insert_with(|| call.name.clone());
+                if call.is_built_in {
+                    self.preparer.built_in = Some(self.number(PathStepKind::BuiltIn(call.clone())));
+                }
                 let end = self.follow(path, from, again);
-                self.preparer.is_built_in = outer;
+                (self.preparer.built_in, self.preparer.path_name) = outer;
                 end
             }
             Path::Link(_) | Path::Header(_) => {
@@ -126,7 +130,7 @@ impl AutomatonBuilder<'_, '_> {
     /// A new state for all IRIs that are in any of `states`.
     fn merged(&mut self, states: &[u32]) -> u32 {
         let merged = self.states.len() as u32;
-        self.states.push(AutomatonState { also: Vec::new(), steps: Vec::new() });
+        self.states.push(AutomatonState { also: Vec::new(), steps: Vec::new(), entered_by: 0 });
         for state in states {
             self.states[*state as usize].also.push(merged);
         }
@@ -145,12 +149,26 @@ impl AutomatonBuilder<'_, '_> {
 
     fn step(&mut self, path: &Path<Operator>, from: u32, again: bool) -> u32 {
         let again = again || (self.is_repeated && from != 0);
-        let step = match self.steps.get(&std::ptr::from_ref(path)) {
-            Some(step) => Rc::clone(step),
-            None => Rc::new(self.new_step(path, &Properties::of_step(again))),
+        let (step, number) = match self.steps.get(&std::ptr::from_ref(path)) {
+            Some(step) => step.clone(),
+            None => {
+                let number = PathStepKind::of(path).map_or(0, |kind| self.number(kind));
+                (Rc::new(self.new_step(path, &Properties::of_step(again))), number)
+            }
         };
-        self.steps.insert(path, Rc::clone(&step));
-        self.edge(from, step)
+        self.steps.insert(path, (Rc::clone(&step), number));
+        let to = self.edge(from, step);
+        self.states[to as usize].entered_by = number;
+        to
+    }
+
+    /// Numbers a step. All that stands in a built-in path counts as one.
+    fn number(&mut self, kind: PathStepKind) -> u16 {
+        let preparer = &mut *self.preparer;
+        let (operator, name) = (preparer.metrics[self.operator_number].0, preparer.path_name.clone());
+        preparer
+            .built_in
+            .unwrap_or_else(|| preparer.path_steps.add(PathStep { operator, kind, name, lookups: 0 }))
     }
 
     fn new_step(&mut self, path: &Path<Operator>, required: &Properties) -> Transition<Node> {
@@ -187,7 +205,7 @@ impl AutomatonBuilder<'_, '_> {
                     has_matched: Cell::new(false),
                     contexts: RefCell::default(),
                 });
-                if !preparer.is_built_in {
+                if preparer.built_in.is_none() {
                     preparer.links.push(Rc::clone(&link));
                 }
                 Transition::Link(link)

@@ -3,6 +3,7 @@
 use crate::engine::node::{
     ForkNode, LinkStep, OperatorMetrics, ReducerNode, RuntimeFilter, SemiJoin, ServiceNode, SharedNode,
 };
+use crate::lookup::PathSteps;
 use crate::pattern::{Matcher, Use};
 use crate::sparql::RunContext;
 use crate::table::Table;
@@ -14,7 +15,7 @@ use ldql_web::RemoteQuery;
 use oxrdf::NamedNode;
 use rustc_hash::FxHashMap;
 use spargebra::algebra::GraphPattern;
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::ops::Range;
 use std::rc::Rc;
 
@@ -26,9 +27,16 @@ pub(super) struct Preparer<'a> {
     pub(super) links: Vec<Rc<LinkStep>>,
     /// The patterns with `GRAPH` that the user wrote, where `QUADS` may have been meant.
     pub(super) graph_patterns: Vec<(OperatorId, Pattern)>,
+    /// Those that end with a filter.
+    pub(super) filtered_patterns: Vec<(OperatorId, Pattern)>,
     pub(super) services: FxHashMap<(Service, RemoteQuery), Rc<ServiceNode>>,
-    /// Whether what is being prepared stands in a built-in path.
-    pub(super) is_built_in: bool,
+    pub(super) path_steps: PathSteps,
+    /// If what is being prepared stands in a built-in path: its number among the steps.
+    pub(super) built_in: Option<u16>,
+    /// The outermost named path that it stands in.
+    pub(super) path_name: Option<String>,
+    /// For each pattern: whether it has had a document.
+    pub(super) fed: Vec<(OperatorId, Rc<Cell<bool>>)>,
     pub(super) shared: Vec<SharedNode>,
     pub(super) seed_lists: Vec<Vec<TermId>>,
     pub(super) metrics: Vec<(OperatorId, Rc<OperatorMetrics>)>,
@@ -69,15 +77,21 @@ impl Preparer<'_> {
             has_graph |=
                 matches!(part, GraphPattern::Graph { inner, .. } if **inner != GraphPattern::default())
         });
-        if has_graph && !self.is_built_in && !pattern.reads_quads() {
+        if has_graph && self.built_in.is_none() && !pattern.reads_quads() {
             self.vocabulary.has_graphs = true;
             self.graph_patterns.push((id, pattern.clone()));
         }
-        Matcher::new(pattern, usage, &mut self.names, &mut self.vocabulary, self.context)
+        if matches!(pattern.tree(), GraphPattern::Filter { .. }) && self.built_in.is_none() {
+            self.filtered_patterns.push((id, pattern.clone()));
+        }
+        let matcher = Matcher::new(pattern, usage, &mut self.names, &mut self.vocabulary, self.context);
+        self.fed.push((id, Rc::clone(&matcher.has_documents)));
+        matcher
     }
 
     pub(super) fn add_metrics(&mut self, id: OperatorId) -> (usize, Rc<OperatorMetrics>) {
         let metrics = self.watched.remove(&id).unwrap_or_default();
+        self.path_steps.around_operators.push(self.built_in.unwrap_or(0));
         self.metrics.push((id, Rc::clone(&metrics)));
         (self.metrics.len() - 1, metrics)
     }

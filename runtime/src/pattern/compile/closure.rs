@@ -74,11 +74,13 @@ impl PatternCompiler<'_> {
         }
         let far_end = end.variable().filter(|_| start.variable().is_some() && !self.is_on_way_back);
         let way_back = far_end.and_then(|end| self.way_back(end, path, direction.reversed(), rest, &input));
+        let watched = self.context.tracker.watched(self.names);
+        let is_watched = is_in(&start, &watched) || is_in(&end, &watched);
         let walks = |input: &Provided, required: &Required| {
             let carried = &input.scope & &(&required.live | &end.variable().into_iter().collect());
             let walkers =
                 Layout::new(&if required.is_set { carried.clone() } else { VarSet::default() }, &carried);
-            stage::Closure { automaton, start, end, walkers, merges: required.is_set, way_back }
+            stage::Closure { automaton, start, end, walkers, merges: required.is_set, way_back, is_watched }
         };
         if is_in(&end, &input.scope) {
             // Rows with the same start then share a walk, and find their end among its results.

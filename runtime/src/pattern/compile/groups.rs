@@ -177,6 +177,7 @@ impl PatternCompiler<'_> {
             triples,
             values,
             conditions: compiled,
+            watched: self.context.tracker.watched(self.names),
             input: Layout::new(&(&input.scope & &scope), &(&input.scope & &read)),
             enough: stops_early.then(|| (&required.live & &(&input.scope | &scope)).iter().collect()),
         });

@@ -17,6 +17,7 @@ use super::walks::Walks;
 use crate::memory::Reservation;
 use crate::pattern::path::PathAutomaton;
 use crate::pattern::tree::PatternTerm;
+use crate::provenance::Provenance;
 use crate::table::{Flow, Layout, Row, Sink, Table};
 use crate::term::TermId;
 
@@ -35,6 +36,8 @@ pub(crate) struct Closure {
     /// Whether rows that make the same walker share one walk, from all their starts.
     pub(crate) merges: bool,
     pub(crate) way_back: Option<WayBack>,
+    /// Whether the documents are cited for the values of its ends.
+    pub(crate) is_watched: bool,
 }
 
 pub(crate) struct WayBack {
@@ -47,7 +50,7 @@ pub(crate) struct WayBack {
 struct ClosureState<'a> {
     walkers: Walkers,
     /// Each walker with each of its starts, while there is a way back that has not been taken.
-    starts: Vec<(u32, TermId)>,
+    starts: Vec<(u32, TermId, Provenance)>,
     walks: Walks<'a>,
     back: Option<WalksBack<'a>>,
 }
@@ -68,10 +71,13 @@ struct WalksBack<'a> {
     walks: Walks<'a>,
     /// The position of an end is the number of its walk.
     ends: IndexSet<TermId, FxBuildHasher>,
-    walkers_at: FxHashMap<TermId, SmallVec<[u32; 2]>>,
-    ends_from: FxHashMap<TermId, SmallVec<[TermId; 2]>>,
+    walkers_at: Meetings<u32>,
+    ends_from: Meetings<TermId>,
     reservation: Reservation,
 }
+
+/// What has come to each node, and by which documents.
+type Meetings<T> = FxHashMap<TermId, SmallVec<[(T, Provenance); 1]>>;
 
 struct RunningClosure<'a> {
     closure: &'a Closure,
@@ -87,8 +93,12 @@ impl Stage for Closure {
             given: FxHashSet::default(),
             reservation: Reservation::default(),
         };
-        let state =
-            ClosureState { walkers, starts: Vec::new(), walks: Walks::new(&self.automaton), back: None };
+        let state = ClosureState {
+            walkers,
+            starts: Vec::new(),
+            walks: Walks::new(&self.automaton, self.is_watched),
+            back: None,
+        };
         Box::new(RunningClosure { closure: self, state: state.into() })
     }
 }
@@ -100,17 +110,18 @@ impl RunningStage for RunningClosure<'_> {
         let walkers = &mut state.walkers;
         walkers.blank.get_or_insert_with(|| row.only(&[]));
         let known = closure.merges.then(|| walkers.rows.find(row)).flatten();
-        let walker = known.unwrap_or_else(|| walkers.rows.push(row)) as u32;
-        state.walks.start(walker, node);
+        let walker = known.unwrap_or_else(|| walkers.rows.push_values(row)) as u32;
+        let provenance = &row.provenance;
+        state.walks.start(walker, node, provenance.clone());
         if let Some(back) = &mut state.back {
-            back.add_start(walker, node, walkers, out)?;
+            back.add_start((walker, node, provenance.clone()), walkers, out)?;
         } else if closure.way_back.is_some() {
-            walkers.reservation.add_entry(size_of::<(u32, TermId)>());
-            state.starts.push((walker, node));
+            walkers.reservation.add_entry(size_of::<(u32, TermId, Provenance)>());
+            state.starts.push((walker, node, provenance.clone()));
         }
         // No triple need mention the start, and then it is none of the ends.
         if closure.automaton.states[0].accepts {
-            walkers.give(walker, node, out)?;
+            walkers.give(walker, node, provenance, out)?;
         }
         state.go(closure, context, out)
     }
@@ -144,7 +155,9 @@ impl<'a> ClosureState<'a> {
         let Self { walkers, starts, walks, back } = self;
         let count = walkers.rows.len();
         let forward = |walks: &mut Walks<'_>, walkers: &mut Walkers, most| {
-            walks.go(most, context, &mut |walker, node| walkers.give(walker, node, out))
+            walks.go(most, context, &mut |walker, node, provenance| {
+                walkers.give(walker, node, provenance, out)
+            })
         };
         let back = match (back, closure.way_back.as_ref().filter(|_| count > FEW)) {
             (Some(back), _) => back,
@@ -154,8 +167,8 @@ impl<'a> ClosureState<'a> {
                 let (true, Some(blank)) = (walks.are_cut_short(), walkers.blank.clone()) else {
                     return Ok(());
                 };
-                let back = none.insert(WalksBack::new(way));
-                starts.drain(..).try_for_each(|(walker, node)| back.add_start(walker, node, walkers, out))?;
+                let back = none.insert(WalksBack::new(way, closure.is_watched));
+                starts.drain(..).try_for_each(|start| back.add_start(start, walkers, out))?;
                 back.add_ends(|source, out| source.push(&blank, context, out))?;
                 back
             }
@@ -172,7 +185,7 @@ impl<'a> ClosureState<'a> {
 }
 
 impl Walkers {
-    fn give(&mut self, walker: u32, node: TermId, out: Sink<'_>) -> Flow {
+    fn give(&mut self, walker: u32, node: TermId, provenance: &Provenance, out: Sink<'_>) -> Flow {
         if !self.given.insert((walker, node)) {
             return Ok(());
         }
@@ -182,16 +195,16 @@ impl Walkers {
             PatternTerm::Variable(end) => row.with(end, node),
             PatternTerm::Term(end) => (end == node).then_some(row),
         };
-        row.and_then(with_end).map_or(Ok(()), |row| out(&row))
+        row.and_then(with_end).map_or(Ok(()), |row| out(&row.citing(provenance)))
     }
 }
 
 impl<'a> WalksBack<'a> {
-    fn new(way: &'a WayBack) -> Self {
+    fn new(way: &'a WayBack, is_watched: bool) -> Self {
         Self {
             way,
             source: way.ends.start(),
-            walks: Walks::new(&way.automaton),
+            walks: Walks::new(&way.automaton, is_watched),
             ends: IndexSet::default(),
             walkers_at: FxHashMap::default(),
             ends_from: FxHashMap::default(),
@@ -199,10 +212,16 @@ impl<'a> WalksBack<'a> {
         }
     }
 
-    fn add_start(&mut self, walker: u32, node: TermId, walkers: &mut Walkers, out: Sink<'_>) -> Flow {
-        self.reservation.add_entry(size_of::<(TermId, SmallVec<[u32; 2]>)>());
-        self.walkers_at.entry(node).or_default().push(walker);
-        self.ends_from.get(&node).into_iter().flatten().try_for_each(|end| walkers.give(walker, *end, out))
+    fn add_start(
+        &mut self,
+        (walker, node, before): (u32, TermId, Provenance),
+        walkers: &mut Walkers,
+        out: Sink<'_>,
+    ) -> Flow {
+        self.reservation.add_entry(size_of::<(TermId, SmallVec<[(u32, Provenance); 1]>)>());
+        self.walkers_at.entry(node).or_default().push((walker, before.clone()));
+        let mut ends = self.ends_from.get(&node).into_iter().flatten();
+        ends.try_for_each(|(end, after)| walkers.give(walker, *end, &before.and(after), out))
     }
 
     /// Starts a walk from each new end that an event makes the source give.
@@ -215,22 +234,19 @@ impl<'a> WalksBack<'a> {
         for end in found.into_inner() {
             if let (walk, true) = self.ends.insert_full(end) {
                 self.reservation.add_entry(size_of::<(u64, TermId, usize)>());
-                self.walks.start(walk as u32, end);
+                self.walks.start(walk as u32, end, Provenance::NONE);
             }
         }
         Ok(())
     }
 
     fn go(&mut self, walkers: &mut Walkers, context: &StageContext<'_>, out: Sink<'_>) -> Flow {
-        self.walks.go(self.walks.visits() + TURN, context, &mut |walk, node| {
+        self.walks.go(self.walks.visits() + TURN, context, &mut |walk, node, after| {
             let end = self.ends[walk as usize];
-            self.reservation.add_entry(size_of::<(TermId, SmallVec<[TermId; 2]>)>());
-            self.ends_from.entry(node).or_default().push(end);
-            self.walkers_at
-                .get(&node)
-                .into_iter()
-                .flatten()
-                .try_for_each(|walker| walkers.give(*walker, end, out))
+            self.reservation.add_entry(size_of::<(TermId, SmallVec<[(TermId, Provenance); 1]>)>());
+            self.ends_from.entry(node).or_default().push((end, after.clone()));
+            let mut met = self.walkers_at.get(&node).into_iter().flatten();
+            met.try_for_each(|(walker, before)| walkers.give(*walker, end, &before.and(after), out))
         })
     }
 }

@@ -209,7 +209,10 @@ impl RunningGraph<'_> {
             is_one_document: true,
             ..*context
         };
-        self.stage.body.start().push(&self.named(row, name), &context, out)
+        let mut row = self.named(row, name);
+        // The body may match no triple, and the row still depends on the document.
+        row.provenance = context.run.tracker.cite(&row.provenance, graph.source(), None);
+        self.stage.body.start().push(&row, &context, out)
     }
 
     /// The numbers of the documents so far in which a row can match.

@@ -5,7 +5,7 @@
 use std::cell::RefCell;
 use std::cmp::Ordering;
 
-use ldql_sparql::Var;
+use ldql_sparql::{Var, VarSet};
 use smallvec::SmallVec;
 
 use super::pipeline::{RunningStage, Stage, StageContext};
@@ -15,7 +15,7 @@ use crate::pattern::tree::PatternTerm;
 use crate::relation::{JoinKey, Relation, VisitOrder};
 use crate::sparql::Condition;
 use crate::table::{Flow, Layout, Row, Sink, Stop};
-use crate::term::Triple;
+use crate::term::{TermId, Triple};
 
 pub(crate) struct Join {
     pub(crate) triples: Vec<[PatternTerm; 3]>,
@@ -26,6 +26,8 @@ pub(crate) struct Join {
     pub(crate) input: Layout,
     /// If present: once these variables are bound, one solution is enough.
     pub(crate) enough: Option<Vec<Var>>,
+    /// The variables for whose values it cites the documents.
+    pub(crate) watched: VarSet,
 }
 
 struct RunningJoin<'a> {
@@ -53,6 +55,11 @@ impl Stage for Join {
 }
 
 impl Join {
+    fn watched_values(&self, pattern: &[PatternTerm; 3], triple: Triple) -> impl Iterator<Item = TermId> {
+        let is_watched = |place: &PatternTerm| place.variable().is_some_and(|own| self.watched.contains(own));
+        pattern.iter().zip(triple).filter_map(move |(place, term)| is_watched(place).then_some(term))
+    }
+
     fn goals(&self, range: impl Fn(usize) -> Range) -> SmallVec<[Subgoal<'_>; 8]> {
         let triples = self.triples.iter().enumerate().map(|(n, pattern)| Subgoal::Triple(pattern, range(n)));
         triples
@@ -138,8 +145,13 @@ impl Backtracking<'_> {
         let (goal, rest) = (goals[0], &mut goals[1..]);
         match goal {
             Subgoal::Triple(pattern, range) => {
-                self.context.default.each(probe(pattern, row), range, |triple| {
-                    extended(pattern, triple, row).map_or(Ok(()), |row| self.solve(rest, &row, sought))
+                self.context.default.each(probe(pattern, row), range, |triple, source| {
+                    let Some(mut row) = extended(pattern, triple, row) else { return Ok(()) };
+                    if source.is_some() {
+                        let values = self.join.watched_values(pattern, triple);
+                        row.provenance = self.context.run.tracker.cite(&row.provenance, source, values);
+                    }
+                    self.solve(rest, &row, sought)
                 })
             }
             Subgoal::Rows(rows) => rows.join(row, &JoinKey::plain(), VisitOrder::Arrival, &mut |_, row| {

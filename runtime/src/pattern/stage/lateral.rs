@@ -14,6 +14,7 @@ use super::pipeline::{Pipeline, RunningStage, Stage, StageContext};
 use crate::graph::Graph;
 use crate::memory::Reservation;
 use crate::pattern::tree::{Mode, Reads};
+use crate::provenance::Provenance;
 use crate::relation::{Relation, VisitOrder};
 use crate::sparql::{Condition, Keys, RunContext};
 use crate::table::{Enough, Flow, Layout, Row, Sink, Stop, Table};
@@ -107,9 +108,11 @@ impl RunningStage for RunningLateral<'_> {
         }
         let is_complete = context.is_complete || graph.is_some() || stage.reads == Reads::Nothing;
         let correlation = self.correlate(row, &StageContext { is_complete, ..*context }, out)?;
-        let is_matched = (is_complete || stage.is_eager) && self.meet(row, correlation, context.run, out)?;
+        let meets = is_complete || stage.is_eager;
+        let witness = if meets { self.meet(row, correlation, context.run, out)? } else { None };
+        let is_matched = witness.is_some();
         if is_complete || (is_matched && stage.retires(Side::Left)) {
-            return self.conclude(row, is_matched, out);
+            return self.conclude(row, witness.as_ref(), out);
         }
         let key = if stage.is_eager {
             stage.keys.of(Side::Left, row, correlation, context.run)?
@@ -155,7 +158,7 @@ impl RunningStage for RunningLateral<'_> {
         let left = self.left.borrow();
         let mut unmatched = left.pending.iter().filter(|(number, _)| !left.is_matched[*number]);
         unmatched.try_for_each(|(number, _)| {
-            left.row(*number).map_or(Ok(()), |row| self.conclude(&row, false, out))
+            left.row(*number).map_or(Ok(()), |row| self.conclude(&row, None, out))
         })
     }
 
@@ -180,7 +183,7 @@ impl RunningLateral<'_> {
         if let Some(known) = right.correlated.borrow().find(row) {
             return Ok(known as u32);
         }
-        let number = right.correlated.borrow_mut().push(row) as u32;
+        let number = right.correlated.borrow_mut().push_values(row) as u32;
         let mut correlation = row.only(stage.passed.key());
         correlation[stage.correlation] = Some(TermId::from_index(number));
         let take = |row: &Row| self.take_right(row, context.run, out);
@@ -215,7 +218,7 @@ impl RunningLateral<'_> {
         let stage = self.stage;
         let correlation = row[stage.correlation].map_or(0, |correlation| correlation.index() as u32);
         let key = stage.keys.of(Side::Right, row, correlation, run)?;
-        let row = row.only(stage.layouts[1].columns());
+        let row = row.projected(stage.layouts[1].columns());
         let witness = Enough::default();
         if stage.is_eager {
             let Left { rows, is_matched, unmatched, .. } = &mut *self.left.borrow_mut();
@@ -228,7 +231,7 @@ impl RunningLateral<'_> {
                     rows.retire(number);
                 }
                 match rows.merged(number, &joined.only(&[])) {
-                    Some(left) if !stage.extends() => self.conclude(&left, true, out)?,
+                    Some(left) if !stage.extends() => self.conclude(&left, Some(&row.provenance), out)?,
                     _ => out(&joined)?,
                 }
                 if stage.retires(Side::Right) { witness.stop() } else { Ok(()) }
@@ -240,8 +243,14 @@ impl RunningLateral<'_> {
         Ok(())
     }
 
-    /// Whether a left row has a match among the right rows so far. A join gives each.
-    fn meet(&self, row: &Row, correlation: u32, run: &RunContext, out: Sink<'_>) -> Result<bool, Stop> {
+    /// The provenance of a match that a left row has among the right rows so far. A join gives each.
+    fn meet(
+        &self,
+        row: &Row,
+        correlation: u32,
+        run: &RunContext,
+        out: Sink<'_>,
+    ) -> Result<Option<Provenance>, Stop> {
         let stage = self.stage;
         let right = Rc::clone(&self.right.borrow());
         let right = right.rows.borrow();
@@ -250,7 +259,7 @@ impl RunningLateral<'_> {
             let other = right.merged(number, &row.only(&[]));
             other.is_some_and(|other| shared.iter().any(|own| row[*own].is_some() && other[*own].is_some()))
         };
-        let (enough, mut is_matched) = (Enough::default(), false);
+        let (enough, mut witness) = (Enough::default(), None);
         let order = if stage.is_eager { VisitOrder::Arrival } else { VisitOrder::Scattered };
         enough.settle(right.join(row, key, order, &mut |number, joined| {
             if !stage.overlap.as_ref().is_none_or(|shared| overlaps(number, shared))
@@ -258,7 +267,7 @@ impl RunningLateral<'_> {
             {
                 return Ok(());
             }
-            is_matched = true;
+            witness = Some(joined.provenance.clone());
             if stage.retires(Side::Right) {
                 right.retire(number);
             }
@@ -267,7 +276,7 @@ impl RunningLateral<'_> {
             }
             if stage.retires(Side::Left) { enough.stop() } else { Ok(()) }
         }))?;
-        Ok(is_matched)
+        Ok(witness)
     }
 
     /// Lets each left row without a match look for one.
@@ -275,9 +284,9 @@ impl RunningLateral<'_> {
         let left = &mut *self.left.borrow_mut();
         for (number, correlation) in std::mem::take(&mut left.pending) {
             match left.row(number) {
-                Some(row) if self.meet(&row, correlation, run, out)? => {
+                Some(row) if let Some(witness) = self.meet(&row, correlation, run, out)? => {
                     left.unmatched -= 1;
-                    self.conclude(&row, true, out)?;
+                    self.conclude(&row, Some(&witness), out)?;
                 }
                 _ => left.pending.push((number, correlation)),
             }
@@ -286,11 +295,13 @@ impl RunningLateral<'_> {
     }
 
     /// Gives what becomes of a left row itself, once it is known whether it has a match.
-    fn conclude(&self, row: &Row, is_matched: bool, out: Sink<'_>) -> Flow {
-        match (self.stage.mode, is_matched) {
-            (Mode::Semi, true) | (Mode::Optional | Mode::Anti | Mode::Minus, false) => out(row),
+    fn conclude(&self, row: &Row, witness: Option<&Provenance>, out: Sink<'_>) -> Flow {
+        match (self.stage.mode, witness) {
+            (Mode::Optional | Mode::Anti | Mode::Minus, None) => out(row),
+            (Mode::Semi, Some(witness)) => out(&row.clone().citing(witness)),
             (Mode::Mark(mark), _) => {
-                row.with(mark, self.stage.truths[usize::from(is_matched)]).map_or(Ok(()), |row| out(&row))
+                let marked = row.with(mark, self.stage.truths[usize::from(witness.is_some())]);
+                marked.map_or(Ok(()), |row| out(&row.citing(witness.unwrap_or(&Provenance::NONE))))
             }
             _ => Ok(()),
         }

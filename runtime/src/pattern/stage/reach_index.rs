@@ -124,7 +124,7 @@ impl ReachIndex {
         self.component_of.push(None);
         let mut unexplored = Vec::new();
         for step in &automaton.states[state as usize].moves {
-            context.default.each(step.probe(Some(node)), Range::Both, |triple| {
+            context.default.each(step.probe(Some(node)), Range::Both, |triple, _| {
                 unexplored.extend(step.allows(triple).then_some((step.state, triple[step.to])));
                 Ok::<(), Stop>(())
             })?;

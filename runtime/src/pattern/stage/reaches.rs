@@ -9,11 +9,13 @@ use rustc_hash::FxHashMap;
 
 use super::pipeline::{RunningStage, Stage, StageContext};
 use super::reach_index::ReachIndex;
+use super::walks::Walks;
 use crate::graph::Graph;
 use crate::memory::Reservation;
 use crate::pattern::path::PathAutomaton;
 use crate::pattern::tree::PatternTerm;
-use crate::table::{Flow, Row, Sink, Stop};
+use crate::provenance::Provenance;
+use crate::table::{Enough, Flow, Row, Sink, Stop};
 
 /// The steps that indexes may take at first, and how many more for each row and each triple that can be a move.
 const ADVANCE: usize = 10_000;
@@ -59,7 +61,7 @@ impl RunningStage for RunningReaches<'_> {
             None => !tests.is_outdated && stage.passes(&mut tests.index, row, context)?,
         };
         if passes {
-            return out(row);
+            return stage.give(row, context, out);
         }
         if !context.is_complete {
             tests.reservation.add_entry(row.size());
@@ -88,6 +90,24 @@ impl RunningStage for RunningReaches<'_> {
 }
 
 impl Reaches {
+    /// Gives a row that passes. The index knows no way, so one is walked if the run lists sources.
+    fn give(&self, row: &Row, context: &StageContext<'_>, out: Sink<'_>) -> Flow {
+        let ([Some(start), end], true) =
+            (self.ends.map(|end| end.value(row)), context.run.tracker.lists_sources)
+        else {
+            return out(row);
+        };
+        let (mut walks, enough) = (Walks::new(&self.automaton, false), Enough::default());
+        walks.start(0, start, Provenance::NONE);
+        let mut way = Provenance::NONE;
+        let complete = StageContext { is_complete: true, ..*context };
+        enough.settle(walks.go(usize::MAX, &complete, &mut |_, node, provenance| {
+            way = provenance.clone();
+            if Some(node) == end { enough.stop() } else { Ok(()) }
+        }))?;
+        out(&row.clone().citing(&way))
+    }
+
     fn passes(&self, index: &mut ReachIndex, row: &Row, context: &StageContext<'_>) -> Result<bool, Stop> {
         let [Some(start), Some(end)] = self.ends.map(|end| end.value(row)) else { return Ok(false) };
         index.reaches(&self.automaton, [start, end], context)
@@ -108,7 +128,11 @@ impl Tests {
         }
         self.spent += std::mem::take(&mut self.index).work;
         for row in std::mem::take(&mut self.waiting) {
-            if stage.passes(&mut self.index, &row, context)? { out(&row)? } else { self.waiting.push(row) }
+            if stage.passes(&mut self.index, &row, context)? {
+                stage.give(&row, context, out)?
+            } else {
+                self.waiting.push(row)
+            }
         }
         Ok(())
     }
