@@ -125,6 +125,8 @@ pub struct Lookup<'a> {
     pub path: Option<&'a str>,
     /// The name of the variable whose value it is, if `SEED ?v` or `GRAPH ?v` led here and no path did.
     pub variable: Option<&'a str>,
+    /// For a page: the URL of the RDF that it links as its alternate, which is looked up for it.
+    pub alternate: Option<&'a str>,
     /// How long it took.
     pub duration: Duration,
 }
@@ -144,6 +146,7 @@ impl<'a> Lookup<'a> {
             relation,
             path,
             variable,
+            alternate: None,
             duration: Duration::ZERO,
         }
     }

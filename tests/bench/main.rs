@@ -1,4 +1,4 @@
-//! `cargo bench -- [compile] [requests] [crawl] [shapes] [growth] [search] [test] [pods] [service] [serve] [memory] [people=N] [delay=MS] [runs=N] [queries=N] [only=WORKLOAD]`
+//! `cargo bench -- [compile] [requests] [crawl] [sources] [shapes] [growth] [search] [test] [pods] [service] [serve] [memory] [people=N] [delay=MS] [runs=N] [queries=N] [only=WORKLOAD]`
 //!
 //! A crawl runs `ldqlc` as a process against a server on loopback, in turn with the *floor*: a client
 //! that knows all URLs in advance, and only fetches and parses them.
@@ -53,10 +53,11 @@ fn main() -> ExitCode {
     let people = number("people=").unwrap_or(10_000);
     let delay = number("delay=").unwrap_or(0);
     let runs = number("runs=").unwrap_or(7);
-    let parts: [(&str, &dyn Fn()); 11] = [
+    let parts: [(&str, &dyn Fn()); 12] = [
         ("compile", &compile::times),
         ("requests", &requests::run),
         ("crawl", &|| crawl(people, delay, runs, setting("only="))),
+        ("sources", &|| sources(people, runs)),
         ("shapes", &|| shapes(runs)),
         ("service", &|| service::run(runs)),
         ("serve", &endpoint::run),
@@ -91,10 +92,10 @@ fn checked_median(name: &str, runs: Vec<Measured>, rows: usize) -> Measured {
     median(runs, |run| run.seconds)
 }
 
-fn crawl(people: usize, delay: usize, runs: usize, only: Option<&str>) {
-    let server = Server::start(people, Duration::from_millis(delay as u64));
+/// The name, the flags, the query and the number of rows of each crawl.
+fn workloads(people: usize) -> [(&'static str, &'static str, String, usize); 6] {
     let everyone = "FOLLOW :knows* MATCH";
-    let workloads = [
+    [
         ("scan", "", format!("{everyone} {{ ?p :name ?n }}"), people),
         ("join", "", format!("{everyone} {{ ?p :knows ?f . ?f :name ?n }}"), 5 * people),
         (
@@ -120,12 +121,16 @@ fn crawl(people: usize, delay: usize, runs: usize, only: Option<&str>) {
             100,
         ),
         ("sparql", "--from sparql-match", "SELECT * { ?p :knows ?f . ?f :name ?n }".to_owned(), 5 * people),
-    ];
+    ]
+}
+
+fn crawl(people: usize, delay: usize, runs: usize, only: Option<&str>) {
+    let server = Server::start(people, Duration::from_millis(delay as u64));
     println!("\n{people} documents, {delay} ms a request\n");
     println!("| workload | seconds | floor | ratio | first row, ms | memory, MB |");
     println!("|---|--:|--:|--:|--:|--:|");
     for (name, flags, query, rows) in
-        workloads.into_iter().filter(|(name, ..)| only.is_none_or(|only| only == *name))
+        workloads(people).into_iter().filter(|(name, ..)| only.is_none_or(|only| only == *name))
     {
         let floor = || measure("floor", &format!("{} {people}", server.base), "");
         let (ours, floors): (Vec<_>, Vec<_>) =
@@ -136,6 +141,24 @@ fn crawl(people: usize, delay: usize, runs: usize, only: Option<&str>) {
             "| {name} | {seconds:.2} | {floor:.2} | {:.2} | {:.0} | {megabytes} |",
             seconds / floor,
             first_row * 1e3
+        );
+    }
+}
+
+/// Each crawl with `--sources`, in turn with the same crawl without it.
+fn sources(people: usize, runs: usize) {
+    let server = Server::start(people, Duration::ZERO);
+    println!("\n| workload | seconds | with sources | ratio | memory, MB | with sources | ratio |");
+    println!("|---|--:|--:|--:|--:|--:|--:|");
+    for (name, flags, query, rows) in workloads(people) {
+        let run = |more: &str| ldqlc(&server, "p/0#me", &format!("{flags} {more}"), &query);
+        let (plain, listed): (Vec<_>, Vec<_>) = (0..runs).map(|_| (run(""), run("--sources"))).unzip();
+        let [plain, listed] = [plain, listed].map(|all| checked_median(name, all, rows));
+        let (time, memory) =
+            (listed.seconds / plain.seconds, listed.megabytes as f64 / plain.megabytes as f64);
+        println!(
+            "| {name} | {:.2} | {:.2} | {time:.2} | {} | {} | {memory:.2} |",
+            plain.seconds, listed.seconds, plain.megabytes, listed.megabytes
         );
     }
 }

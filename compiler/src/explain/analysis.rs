@@ -36,6 +36,8 @@ pub(crate) struct Looked {
     pub(super) mentioned_in: Option<String>,
     /// The URL of the document whose triple gave its IRI to a variable.
     pub(super) given_by: Option<String>,
+    /// For a page, the URL of its RDF.
+    pub(super) alternate: Option<String>,
     /// The named path that led here.
     pub(super) path: Option<String>,
     /// For a redirect, the URL that it leads to.
@@ -88,6 +90,7 @@ impl Looked {
             is_denied: lookup.is_denied,
             mentioned_in: lookup.mentioned_in.map(str::to_owned),
             given_by: lookup.given_by.map(str::to_owned),
+            alternate: lookup.alternate.map(str::to_owned),
             path: lookup.path.map(str::to_owned),
             target: if let Outcome::Redirected(iri) = outcome { ldql_web::url_of(iri) } else { None },
         })

@@ -85,6 +85,7 @@ pub(super) fn lookup(looked: &Looked) -> Value {
         "mentioned-in": looked.mentioned_in,
         "given-by": looked.given_by,
         "path": looked.path,
+        "alternate": looked.alternate,
         "target": looked.target,
     }))
 }

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use ldql_web::without_password;
 
+use super::urls::UrlState;
 use super::{Asker, LookupTable, UrlId, Visit};
 use crate::profile::{PathStep, PathStepKind};
 use crate::provenance::Tracker;
@@ -63,6 +64,8 @@ impl LookupTable {
         let giver = variable.and_then(|variable| tracker.giver(variable, visit.iri));
         let is_built_in = step.is_some_and(|own| matches!(own.kind, PathStepKind::BuiltIn(_)));
         let mentioner = self.first_with(visit.iri).map(|read| read.url);
+        let alternate =
+            if let UrlState::Page { alternate, .. } = self.urls[url] { Some(alternate) } else { None };
         let lookup = Lookup {
             url: self.urls.text(url),
             outcome,
@@ -74,6 +77,7 @@ impl LookupTable {
             relation: relation.map(|(name, _)| name.as_str()),
             path: step.and_then(|own| own.name.as_deref()),
             variable: variable.filter(|_| !is_built_in).map(|variable| self.names.name(variable).as_str()),
+            alternate: alternate.map(|url| self.urls.text(url)),
             duration,
         };
         self.source.report(if outcome == Outcome::UnderWay {
