@@ -63,6 +63,11 @@ impl SharedOptions {
         }
     }
 
+    /// Those of a run that is given none.
+    pub fn seeds(&self) -> &[String] {
+        &self.seeds
+    }
+
     /// Whether a run that is given no seeds has some.
     pub fn has_seeds(&self) -> bool {
         !self.seeds.is_empty() || self.network.login.is_some()

@@ -103,6 +103,10 @@ fn analyzed(folder: &Folder, flags: &str) -> Value {
 fn a_value_is_credited_to_the_triple_that_gave_it() {
     for (query, giver) in [
         ("WORKS", Some("t")),
+        (
+            "FOLLOW :member MATCH { [] :published ?x BIND(?x AS ?w) } FILTER(BOUND(?w)) AND SEED ?w MATCH { ?w :year ?y }",
+            Some("t"),
+        ),
         // The row is matched in both documents, and both have the IRI.
         (
             "FOLLOW :member MATCH { [] :published ?w . [] :cites ?c } AND SEED ?w MATCH { ?w :year ?y }",

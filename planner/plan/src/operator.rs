@@ -206,20 +206,6 @@ impl Operator {
             || self.children().into_iter().any(Self::has_closure)
     }
 
-    /// The variables whose values it looks up, or asks as endpoints.
-    pub fn looked_up(&self) -> Vec<Variable> {
-        let own = match self {
-            Self::SeedVariable { variable, .. } => vec![variable],
-            Self::Service { service, .. } => service.variable().into_iter().collect(),
-            Self::Match { graphs: Some(names), .. } => names
-                .iter()
-                .filter_map(|name| if let NamedNodePattern::Variable(own) = name { Some(own) } else { None })
-                .collect(),
-            _ => Vec::new(),
-        };
-        own.into_iter().cloned().chain(self.children().into_iter().flat_map(Self::looked_up)).collect()
-    }
-
     /// Whether two evaluations can differ, as with `RAND()`.
     pub fn is_volatile(&self) -> bool {
         match self {

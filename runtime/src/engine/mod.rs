@@ -15,6 +15,7 @@ mod prepare;
 mod results;
 mod sharing;
 mod state;
+mod watched;
 
 use std::cell::Cell;
 use std::rc::Rc;
@@ -62,7 +63,7 @@ pub(crate) fn execute(setup: Setup) {
     let progress = Arc::clone(&source.progress);
     let (start, alarms) = (Instant::now(), Alarms::new(source.replay.is_some()));
     let gives_reasons = source.tells_requests || (lists_sources && source.observer.is_some());
-    let watched = if gives_reasons { plan.program().root.looked_up() } else { Vec::new() };
+    let watched = if gives_reasons { watched::variables(&plan.program().root) } else { Vec::new() };
     let (base, tracker) = (plan.program().base.as_deref(), Tracker::new(lists_sources, watched));
     let context = Rc::new(RunContext::new(base, Arc::clone(&progress), max_steps, tracker));
     context.terms.borrow_mut().hide_passwords(&written);
