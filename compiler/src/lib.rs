@@ -85,6 +85,8 @@ mod serve;
 mod source;
 #[cfg(feature = "cli")]
 mod text;
+#[cfg(feature = "cli")]
+mod views;
 
 pub use compiler::{Compiler, Target, compile};
 pub use diagnostic::{Error, ErrorKind};

@@ -1,6 +1,8 @@
 // What the browser tests run against: `ldqlc serve`, a site on loopback for it to crawl, and Chromium.
 
 import { execFileSync, spawn } from "node:child_process";
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { createInterface } from "node:readline";
@@ -10,15 +12,31 @@ import { chromium } from "playwright-core";
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 export const MARKUP = "<img src=x onerror=alert(1)><b>bold</b>";
 
+const BINARY = process.env.LDQLC ?? `${ROOT}target/debug/ldqlc`;
+const OPTIONS = { cwd: ROOT, env: { ...process.env, NO_PROXY: "*" }, stdio: ["ignore", "pipe", "inherit"] };
+
+/** The path of a file that lasts as long as a test. */
+export function file(context, name, content) {
+  const folder = mkdtempSync(`${tmpdir()}/ldqlc-`);
+  context.after(() => rmSync(folder, { recursive: true }));
+  writeFileSync(`${folder}/${name}`, content);
+  return `${folder}/${name}`;
+}
+
+/** The URL of the page of `explain`. */
+export async function explained(context, ...flags) {
+  const page = file(context, "plan.html", "");
+  await once(spawn(BINARY, ["explain", "--quiet", "-o", page, ...flags], OPTIONS), "exit");
+  return `file://${page}`;
+}
+
 export async function serve(...flags) {
-  const binary = process.env.LDQLC ?? `${ROOT}target/debug/ldqlc`;
-  const options = { cwd: ROOT, env: { ...process.env, NO_PROXY: "*" }, stdio: ["ignore", "pipe", "inherit"] };
-  const server = spawn(binary, ["serve", "--port", "0", "--quiet", ...flags], options);
+  const server = spawn(BINARY, ["serve", "--port", "0", "--quiet", ...flags], OPTIONS);
   const [url] = await once(createInterface(server.stdout), "line");
   return { url, close: () => server.kill() };
 }
 
-/** `slow/N` goes on for ever, `many/N` is one of 10,000 documents, and `odd` links to all that can go wrong. */
+/** `slow/N` goes on for ever, `many/N` is one of 10,000 documents, and `odd` and `rough` link to all that can go wrong. */
 export async function site() {
   const server = createServer((request, response) => {
     state.requests++;
@@ -35,6 +53,16 @@ export async function site() {
       turtle(
         `<> :name "${MARKUP}", <javascript:alert(1)>, <odd?&lt;b&gt;> ; :next :gone, :private, :garbled .`,
       );
+    } else if (kind === "rough") {
+      turtle(`<> :name "Rough" ; :next :old, :broken, :private, :hanging .`);
+    } else if (kind === "old") {
+      response.writeHead(301, { Location: "/new" }).end();
+    } else if (kind === "new") {
+      turtle(`:old :name "Moved" .`);
+    } else if (kind === "broken") {
+      send(200, "text/turtle", "not Turtle at all");
+    } else if (kind === "hanging") {
+      return;
     } else if (kind === "garbled") {
       send(200, `x/${MARKUP}`, "\0");
     } else {

@@ -1,48 +1,9 @@
 // Drives the workbench in Chromium, as a user would.
 
 import assert from "node:assert/strict";
-import { readFileSync } from "node:fs";
-import { after, before, test } from "node:test";
-import { MARKUP, browser, serve, site } from "./setting.js";
-
-let chromium, live, web;
-
-before(async () => {
-  [chromium, live, web] = await Promise.all([browser(), serve("--allow-private"), site()]);
-});
-after(() => Promise.all([chromium, live, web].map((own) => own?.close())));
-
-/** Opens a page, and fails the test at any error, alert, or request to another host. */
-async function open(context, url) {
-  const page = await chromium.newPage();
-  const faults = [];
-  page.on("pageerror", (error) => faults.push(error.message));
-  page.on("dialog", (dialog) => faults.push(dialog.message()) && dialog.dismiss());
-  page.on(
-    "console",
-    (message) => /Content Security|Trusted/.test(message.text()) && faults.push(message.text()),
-  );
-  page.on("request", (request) => request.url().includes(new URL(url).host) || faults.push(request.url()));
-  context.after(async () => {
-    await page.close();
-    assert.deepEqual(faults, []);
-  });
-  await page.goto(url);
-  await page.getByText("Ready").waitFor();
-  return page;
-}
-
-const crawl = (seed) =>
-  `PREFIX : <${web.url}>\nSEED <${web.url}${seed}> FOLLOW :next* MATCH { [] :name ?name }`;
-const type = (page, text) => page.locator("#query").fill(text);
-const press = (page, name) => page.getByRole("button", { name, exact: true }).click();
-const says = (page, text) => page.locator("#status", { hasText: text }).waitFor({ timeout: 120_000 });
-
-async function download(page, format) {
-  await page.locator("#format").selectOption(format);
-  const [file] = await Promise.all([page.waitForEvent("download"), press(page, "Download")]);
-  return { name: file.suggestedFilename(), text: readFileSync(await file.path(), "utf8") };
-}
+import { test } from "node:test";
+import { MARKUP, serve } from "./setting.js";
+import { crawl, download, live, open, press, says, type, web } from "./steps.js";
 
 test("each parameter has a field, whose value stays through an error and a reload", async (t) => {
   const page = await open(t, live.url);
@@ -77,7 +38,7 @@ test("an error is mended, the run is stopped, a document is chosen, and the rows
 
   await page.locator(".node").first().focus();
   await page.keyboard.press("Enter");
-  await page.locator("#details", { hasText: /slow\// }).waitFor();
+  await page.locator(".details", { hasText: /slow\// }).waitFor();
 
   const { name, text } = await download(page, "csv");
   assert.equal(name, "answer.partial.csv");
@@ -96,7 +57,7 @@ test("markup in a literal, an IRI or a server's error stays text", async (t) => 
   assert.deepEqual(links, [`${web.url}odd?&lt;b&gt;`]);
   await page.locator(".node.denied").waitFor();
   await page.locator(".node.dead", { hasText: "garbled" }).click();
-  await page.locator("#details", { hasText: /<img src=x.*Its link :next leads to/ }).waitFor();
+  await page.locator(".details", { hasText: /<img src=x.*Its link :next leads to/ }).waitFor();
   await type(page, `MATCH { "${MARKUP}" }`);
   await page.locator("#diagnostics .error").waitFor();
   assert.equal(await page.locator("main img, main b").count(), 0);
@@ -124,13 +85,13 @@ test("10,000 documents are grouped, and of 100,000 rows only a few are elements"
   await type(page, crawl("many/0"));
   await press(page, "Run");
   await says(page, "Complete 100,000 rows from 10,000 documents");
-  await page.locator("#legend", { hasText: "10,000 read" }).waitFor();
+  await page.locator(".legend", { hasText: "10,000 read" }).waitFor();
   await page.locator("#rows").evaluate((panel) => (panel.scrollTop = panel.scrollHeight));
   await page.locator("#rows .count", { hasText: "100,000" }).waitFor();
   assert.ok((await page.locator("#rows tr, .node").count()) < 200);
   await page.locator(".node.many").last().click();
-  await page.locator("#details li button").first().click();
-  await page.locator("#details", { hasText: "The run starts at" }).waitFor();
+  await page.locator(".details li button").first().click();
+  await page.locator(".details", { hasText: "The run starts at" }).waitFor();
   assert.equal(JSON.parse((await download(page, "json")).text).results.bindings.length, 100_000);
 });
 

@@ -28,37 +28,38 @@ pub(super) fn explain(arguments: &Explain) -> Result<(), Failure> {
     }
     let path = arguments.output.as_deref().unwrap_or(Path::new("-"));
     let mut destination = Destination::open(path)?;
-    let subject = with_deep_stack(input.text.len(), || subject(&input, arguments))?;
+    let by_extension = || ExplainFormat::from_str(path.extension()?.to_str()?, true).ok();
+    let layout = arguments.format.or_else(by_extension).unwrap_or(ExplainFormat::Text);
+    let subject = with_deep_stack(input.text.len(), || subject(&input, arguments, layout))?;
     let (analysis, outcome) =
         match arguments.analyze.then(|| analyze(&subject.plan, &arguments.running)).transpose()? {
             Some((analysis, outcome)) => (Some(analysis), outcome),
             None => (None, Ok(())),
         };
-    let by_extension = || ExplainFormat::from_str(path.extension()?.to_str()?, true).ok();
-    let layout = arguments.format.or_else(by_extension).unwrap_or(ExplainFormat::Text);
     destination.write(
         with_deep_stack(input.text.len(), || subject.render(input.name, analysis, layout)).as_bytes(),
     )?;
     destination.close(&outcome).and(outcome)
 }
 
-fn subject(input: &Input, arguments: &Explain) -> Result<Subject, Failure> {
+fn subject(input: &Input, arguments: &Explain, layout: ExplainFormat) -> Result<Subject, Failure> {
     if input.is_plan() {
         return Ok(Subject::of_plan(input.stored_plan()?));
     }
     let checked = input.check(&arguments.compiling, Warnings::under(&arguments.running))?;
     let seeds: Vec<String> =
         arguments.running.lookups.seed.iter().map(|text| seed(text)).collect::<Result<_, _>>()?;
-    Ok(Subject::of_query(&checked, arguments.stage, &seeds)?)
+    let gather = if layout == ExplainFormat::Html { Subject::for_page } else { Subject::of_query };
+    Ok(gather(&checked, arguments.stage, &seeds)?)
 }
 
 /// What was measured is worth showing even if the run did not end well, so that comes second.
 fn analyze(plan: &Plan, flags: &RunningArguments) -> Result<(Measurements, Result<(), Failure>), Failure> {
     let (log, lookups) = mpsc::channel();
-    let prefixes = plan.program().prefixes();
+    let (prefixes, is_translated) = (plan.program().prefixes(), plan.program().is_translated);
     let start = Instant::now();
     let ending = conduct(plan, flags, &mut Discard, Options::trace, move |event| {
-        if let Some(looked) = Looked::of(event, &prefixes) {
+        if let Some(looked) = Looked::of(event, &prefixes, is_translated) {
             let _ = log.send(looked);
         }
     })?;

@@ -30,6 +30,8 @@ pub(crate) struct Looked {
     pub(super) link: Option<String>,
     /// The variable whose value it is, if no link led here.
     pub(super) variable: Option<String>,
+    /// Whether a translation may have made that variable up.
+    pub(super) is_translated: bool,
     pub(super) time: Duration,
     pub(super) is_denied: bool,
     /// The URL of the first document that had its IRI.
@@ -49,6 +51,11 @@ impl Measurements {
         self.lookups.iter().filter(|own| own.status != PENDING)
     }
 
+    /// Each lookup once, in an order in which it comes after the one that led to it.
+    pub(super) fn in_order(&self) -> impl Iterator<Item = &Looked> {
+        self.answered().chain(self.unanswered())
+    }
+
     /// The lookups that the run ended without an answer to.
     pub(super) fn unanswered(&self) -> impl Iterator<Item = &Looked> {
         let answered: HashSet<&str> = self.answered().map(|own| own.url.as_str()).collect();
@@ -66,7 +73,7 @@ impl Looked {
         super::json::lookup(self)
     }
 
-    pub(crate) fn of(event: Event<'_>, prefixes: &Prefixes) -> Option<Self> {
+    pub(crate) fn of(event: Event<'_>, prefixes: &Prefixes, is_translated: bool) -> Option<Self> {
         let (Event::Lookup(lookup) | Event::Sent(lookup)) = event else { return None };
         let Lookup { url, outcome, from, predicate, relation, variable, duration, .. } = lookup;
         let status = match outcome {
@@ -86,6 +93,7 @@ impl Looked {
                 .map(|iri| prefixes.shorten(iri))
                 .or(relation.map(|name| format!("LINK({name:?})"))),
             variable: variable.map(|name| format!("?{name}")),
+            is_translated: is_translated && variable.is_some(),
             time: duration,
             is_denied: lookup.is_denied,
             mentioned_in: lookup.mentioned_in.map(str::to_owned),

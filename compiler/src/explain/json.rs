@@ -80,6 +80,7 @@ pub(super) fn lookup(looked: &Looked) -> Value {
         "from": looked.from,
         "link": looked.link,
         "variable": looked.variable,
+        "translated": looked.is_translated.then_some(true),
         "ms": looked.time.as_millis(),
         "denied": looked.is_denied.then_some(true),
         "mentioned-in": looked.mentioned_in,

@@ -83,6 +83,7 @@ struct OfQuery {
     /// Why each `SEED ?v` is safe.
     safeness: Vec<String>,
     search: Option<Search>,
+    search_views: Vec<View>,
     /// The rules that led to the plan.
     rewrites: Vec<&'static str>,
     /// A sentence on each conjunction whose order was chosen.
@@ -98,6 +99,20 @@ impl Subject {
 
     /// `seeds` are those from which the plan is run on the recording, if there is a recording to learn from.
     pub(crate) fn of_query(checked: &Checked, stage: ExplainStage, seeds: &[String]) -> Result<Self, Error> {
+        Self::gather(checked, stage, seeds, false)
+    }
+
+    /// As `of_query`. A page also shows the orders and the rewrites below a plan.
+    pub(crate) fn for_page(checked: &Checked, stage: ExplainStage, seeds: &[String]) -> Result<Self, Error> {
+        Self::gather(checked, stage, seeds, stage == ExplainStage::Plan)
+    }
+
+    fn gather(
+        checked: &Checked,
+        stage: ExplainStage,
+        seeds: &[String],
+        shows_search: bool,
+    ) -> Result<Self, Error> {
         let is_algebra = stage == ExplainStage::Algebra;
         let mut planned = if is_algebra { checked.proof.plan_as_written() } else { checked.planned() };
         let query = if is_algebra { &checked.lowered.query } else { &planned.query };
@@ -117,7 +132,8 @@ impl Subject {
             (search.lookups_before, search.lookups_after) = (before.lookups as f64, after.lookups as f64);
         }
         let trace = &mut planned.trace;
-        let derivation = if stage == ExplainStage::Rewrites { trace.derivation() } else { trace.rules() };
+        let derivation =
+            if stage == ExplainStage::Rewrites || shows_search { trace.derivation() } else { trace.rules() };
         let orders = trace.orders();
         let view = match stage {
             ExplainStage::Rewrites => Some(rewrites::view(&derivation, checked)),
@@ -132,6 +148,11 @@ impl Subject {
             ldql,
             safeness: safeness(checked),
             search,
+            search_views: if shows_search {
+                vec![orders::view(&orders, checked), rewrites::view(&derivation, checked)]
+            } else {
+                Vec::new()
+            },
             rewrites: derivation.rules,
             orders: orders.iter().map(orders::summary).collect(),
             sample_run,
@@ -172,13 +193,9 @@ impl Subject {
         })
     }
 
-    /// The tree as the JSON layout has it, and the notes as the others do.
     #[cfg(feature = "serve")]
     pub(crate) fn for_workbench(self, analysis: Option<Measurements>) -> serde_json::Value {
-        let explanation = self.explanation(String::new(), analysis);
-        let mut plan = serde_json::json!({ "notes": explanation.notes() });
-        plan["root"] = json::item(&explanation.tree);
-        plan
+        self.explanation(String::new(), analysis).for_views()
     }
 
     fn explanation(self, name: String, analysis: Option<Measurements>) -> Explanation {
@@ -190,6 +207,15 @@ impl Subject {
 }
 
 impl Explanation {
+    /// The tree as the JSON layout has it, and the notes and the search as the text layout does.
+    fn for_views(&self) -> serde_json::Value {
+        let views = self.query.iter().flat_map(|own| &own.search_views);
+        let search: Vec<_> = views.map(|own| (own.heading, &own.text)).collect();
+        let mut plan = serde_json::json!({ "notes": self.notes(), "search": search });
+        plan["root"] = json::item(&self.tree);
+        plan
+    }
+
     /// What is said beside the tree, as headings with their sentences.
     fn notes(&self) -> Vec<(&'static str, String)> {
         let prefixes = self.plan.program().prefixes();

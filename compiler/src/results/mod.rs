@@ -38,8 +38,8 @@ pub(crate) struct Writer {
     is_raw: bool,
     buffer: Buffer,
     kind: WriterKind,
-    /// Whether a character had to be replaced because XML cannot hold it.
-    has_replaced: bool,
+    /// Whether a value had to be changed: for a spreadsheet, or because XML cannot hold it.
+    has_guarded: bool,
 }
 
 enum WriterKind {
@@ -81,7 +81,7 @@ impl Writer {
                 variables.to_vec(),
             ),
         };
-        Ok(Self { format, is_raw, buffer, kind, has_replaced: false })
+        Ok(Self { format, is_raw, buffer, kind, has_guarded: false })
     }
 
     pub(crate) fn push(&mut self, values: &[Option<Term>]) -> Result<(), Unwritable> {
@@ -122,9 +122,16 @@ impl Writer {
     }
 
     pub(crate) fn warning(&self) -> Option<&'static str> {
-        self.has_replaced.then_some(
+        (self.has_guarded && self.format != ResultFormat::Csv).then_some(
             "XML cannot hold control characters, so they are written as U+FFFD; the other formats keep them",
         )
+    }
+
+    /// As `warning`, for somebody who has not read about the guard of CSV.
+    #[cfg(feature = "serve")]
+    pub(crate) fn remark(&self) -> Option<&'static str> {
+        let guard = "A value that a spreadsheet would run as a formula has a ' before it; the other formats leave it as it is";
+        self.warning().or(self.has_guarded.then_some(guard))
     }
 
     /// The last bytes.
@@ -159,7 +166,7 @@ impl Writer {
         for (column, value) in values.iter().enumerate() {
             if let Some(term) = value.as_ref().and_then(guard) {
                 guarded.to_mut()[column] = Some(term);
-                self.has_replaced |= self.format != ResultFormat::Csv;
+                self.has_guarded = true;
             }
         }
         guarded

@@ -35,7 +35,7 @@ pub(super) async fn answer(
     let (format, content_type) = permit.note(negotiate(&request.headers, plan.answer()))?;
     warnings.extend(permit.lack_of_seeds(&plan, parameters));
     let warnings = Arc::new(Mutex::new(warnings));
-    let run = permit.start(&plan, parameters, collector(Arc::clone(&warnings)))?;
+    let run = permit.start(&plan, parameters, |own| own.observe(collector(Arc::clone(&warnings))))?;
     let style =
         Style { format, prefixes: plan.program().prefixes(), is_raw: server.settings.is_raw, width: None };
     let writer = Some(Writer::start(plan.answer(), run.variables(), &style)?);

@@ -60,6 +60,7 @@ struct Server {
     stacks: [Arc<Semaphore>; 2],
     /// Asks the oldest connection to end as soon as it is idle.
     crowded: Notify,
+    watched: workbench::WatchedRuns,
     log: Log,
 }
 
@@ -70,6 +71,7 @@ pub(crate) async fn serve(listener: TcpListener, settings: Settings, end: impl F
         slots: Arc::new(Semaphore::new(settings.max_queries)),
         stacks: COMPILATIONS.map(|most| Arc::new(Semaphore::new(most))),
         crowded: Notify::new(),
+        watched: Default::default(),
         log: Log::start(settings.log),
         settings,
     });

@@ -9,6 +9,7 @@ use hyper::body::{Body, Incoming};
 use hyper::header::CONTENT_TYPE;
 use hyper::http::request::Parts;
 use hyper::{Method, StatusCode};
+use ldql_runtime::SharedOptions;
 use percent_encoding::percent_decode;
 
 use super::reply::HttpError;
@@ -30,6 +31,7 @@ pub(super) struct Parameters {
     /// Whether some of the seeds were given as the protocol's dataset.
     pub(super) has_dataset: bool,
     pub(super) is_strict: bool,
+    pub(super) lists_sources: bool,
 }
 
 impl Parameters {
@@ -55,6 +57,11 @@ impl Parameters {
             }
         }
         Ok(parameters)
+    }
+
+    /// The seeds in force.
+    pub(super) fn seeds_under(&self, options: &SharedOptions) -> Vec<String> {
+        if self.seeds.is_empty() { options.seeds() } else { &self.seeds }.to_vec()
     }
 
     pub(super) fn take_query(&mut self) -> Result<String, HttpError> {
@@ -97,6 +104,7 @@ impl Parameters {
                         .map_err(|_| HttpError::bad(format!("`from` is one of {}", known())))?,
                 );
             }
+            "sources" => self.lists_sources = value == "true",
             "strict" => {
                 self.is_strict = value.parse().map_err(|_| HttpError::bad("`strict` is true or false"))?
             }

@@ -14,7 +14,7 @@ use crate::compiler::Checked;
 use crate::learn::Allowance;
 use crate::notes::summary;
 use crate::text::one_line;
-use crate::{Error, Event, Language, Plan, Run, Stats};
+use crate::{Error, Language, Options, Plan, Run, Stats};
 
 /// The bytes from which a query needs twice the usual stack.
 const LONG: usize = 16 << 10;
@@ -103,9 +103,11 @@ impl AdmissionPermit {
         &mut self,
         plan: &Plan,
         parameters: &Parameters,
-        observer: impl FnMut(Event<'_>) + Send + 'static,
+        observing: impl FnOnce(Options) -> Options,
     ) -> Result<Run, HttpError> {
-        let options = self.server.settings.options.for_run(&parameters.seeds).observe(observer);
+        let options = observing(
+            self.server.settings.options.for_run(&parameters.seeds).sources(parameters.lists_sources),
+        );
         let options =
             parameters.values.iter().fold(options, |options, (name, value)| options.param(name, value));
         let options = if parameters.is_strict { options.strict(true) } else { options };

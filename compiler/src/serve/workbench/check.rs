@@ -17,14 +17,16 @@ const MAX_SHOWN: usize = 20;
 
 pub(super) async fn check(server: &Arc<Server>, mut parameters: Parameters) -> Result<Value, HttpError> {
     let mut permit = AdmissionPermit::acquire(server, None)?;
-    let work = permit.compile(&mut parameters, |language, checked| {
+    let seeds = parameters.seeds_under(&server.settings.options);
+    let work = permit.compile(&mut parameters, move |language, checked| {
         let valid = checked.and_then(|checked| {
             let ldql = checked.print(&checked.lowered.query).ok().filter(|_| language != Language::Ldql);
             let warnings = diagnostics("warning", &checked.lowered.warnings, &checked.source);
-            let plan = Subject::of_query(&checked, ExplainStage::Plan, &[])?.for_workbench(None);
+            let plan = Subject::for_page(&checked, ExplainStage::Plan, &seeds)?.for_workbench(None);
             let field = |own: &Parameter| json!({ "name": own.name(), "kind": own.kind().to_string(), "default": own.default() });
             let parameters: Value = checked.lowered.parameters.iter().map(field).collect();
-            Ok(json!({ "parameters": parameters, "diagnostics": warnings, "ldql": ldql, "plan": plan }))
+            let seeds: Value = checked.lowered.default_seeds.iter().map(|own| own.as_str()).collect();
+            Ok(json!({ "seeds": seeds, "parameters": parameters, "diagnostics": warnings, "ldql": ldql, "plan": plan }))
         });
         let mut verdict = valid.unwrap_or_else(
             |Error { source, reports, .. }| json!({ "diagnostics": diagnostics("error", &reports, &source) }),

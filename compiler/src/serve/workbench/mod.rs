@@ -13,40 +13,19 @@ use hyper::header::{CONTENT_SECURITY_POLICY, HeaderValue};
 use hyper::http::request::Parts;
 use serde_json::{Value, json};
 
+pub(super) use self::watch::WatchedRuns;
 use super::Server;
 use super::parameters::{Parameters, name_of};
 use super::reply::{self, HttpError, Reply};
-use crate::Language;
+use crate::{Language, views};
 
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; \
     base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'";
 
-macro_rules! files {
-    ($($name:literal),* $(,)?) => {
-        &[$(($name, include_str!(concat!("page/", $name)))),*]
-    };
-}
-
-const FILES: &[(&str, &str)] = files![
-    "api.js",
-    "details.js",
-    "dom.js",
-    "editor.js",
-    "groups.js",
-    "highlight.js",
-    "icon.svg",
-    "main.js",
-    "parameters.js",
-    "picture.js",
-    "plan.js",
-    "rows.js",
-    "session.js",
-    "share.js",
-    "status.js",
-    "style.css",
-    "tabs.js",
-    "terms.js",
-    "traversal.js",
+/// The URLs of the files mirror their folders, so that their imports hold in both.
+const PAGE: &[(&str, &str)] = views::files![
+    "page/": "api.js", "download.js", "editor.js", "highlight.js", "icon.svg", "main.js", "parameters.js", "rows.js",
+    "seeds.js", "session.js", "share.js", "status.js", "style.css", "tabs.js", "terms.js",
 ];
 
 /// Nothing for a request that is not the workbench's.
@@ -68,21 +47,34 @@ pub(super) async fn route(
         }
         (Some("run"), true) => watch::watch(server, Parameters::read(request, body).await?).await?,
         (Some(name), true) if let Some(format) = name.strip_prefix("download.") => {
-            download::convert(server, format, body).await?
+            download::convert(server, format, request.uri.query().unwrap_or_default(), body).await?
         }
-        (Some(name), false) if let Some((_, content)) = FILES.iter().find(|(own, _)| *own == name) => {
-            let content_type = match name.rsplit('.').next() {
+        (Some(name), true) if let Some(id) = name.strip_prefix("stop.") => {
+            server.watched.stop(id);
+            reply::whole("text/plain", "")
+        }
+        (None, false) if let Some(content) = file(path) => {
+            let content_type = match path.rsplit('.').next() {
                 Some("js") => "text/javascript; charset=utf-8",
                 Some("css") => "text/css; charset=utf-8",
                 _ => "image/svg+xml",
             };
-            reply::whole(content_type, *content)
+            reply::whole(content_type, content)
         }
         _ => return Ok(None),
     }))
 }
 
-/// The languages, and the examples that can work on this server's Web.
+fn file(path: &str) -> Option<&'static str> {
+    let (files, name) = match path.strip_prefix("/views/") {
+        Some("views.css") => return Some(views::STYLE),
+        Some(name) => (views::SCRIPTS, name),
+        None => (PAGE, path.strip_prefix("/serve/workbench/page/")?),
+    };
+    files.iter().find(|(own, _)| *own == name).map(|(_, content)| *content)
+}
+
+/// The languages, the seeds, and the examples that can work on this server's Web.
 fn setup(server: &Server) -> Value {
     let settings = &server.settings;
     let mut examples: Vec<Value> = serde_json::from_str(include_str!("examples.json")).unwrap_or_default();
@@ -100,7 +92,9 @@ fn setup(server: &Server) -> Value {
     }
     let others = Language::value_variants().iter().filter(|own| **own != Language::Ldql);
     let languages = others.map(|own| json!({ "name": name_of(*own), "help": own.to_possible_value().and_then(|value| value.get_help().map(ToString::to_string)) }));
-    json!({ "language": name_of(settings.language), "languages": languages.collect::<Value>(), "examples": examples, "isRecorded": settings.web.is_some() })
+    let seeds: Vec<_> =
+        settings.options.seeds().iter().map(|seed| ldql_web::without_password(seed)).collect();
+    json!({ "seeds": seeds, "language": name_of(settings.language), "languages": languages.collect::<Value>(), "examples": examples, "isRecorded": settings.web.is_some() })
 }
 
 fn json_reply(value: &Value) -> Reply {

@@ -1,27 +1,26 @@
 // The requests to the server, and the shapes of its replies.
 
+/** @import { Plan } from "../../../views/plan.js" */
+/** @import { Lookup } from "../../../views/traversal.js" */
+
 /**
  * @typedef {{ query: string, language: string, seeds: string[], values: [string, string][] }} Question
  * @typedef {{ name: string, kind: string, default: string | null }} Parameter
  * @typedef {{ name: string, query: string[], language?: string, seed?: string }} Example
  * @typedef {{ language: string, languages: { name: string, help: string }[], examples: Example[],
- *   isRecorded: boolean }} Setup
+ *   isRecorded: boolean, seeds: string[] }} Setup
  * @typedef {{ start: number, end: number, position: string, label: string }} Place
  * @typedef {{ level: "error" | "warning", message: string, help: string | null, places: Place[] }} Diagnostic
- * @typedef {{ rows: number, lookups: number, ms?: number }} Figures
- * @typedef {{ operator: string, detail?: string, estimate?: Figures, measured?: Figures, children: Operator[] }} Operator
- * @typedef {{ root: Operator, notes: [string, string][] }} Plan
  * @typedef {{ language: string, diagnostics: Diagnostic[], ldql?: string | null, plan?: Plan,
- *   parameters?: Parameter[] }} Verdict
+ *   parameters?: Parameter[], seeds?: string[] }} Verdict `seeds` are those that the query has by itself.
  * @typedef {{ type: "uri" | "bnode" | "literal", value: string, datatype?: string, "xml:lang"?: string }} Term
  * @typedef {(Term | null)[]} Row
- * @typedef {{ answer: "solutions" | "boolean" | "triples", variables: string[], prefixes: Record<string, string> }} Head
- * @typedef {{ url: string, status: string, detail: string, ms: number, from?: string, link?: string, variable?: string,
- *   denied?: boolean, "mentioned-in"?: string, target?: string }} Lookup
+ * @typedef {{ answer: "solutions" | "boolean" | "triples", variables: string[], prefixes: Record<string, string>,
+ *   id: string, holdsBack: string | null }} Head
  * @typedef {{ rows: number, documents: number, pending: number, failed: number, denied: number, damaged: number,
  *   complete: boolean }} Stats
- * @typedef {{ error: string | null, notes: string[], plan: Plan | null }} End
- * @typedef {{ stats: Stats, ms: number, rows: Row[], lookups: Lookup[], end?: End }} Tick
+ * @typedef {{ error: string | null, notes: string[], plan: Plan | null, isStopped: boolean }} End
+ * @typedef {{ stats: Stats, ms: number, rows: Row[], sources: string[], lookups: Lookup[], end?: End }} Tick
  */
 
 /** @returns {Promise<Setup>} */
@@ -41,11 +40,12 @@ export async function check(question, signal) {
 /**
  * The lines of a run. Only a run that came to its end has a tick with `end`.
  * @param {Question} question
+ * @param {boolean} listsSources
  * @param {AbortSignal} signal
  * @returns {AsyncGenerator<{ head: Head } | Tick>}
  */
-export async function* run(question, signal) {
-  const response = await ask("run", { method: "POST", body: form(question), signal });
+export async function* run(question, listsSources, signal) {
+  const response = await ask(`run?sources=${listsSources}`, { method: "POST", body: form(question), signal });
   const reader = response.body?.pipeThrough(new TextDecoderStream()).getReader();
   let rest = "";
   for (let chunk = await reader?.read(); chunk && !chunk.done; chunk = await reader?.read()) {
@@ -56,13 +56,31 @@ export async function* run(question, signal) {
   }
 }
 
+/** @param {string} id that of a run, which then ends with its figures so far */
+export async function stop(id) {
+  await ask(`stop.${id}`, { method: "POST" });
+}
+
 /**
+ * A part of a file. One that continues another starts with the last row of that.
  * @param {object} results in SPARQL's JSON form
  * @param {string} format
- * @returns {Promise<Blob>}
+ * @param {{ continues: boolean, ends: boolean }} place
+ * @returns {Promise<{ bytes: Blob, warning: string | null }>}
  */
-export async function convert(results, format) {
-  return (await ask(`download.${format}`, { method: "POST", body: JSON.stringify(results) })).blob();
+export async function convert(results, format, { continues, ends }) {
+  const route = `download.${format}?${continues ? "continues" : ""}&${ends ? "" : "open"}`;
+  const response = await ask(route, { method: "POST", body: JSON.stringify(results) });
+  return { bytes: await response.blob(), warning: response.headers.get("ldqlc-warning") };
+}
+
+/**
+ * @param {unknown} error
+ * @returns {string}
+ */
+export function describe(error) {
+  if (error instanceof TypeError) return "The server cannot be reached.";
+  return error instanceof Error ? error.message : String(error);
 }
 
 /**

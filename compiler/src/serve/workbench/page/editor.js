@@ -1,19 +1,32 @@
 // The editor: a plain text area, over a coloured copy of its text, and the compiler's messages below.
 
 /** @import { Diagnostic } from "./api.js" */
-import { find, make } from "./dom.js";
+import { find, make } from "../../../views/dom.js";
 import { highlight } from "./highlight.js";
 
 const area = find("query", HTMLTextAreaElement);
 const painted = find("painted", HTMLPreElement);
 const list = find("diagnostics", HTMLUListElement);
 
-/** @param {() => void} listener */
+// The text area may not have the focus after its text has been replaced.
+addEventListener("keydown", (event) => {
+  const isTyping = event.target === area || event.target instanceof HTMLInputElement;
+  if (isTyping || event.key.toLowerCase() !== "z" || !(event.ctrlKey || event.metaKey)) return;
+  event.preventDefault();
+  area.focus();
+  document.execCommand(event.shiftKey ? "redo" : "undo");
+});
+
+/** @param {(isUndone: boolean) => void} listener */
 export function onChange(listener) {
-  area.addEventListener("input", () => {
+  area.addEventListener("input", (event) => {
     painted.replaceChildren(highlight(area.value, []));
-    listener();
+    listener(event instanceof InputEvent && event.inputType.startsWith("history"));
   });
+}
+
+export function focus() {
+  area.focus();
 }
 
 /** @returns {string} */
@@ -21,10 +34,26 @@ export function text() {
   return area.value;
 }
 
-/** @param {string} query */
+/**
+ * Replaces the text as typing would, so that Ctrl+Z brings the old one back.
+ * @param {string} query
+ */
 export function set(query) {
-  area.value = query;
-  area.dispatchEvent(new Event("input"));
+  if (area.value === query) return;
+  const before = document.activeElement;
+  let isTyped = false;
+  if (area.value) {
+    area.focus({ preventScroll: true });
+    area.select();
+    isTyped = document.execCommand("insertText", false, query);
+    if (before instanceof HTMLElement) before.focus({ preventScroll: true });
+  }
+  if (!isTyped) {
+    area.value = query;
+    area.dispatchEvent(new Event("input"));
+  }
+  area.setSelectionRange(0, 0);
+  find("editor", HTMLElement).scrollTop = 0;
 }
 
 /** @param {Diagnostic[]} diagnostics */
@@ -46,6 +75,8 @@ function entry({ level, message, help, places }) {
     button.onclick = () => {
       area.focus();
       area.setSelectionRange(start, end);
+      const line = area.value.slice(0, start).split("\n").length - 1;
+      painted.children[line]?.scrollIntoView({ block: "center" });
     };
     item.append(label ? make("div", "", button, " ", label) : make("span", "", " at ", button));
   }

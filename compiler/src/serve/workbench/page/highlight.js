@@ -1,7 +1,7 @@
 // Colours the text of a query, and underlines the places of its errors and warnings.
 
 /** @import { Diagnostic } from "./api.js" */
-import { make } from "./dom.js";
+import { make } from "../../../views/dom.js";
 
 /** A longer text is shown without colours, so that typing stays quick. */
 const MAX_COLOURED = 50_000;
@@ -24,7 +24,7 @@ const TOKENS = new RegExp(
 /**
  * @param {string} text
  * @param {Diagnostic[]} diagnostics
- * @returns {DocumentFragment}
+ * @returns {DocumentFragment} an element for each line
  */
 export function highlight(text, diagnostics) {
   // The space is a place for an error at the very end, and gives a last empty line its height.
@@ -42,9 +42,12 @@ export function highlight(text, diagnostics) {
     }
   }
   const painted = document.createDocumentFragment();
+  let line = painted.appendChild(make("span", "line"));
   for (let start = 0, end = 1; start < shown.length; end++) {
-    if (classes[end] === classes[start]) continue;
-    painted.append(make("span", classes[start].trim(), shown.slice(start, end)));
+    const endsLine = shown[end - 1] === "\n";
+    if (classes[end] === classes[start] && !endsLine) continue;
+    line.append(make("span", classes[start].trim(), shown.slice(start, end)));
+    if (endsLine) line = painted.appendChild(make("span", "line"));
     start = end;
   }
   return painted;

@@ -1,7 +1,7 @@
 // A field for each parameter of the query. What is typed stays, also while the query has an error.
 
 /** @import { Parameter } from "./api.js" */
-import { find, make } from "./dom.js";
+import { find, make } from "../../../views/dom.js";
 
 const bar = find("parameters", HTMLElement);
 

@@ -1,85 +1,89 @@
-// One run at a time: from the server's lines to the rows, the picture, the plan and the status.
+// One run, and all that is known of it. The status, the rows, the plan and the picture are drawn from it alone.
 
-/** @import { Question, Tick } from "./api.js" */
+/** @import { End, Head, Question, Row, Tick } from "./api.js" */
+import { Traversal } from "../../../views/traversal.js";
 import * as api from "./api.js";
-import { find } from "./dom.js";
-import * as picture from "./picture.js";
-import * as plan from "./plan.js";
-import * as rows from "./rows.js";
-import * as status from "./status.js";
-import { Traversal } from "./traversal.js";
 
 /** More would be taller than a browser lets a table be. */
 const MAX_ROWS = 500_000;
+/** How long the server has to tell the figures of a run that is stopped. */
+const PATIENCE = 3_000;
 
-const stopButton = find("stop", HTMLButtonElement);
+export class Session {
+  traversal = new Traversal();
+  /** @type {Row[]} */
+  rows = [];
+  /** @type {string[]} The URLs that each row was matched in, if they were asked for. */
+  sources = [];
+  /** @type {Head | undefined} */
+  head;
+  /** @type {Pick<Tick, "stats" | "ms"> | undefined} */
+  progress;
+  /** @type {End | undefined} */
+  end;
+  isRunning = true;
+  /** Why it was stopped, or why it broke off. */
+  interruption = "";
+  /** @type {string | undefined} Why the server did not start it. */
+  refusal;
+  #connection = new AbortController();
 
-/** @type {AbortController | undefined} */
-let current;
+  /**
+   * @param {Question} question
+   * @param {boolean} listsSources
+   * @param {() => void} onChange
+   */
+  constructor(question, listsSources, onChange) {
+    this.question = question;
+    void this.#watch(listsSources, onChange);
+  }
 
-export function stop() {
-  current?.abort("You stopped the run.");
-}
+  /** Whether no row can be missing. */
+  get isComplete() {
+    return (this.end && this.progress?.stats.complete) ?? false;
+  }
 
-/** @param {Question} question */
-export async function run(question) {
-  stop();
-  const own = (current = new AbortController());
-  const traversal = new Traversal();
-  /** @type {Tick | undefined} */
-  let last;
-  /** @type {unknown} */
-  let failure;
-  let hasStarted = false;
-  stopButton.disabled = false;
-  rows.clear();
-  picture.start(traversal);
-  status.running(undefined);
-  try {
-    for await (const line of api.run(question, own.signal)) {
-      if (own.signal.aborted) break;
-      hasStarted = true;
-      if ("head" in line) {
-        rows.start(line.head);
-        continue;
+  /** @param {string} why */
+  stop(why) {
+    if (!this.isRunning || this.interruption) return;
+    this.interruption = why;
+    if (!this.head) return this.abandon();
+    api.stop(this.head.id).catch(() => this.abandon());
+    setTimeout(() => this.abandon(), PATIENCE);
+  }
+
+  /** Ends it at once, without its figures. */
+  abandon() {
+    this.#connection.abort();
+  }
+
+  /**
+   * @param {boolean} listsSources
+   * @param {() => void} onChange
+   */
+  async #watch(listsSources, onChange) {
+    try {
+      for await (const line of api.run(this.question, listsSources, this.#connection.signal)) {
+        if ("head" in line) this.head = line.head;
+        else this.#take(line);
+        if (!this.end) onChange();
       }
-      last = line;
-      rows.add(line.rows);
-      for (const lookup of line.lookups) traversal.add(lookup);
-      if (line.lookups.length) picture.update();
-      status.running(line);
-      if (line.stats.rows >= MAX_ROWS)
-        own.abort("The page holds no more rows; ldqlc run and /sparql give all.");
+    } catch (error) {
+      if (!this.head && !this.interruption) this.refusal = api.describe(error);
     }
-  } catch (error) {
-    failure = error;
+    // A run can end by itself just before it is stopped.
+    if (this.end && !this.end.isStopped) this.interruption = "";
+    if (!this.end) this.interruption ||= "The connection to the server was lost.";
+    this.isRunning = false;
+    onChange();
   }
-  if (current !== own) return;
-  current = undefined;
-  if (document.activeElement === stopButton) find("run", HTMLButtonElement).focus();
-  stopButton.disabled = true;
-  rows.finish(last?.stats.complete ?? false);
-  if (last?.end) {
-    status.ended(last, last.end);
-    if (last.end.plan) plan.show(last.end.plan);
-  } else if (own.signal.aborted || hasStarted) {
-    status.cutShort(last, own.signal.aborted ? own.signal.reason : "The connection to the server was lost.");
-  } else {
-    status.say(
-      "error",
-      "Not run",
-      describe(failure)
-        .split("\n")[0]
-        .replace(/^error: /, ""),
-    );
-  }
-}
 
-/**
- * @param {unknown} error
- * @returns {string}
- */
-export function describe(error) {
-  if (error instanceof TypeError) return "The server cannot be reached.";
-  return error instanceof Error ? error.message : String(error);
+  /** @param {Tick} tick */
+  #take({ rows, sources, lookups, stats, ms, end }) {
+    for (const row of rows) this.rows.push(row);
+    for (const urls of sources) this.sources.push(urls);
+    for (const lookup of lookups) this.traversal.add(lookup);
+    [this.progress, this.end] = [{ stats, ms }, end];
+    if (stats.rows >= MAX_ROWS) this.stop("The page holds no more rows; ldqlc run and /sparql give all.");
+  }
 }

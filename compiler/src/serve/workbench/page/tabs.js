@@ -1,6 +1,6 @@
 // The tabs of the answer.
 
-import { find } from "./dom.js";
+import { find } from "../../../views/dom.js";
 
 const bar = find("tabs", HTMLDivElement);
 const tabs = [...bar.querySelectorAll("button")];

@@ -1,7 +1,7 @@
 // Shows RDF terms.
 
 /** @import { Term } from "./api.js" */
-import { link, make } from "./dom.js";
+import { link, make } from "../../../views/dom.js";
 
 const XSD = "http://www.w3.org/2001/XMLSchema#";
 /** A cell shows one line; its tooltip and a download have more. */

@@ -69,3 +69,28 @@ export function throttled(interval, work) {
     );
   };
 }
+
+/**
+ * @param {string} className
+ * @param {string} text
+ * @param {() => void} action
+ * @returns {HTMLButtonElement}
+ */
+export function button(className, text, action) {
+  return Object.assign(make("button", className, text), { onclick: action });
+}
+
+/**
+ * Gives `parent` these children. Those that it has already stay in place, and so keep the focus.
+ * @param {Element} parent
+ * @param {Element[]} children in which those keep their order
+ */
+export function reconcile(parent, children) {
+  const kept = new Set(children);
+  for (const child of [...parent.children]) if (!kept.has(child)) child.remove();
+  let next = parent.firstElementChild;
+  for (const child of children) {
+    if (child === next) next = next.nextElementSibling;
+    else parent.insertBefore(child, next);
+  }
+}
