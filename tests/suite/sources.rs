@@ -143,7 +143,7 @@ fn each_kind_of_pattern_lists_what_it_matched() {
 fn a_long_chain_needs_no_deep_stack() {
     const LENGTH: usize = 30_000;
     let web: String = (0..LENGTH).map(|n| format!(":n{n} {{ :n{n} :next :n{} }}\n", n + 1)).collect();
-    let web = RecordedWeb::parse(&format!("{}{web}:n{LENGTH} {{ }}", prologue(BASE))).unwrap();
+    let web = RecordedWeb::parse(format!("{}{web}:n{LENGTH} {{ }}", prologue(BASE))).unwrap();
     let plan = ldqlc::compile(&format!("{}FOLLOW :next* MATCH {{ :n0 :next+ :n{LENGTH} }}", prologue(BASE)))
         .unwrap();
     let rows = sourced(&plan, Options::new().web(web).seed(format!("{BASE}n0")));

@@ -40,7 +40,7 @@ struct RunningSelect<'a> {
 
 enum Selection<'a> {
     /// With the correlated bindings.
-    Groups(Groups<'a>, Row),
+    Groups(Box<Groups<'a>>, Row),
     Window(Counter<'a>, Sorter),
 }
 
@@ -65,7 +65,7 @@ impl Stage for Select {
 impl RunningStage for RunningSelect<'_> {
     fn push(&self, row: &Row, context: &StageContext<'_>, out: Sink<'_>) -> Flow {
         let collector = match &self.select.collect {
-            Collect::Groups(grouping) => Selection::Groups(Groups::new(grouping), row.clone()),
+            Collect::Groups(grouping) => Selection::Groups(Groups::new(grouping).into(), row.clone()),
             Collect::Window(window) if window.limit == Some(0) => return Ok(()),
             Collect::Window(window) => Selection::Window(
                 Counter { window, seen: window.distinct.as_ref().map(Table::new), count: 0 },

@@ -16,6 +16,37 @@ use super::{Ask, Purpose};
 const LAST_GLANCE: usize = 8 * ENOUGH_TEXT;
 const MAX_UNCOUNTED: usize = 16 << 10;
 
+/// A body under way. One vector that doubles would leave the allocator with all its earlier sizes.
+#[derive(Default)]
+struct Blocks(Vec<Vec<u8>>);
+
+impl Blocks {
+    fn len(&self) -> usize {
+        self.0.last().map_or(0, |last| (self.0.len() - 1) * LAST_GLANCE + last.len())
+    }
+
+    fn extend(&mut self, mut bytes: &[u8]) {
+        while !bytes.is_empty() {
+            match self.0.last_mut().filter(|last| last.len() < LAST_GLANCE) {
+                Some(last) => {
+                    let (fitting, rest) = bytes.split_at(bytes.len().min(LAST_GLANCE - last.len()));
+                    last.extend_from_slice(fitting);
+                    bytes = rest;
+                }
+                None => self.0.push(Vec::with_capacity(if self.0.is_empty() { 0 } else { LAST_GLANCE })),
+            }
+        }
+    }
+
+    fn first(&self) -> &[u8] {
+        self.0.first().map_or(&[], Vec::as_slice)
+    }
+
+    fn joined(mut self) -> Vec<u8> {
+        if self.0.len() == 1 { self.0.remove(0) } else { self.0.concat() }
+    }
+}
+
 impl HttpResponse {
     pub(super) async fn download(
         &mut self,
@@ -32,7 +63,7 @@ impl HttpResponse {
             return Ok(());
         }
         let announced = self.text(CONTENT_LENGTH).and_then(|length| length.parse::<usize>().ok());
-        let (mut body, mut held) = (Vec::new(), room.memory.hold(0));
+        let (mut body, mut held) = (Blocks::default(), room.memory.hold(0));
         let max_size = room.max_size;
         let mut next_glance = 0;
         loop {
@@ -45,12 +76,12 @@ impl HttpResponse {
                 return response.chunk().await.map(drop).map_err(|error| fault(&error));
             }
             held.grow(2 * chunk.as_ref().map_or(0, Bytes::len)).map_err(SendError::Lasting)?;
-            body.extend_from_slice(chunk.as_deref().unwrap_or_default());
+            body.extend(chunk.as_deref().unwrap_or_default());
             // What is too large is read a little further, since it is only dead if it is not RDF.
             let is_too_large = announced.unwrap_or(0).max(body.len()) > max_size;
             let is_last = is_too_large && (chunk.is_none() || body.len() >= ENOUGH_TEXT);
             if chunk.is_none() && !is_too_large {
-                self.body = held.keep_with(body);
+                self.body = held.keep_with(body.joined());
                 return Ok(());
             }
             if purpose == Purpose::Results {
@@ -59,10 +90,7 @@ impl HttpResponse {
                 }
             } else if is_last || (next_glance..LAST_GLANCE).contains(&body.len()) {
                 next_glance = body.len() + body.len() / 2;
-                let start = Body {
-                    bytes: Bytes::copy_from_slice(&body[..body.len().min(LAST_GLANCE)]),
-                    ..self.content(url)
-                };
+                let start = Body { bytes: Bytes::copy_from_slice(body.first()), ..self.content(url) };
                 match glance(&start, url.as_str(), is_last) {
                     Glance::MayBeRdf if is_last => return Err(SendError::Lasting(room.refusal())),
                     Glance::MayBeRdf => {}
