@@ -42,7 +42,10 @@ mod vocabulary;
 #[doc(hidden)]
 pub use engine::remote_query;
 pub use ldql_plan::{Answer, Parameter, ParameterKind, Plan, PlanError};
-pub use ldql_web::{Document, Login, LoginError, RecordedWeb, Request, Response, Web, WebFileError};
+pub use ldql_web::{
+    Document, Login, LoginError, RecordedWeb, Request, Response, Transport, TransportRequest,
+    TransportResponse, Web, WebFileError,
+};
 pub use options::Options;
 pub use oxrdf;
 #[doc(hidden)]

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use ldql_web::{AnyWeb, Login, Network, RecordedWeb, Web, without_password};
+use ldql_web::{AnyWeb, Login, Network, RecordedWeb, Transport, Web, without_password};
 
 use crate::reach::Reach;
 use crate::report::{Event, Observer};
@@ -150,6 +150,13 @@ impl Options {
     /// Sends all requests through an HTTP proxy. Without it, the usual environment variables count.
     pub fn proxy(mut self, url: impl Into<String>) -> Self {
         self.network.proxy = Some(url.into());
+        self
+    }
+
+    /// Has the application send all HTTP requests, for instance with its own login. What it reads may be private, so
+    /// the run then takes no cache, and sends values only to the endpoints that the query names.
+    pub fn transport(mut self, transport: impl Transport) -> Self {
+        self.network.transport = Some(Arc::new(transport));
         self
     }
 

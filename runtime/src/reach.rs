@@ -55,9 +55,9 @@ impl Sources {
     }
 }
 
-/// What is read with a login or a header may be private. `named` are the endpoints that the query has as constants.
+/// What is read with a login, a header or the application's own transport may be private. `named` are the endpoints that the query has as constants.
 pub(crate) fn confidants(network: &Network, named: &[NamedNode]) -> Confidants {
-    if network.login.is_none() && network.headers.is_empty() {
+    if network.login.is_none() && network.headers.is_empty() && network.transport.is_none() {
         return Confidants::All;
     }
     Confidants::Only {

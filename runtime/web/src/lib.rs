@@ -14,6 +14,7 @@ mod network;
 mod recorded;
 mod recorder;
 mod seam;
+mod transport;
 mod web_file;
 
 pub use budget::Budget;
@@ -28,3 +29,4 @@ pub use network::{Network, SetupError};
 pub use recorded::{RecordedWeb, WebFileError};
 pub use recorder::Recorder;
 pub use seam::{AnyWeb, MAX_REDIRECTS, Notice, Request, Response, Web};
+pub use transport::{Transport, TransportRequest, TransportResponse};

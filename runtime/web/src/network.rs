@@ -1,9 +1,10 @@
 //! How the network is used.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
-use crate::Login;
+use crate::{Login, Transport};
 
 /// The settings of the HTTP client. It has no `Debug`, since headers and the proxy can hold secrets.
 #[derive(Clone)]
@@ -22,6 +23,8 @@ pub struct Network {
     pub identifies_to: Vec<String>,
     /// The URL of a proxy for all requests.
     pub proxy: Option<String>,
+    /// What sends the requests, if not the built-in client.
+    pub transport: Option<Arc<dyn Transport>>,
     /// The folder of the cache.
     pub cache: Option<PathBuf>,
     /// The most bytes in the cache.
@@ -52,6 +55,7 @@ impl Default for Network {
             login: None,
             identifies_to: Vec::new(),
             proxy: None,
+            transport: None,
             cache: None,
             max_cache_size: 1 << 30,
             cache_for: None,

@@ -9,7 +9,7 @@ use std::time::Duration;
 use http::header::{ACCEPT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE, TRANSFER_ENCODING};
 use http::{HeaderMap, HeaderValue, Version};
 use ldql_read::{Memory, Room};
-use reqwest::{Client, Method, Request};
+use reqwest::{Client, Method, Request, Response};
 use rustls::{ClientConfig, RootCertStore};
 use url::Url;
 
@@ -18,7 +18,7 @@ use super::guard::{Guard, GuardedResolver, evident_address};
 use super::pool::{Lease, Pool};
 use super::proxy::{Proxies, ProxyChoice};
 use super::reply::HttpResponse;
-use crate::{Network, SetupError};
+use crate::{Network, SetupError, Transport, TransportRequest, TransportResponse};
 
 const USER_AGENT: &str = concat!("ldqlc/", env!("CARGO_PKG_VERSION"));
 const MAX_FIELDS: usize = 4_096;
@@ -37,7 +37,9 @@ pub(super) struct Clients {
     pool: Pool,
     /// Made when it is first needed, because loading the system's certificates takes long, and can fail.
     secure: OnceLock<Result<ClientConfig, String>>,
+    transport: Option<Arc<dyn Transport>>,
     max_size: usize,
+    timeout: Duration,
     user_agent: HeaderValue,
 }
 
@@ -45,6 +47,13 @@ impl Clients {
     pub(super) fn new(network: &Network, trusted: &[Url]) -> Result<Self, SetupError> {
         let user_agent =
             network.contact.iter().fold(USER_AGENT.to_owned(), |own, contact| format!("{own} ({contact})"));
+        if network.transport.is_some()
+            && (network.cache.is_some() || network.proxy.is_some() || network.login.is_some())
+        {
+            let reason =
+                "a run whose requests the application sends itself takes no cache, no proxy and no login";
+            return Err(SetupError::InvalidOption(reason.to_owned()));
+        }
         let invalid = |_| SetupError::InvalidOption("a contact is one line of text".to_owned());
         Ok(Self {
             user_agent: user_agent.try_into().map_err(invalid)?,
@@ -52,7 +61,9 @@ impl Clients {
             proxies: Proxies::new(network.proxy.as_deref())?,
             pool: Pool::default(),
             secure: OnceLock::new(),
+            transport: network.transport.clone(),
             max_size: network.max_document_size,
+            timeout: network.lookup_timeout,
         })
     }
 
@@ -71,28 +82,23 @@ impl Clients {
         mut headers: HeaderMap,
         memory: &Memory,
     ) -> Result<HttpResponse, SendError> {
-        let url = ask.url;
-        let lease = self.pool.lease(url.origin(), || self.build(url)).map_err(SendError::Lasting)?;
-        let mut request = Request::new(ask.method(), url.clone());
-        if let Some(form) = ask.form {
+        if ask.form.is_some() {
             // Some endpoints do not know this type if it has a `charset`.
             headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/x-www-form-urlencoded"));
-            *request.body_mut() = Some(form.to_owned().into());
         }
-        headers.entry(ACCEPT_ENCODING).or_insert(HeaderValue::from_static("gzip, br, zstd"));
-        *request.headers_mut() = headers;
-        let outcome = lease.client.execute(request).await;
-        let mut response = outcome.map_err(|error| {
-            // Other parts of the process may need files too, so give up those that are only kept warm.
-            if innermost(&error).contains("Too many open files") {
-                self.pool.clear();
+        let (mut response, lease) = match &self.transport {
+            Some(transport) => (Box::pin(self.hand_over(&**transport, ask, headers)).await?, None),
+            None => {
+                let lease =
+                    self.pool.lease(ask.url.origin(), || self.build(ask.url)).map_err(SendError::Lasting)?;
+                (self.execute(&lease, ask, headers).await?, Some(lease))
             }
-            fault(&error)
-        })?;
+        };
+        let is_direct = lease.as_ref().is_some_and(|own| !own.is_proxied);
         let headers = std::mem::take(response.headers_mut());
         let mut reply = HttpResponse {
             status: response.status(),
-            address: response.remote_addr().filter(|_| !lease.is_proxied).map(|address| address.ip()),
+            address: response.remote_addr().filter(|_| is_direct).map(|address| address.ip()),
             is_framed: response.version() >= Version::HTTP_2
                 || [CONTENT_LENGTH, TRANSFER_ENCODING].iter().any(|name| headers.contains_key(name)),
             headers,
@@ -100,6 +106,45 @@ impl Clients {
         };
         reply.download(&mut response, ask, &Room::new(self.max_size, memory.clone())).await?;
         Ok(reply)
+    }
+
+    async fn execute(
+        &self,
+        lease: &Lease,
+        ask: Ask<'_>,
+        mut headers: HeaderMap,
+    ) -> Result<Response, SendError> {
+        let mut request = Request::new(ask.method(), ask.url.clone());
+        headers.entry(ACCEPT_ENCODING).or_insert(HeaderValue::from_static("gzip, br, zstd"));
+        *request.headers_mut() = headers;
+        *request.body_mut() = ask.form.map(|form| form.to_owned().into());
+        lease.client.execute(request).await.map_err(|error| {
+            // Other parts of the process may need files too, so give up those that are only kept warm.
+            if innermost(&error).contains("Too many open files") {
+                self.pool.clear();
+            }
+            fault(&error)
+        })
+    }
+
+    async fn hand_over(
+        &self,
+        transport: &dyn Transport,
+        ask: Ask<'_>,
+        mut headers: HeaderMap,
+    ) -> Result<Response, SendError> {
+        headers.entry(http::header::USER_AGENT).or_insert_with(|| self.user_agent.clone());
+        let fields = headers
+            .iter()
+            .map(|(name, value)| (name.to_string(), String::from_utf8_lossy(value.as_bytes()).into()));
+        let request = TransportRequest {
+            url: ask.url.to_string(),
+            headers: fields.collect(),
+            body: ask.form.map(str::to_owned),
+            max_size: self.max_size,
+            timeout: self.timeout,
+        };
+        transport.send(request).await.and_then(TransportResponse::into_response).map_err(SendError::Lasting)
     }
 
     /// A request to an identity provider, which is a POST if it has a body. The answer is short, and is
