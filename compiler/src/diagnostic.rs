@@ -6,7 +6,7 @@ use annotate_snippets::renderer::DecorStyle;
 use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
 use ldql_sparql::{Span, SyntaxError};
 
-use crate::source::Source;
+use crate::source::{Position, Source};
 
 /// Why a query does not compile. It displays as a report that quotes the query.
 #[derive(Clone, Debug)]
@@ -26,6 +26,41 @@ pub enum ErrorKind {
     Unsafe,
 }
 
+/// An error or a warning, for a program that shows it in its own way.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Diagnostic {
+    /// Which of the two it is.
+    pub severity: Severity,
+    /// What is wrong, in one line.
+    pub message: String,
+    /// What to do about it.
+    pub help: Option<String>,
+    /// The first is the place that the message is about. There is none if it is about the whole query.
+    pub places: Vec<Place>,
+}
+
+/// Whether a diagnostic keeps a query from compiling.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Severity {
+    /// It does.
+    Error,
+    /// It tells of a likely slip.
+    Warning,
+}
+
+/// A stretch of a query that a diagnostic points at.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Place {
+    /// Its first character.
+    pub start: Position,
+    /// The one after its last.
+    pub end: Position,
+    /// What is said there, which may be nothing.
+    pub label: String,
+}
+
 /// One thing to say about a text.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Report {
@@ -38,6 +73,20 @@ pub(crate) struct Report {
 impl Report {
     pub(crate) fn at(span: Span, message: impl Into<String>) -> Self {
         Self { message: message.into(), labels: vec![(span, String::new())], help: None }
+    }
+
+    pub(crate) fn diagnostic(&self, severity: Severity, source: &Source) -> Diagnostic {
+        let place = |(span, label): &(Span, String)| Place {
+            start: source.position_at(span.start()),
+            end: source.position_at(span.end()),
+            label: label.clone(),
+        };
+        Diagnostic {
+            severity,
+            message: self.message.clone(),
+            help: self.help.clone(),
+            places: self.labels.iter().map(place).collect(),
+        }
     }
 
     pub(crate) fn render(&self, level: Level<'_>, source: &Source, renderer: &Renderer) -> String {
@@ -121,6 +170,16 @@ impl Error {
     /// What is wrong, in one line.
     pub fn message(&self) -> &str {
         self.reports.first().map_or("", |report| &report.message)
+    }
+
+    /// Where that is. Nothing if it is about the whole query.
+    pub fn position(&self) -> Option<Position> {
+        Some(self.source.position_at(self.reports.first()?.labels.first()?.0.start()))
+    }
+
+    /// Each thing that is wrong, with its places.
+    pub fn diagnostics(&self) -> Vec<Diagnostic> {
+        self.reports.iter().map(|report| report.diagnostic(Severity::Error, &self.source)).collect()
     }
 
     pub(crate) fn render(&self, renderer: &Renderer) -> String {

@@ -21,3 +21,13 @@ pub enum Language {
     /// SPARQL over the profiles and Solid pods that its own joins lead to
     SparqlSolid,
 }
+
+/// By the name that `--from` has for it.
+#[cfg(feature = "cli")]
+impl std::str::FromStr for Language {
+    type Err = String;
+
+    fn from_str(name: &str) -> Result<Self, String> {
+        crate::text::variant_named(name, "language")
+    }
+}

@@ -59,13 +59,19 @@
 //! # Ok(()) }
 //! ```
 //!
-//! [`Compiler`] reads the other languages and translates between them.
+//! # Show what happened
+//!
+//! [`Compiler`] reads the other languages and translates between them, and an [`Error`] has the places of its faults.
+//! The feature `cli`, which is on by default, adds what the command line shows: `Compiler::explain` and `explain` for
+//! plans, `warning` and `why_empty` for runs, and `ResultWriter` for rows. `Job` is a run under its flags.
 
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
 mod compiler;
 mod diagnostic;
+#[cfg(feature = "cli")]
+mod editor;
 #[cfg(feature = "cli")]
 mod explain;
 mod front;
@@ -89,9 +95,18 @@ mod text;
 mod views;
 
 pub use compiler::{Compiler, Target, compile};
-pub use diagnostic::{Error, ErrorKind};
+pub use diagnostic::{Diagnostic, Error, ErrorKind, Place, Severity};
 pub use language::Language;
 pub use ldql_runtime::{
     Answer, Document, Event, Login, LoginError, Lookup, Options, Outcome, Parameter, ParameterKind, Plan,
-    PlanError, RecordedWeb, Request, Response, Run, RunError, Solution, Stats, Web, WebFileError, oxrdf, run,
+    PlanError, RecordedWeb, Request, Response, Run, RunError, Solution, Stats, Transport, TransportRequest,
+    TransportResponse, Web, WebFileError, oxrdf, run,
+};
+pub use source::Position;
+#[cfg(feature = "cli")]
+pub use {
+    cli::{Batch, Job},
+    explain::{ExplainFormat, explain},
+    notes::{warning, why_empty},
+    results::{ResultFormat, ResultWriter},
 };

@@ -5,6 +5,21 @@ use std::sync::Arc;
 use ldql_sparql::{Kind, Span, lex};
 use oxrdf::Variable;
 
+/// A place in a query. It displays as `LINE:COLUMN`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Position {
+    /// The first is 1.
+    pub line: usize,
+    /// The first is 1, and each Unicode character counts once.
+    pub column: usize,
+}
+
+impl std::fmt::Display for Position {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}:{}", self.line, self.column)
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Source {
     /// What messages call it.
@@ -28,9 +43,13 @@ impl Source {
 
     /// `LINE:COLUMN`
     pub(crate) fn position(&self, span: Span) -> String {
-        let before = &self.text[..span.start()];
+        self.position_at(span.start()).to_string()
+    }
+
+    pub(crate) fn position_at(&self, offset: usize) -> Position {
+        let before = &self.text[..offset];
         let line = before.rsplit('\n').next().unwrap_or_default();
-        format!("{}:{}", before.matches('\n').count() + 1, line.chars().count() + 1)
+        Position { line: before.matches('\n').count() + 1, column: line.chars().count() + 1 }
     }
 
     /// The first mention of a variable within `span`; else the start of `span`.

@@ -35,6 +35,17 @@ pub(crate) fn counted(count: u64, noun: &str) -> String {
     format!("{} {noun}{}", indicatif::HumanCount(count), if count == 1 { "" } else { "s" })
 }
 
+/// The error lists the names that there are for a `noun`.
+pub(crate) fn variant_named<T: clap::ValueEnum>(name: &str, noun: &str) -> Result<T, String> {
+    T::from_str(name, false).map_err(|_| {
+        let names: Vec<_> = T::value_variants()
+            .iter()
+            .filter_map(|own| Some(own.to_possible_value()?.get_name().to_owned()))
+            .collect();
+        format!("the {noun} is one of {}", names.join(", "))
+    })
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -8,7 +8,6 @@ use std::task::{Context, Poll, ready};
 use std::time::{Duration, Instant};
 
 use futures_util::{Stream, StreamExt, TryStreamExt};
-use ldql_plan::tree::{Form, Program};
 use ldql_plan::{Answer, Plan};
 use ldql_web::{Budget, Recorder, locked, url_of};
 use oxrdf::{NamedNode, Term, Triple, Variable};
@@ -36,7 +35,7 @@ pub fn run(plan: &Plan, options: Options) -> Result<Run, RunError> {
     let original = plan.clone();
     let plan = &plan.bound(&options.parameters).map_err(RunError::InvalidOption)?;
     let program = plan.program();
-    let variables = columns(program, options.lists_sources)?;
+    let variables = columns(plan, options.lists_sources)?;
     let seeds = run_seeds(plan, &options)?;
     let written: Vec<NamedNode> = seeds.iter().chain(&program.written_seeds).cloned().collect();
     // The value of a parameter can come from anybody, and opens nothing.
@@ -114,20 +113,16 @@ pub fn run(plan: &Plan, options: Options) -> Result<Run, RunError> {
     })
 }
 
-fn columns(program: &Program, lists_sources: bool) -> Result<Arc<[Variable]>, RunError> {
-    let sources = lists_sources.then(|| Variable::new_unchecked("_sources"));
+fn columns(plan: &Plan, lists_sources: bool) -> Result<Arc<[Variable]>, RunError> {
+    let (own, sources) = (plan.variables(), lists_sources.then(|| Variable::new_unchecked("_sources")));
     let refuse =
         |reason: &str| Err(RunError::InvalidOption(format!("--sources adds the column ?_sources, {reason}")));
-    match (&program.form, &sources) {
-        (Form::Select, Some(own)) if program.select.projection.contains(own) => {
-            refuse("which the query has already")
+    match &sources {
+        Some(_) if plan.answer() != Answer::Solutions => {
+            refuse("and only the answer to a SELECT has columns")
         }
-        (Form::Select, _) => Ok(program.select.projection.iter().cloned().chain(sources).collect()),
-        (_, Some(_)) => refuse("and only the answer to a SELECT has columns"),
-        (Form::Ask, None) => Ok(Arc::default()),
-        (Form::Construct(_) | Form::Describe(_), None) => {
-            Ok(["subject", "predicate", "object"].map(Variable::new_unchecked).into())
-        }
+        Some(sources) if own.contains(sources) => refuse("which the query has already"),
+        _ => Ok(own.into_iter().chain(sources).collect()),
     }
 }
 

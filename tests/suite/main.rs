@@ -13,6 +13,7 @@ mod cases;
 mod closures;
 mod command_line;
 mod documents;
+mod editors;
 mod endpoint;
 mod explanations;
 mod expressions;
@@ -61,6 +62,7 @@ fn main() -> ExitCode {
         properties::trials,
         closures::trials,
         growth::trials,
+        editors::trials,
         sources::trials,
         reasons::trials,
         thrift::trials,

@@ -56,6 +56,13 @@ pub(super) enum Command {
         --max-memory 256M.\n\nExamples:\n  ldqlc serve --web examples/web.trig\n  \
         ldqlc serve --bind 0.0.0.0 --host query.example.org --plans plans --plans-only")]
     Serve(super::serve::Serve),
+    /// Serve an editor by the Language Server Protocol, on standard input and output
+    #[command(after_help = "Example, as the command that an editor starts:\n  ldqlc lsp")]
+    Lsp {
+        /// The language of files that end in .rq or .sparql
+        #[arg(long, value_name = "LANGUAGE", default_value = "sparql-match")]
+        from: Language,
+    },
     /// Log in to a Solid pod, for runs with --as
     #[command(after_help = "Examples:\n  ldqlc login https://pod.example.org/ada/profile/card#me\n  \
         ldqlc login https://pod.example.org/ada/profile/card#me --client-id ID < secret.txt")]

@@ -41,6 +41,15 @@ impl Failure {
         matches!(self, Self::Incomplete(_) | Self::Interrupted(_) | Self::ClosedPipe)
     }
 
+    /// For a failure in the options or the files of a run.
+    pub(super) fn into_run_error(self) -> RunError {
+        match self {
+            Self::File(message) => RunError::Io(message),
+            Self::Usage(message) | Self::Invalid(message) => RunError::InvalidOption(message),
+            other => RunError::Io(format!("{other:?}")),
+        }
+    }
+
     /// Tells the user, and returns the exit code.
     pub(super) fn report(self) -> u8 {
         let (code, message) = match self {

@@ -8,8 +8,10 @@ mod destination;
 mod explain;
 mod failure;
 mod input;
+mod job;
 mod login;
 mod lookups;
+mod lsp;
 mod reference;
 mod reporter;
 mod results;
@@ -25,12 +27,19 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
+pub use self::job::{Batch, Job};
+
 use self::arguments::{Arguments, Command};
 use self::failure::Failure;
 
 /// Runs `ldqlc` with the arguments of this process.
 pub fn main() -> ExitCode {
-    ExitCode::from(obey(Arguments::parse().command).map_or_else(Failure::report, |()| 0))
+    ExitCode::from(main_with(std::env::args_os()))
+}
+
+/// Runs `ldqlc` with these arguments, of which the first is its name, and returns its exit code.
+pub fn main_with(arguments: impl IntoIterator<Item = std::ffi::OsString>) -> u8 {
+    obey(Arguments::parse_from(arguments).command).map_or_else(Failure::report, |()| 0)
 }
 
 fn obey(command: Command) -> Result<(), Failure> {
@@ -47,6 +56,7 @@ fn obey(command: Command) -> Result<(), Failure> {
         Command::Fmt(arguments) => commands::format(&arguments),
         #[cfg(feature = "serve")]
         Command::Serve(arguments) => serve::serve(arguments),
+        Command::Lsp { from } => lsp::serve(from),
         Command::Login(arguments) => login::login(&arguments),
         Command::Logout { webid } => login::logout(&webid),
         Command::Completions { shell } => commands::completions(shell),

@@ -115,13 +115,5 @@ pub(super) fn choose_format(
             format!("no format is written as .{extension}, so {} will hold {written}", path.display());
         super::terminal::say(Tone::Warning, &message);
     }
-    match (is_graph, format.is_graph()) {
-        (true, false) if format != ResultFormat::Table => {
-            Err(Failure::Usage("this query gives triples: use --format ttl, nt, jsonld or rdf".to_owned()))
-        }
-        (false, true) => Err(Failure::Usage(
-            "only CONSTRUCT and DESCRIBE give triples: use --format table, json, xml, csv or tsv".to_owned(),
-        )),
-        _ => Ok(format),
-    }
+    format.check(answer).map(|()| format).map_err(|fault| Failure::Usage(fault.to_owned()))
 }

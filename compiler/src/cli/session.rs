@@ -17,6 +17,7 @@ use super::signals::Signals;
 use super::terminal::Tone;
 use crate::{Event, Options, Plan, Run, Solution, Stats};
 
+pub(super) const NO_SEEDS: &str = "the query starts from the run's seeds, and there are none";
 const TICK: Duration = Duration::from_millis(100);
 /// The most rows between two writes.
 const BURST: usize = 4_096;
@@ -62,28 +63,18 @@ pub(super) fn conduct(
     mut observer: impl FnMut(Event<'_>) + Send + 'static,
 ) -> Result<Ending, Failure> {
     let reporter = Arc::new(Reporter::new(flags));
-    let lookups = &flags.lookups;
-    let is_private = lookups.webid.is_some() || !lookups.header.is_empty();
-    let recording = flags
-        .record
-        .as_deref()
-        .map(if is_private { Destination::open_private } else { Destination::open })
-        .transpose()?;
+    let (options, recording) =
+        prepare(flags, flags.lookups.webid.is_some() || !flags.lookups.header.is_empty())?;
     let stats_file = flags.stats.as_deref().map(Destination::open).transpose()?;
-    let mut options = tracking(options(lookups, open_webs(&lookups.web)?)?).observe({
+    let options = tracking(options).observe({
         let reporter = Arc::clone(&reporter);
         move |event| {
             reporter.event(event);
             observer(event);
         }
     });
-    options = flags.param.iter().fold(options, |options, (name, value)| options.param(name, value));
-    if let Some((recording, path)) = recording.as_ref().zip(flags.record.as_ref()) {
-        options = options.record(recording.writer().map_err(|error| Failure::writing(path, &error))?);
-    }
-    if lookups.seed.is_empty() && lookups.webid.is_none() && plan.needs_seeds() {
-        reporter
-            .say(Tone::Warning, "the query starts from the run's seeds, and there are none: pass --seed IRI");
+    if lacks_seeds(plan, flags) {
+        reporter.say(Tone::Warning, &format!("{NO_SEEDS}: pass --seed IRI"));
     }
     let runtime = threads()?;
     let ended = runtime.block_on(async {
@@ -120,6 +111,25 @@ pub(super) fn conduct(
         reporter.conclude(stats);
     }
     Ok(Ending { stats, profile, outcome })
+}
+
+/// The options that flags make, and where their recording goes.
+pub(super) fn prepare(
+    flags: &RunningArguments,
+    is_private: bool,
+) -> Result<(Options, Option<Destination>), Failure> {
+    let open = if is_private { Destination::open_private } else { Destination::open };
+    let recording = flags.record.as_deref().map(open).transpose()?;
+    let mut options = options(&flags.lookups, open_webs(&flags.lookups.web)?)?;
+    options = flags.param.iter().fold(options, |options, (name, value)| options.param(name, value));
+    if let Some((recording, path)) = recording.as_ref().zip(flags.record.as_ref()) {
+        options = options.record(recording.writer().map_err(|error| Failure::writing(path, &error))?);
+    }
+    Ok((options, recording))
+}
+
+pub(super) fn lacks_seeds(plan: &Plan, flags: &RunningArguments) -> bool {
+    flags.lookups.seed.is_empty() && flags.lookups.webid.is_none() && plan.needs_seeds()
 }
 
 pub(super) fn threads() -> Result<tokio::runtime::Runtime, Failure> {

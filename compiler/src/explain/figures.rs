@@ -1,6 +1,6 @@
 //! Estimates with no more digits than they deserve.
 
-pub(super) fn rounded(estimate: f64) -> String {
+pub(crate) fn rounded(estimate: f64) -> String {
     match estimate {
         ..0.001 => "0".to_owned(),
         ..0.95 => "<1".to_owned(),

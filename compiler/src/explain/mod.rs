@@ -14,15 +14,15 @@ mod view;
 
 use clap::ValueEnum;
 use ldql_planner::{Search, Stop};
-use ldql_sparql::Printer;
+use ldql_sparql::{Printer, with_deep_stack};
 
 pub(crate) use self::analysis::{Looked, Measurements};
-use self::figures::rounded;
+pub(crate) use self::figures::rounded;
 use self::tree::PlanItem;
 use self::view::View;
 use crate::compiler::Checked;
 use crate::learn::SampleRun;
-use crate::{Error, Plan};
+use crate::{Compiler, Error, Plan};
 
 #[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
 pub(crate) enum ExplainStage {
@@ -47,12 +47,40 @@ impl ExplainStage {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
-pub(crate) enum ExplainFormat {
+/// The layout of an explanation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+#[non_exhaustive]
+pub enum ExplainFormat {
+    /// One operator a line
     Text,
+    /// For programs
     Json,
+    /// For Graphviz
     Dot,
+    /// One page that needs no network
     Html,
+}
+
+/// The operators of a plan with their estimates. [`Compiler::explain`] also tells why a query has its plan.
+pub fn explain(plan: &Plan, format: ExplainFormat) -> String {
+    with_deep_stack(plan.size(), || Subject::of_plan(plan.clone()).render("plan".to_owned(), None, format))
+}
+
+impl Compiler {
+    /// What `ldqlc explain` shows of a query.
+    ///
+    /// ```
+    /// let query = "MATCH { ?s ?p ?x } AND SEED ?x MATCH { ?x ?q ?o }";
+    /// assert!(ldqlc::Compiler::new().explain(query, ldqlc::ExplainFormat::Text)?.contains("dependent join"));
+    /// # Ok::<(), ldqlc::Error>(())
+    /// ```
+    pub fn explain(&self, query: &str, format: ExplainFormat) -> Result<String, Error> {
+        with_deep_stack(query.len(), || {
+            let checked = self.checked(query)?;
+            let subject = Subject::gather(&checked, ExplainStage::Plan, &[], format == ExplainFormat::Html)?;
+            Ok(subject.render(checked.source.name.to_string(), None, format))
+        })
+    }
 }
 
 /// What is to be explained. It can hold deep trees, so all its work needs a deep stack.
@@ -304,5 +332,14 @@ fn stop_reason(search: &Search) -> String {
         }
         Stop::TooLarge => "none, as the query is too large; its order is the written one.".to_owned(),
         Stop::NotRun => "none (-O0).".to_owned(),
+    }
+}
+
+/// By the name that `--format` has for it.
+impl std::str::FromStr for ExplainFormat {
+    type Err = String;
+
+    fn from_str(name: &str) -> Result<Self, String> {
+        crate::text::variant_named(name, "format")
     }
 }

@@ -15,6 +15,9 @@ mod sparql;
 mod text;
 mod whole;
 
+#[cfg(feature = "cli")]
+pub(crate) use self::named::BUILT_IN_SOURCE;
+
 use indexmap::IndexSet;
 use ldql_plan::tree::Form;
 use ldql_planner::{Query, Refusal, TooLarge};

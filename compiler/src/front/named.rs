@@ -9,7 +9,7 @@ use ldql_sparql::{Kind, Lexeme, MAX_FILE_SIZE, MAX_NESTING, MAX_OPERANDS, Prolog
 
 use super::QueryText;
 
-const BUILT_IN_SOURCE: &str = include_str!("built_in.ldql");
+pub(crate) const BUILT_IN_SOURCE: &str = include_str!("built_in.ldql");
 const MAX_PARAMETERS: usize = 32;
 
 static BUILT_IN: LazyLock<(Vec<Lexeme>, Definitions)> = LazyLock::new(|| {

@@ -5,7 +5,18 @@ mod losses;
 
 pub(crate) use self::emptiness::on_emptiness;
 use crate::text::counted;
-use crate::{Event, Lookup, Outcome, Stats};
+use crate::{Event, Lookup, Outcome, Plan, Run, Stats};
+
+/// The warning for an event that can make an answer short, such as a failed lookup or a dead seed.
+pub fn warning(event: Event<'_>) -> Option<String> {
+    complaint(event).or_else(|| unread_page(event))
+}
+
+/// Ends a run of `plan` whose stream has been read to its end, and says why its answer is empty, if it is.
+pub async fn why_empty(plan: &Plan, run: &mut Run) -> Vec<String> {
+    let profile = run.finish().await;
+    profile.map(|own| on_emptiness(plan, &own, run.stats(), "")).unwrap_or_default()
+}
 
 /// What was wrong with a document, a seed or the cache.
 pub(crate) fn complaint(event: Event<'_>) -> Option<String> {

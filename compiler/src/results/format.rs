@@ -4,16 +4,27 @@ use clap::ValueEnum;
 use oxrdfio::{JsonLdProfileSet, RdfFormat};
 use sparesults::{QueryResultsFormat, QueryResultsSerializer};
 
-#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
-pub(crate) enum ResultFormat {
+/// A format for rows, or for triples.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+#[non_exhaustive]
+pub enum ResultFormat {
+    /// Aligned columns, for people
     Table,
+    /// SPARQL's JSON results
     Json,
+    /// SPARQL's XML results
     Xml,
+    /// SPARQL's CSV results
     Csv,
+    /// SPARQL's TSV results
     Tsv,
+    /// Turtle
     Ttl,
+    /// N-Triples
     Nt,
+    /// JSON-LD
     Jsonld,
+    /// RDF/XML
     Rdf,
 }
 

@@ -3,6 +3,7 @@
 mod csv;
 mod format;
 mod guards;
+mod public;
 mod rdf_xml;
 mod table;
 
@@ -15,8 +16,9 @@ use oxrdf::{Term, Triple, Variable};
 use oxrdfio::{RdfSerializer, WriterQuadSerializer};
 use sparesults::WriterSolutionsSerializer;
 
-pub(crate) use self::format::ResultFormat;
+pub use self::format::ResultFormat;
 use self::format::{graph_format, results_format};
+pub use self::public::ResultWriter;
 use self::rdf_xml::RdfXml;
 use self::table::{Rows, TextTable};
 use crate::Answer;

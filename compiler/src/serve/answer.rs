@@ -68,7 +68,7 @@ pub(super) async fn answer(
 /// An observer that keeps the first warnings.
 fn collector(warnings: Arc<Mutex<Vec<String>>>) -> impl FnMut(Event<'_>) + Send {
     move |event| {
-        let warning = notes::complaint(event).or_else(|| notes::unread_page(event));
+        let warning = notes::warning(event);
         let mut all = locked(&warnings);
         if all.len() < MAX_WARNINGS {
             all.extend(warning);
@@ -135,9 +135,8 @@ impl AnswerStream {
         let mut bytes = self.writer.take().map(Writer::finish).transpose()?.unwrap_or_default();
         self.permit.close();
         if self.has_report {
-            let (profile, stats) = (self.run.finish().await.unwrap_or_default(), self.run.stats());
-            let mut report = json!(stats);
-            let notes = notes::on_emptiness(&self.plan, &profile, stats, "");
+            let notes = notes::why_empty(&self.plan, &mut self.run).await;
+            let mut report = json!(self.run.stats());
             report["warnings"] = locked(&self.warnings).drain(..).chain(notes).collect();
             bytes.truncate(bytes.iter().rposition(|byte| *byte == b'}').unwrap_or(0));
             bytes.extend(format!(",\"ldql\":{report}}}\n").bytes());

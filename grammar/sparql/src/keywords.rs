@@ -8,9 +8,14 @@ const KEYWORDS: &str = "\
     SEPARATOR SERVICE SHA1 SHA256 SHA384 SHA512 SILENT STR STRAFTER STRBEFORE STRDT STRENDS STRLANG STRLEN \
     STRSTARTS STRUUID SUBSTR SUM TIMEZONE TRUE TZ UCASE UNDEF UNION URI UUID VALUES WHERE YEAR";
 
+/// Each in capitals.
+pub fn keywords() -> impl Iterator<Item = &'static str> {
+    KEYWORDS.split(' ')
+}
+
 /// Why a word cannot stand in SPARQL text, with a hint; nothing if it can.
 pub(crate) fn refusal(word: &str) -> Option<(String, Option<&'static str>)> {
-    if word == "a" || KEYWORDS.split(' ').any(|keyword| keyword.eq_ignore_ascii_case(word)) {
+    if word == "a" || keywords().any(|keyword| keyword.eq_ignore_ascii_case(word)) {
         return None;
     }
     let word_in_capitals = word.to_ascii_uppercase();

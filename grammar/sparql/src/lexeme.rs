@@ -88,6 +88,18 @@ pub fn lex(text: &str) -> Result<Vec<Lexeme>, SyntaxError> {
     lex_to_depth(text, MAX_NESTING, Start::Query)
 }
 
+/// The terminals of a text that is still being typed. What is none is skipped, and brackets need not match.
+pub fn lex_loosely(text: &str) -> Vec<Lexeme> {
+    let lexeme = |kind, range: std::ops::Range<usize>| Lexeme {
+        kind,
+        span: Span::new(range.start, range.end),
+        in_expression: false,
+    };
+    lex(text).unwrap_or_else(|_| {
+        Kind::lexer(text).spanned().filter_map(|(kind, range)| Some(lexeme(kind.ok()?, range))).collect()
+    })
+}
+
 /// What a text starts in. `<` compares only in an expression.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Start {

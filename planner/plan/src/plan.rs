@@ -46,6 +46,15 @@ impl Plan {
         }
     }
 
+    /// The columns of its answer. Triples have `?subject`, `?predicate` and `?object`.
+    pub fn variables(&self) -> Vec<oxrdf::Variable> {
+        match self.answer() {
+            Answer::Solutions => self.program().select.projection.clone(),
+            Answer::Boolean => Vec::new(),
+            Answer::Triples => ["subject", "predicate", "object"].map(oxrdf::Variable::new_unchecked).into(),
+        }
+    }
+
     /// Whether a run needs seeds to give anything but the answer over no documents.
     pub fn needs_seeds(&self) -> bool {
         self.program.default_seeds.is_empty() && self.program.root.reads_seeds()

@@ -85,7 +85,7 @@ pub(super) async fn watch(server: &Arc<Server>, mut parameters: Parameters) -> R
         let mut seen = locked(&shared);
         seen.lookups.extend(Looked::of(event, &prefixes, is_translated));
         if !matches!(event, Event::Lookup(_)) && seen.notes.len() < 10 {
-            seen.notes.extend(notes::complaint(event).or_else(|| notes::unread_page(event)));
+            seen.notes.extend(notes::warning(event));
         }
     };
     let run = permit.start(plan, &parameters, |options| options.observe(observer).trace())?;
