@@ -1,4 +1,4 @@
-//! `cargo bench -- [compile] [requests] [crawl] [sources] [shapes] [growth] [search] [test] [pods] [service] [serve] [memory] [people=N] [delay=MS] [runs=N] [queries=N] [only=WORKLOAD]`
+//! `cargo bench -- [compile] [requests] [crawl] [sources] [shapes] [growth] [search] [test] [pods] [service] [serve] [memory] [packages] [people=N] [delay=MS] [runs=N] [queries=N] [only=WORKLOAD]`
 //!
 //! A crawl runs `ldqlc` as a process against a server on loopback, in turn with the *floor*: a client
 //! that knows all URLs in advance, and only fetches and parses them.
@@ -9,6 +9,7 @@ mod endpoint;
 mod floor;
 mod growth;
 mod memory;
+mod packages;
 mod pods;
 mod process;
 mod requests;
@@ -53,7 +54,7 @@ fn main() -> ExitCode {
     let people = number("people=").unwrap_or(10_000);
     let delay = number("delay=").unwrap_or(0);
     let runs = number("runs=").unwrap_or(7);
-    let parts: [(&str, &dyn Fn()); 12] = [
+    let parts: [(&str, &dyn Fn()); 13] = [
         ("compile", &compile::times),
         ("requests", &requests::run),
         ("crawl", &|| crawl(people, delay, runs, setting("only="))),
@@ -62,6 +63,7 @@ fn main() -> ExitCode {
         ("service", &|| service::run(runs)),
         ("serve", &endpoint::run),
         ("memory", &memory::run),
+        ("packages", &|| packages::run(runs)),
         ("pods", &|| pods::run(runs)),
         ("growth", &|| growth::run(runs)),
         ("test", &|| testing::run(runs)),
