@@ -263,7 +263,7 @@ impl Checked {
             .iter()
             .map(|(name, namespace)| (name.to_owned(), namespace.to_owned()))
             .collect();
-        program.is_translated = self.language != Language::Ldql;
+        program.original_variables = (self.language != Language::Ldql).then(|| self.source.variables());
         program.base.clone_from(&lowered.base);
         program.written_seeds = lowered.written_seeds();
         program.default_seeds.clone_from(&lowered.default_seeds);

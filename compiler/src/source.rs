@@ -1,5 +1,6 @@
 //! The text of a query, and places in it.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use ldql_sparql::{Kind, Span, lex};
@@ -50,6 +51,12 @@ impl Source {
         let before = &self.text[..offset];
         let line = before.rsplit('\n').next().unwrap_or_default();
         Position { line: before.matches('\n').count() + 1, column: line.chars().count() + 1 }
+    }
+
+    /// The names of all its variables.
+    pub(crate) fn variables(&self) -> BTreeSet<String> {
+        let variables = lex(&self.text).into_iter().flatten().filter(|own| own.kind == Kind::Variable);
+        variables.map(|own| own.text(&self.text)[1..].to_owned()).collect()
     }
 
     /// The first mention of a variable within `span`; else the start of `span`.

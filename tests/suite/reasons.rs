@@ -86,6 +86,11 @@ fn an_empty_answer_names_where_the_last_rows_were_lost() {
 }
 
 fn a_translation_is_not_quoted() {
+    let stepwise = notes("SELECT * { :a :member/:size ?s }", "--from sparql-context");
+    assert_eq!(
+        stepwise[0],
+        "nothing that was read matched the part with :size for the resources that led there"
+    );
     let notes = notes("SELECT * { :a :member ?m . ?m :size ?s }", "--from sparql-match");
     assert_eq!(
         notes,

@@ -56,10 +56,10 @@ fn subject(input: &Input, arguments: &Explain, layout: ExplainFormat) -> Result<
 /// What was measured is worth showing even if the run did not end well, so that comes second.
 fn analyze(plan: &Plan, flags: &RunningArguments) -> Result<(Measurements, Result<(), Failure>), Failure> {
     let (log, lookups) = mpsc::channel();
-    let (prefixes, is_translated) = (plan.program().prefixes(), plan.program().is_translated);
+    let (prefixes, own) = (plan.program().prefixes(), plan.clone());
     let start = Instant::now();
     let ending = conduct(plan, flags, &mut Discard, Options::trace, move |event| {
-        if let Some(looked) = Looked::of(event, &prefixes, is_translated) {
+        if let Some(looked) = Looked::of(event, &own, &prefixes) {
             let _ = log.send(looked);
         }
     })?;

@@ -7,7 +7,7 @@ use ldql_runtime::Profile;
 use ldql_sparql::Prefixes;
 
 use crate::notes::{describe, summary};
-use crate::{Event, Lookup, Outcome, Stats};
+use crate::{Event, Lookup, Outcome, Plan, Stats};
 
 const PENDING: &str = "pending";
 
@@ -30,7 +30,7 @@ pub(crate) struct Looked {
     pub(super) link: Option<String>,
     /// The variable whose value it is, if no link led here.
     pub(super) variable: Option<String>,
-    /// Whether a translation may have made that variable up.
+    /// Whether a translation has made that variable up.
     pub(super) is_translated: bool,
     pub(super) time: Duration,
     pub(super) is_denied: bool,
@@ -73,7 +73,7 @@ impl Looked {
         super::json::lookup(self)
     }
 
-    pub(crate) fn of(event: Event<'_>, prefixes: &Prefixes, is_translated: bool) -> Option<Self> {
+    pub(crate) fn of(event: Event<'_>, plan: &Plan, prefixes: &Prefixes) -> Option<Self> {
         let (Event::Lookup(lookup) | Event::Sent(lookup)) = event else { return None };
         let Lookup { url, outcome, from, predicate, relation, variable, duration, .. } = lookup;
         let status = match outcome {
@@ -93,7 +93,7 @@ impl Looked {
                 .map(|iri| prefixes.shorten(iri))
                 .or(relation.map(|name| format!("LINK({name:?})"))),
             variable: variable.map(|name| format!("?{name}")),
-            is_translated: is_translated && variable.is_some(),
+            is_translated: variable.is_some_and(|own| !plan.program().is_written(own)),
             time: duration,
             is_denied: lookup.is_denied,
             mentioned_in: lookup.mentioned_in.map(str::to_owned),

@@ -2,6 +2,7 @@
 
 mod emptiness;
 mod losses;
+mod wording;
 
 pub(crate) use self::emptiness::on_emptiness;
 use crate::text::counted;

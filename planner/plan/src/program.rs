@@ -8,7 +8,7 @@ use oxrdf::{NamedNode, Variable};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use spargebra::term::{TermPattern, TriplePattern};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 pub(crate) const FORMAT: &str = "ldql-plan";
 pub(crate) const VERSION: u64 = 4;
@@ -47,9 +47,9 @@ pub struct Program {
     pub select: Modifiers,
     /// The operator that is given the run's seeds.
     pub root: Operator,
-    /// Whether a translation from another language wrote its paths. It is not stored.
+    /// If it is a translation from another language: the variables of the original. They are not stored.
     #[serde(skip)]
-    pub is_translated: bool,
+    pub original_variables: Option<BTreeSet<String>>,
 }
 
 /// The kind of answer.
@@ -92,6 +92,11 @@ impl Form {
 }
 
 impl Program {
+    /// Whether the user has written a variable, and no translation has made it up.
+    pub fn is_written(&self, variable: &str) -> bool {
+        self.original_variables.as_ref().is_none_or(|all| all.contains(variable))
+    }
+
     /// A program with no prefixes, base or seeds.
     pub fn new(parameters: Vec<Parameter>, form: Form, select: Modifiers, root: Operator) -> Self {
         Self {
@@ -105,7 +110,7 @@ impl Program {
             form,
             select,
             root,
-            is_translated: false,
+            original_variables: None,
         }
     }
 

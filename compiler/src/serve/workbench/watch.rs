@@ -80,10 +80,10 @@ pub(super) async fn watch(server: &Arc<Server>, mut parameters: Parameters) -> R
         && program.select.projection.iter().all(|own| own.as_str() != "_sources");
     let notes = permit.lack_of_seeds(plan, &parameters).into_iter().collect();
     let seen = Arc::new(Mutex::new(Seen { notes, ..Seen::default() }));
-    let (shared, prefixes, is_translated) = (Arc::clone(&seen), program.prefixes(), program.is_translated);
+    let (shared, prefixes, own) = (Arc::clone(&seen), program.prefixes(), plan.clone());
     let observer = move |event: Event<'_>| {
         let mut seen = locked(&shared);
-        seen.lookups.extend(Looked::of(event, &prefixes, is_translated));
+        seen.lookups.extend(Looked::of(event, &own, &prefixes));
         if !matches!(event, Event::Lookup(_)) && seen.notes.len() < 10 {
             seen.notes.extend(notes::warning(event));
         }
