@@ -107,6 +107,8 @@ def test_a_wait_can_be_interrupted(site):
         return [row async for row in CRAWL.run(seeds=f"{site.url}/hanging")]
 
     pytest.raises(TimeoutError, asyncio.run, asyncio.wait_for(wait(), 0.2))
+    # A process that was started in the background has no handler.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.raises(KeyboardInterrupt):
         threading.Timer(0.2, signal.raise_signal, [signal.SIGINT]).start()
         list(CRAWL.run(seeds=f"{site.url}/hanging"))
