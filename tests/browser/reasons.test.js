@@ -125,43 +125,43 @@ test("one box searches all documents, and says if none matches", async (t) => {
 
 test("the keyboard keeps its place while a run goes on", async (t) => {
   const page = await open(t, live.url, 400);
-  await run(page, crawl("slow/0"), /Running [3-9] rows/);
-  await node(page, /^\/slow\/1:/).focus();
+  web.allow(5);
+  await run(page, crawl("gated/0"), "Running 5 rows");
+  await node(page, /^\/gated\/1:/).focus();
   await page.keyboard.press("ArrowLeft");
-  assert.ok(await hasFocus(node(page, /^\/slow\/0/)));
+  assert.ok(await hasFocus(node(page, /^\/gated\/0/)));
   await page.keyboard.press("ArrowRight");
   await page.keyboard.press("Enter");
-  await details(page, `${web.url}slow/1`);
+  await details(page, `${web.url}gated/1`);
   const overhang = await page.evaluate(() => {
     scrollTo(0, 0);
     document.activeElement.click();
     return document.querySelector(".details").getBoundingClientRect().bottom - innerHeight;
   });
   assert.ok(overhang <= 1, `the details end ${overhang} px below the window`);
-  await says(page, /Running [4-9]\d rows/);
+  web.allow(50);
+  await page.locator(".legend", { hasText: "50 read" }).waitFor();
   assert.ok(await page.evaluate(() => document.activeElement.matches(".node")));
   await page.getByRole("button", { name: "Close" }).focus();
   await page.keyboard.press("Escape");
   await page.locator(".details").waitFor({ state: "hidden" });
   assert.ok(await page.evaluate(() => document.activeElement.matches(".node")));
-  await says(page, /Running \d{3} rows/);
+  web.allow(60);
+  await says(page, "Running 60 rows");
   await page.keyboard.press("Escape");
   await says(page, "You stopped the run.");
 });
 
 test("a stopped run has its own figures, and says that it held rows back", async (t) => {
   const page = await open(t, live.url);
+  web.allow(12);
   await run(page, crawl("new"), "Complete 1 row");
-  await type(page, `${crawl("slow/0").replace("SEED", "SELECT ?name WHERE SEED")} ORDER BY ?name`);
+  await type(page, `${crawl("gated/0").replace("SEED", "SELECT ?name WHERE SEED")} ORDER BY ?name`);
   await press(page, "Run");
-  await says(page, /Running 0 rows from \d\d documents/);
+  await says(page, "Running 0 rows from 12 documents");
   await page.getByRole("tab", { name: "Plan" }).click();
   assert.doesNotMatch(await page.locator("#plan").textContent(), /measured/);
   await press(page, "Stop");
   await says(page, /You stopped the run.*Rows were held back, since ORDER BY/);
-  const documents = /(\d+) documents/.exec(await page.locator("#status").textContent())[1];
-  assert.match(
-    await page.locator("#plan tr", { hasText: "match" }).textContent(),
-    new RegExp(`\\}${documents} ~`),
-  );
+  assert.match(await page.locator("#plan tr", { hasText: "match" }).textContent(), /\}12 ~/);
 });

@@ -36,8 +36,12 @@ export async function serve(...flags) {
   return { url, close: () => server.kill() };
 }
 
-/** `slow/N` goes on for ever, `many/N` is one of 10,000 documents, and `odd` and `rough` link to all that can go wrong. */
+/**
+ * `slow/N` goes on for ever, and `gated/N` as far as `allow` says. `many/N` is one of 10,000 documents, and `odd` and
+ * `rough` link to all that can go wrong.
+ */
 export async function site() {
+  let [allowed, waiting] = [0, undefined];
   const server = createServer((request, response) => {
     state.requests++;
     const [, kind, name] = request.url.split("/");
@@ -46,6 +50,10 @@ export async function site() {
     const turtle = (body) => send(200, "text/turtle", `PREFIX : <${state.url}> ${body}`);
     if (kind === "slow") {
       setTimeout(() => turtle(`<> :name "Page ${n}" ; :next <${n + 1}> .`), 30);
+    } else if (kind === "gated") {
+      const answer = () => turtle(`<> :name "Page ${n}" ; :next <${n + 1}> .`);
+      if (n < allowed) answer();
+      else waiting = answer;
     } else if (kind === "many") {
       const links = [1, 2, 3, 4, 5].map((k) => `; :next <${(5 * n + k) % 10_000}>`).join(" ");
       turtle(`<> :name ${Array.from({ length: 10 }, (_, k) => `"Name ${k} of ${n}"`)} ${links} .`);
@@ -70,8 +78,13 @@ export async function site() {
     }
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
+  const allow = (count) => {
+    const answer = count > allowed && waiting;
+    [allowed, waiting] = [count, undefined];
+    if (answer) answer();
+  };
   const close = () => server.close().closeAllConnections();
-  const state = { url: `http://127.0.0.1:${server.address().port}/`, requests: 0, close };
+  const state = { url: `http://127.0.0.1:${server.address().port}/`, requests: 0, close, allow };
   return state;
 }
 
