@@ -30,6 +30,7 @@ mod pattern;
 mod profile;
 mod provenance;
 mod reach;
+mod reach_index;
 mod relation;
 mod report;
 mod run;

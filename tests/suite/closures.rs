@@ -97,10 +97,11 @@ fn a_turn_never_changes_the_answer() {
 
 fn bound_ends_give_the_reference_answer() {
     let mut answered = 0;
-    for seed in crate::seeds(40) {
+    for seed in crate::seeds(60) {
         let mut generator = Generator::new(seed);
         let web = web(&mut generator);
         let path = generator.one_of(&["<p>*", "<p>+", "(<p>|<q>)+", "(<p>/<p>)+", "(^<p>|<q>)*"]);
+        let back = generator.one_of(&["<p>+", "<q>+", "<q>*", "(^<q>)+"]);
         let body = generator.one_of(&[
             format!("?b {path} ?b"),
             format!("?b <p> ?e . ?e {path} ?b"),
@@ -108,6 +109,13 @@ fn bound_ends_give_the_reference_answer() {
             format!("?b <shelf> ?e FILTER NOT EXISTS {{ ?b {path} ?e }}"),
             format!("?b <shelf> ?e OPTIONAL {{ ?e {path} ?b . ?b <p> ?next }}"),
             format!("GRAPH ?g {{ ?b <p> ?e . ?e {path} ?b }}"),
+            format!("?b {path} ?e FILTER(?b = ?e)"),
+            format!("?e <shelf> ?s . ?b {path} ?e FILTER(sameTerm(?e, ?b))"),
+            format!("?b {path} ?e . ?e {back} ?b"),
+            format!("?b {path}/{back} ?b"),
+            format!("?e <end> [] . ?b {path} ?e . ?n <q> ?e . ?n {back} ?b"),
+            format!("{{ SELECT ?e (COUNT(*) AS ?k) {{ ?b {path} ?e . ?b {back} ?e }} GROUP BY ?e }}"),
+            format!("?b <shelf> ?s FILTER EXISTS {{ ?b {path} ?e . ?e {back} ?b }}"),
         ]);
         let pattern = format!("{{ {body} }}").replace('<', &format!("<{BASE}"));
         let seeds = web.documents.keys().map(oxrdf::NamedNode::new_unchecked).collect();
@@ -118,7 +126,7 @@ fn bound_ends_give_the_reference_answer() {
         let (rows, _) = run(&ldqlc::compile(&format!("MATCH {pattern}")).unwrap(), options).unwrap();
         assert_eq!(masked(rows, BASE), expected, "seed {seed}: {body}");
     }
-    assert!(answered > 10, "only {answered} patterns had several solutions");
+    assert!(answered > 20, "only {answered} patterns had several solutions");
 }
 
 /// A walk from each of 1,000 links would keep half a million visits.

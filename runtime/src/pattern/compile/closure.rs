@@ -43,7 +43,7 @@ impl PatternCompiler<'_> {
         let is_forward = (rank(ends[0]), is_live(ends[0])) <= (rank(ends[1]), is_live(ends[1]));
         let (direction, [start, end]) =
             if is_forward { (Direction::Forward, ends) } else { (Direction::Backward, [ends[1], ends[0]]) };
-        let automaton = PathAutomaton::new(path, direction, &mut self.context.terms.borrow_mut());
+        let automaton = self.automaton(path, direction);
         automaton.states.iter().flat_map(|state| &state.moves).for_each(|own| self.reads(own.predicate));
 
         let is_in = |place: &PatternTerm, set: &VarSet| place.variable().is_some_and(|own| set.contains(own));
@@ -95,6 +95,10 @@ impl PatternCompiler<'_> {
         pipeline
     }
 
+    pub(super) fn automaton(&self, path: &PropertyPathExpression, direction: Direction) -> PathAutomaton {
+        PathAutomaton::new(path, direction, &mut self.context.terms.borrow_mut())
+    }
+
     /// Nothing unless the rest of the group narrows the values of `end`.
     fn way_back(
         &mut self,
@@ -104,7 +108,7 @@ impl PatternCompiler<'_> {
         rest: &Neighbours<'_>,
         input: &Provided,
     ) -> Option<stage::WayBack> {
-        let automaton = PathAutomaton::new(path, direction, &mut self.context.terms.borrow_mut());
+        let automaton = self.automaton(path, direction);
         let last = automaton.states[0].moves.iter().map(|own| (own.from, own.predicate));
         let any_end = self.having(PatternTerm::Variable(end), last);
         let group = rest.narrowing(end, any_end, input)?;

@@ -41,6 +41,7 @@ impl PatternCompiler<'_> {
                 }
             }
         }
+        self.unify_ends(&mut conjunction);
         if required.is_set {
             conjunction.fold(&required.live, input);
         }
@@ -111,8 +112,14 @@ impl PatternCompiler<'_> {
         let (mut pipeline, mut rest) = (Pipeline::default(), all.conjuncts.clone());
         // The items that make up the next `Join` stage, and what comes into it.
         let (mut batch, mut before) = (Vec::new(), input.clone());
+        let mut has_tested_cycle = false;
         loop {
-            let next = order::next(&rest.items, &input.scope);
+            let mut next = order::next(&rest.items, &input.scope);
+            if let Some(position) = next.filter(|_| !has_tested_cycle)
+                && self.test_cycle_first(&all.conjuncts.items, (&mut rest, position), input, required)
+            {
+                (has_tested_cycle, next) = (true, Some(0));
+            }
             let linked = next.and_then(|next| rest.linked(next, predicates, input, required));
             let is_goal =
                 |next: &usize| matches!(*rest.items[*next].kind, ItemKind::Triple(_) | ItemKind::Values(_));

@@ -2,6 +2,7 @@
 
 mod closure;
 mod compiler;
+mod cycles;
 mod fold;
 mod groups;
 mod lateral;

@@ -9,7 +9,6 @@ mod graph;
 mod join;
 mod lateral;
 mod pipeline;
-mod reach_index;
 mod reaches;
 mod select;
 mod simple;

@@ -4,28 +4,34 @@
 //! documents and rows so far pay for: for each document while the graph is small, and ever more seldom after that.
 
 use std::cell::RefCell;
+use std::convert::Infallible;
 
 use rustc_hash::FxHashMap;
 
 use super::pipeline::{RunningStage, Stage, StageContext};
-use super::reach_index::ReachIndex;
 use super::walks::Walks;
 use crate::graph::Graph;
 use crate::memory::Reservation;
+use crate::pattern::dataset::Range;
 use crate::pattern::path::PathAutomaton;
 use crate::pattern::tree::PatternTerm;
 use crate::provenance::Provenance;
+use crate::reach_index::ReachIndex;
 use crate::table::{Enough, Flow, Row, Sink, Stop};
+use crate::term::TermId;
 
 /// The steps that indexes may take at first, and how many more for each row and each triple that can be a move.
 const ADVANCE: usize = 10_000;
 const EARNED: usize = 8;
 
+/// Its positions are a state of the automaton and a node.
+type PathIndex = ReachIndex<(u32, TermId)>;
+
 pub(crate) struct Reaches {
     pub(crate) automaton: PathAutomaton,
     pub(crate) ends: [PatternTerm; 2],
     /// The index of each large document that is matched on its own, which all evaluations share.
-    pub(crate) indexes: RefCell<FxHashMap<*const Graph, ReachIndex>>,
+    pub(crate) indexes: RefCell<FxHashMap<*const Graph, PathIndex>>,
 }
 
 struct RunningReaches<'a> {
@@ -35,7 +41,7 @@ struct RunningReaches<'a> {
 
 #[derive(Default)]
 struct Tests {
-    index: ReachIndex,
+    index: PathIndex,
     is_outdated: bool,
     waiting: Vec<Row>,
     /// The steps that have been earned, and that earlier indexes have taken.
@@ -108,9 +114,21 @@ impl Reaches {
         out(&row.clone().citing(&way))
     }
 
-    fn passes(&self, index: &mut ReachIndex, row: &Row, context: &StageContext<'_>) -> Result<bool, Stop> {
+    fn passes(&self, index: &mut PathIndex, row: &Row, context: &StageContext<'_>) -> Result<bool, Stop> {
         let [Some(start), Some(end)] = self.ends.map(|end| end.value(row)) else { return Ok(false) };
-        index.reaches(&self.automaton, [start, end], context)
+        let successors = |(state, node): (u32, TermId)| {
+            let mut next = Vec::new();
+            for step in &self.automaton.states[state as usize].moves {
+                let Ok(()) =
+                    context.default.each::<Infallible>(step.probe(Some(node)), Range::Both, |triple, _| {
+                        next.extend(step.allows(triple).then_some((step.state, triple[step.to])));
+                        Ok(())
+                    });
+            }
+            next
+        };
+        let accepting = (0..).zip(&self.automaton.states).filter(|(_, own)| own.accepts);
+        index.reaches((0, start), accepting.map(|(state, _)| (state, end)), &successors, context.run)
     }
 }
 

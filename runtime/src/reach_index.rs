@@ -1,24 +1,26 @@
-//! Says whether a property path leads from one node to another, mostly without a walk.
+//! Says whether a path leads from one node to another, mostly without a walk.
 //!
 //! The *positions* of a path are the pairs of a state of its automaton and a node. They are condensed into their
 //! strongly connected components, by Tarjan's algorithm, so a cycle is one component. What is left has no cycles. A
 //! component reaches only lower ones, and among them all on its longest way down, which jump pointers find quickly.
-//! Only the remaining cases need a search.
+//! As in GRAIL, it also reaches all in one interval of numbers, and none outside another. Only the remaining cases need a
+//! search.
+
+use std::hash::Hash;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
-use super::pipeline::StageContext;
 use crate::memory::Reservation;
-use crate::pattern::dataset::Range;
-use crate::pattern::path::PathAutomaton;
+use crate::sparql::RunContext;
 use crate::table::{Flow, Stop};
-use crate::term::TermId;
+
+/// The positions that one step leads to from a position.
+pub(crate) type Successors<'a, P> = &'a dyn Fn(P) -> Vec<P>;
 
 /// It covers what the starts so far can reach, and holds until the graph grows.
-#[derive(Default)]
-pub(crate) struct ReachIndex {
-    numbers: FxHashMap<(u32, TermId), u32>,
+pub(crate) struct ReachIndex<P> {
+    numbers: FxHashMap<P, u32>,
     /// For each position. Nothing while it is being explored.
     component_of: Vec<Option<u32>>,
     components: Vec<Component>,
@@ -27,7 +29,7 @@ pub(crate) struct ReachIndex {
     /// All that a component reaches, once its searches have cost more than that.
     reached: FxHashMap<u32, FxHashSet<u32>>,
     /// The steps that all this has taken.
-    pub(super) work: usize,
+    pub(crate) work: usize,
     reservation: Reservation,
 }
 
@@ -38,34 +40,48 @@ struct Component {
     height: u32,
     /// A component on that way. The jumps have the lengths of a skew-binary list, so few reach any height.
     jump: u32,
+    /// It reaches all numbers from `first` to its own, since those were found from it, and none below `least`.
+    first: u32,
+    least: u32,
     /// Whether there is no other way down.
     is_linear: bool,
 }
 
 /// A position on the stack of Tarjan's algorithm.
-struct Frame {
+struct Frame<P> {
     number: u32,
     /// The first position on the stack that it is known to reach.
     low: u32,
-    unexplored: Vec<(u32, TermId)>,
+    /// How many components there were before it.
+    first: u32,
+    unexplored: Vec<P>,
     /// The complete components that it, and the positions of its component above it, lead to.
     successors: Vec<u32>,
 }
 
-impl ReachIndex {
-    pub(super) fn reaches(
+impl<P> Default for ReachIndex<P> {
+    fn default() -> Self {
+        let (numbers, component_of, components, searched, reached, reservation) = Default::default();
+        Self { numbers, component_of, components, searched, reached, work: 0, reservation }
+    }
+}
+
+impl<P: Copy + Eq + Hash> ReachIndex<P> {
+    /// Whether one of `ends` is `start`, or can be reached from it.
+    pub(crate) fn reaches(
         &mut self,
-        automaton: &PathAutomaton,
-        [start, end]: [TermId; 2],
-        context: &StageContext<'_>,
+        start: P,
+        ends: impl IntoIterator<Item = P>,
+        successors: Successors<'_, P>,
+        context: &RunContext,
     ) -> Result<bool, Stop> {
         self.work += 1;
-        context.run.check()?;
-        if !self.numbers.contains_key(&(0, start)) {
-            self.explore(automaton, start, context)?;
+        context.check()?;
+        if !self.numbers.contains_key(&start) {
+            self.explore(start, successors, context)?;
         }
-        for (state, _) in (0..).zip(&automaton.states).filter(|(_, own)| own.accepts) {
-            if let Some((from, to)) = self.component((0, start)).zip(self.component((state, end)))
+        for end in ends {
+            if let Some((from, to)) = self.component(start).zip(self.component(end))
                 && self.leads(from, to, context)?
             {
                 return Ok(true);
@@ -74,27 +90,27 @@ impl ReachIndex {
         Ok(false)
     }
 
-    fn component(&self, position: (u32, TermId)) -> Option<u32> {
+    fn component(&self, position: P) -> Option<u32> {
         self.component_of[*self.numbers.get(&position)? as usize]
     }
 
-    fn explore(&mut self, automaton: &PathAutomaton, start: TermId, context: &StageContext<'_>) -> Flow {
-        let mut frames = vec![self.enter(automaton, (0, start), context)?];
+    fn explore(&mut self, start: P, successors: Successors<'_, P>, context: &RunContext) -> Flow {
+        let mut frames = vec![self.enter(start, successors)];
         let mut open = vec![frames[0].number];
         while let Some(frame) = frames.last_mut() {
-            context.run.check()?;
+            context.check()?;
             if let Some(next) = frame.unexplored.pop() {
                 match self.numbers.get(&next).map(|number| (*number, self.component_of[*number as usize])) {
                     Some((_, Some(component))) => frame.successors.push(component),
                     Some((number, None)) => frame.low = frame.low.min(number),
                     None => {
                         open.push(self.component_of.len() as u32);
-                        frames.push(self.enter(automaton, next, context)?);
+                        frames.push(self.enter(next, successors));
                     }
                 }
-            } else if let Some(Frame { number, low, mut successors, .. }) = frames.pop() {
+            } else if let Some(Frame { number, low, first, mut successors, .. }) = frames.pop() {
                 if low == number {
-                    let component = self.add_component(successors);
+                    let component = self.add_component(first, successors);
                     for member in open.drain(open.partition_point(|own| *own < number)..) {
                         self.component_of[member as usize] = Some(component);
                     }
@@ -113,28 +129,16 @@ impl ReachIndex {
         Ok(())
     }
 
-    fn enter(
-        &mut self,
-        automaton: &PathAutomaton,
-        (state, node): (u32, TermId),
-        context: &StageContext<'_>,
-    ) -> Result<Frame, Stop> {
-        let number = self.component_of.len() as u32;
-        self.numbers.insert((state, node), number);
+    fn enter(&mut self, position: P, successors: Successors<'_, P>) -> Frame<P> {
+        let (number, unexplored) = (self.component_of.len() as u32, successors(position));
+        self.numbers.insert(position, number);
         self.component_of.push(None);
-        let mut unexplored = Vec::new();
-        for step in &automaton.states[state as usize].moves {
-            context.default.each(step.probe(Some(node)), Range::Both, |triple, _| {
-                unexplored.extend(step.allows(triple).then_some((step.state, triple[step.to])));
-                Ok::<(), Stop>(())
-            })?;
-        }
         self.work += 1 + unexplored.len();
-        self.reservation.add_entry(size_of::<Frame>() + size_of_val(&*unexplored));
-        Ok(Frame { number, low: number, unexplored, successors: Vec::new() })
+        self.reservation.add_entry(size_of::<Frame<P>>() + size_of_val(&*unexplored));
+        Frame { number, low: number, first: self.components.len() as u32, unexplored, successors: Vec::new() }
     }
 
-    fn add_component(&mut self, mut successors: Vec<u32>) -> u32 {
+    fn add_component(&mut self, first: u32, mut successors: Vec<u32>) -> u32 {
         let number = self.components.len() as u32;
         let at = |own: u32| &self.components[own as usize];
         successors.sort_unstable_by_key(|own| (std::cmp::Reverse(at(*own).height), *own));
@@ -148,22 +152,31 @@ impl ReachIndex {
                 next.is_linear && successors.len() == 1,
             )
         });
-        self.components.push(Component { successors: successors.into(), height, jump, is_linear });
+        let least = successors.iter().map(|own| at(*own).least).min().unwrap_or(number);
+        self.components.push(Component {
+            successors: successors.into(),
+            height,
+            jump,
+            first,
+            least,
+            is_linear,
+        });
         number
     }
 
-    fn leads(&mut self, from: u32, to: u32, context: &StageContext<'_>) -> Result<bool, Stop> {
+    fn leads(&mut self, from: u32, to: u32, context: &RunContext) -> Result<bool, Stop> {
         if let Some(reached) = self.reached.get(&from) {
             return Ok(reached.contains(&to));
         }
         let is_thorough = self.searched.get(&from).is_some_and(|steps| *steps > self.components.len());
-        let height = self.components[to as usize].height;
+        let Component { height, least, .. } = self.components[to as usize];
         let (mut seen, mut due, mut is_found) = (FxHashSet::from_iter([from]), vec![from], false);
         while let Some(number) = due.pop().filter(|_| is_thorough || !is_found) {
-            context.run.check()?;
+            context.check()?;
             let own = &self.components[number as usize];
-            is_found |= self.on_longest_way(number, height) == to;
-            if is_thorough || (!is_found && own.height > height && !own.is_linear) {
+            is_found |= (own.first..=number).contains(&to) || self.on_longest_way(number, height) == to;
+            let may_reach = own.height > height && own.least <= least && to < number;
+            if is_thorough || (!is_found && may_reach && !own.is_linear) {
                 due.extend(own.successors.iter().filter(|next| seen.insert(**next)));
             }
         }
