@@ -3,11 +3,15 @@
 //! The solutions of a pattern follow from those of its basic graph patterns. So a document is *relevant* only if
 //! one of its triples is part of a solution of one of those. For `{ ?v :licence ?l ; :number ?n }`, a version
 //! without a licence is not, although it has a number.
+//!
+//! If the pattern has the variable of its `SEED`, a solution with one value for it matters only to the evaluation from
+//! that seed. So a document can be relevant to some seeds alone.
 
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
-use ldql_sparql::{Pattern, VarSet, Variables};
+use ldql_sparql::{Pattern, Var, VarSet, Variables};
+use oxrdf::Variable;
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
@@ -22,46 +26,70 @@ use crate::table::{Enough, Flow, Layout, Row, Stop};
 use crate::term::{TermId, Triple};
 use crate::vocabulary::Vocabulary;
 
-/// With more solutions than this for each triple, the reduction costs more than it saves.
-const MAX_SOLUTIONS: usize = 16;
+/// With more solutions and findings than this for each triple, the reduction costs more than it saves.
+const MAX_WORK: usize = 32;
 
 /// The basic graph patterns of a pattern, each with the filters that read only its variables.
 pub(crate) struct Relevance {
-    joins: Vec<Join>,
+    parts: Vec<BasicPattern>,
     width: usize,
 }
 
+struct BasicPattern {
+    join: Join,
+    /// Present if only the solutions matter in which this variable is the seed.
+    seed: Option<Var>,
+}
+
+/// Takes the number of a document, and the seed that it is relevant to; nothing for all seeds.
+pub(crate) type RelevanceSink<'a> = &'a dyn Fn(usize, Option<TermId>) -> Flow;
+
 /// The search for relevant documents among some that arrive.
 pub(crate) struct RelevantDocuments<'a> {
-    joins: Vec<(&'a Join, Box<dyn RunningStage + 'a>)>,
+    parts: Vec<(&'a BasicPattern, Box<dyn RunningStage + 'a>)>,
     context: &'a RunContext,
     union: RefCell<DefaultGraph>,
-    /// For each triple that is part of no solution yet: the documents that have it.
-    unused: RefCell<FxHashMap<Triple, SmallVec<[usize; 2]>>>,
-    used: RefCell<FxHashSet<Triple>>,
-    solutions_left: Cell<usize>,
+    triples: RefCell<FxHashMap<Triple, TripleUses>>,
+    /// Each triple of a solution, with the seed of that solution.
+    used: RefCell<FxHashSet<(Triple, Option<TermId>)>>,
+    work_left: Cell<usize>,
+    /// Stops the search when no work is left.
+    spent: Enough,
     reservation: Reservation,
+}
+
+/// Each of the documents that have a triple is relevant to each of the seeds whose solutions use it.
+#[derive(Default)]
+struct TripleUses {
+    documents: SmallVec<[u32; 2]>,
+    seeds: SmallVec<[Option<TermId>; 2]>,
 }
 
 impl Relevance {
     /// Nothing if a document can matter without a triple that matches: for a path of length zero, or an empty `GRAPH`.
-    pub(crate) fn of(pattern: &Pattern, context: &RunContext) -> Option<Self> {
+    /// `seed` is the variable of the `SEED` around it, if the pattern starts from that value.
+    pub(crate) fn of(pattern: &Pattern, seed: Option<&Variable>, context: &RunContext) -> Option<Self> {
         let mut names = Variables::default();
         let whole = lower::group(pattern.tree(), &mut names, &mut Vocabulary::default(), context);
-        let (mut joins, mut groups) = (Vec::new(), vec![(&whole, Vec::new())]);
+        let seed = seed.map(|own| names.number(own));
+        let (mut parts, mut groups) = (Vec::new(), vec![(&whole, Vec::new(), seed)]);
         // The right side of an `OPTIONAL` or a negation comes with the triples of its left side.
-        while let Some((group, left)) = groups.pop() {
+        while let Some((group, left, seed)) = groups.pop() {
+            // On such a right side, a solution for another seed still decides whether a left row has a match.
+            let seed = seed.filter(|own| !group.exposed.contains(*own));
             for item in &group.items {
                 match &*item.kind {
                     ItemKind::Triple(_) | ItemKind::Values(_) => {}
                     ItemKind::Closure(..) => return None,
                     ItemKind::Graph(_, body) if triples(body).is_empty() => return None,
                     ItemKind::Graph(_, body) | ItemKind::Group(body) | ItemKind::Distinct(body) => {
-                        groups.push((body, Vec::new()))
+                        groups.push((body, Vec::new(), seed))
                     }
-                    ItemKind::Union(branches) => groups.extend(branches.iter().map(|own| (own, Vec::new()))),
-                    ItemKind::Slice(slice) => groups.push((&slice.body, Vec::new())),
-                    ItemKind::Aggregate(aggregate) => groups.push((&aggregate.body, Vec::new())),
+                    ItemKind::Union(branches) => {
+                        groups.extend(branches.iter().map(|own| (own, Vec::new(), seed)))
+                    }
+                    ItemKind::Slice(slice) => groups.push((&slice.body, Vec::new(), None)),
+                    ItemKind::Aggregate(aggregate) => groups.push((&aggregate.body, Vec::new(), None)),
                 }
             }
             let mut triples = triples(group);
@@ -72,7 +100,11 @@ impl Relevance {
                     After::Filter(own) if own.read.is_subset(&bound) && !own.expression.is_volatile() => {
                         conditions.push(Condition::unreported(&own.expression, &mut names))
                     }
-                    After::Lateral(lateral) => groups.push((&lateral.right, triples.clone())),
+                    After::Lateral(lateral) => groups.push((
+                        &lateral.right,
+                        triples.clone(),
+                        seed.filter(|own| bound.contains(*own)),
+                    )),
                     After::Filter(_) | After::Bind(..) => {}
                 }
             }
@@ -81,31 +113,35 @@ impl Relevance {
             }
             if !triples.is_empty() {
                 let input = Layout::set(&VarSet::default());
-                joins.push(Join {
-                    triples,
-                    values: Vec::new(),
-                    conditions,
-                    input,
-                    watched: VarSet::default(),
-                    enough: None,
+                let seed = seed.filter(|own| variables(&triples).contains(*own));
+                let (values, watched) = Default::default();
+                parts.push(BasicPattern {
+                    join: Join { triples, values, conditions, input, watched, enough: None },
+                    seed,
                 });
             }
         }
-        Some(Self { joins, width: names.count() })
+        Some(Self { parts, width: names.count() })
+    }
+
+    /// Whether a document can be relevant to some seeds alone.
+    pub(crate) fn tells_seeds_apart(&self) -> bool {
+        self.parts.iter().any(|own| own.seed.is_some())
     }
 
     pub(crate) fn start<'a>(&'a self, context: &'a RunContext) -> Result<RelevantDocuments<'a>, Stop> {
         let search = RelevantDocuments {
-            joins: self.joins.iter().map(|join| (join, join.start())).collect(),
+            parts: self.parts.iter().map(|own| (own, own.join.start())).collect(),
             context,
             union: RefCell::default(),
-            unused: RefCell::default(),
+            triples: RefCell::default(),
             used: RefCell::default(),
-            solutions_left: Cell::new(0),
+            work_left: Cell::new(0),
+            spent: Enough::default(),
             reservation: Reservation::default(),
         };
         search
-            .each_join(|_, running, context| running.push(&Row::unbound(self.width), context, &|_| Ok(())))?;
+            .each_part(|_, running, context| running.push(&Row::unbound(self.width), context, &|_| Ok(())))?;
         Ok(search)
     }
 }
@@ -120,48 +156,56 @@ fn variables(triples: &[[PatternTerm; 3]]) -> VarSet {
 }
 
 impl RelevantDocuments<'_> {
-    /// Adds a document with a number. `out` gets the number of each document that has become relevant, at least once.
+    /// Adds a document with a number. `out` hears of each document that has become relevant, at least once.
     ///
-    /// Returns whether the search can go on. If not, it has given only some of the numbers.
-    pub(crate) fn add(
-        &self,
-        number: usize,
-        graph: &Rc<Graph>,
-        out: &dyn Fn(usize) -> Flow,
-    ) -> Result<bool, Stop> {
-        for triple in graph.triples() {
-            if self.used.borrow().contains(triple) {
-                out(number)?;
-            } else {
-                self.unused.borrow_mut().entry(*triple).or_default().push(number);
-                self.reservation.add_entry(size_of::<(Triple, Vec<TermId>)>());
-            }
-        }
-        self.solutions_left.update(|left| left + MAX_SOLUTIONS * graph.triples().len());
-        self.union.borrow_mut().announce(graph);
-        let enough = Enough::default();
-        enough.settle(self.each_join(|join, running, context| {
-            running.arrive(context, &|row| {
-                let Some(left) = self.solutions_left.get().checked_sub(1) else { return enough.stop() };
-                self.solutions_left.set(left);
-                join.triples
-                    .iter()
-                    .try_for_each(|places| self.note_use(places.map(|place| place.value(row)), out))
-            })
-        }))?;
-        self.union.borrow_mut().absorb(|_| true);
-        Ok(!enough.has_stopped())
+    /// Returns whether the search can go on. If not, it has told of only some.
+    pub(crate) fn add(&self, number: usize, graph: &Rc<Graph>, out: RelevanceSink<'_>) -> Result<bool, Stop> {
+        self.work_left.update(|left| left + MAX_WORK * graph.triples().len());
+        let out = |number, seed| self.spend().and_then(|()| out(number, seed));
+        self.spent.settle(self.search(number, graph, &out))?;
+        Ok(!self.spent.has_stopped())
     }
 
-    fn note_use(&self, terms: [Option<TermId>; 3], out: &dyn Fn(usize) -> Flow) -> Flow {
+    fn search(&self, number: usize, graph: &Rc<Graph>, out: RelevanceSink<'_>) -> Flow {
+        for triple in graph.triples() {
+            let mut triples = self.triples.borrow_mut();
+            let TripleUses { documents, seeds } = triples.entry(*triple).or_default();
+            documents.push(number as u32);
+            self.reservation.add_entry(size_of::<(Triple, TripleUses)>());
+            seeds.iter().try_for_each(|seed| out(number, *seed))?;
+        }
+        self.union.borrow_mut().announce(graph);
+        self.each_part(|BasicPattern { join, seed }, running, context| {
+            running.arrive(context, &|row| {
+                self.spend()?;
+                let mut triples = join.triples.iter().map(|places| places.map(|place| place.value(row)));
+                triples.try_for_each(|terms| self.note_use(terms, seed.and_then(|own| row[own]), out))
+            })
+        })?;
+        self.union.borrow_mut().absorb(|_| true);
+        Ok(())
+    }
+
+    fn note_use(&self, terms: [Option<TermId>; 3], seed: Option<TermId>, out: RelevanceSink<'_>) -> Flow {
         let [Some(subject), Some(predicate), Some(object)] = terms else { return Ok(()) };
         let triple = [subject, predicate, object];
-        self.used.borrow_mut().insert(triple);
-        let documents = self.unused.borrow_mut().remove(&triple);
-        documents.into_iter().flatten().try_for_each(out)
+        if !self.used.borrow_mut().insert((triple, seed)) {
+            return Ok(());
+        }
+        self.reservation.add_entry(size_of::<Triple>() + 2 * size_of::<TermId>());
+        let mut triples = self.triples.borrow_mut();
+        let TripleUses { documents, seeds } = triples.entry(triple).or_default();
+        seeds.push(seed);
+        documents.iter().try_for_each(|number| out(*number as usize, seed))
     }
 
-    fn each_join(&self, event: impl Fn(&Join, &dyn RunningStage, &StageContext<'_>) -> Flow) -> Flow {
+    fn spend(&self) -> Flow {
+        let Some(left) = self.work_left.get().checked_sub(1) else { return self.spent.stop() };
+        self.work_left.set(left);
+        Ok(())
+    }
+
+    fn each_part(&self, event: impl Fn(&BasicPattern, &dyn RunningStage, &StageContext<'_>) -> Flow) -> Flow {
         let context = StageContext {
             default: &self.union.borrow(),
             named: &NamedGraphs::default(),
@@ -169,6 +213,6 @@ impl RelevantDocuments<'_> {
             is_one_document: false,
             run: self.context,
         };
-        self.joins.iter().try_for_each(|(join, running)| event(join, &**running, &context))
+        self.parts.iter().try_for_each(|(part, running)| event(part, &**running, &context))
     }
 }

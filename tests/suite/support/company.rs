@@ -64,7 +64,7 @@ const PATHS: [&str; 13] = [
 ];
 
 /// Patterns about a person `?_`. `?$` is a new variable, and `?^` is the person before.
-const FACTS: [&str; 14] = [
+const FACTS: [&str; 20] = [
     "?_ :award ?$",
     "?_ :award ?$",
     "?_ :award [] ; :number ?$",
@@ -72,6 +72,12 @@ const FACTS: [&str; 14] = [
     "?_ :number 7",
     "?_ :number ?$ FILTER(?$ < 2)",
     "?_ :knows ?^",
+    "?^ :number ?$",
+    "?^ :number ?$ . ?_ :award []",
+    "GRAPH ?_ { ?_ :knows ?^ }",
+    "?^ :number ?$ FILTER NOT EXISTS { ?_ :knows ?^ }",
+    "?^ :boss ?_ OPTIONAL { ?_ :award ?$ }",
+    "?^ :number [] { ?_ :award ?$ OPTIONAL { ?_ :next ?^ } }",
     "?_ :next ?^ ; :number ?$",
     "?_ :award ?$ OPTIONAL { ?_ :boss ?$b }",
     "?_ :award ?$ FILTER NOT EXISTS { ?_ :next :p4 }",

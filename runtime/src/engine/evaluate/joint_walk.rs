@@ -9,20 +9,24 @@ use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
 use indexmap::IndexMap;
 use ldql_sparql::Var;
-use rustc_hash::FxBuildHasher;
+use rustc_hash::{FxBuildHasher, FxHashSet};
 
 use super::traverse::DocumentSink;
 use crate::engine::alarms::Timer;
 use crate::engine::node::{
-    Automaton, Documents, JointWalk, Match, Node, Overlap, Seeds, Source, Transition, WalkProgress,
+    Automaton, Documents, Env, JointWalk, Match, Node, Overlap, Seeds, Selection, Source, Transition,
+    WalkProgress,
 };
 use crate::engine::sharing::{Job, MAX_STARTS};
 use crate::engine::state::Engine;
 use crate::graph::{Graph, SMALL};
 use crate::lookup::{Status, Visit};
-use crate::pattern::RelevantDocuments;
+use crate::pattern::{Relevance, RelevantDocuments};
 use crate::table::{Flow, Stop};
 use crate::term::TermId;
+
+/// A document with more candidates than this for each of its seeds and each of its names counts as relevant to all.
+const MAX_CANDIDATES: usize = 16;
 
 impl Engine {
     /// Gives `out` the relevant documents that a seed leads to. Returns whether those were all; if not, the caller has
@@ -31,12 +35,18 @@ impl Engine {
         &self,
         matching: &Rc<Match>,
         automaton: &Automaton<Node>,
-        seeds: Seeds,
+        Env { seeds, given }: &Env,
         out: DocumentSink<'_>,
     ) -> Result<bool, Stop> {
-        let overlap = matching.overlap.as_ref().filter(|own| own.is_large() && own.relevance.is_some());
-        let (Some(overlap), &[seed]) = (overlap, self.seeds(&seeds)) else { return Ok(false) };
-        while let Some(walk) = self.joint_walk(matching, overlap, seeds) {
+        // A shared dataset is matched for other values than its own seed.
+        let is_for_seed = matches!(*seeds, Seeds::Value(variable, seed) if given[variable] == Some(seed));
+        let serves = |own: &Relevance| is_for_seed || !own.tells_seeds_apart();
+        let overlap = matching
+            .overlap
+            .as_ref()
+            .filter(|own| own.is_large() && own.relevance.as_ref().is_some_and(serves));
+        let (Some(overlap), &[seed]) = (overlap, self.seeds(seeds)) else { return Ok(false) };
+        while let Some(walk) = self.joint_walk(matching, overlap, *seeds) {
             let (mut membership, mut read) = (None, 0);
             let is_complete = poll_fn(|task| {
                 let member = membership.get_or_insert_with(|| walk.enrol(automaton, seed, task.waker()));
@@ -113,14 +123,14 @@ impl Engine {
                 } else if walk.inbox.has_ready() {
                     continue;
                 } else if !walk.inbox.awaits(task.waker()) && subqueries.is_empty() {
-                    walk.complete_all();
+                    walk.complete_all(&self.context)?;
                     return Poll::Pending;
                 } else if !walk.has_members() && starts.get() < MAX_STARTS {
                     walk.end(WalkProgress::Outdated);
                 } else if 4 * walk.len() > 5 * reviewed || timer.is_overdue(&self.alarms, task.waker()) {
                     // A review takes time in the size of the graph, so one for each quarter of growth costs little.
                     reviewed = walk.len();
-                    walk.review();
+                    walk.review(&self.context)?;
                 } else {
                     return Poll::Pending;
                 }
@@ -144,9 +154,23 @@ struct JointWalker<'a> {
 struct SelectedDocument {
     /// Its label, unless the pattern reads names.
     first_name: TermId,
+    /// Whether it is relevant to all seeds, and else those to which it is.
     is_relevant: bool,
-    /// The positions that have selected it, each with the label that it is to get.
-    unlabelled: Vec<(usize, TermId)>,
+    seeds: FxHashSet<TermId>,
+    /// The positions that have selected it, as far as they are yet to get their label.
+    unlabelled: Vec<Selection>,
+}
+
+impl SelectedDocument {
+    /// Labels its positions if it is relevant to all seeds, or if that is cheaper than its candidates.
+    fn propagate(&mut self, walk: &JointWalk) {
+        let (seeds, names) = (self.seeds.len(), self.unlabelled.len());
+        self.is_relevant |= seeds * names > MAX_CANDIDATES * (seeds + names);
+        if self.is_relevant {
+            self.seeds.clear();
+            self.unlabelled.drain(..).for_each(|Selection { position, label }| walk.label(position, label));
+        }
+    }
 }
 
 impl<'a> JointWalker<'a> {
@@ -192,32 +216,39 @@ impl<'a> JointWalker<'a> {
         Ok(())
     }
 
-    fn accept(&self, number: usize, name: TermId, graph: &Rc<Graph>) -> Flow {
+    fn accept(&self, position: usize, name: TermId, graph: &Rc<Graph>) -> Flow {
         let mut selected = self.selected.borrow_mut();
         let entry = selected.entry(Rc::as_ptr(graph));
         let index = entry.index();
-        let document = entry.or_insert(SelectedDocument {
+        let document = entry.or_insert_with(|| SelectedDocument {
             first_name: name,
             is_relevant: false,
+            seeds: FxHashSet::default(),
             unlabelled: Vec::new(),
         });
         let is_new = document.first_name == name;
-        document.unlabelled.push((number, if self.reads_names { name } else { document.first_name }));
-        let is_relevant = document.is_relevant;
+        let selection =
+            Selection { position, label: if self.reads_names { name } else { document.first_name } };
+        document.unlabelled.push(selection);
+        document.propagate(self.walk);
+        document.seeds.iter().for_each(|seed| self.walk.add_candidate(*seed, selection));
         drop(selected);
-        if is_relevant {
-            self.label(index)?;
-        }
-        if is_new && !self.relevant.add(index, graph, &|index| self.label(index))? {
+        if is_new && !self.relevant.add(index, graph, &|index, seed| self.note_relevant(index, seed))? {
             self.walk.end(WalkProgress::GivenUp);
         }
-        Ok(())
+        self.engine.context.check()
     }
 
-    fn label(&self, index: usize) -> Flow {
+    fn note_relevant(&self, index: usize, seed: Option<TermId>) -> Flow {
         let document = &mut self.selected.borrow_mut()[index];
-        document.is_relevant = true;
-        document.unlabelled.drain(..).for_each(|(number, label)| self.walk.label(number, label));
+        match seed {
+            None => document.is_relevant = true,
+            Some(seed) if document.seeds.insert(seed) => {
+                document.unlabelled.iter().for_each(|own| self.walk.add_candidate(seed, *own))
+            }
+            Some(_) => {}
+        }
+        document.propagate(self.walk);
         self.engine.context.check()
     }
 }

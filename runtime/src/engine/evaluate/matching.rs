@@ -114,7 +114,7 @@ impl Engine {
             Documents::None => Ok(()),
             Documents::Seeds => self.look_up(self.seeds(&env.seeds), asker, out).await,
             Documents::Selected(automaton) => {
-                if self.walk_jointly(matching, automaton, env.seeds, out).await? {
+                if self.walk_jointly(matching, automaton, env, out).await? {
                     // The walk leaves out the documents that cannot match.
                     matching.matcher.has_documents.set(true);
                     return Ok(());

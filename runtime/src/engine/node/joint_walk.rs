@@ -3,8 +3,12 @@
 //!
 //! It keeps the graph of its positions. The name of a relevant document is a *label*, which is propagated against
 //! the edges. So the labels at the start of an evaluation are the documents that it has to read.
+//!
+//! A document that is relevant to one seed alone, as in a search for cycles, is a *candidate* for that seed. It is not
+//! propagated: an index tells whether the start of that seed reaches it.
 
 use std::cell::{Cell, RefCell};
+use std::collections::VecDeque;
 use std::rc::Rc;
 use std::task::Waker;
 
@@ -15,10 +19,15 @@ use smallvec::SmallVec;
 use super::automaton::{Automaton, Position, Source};
 use crate::lookup::{Asker, Inbox, Visit};
 use crate::memory::Reservation;
+use crate::reach_index::ReachIndex;
+use crate::sparql::RunContext;
+use crate::table::{Flow, Stop};
 use crate::term::TermId;
 
 /// With more labels than this for each position and each label that is read, separate walks are cheaper.
 const MAX_LABELS: usize = 32;
+/// For each position, the work that a review spends on candidates. In a graph that still has gaps, tests are slow.
+const REVIEW_WORK: usize = 4;
 
 /// Positions are known by their number in `vertices`.
 pub(crate) struct JointWalk {
@@ -26,6 +35,12 @@ pub(crate) struct JointWalk {
     pub(crate) progress: Cell<WalkProgress>,
     vertices: RefCell<IndexMap<Position, Vertex, FxBuildHasher>>,
     labelled: RefCell<FxHashSet<(u32, TermId)>>,
+    /// By their seeds, for which no evaluation has started yet.
+    early_candidates: RefCell<FxHashMap<TermId, SmallVec<[Selection; 1]>>>,
+    /// Each with the start that may reach it.
+    candidates: RefCell<VecDeque<(u32, Selection)>>,
+    /// It covers only positions that are complete, and so stays valid.
+    index: RefCell<ReachIndex<u32>>,
     /// How many labels are at the starts of evaluations.
     labels_read: Cell<usize>,
     /// All that is reached from the positions below this number has been visited.
@@ -36,6 +51,13 @@ pub(crate) struct JointWalk {
     /// Whether a member has left before its end, so that some visits may be needless.
     has_lost_member: Cell<bool>,
     reservation: Reservation,
+}
+
+/// A position that selects a document, and the label for that.
+#[derive(Clone, Copy)]
+pub(crate) struct Selection {
+    pub(crate) position: usize,
+    pub(crate) label: TermId,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -50,6 +72,7 @@ pub(crate) enum WalkProgress {
 #[derive(Default)]
 struct Vertex {
     predecessors: SmallVec<[u32; 2]>,
+    successors: SmallVec<[u32; 2]>,
     labels: SmallVec<[TermId; 2]>,
     /// Its visit and its subqueries, as far as they are not over.
     tasks: u32,
@@ -70,6 +93,9 @@ impl JointWalk {
             progress: Cell::new(WalkProgress::Walking),
             vertices: RefCell::default(),
             labelled: RefCell::default(),
+            early_candidates: RefCell::default(),
+            candidates: RefCell::default(),
+            index: RefCell::default(),
             labels_read: Cell::new(0),
             complete: Cell::new(0),
             members: RefCell::default(),
@@ -89,6 +115,8 @@ impl JointWalk {
         if !std::mem::replace(&mut vertex.is_start, true) {
             self.labels_read.update(|count| count + vertex.labels.len());
         }
+        let early = self.early_candidates.borrow_mut().remove(&seed).unwrap_or_default();
+        self.candidates.borrow_mut().extend(early.into_iter().map(|own| (start as u32, own)));
         self.members.borrow_mut().entry(start).or_default().push(waker.clone());
         self.member_count.update(|count| count + 1);
         self.inbox.wake();
@@ -120,10 +148,11 @@ impl JointWalk {
         let entry = vertices.entry(to);
         let number = entry.index();
         let vertex = entry.or_default();
-        self.reservation.add_entry(if number == count { size_of::<(Position, Vertex)>() + 16 } else { 4 });
+        self.reservation.add_entry(if number == count { size_of::<(Position, Vertex)>() + 16 } else { 8 });
         if let Some(from) = from {
             vertex.predecessors.push(from as u32);
             let labels = vertex.labels.clone();
+            vertices[from].successors.push(number as u32);
             drop(vertices);
             labels.into_iter().for_each(|label| self.label(from, label));
         }
@@ -160,6 +189,41 @@ impl JointWalk {
         }
     }
 
+    /// Has the evaluation from `seed` read a document, if it comes to a position that selects it.
+    pub(crate) fn add_candidate(&self, seed: TermId, selection: Selection) {
+        self.reservation.add_entry(size_of::<(TermId, Vec<Selection>)>());
+        match self.number(0, seed) {
+            Some(start) => self.candidates.borrow_mut().push_back((start as u32, selection)),
+            None => self.early_candidates.borrow_mut().entry(seed).or_default().push(selection),
+        }
+    }
+
+    /// Labels starts with the candidates that they reach, until `index` has done so much work. No edge leads to a start.
+    ///
+    /// The other candidates are kept. Returns how many were not tested, which come first.
+    fn test_candidates(
+        &self,
+        index: &mut ReachIndex<u32>,
+        max_work: usize,
+        context: &RunContext,
+    ) -> Result<usize, Stop> {
+        let successors = |number: u32| self.vertices.borrow()[number as usize].successors.to_vec();
+        let mut candidates = self.candidates.borrow_mut();
+        let mut untested = candidates.len();
+        while untested > 0
+            && index.work <= max_work
+            && let Some((start, selection)) = candidates.pop_front()
+        {
+            untested -= 1;
+            if index.reaches(start, [selection.position as u32], &successors, context)? {
+                self.label(start as usize, selection.label);
+            } else {
+                candidates.push_back((start, selection));
+            }
+        }
+        Ok(untested)
+    }
+
     pub(crate) fn start_task(&self, number: usize) {
         self.vertices.borrow_mut()[number].tasks += 1;
     }
@@ -173,21 +237,27 @@ impl JointWalk {
     }
 
     /// No visit is left, so every member has all its labels.
-    pub(crate) fn complete_all(&self) {
+    pub(crate) fn complete_all(&self, context: &RunContext) -> Flow {
+        self.test_candidates(&mut self.index.borrow_mut(), usize::MAX, context)?;
+        self.candidates.take();
         self.complete.set(self.len());
         self.has_lost_member.set(false);
         self.wake_all();
+        Ok(())
     }
 
     /// Lets the members go whose part of the graph is complete, so that an endless part cannot hold them. Ends the
     /// walk if it may be making requests for a member that has left.
-    pub(crate) fn review(&self) {
+    pub(crate) fn review(&self, context: &RunContext) -> Flow {
         if self.has_lost_member.get() {
-            return self.end(WalkProgress::Outdated);
+            self.end(WalkProgress::Outdated);
+            return Ok(());
         }
+        let untested = self.test_candidates(&mut ReachIndex::default(), REVIEW_WORK * self.len(), context)?;
         let mut vertices = self.vertices.borrow_mut();
         vertices.values_mut().for_each(|vertex| vertex.is_complete = true);
         let mut open: Vec<usize> = (0..vertices.len()).filter(|number| vertices[*number].tasks > 0).collect();
+        open.extend(self.candidates.borrow().iter().take(untested).map(|(start, _)| *start as usize));
         while let Some(number) = open.pop() {
             if std::mem::take(&mut vertices[number].is_complete) {
                 open.extend(vertices[number].predecessors.iter().map(|own| *own as usize));
@@ -198,6 +268,7 @@ impl JointWalk {
             .extract_if(|start, _| vertices[*start].is_complete)
             .flat_map(|(_, own)| own)
             .for_each(Waker::wake);
+        Ok(())
     }
 
     pub(crate) fn end(&self, progress: WalkProgress) {

@@ -22,7 +22,7 @@ use rustc_hash::FxHashSet;
 
 pub(crate) use self::automaton::{Automaton, AutomatonState, LinkStep, Position, Source, Transition};
 pub(crate) use self::factorized::Factorization;
-pub(crate) use self::joint_walk::{JointWalk, WalkProgress};
+pub(crate) use self::joint_walk::{JointWalk, Selection, WalkProgress};
 pub(crate) use self::metrics::{InOrder, MemberStats, OperatorMetrics};
 pub(crate) use self::output::{Grouped, Output, Shown, TemplateTerm};
 pub(crate) use self::overlap::Overlap;

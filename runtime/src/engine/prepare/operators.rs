@@ -105,7 +105,11 @@ impl Preparer<'_> {
                     {
                         None
                     }
-                    Documents::Selected(_) => Some(Overlap::new(Relevance::of(pattern, self.context))),
+                    Documents::Selected(_) => {
+                        let seed = required.seed.filter(|own| matcher.inputs().contains(*own));
+                        let name = seed.map(|own| self.names.name(own));
+                        Some(Overlap::new(Relevance::of(pattern, name, self.context)))
+                    }
                     Documents::Seeds if matcher.inputs().is_empty() && !matcher.reads_names() => {
                         Some(Overlap::default())
                     }
