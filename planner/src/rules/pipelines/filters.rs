@@ -27,6 +27,35 @@ pub(super) fn sink(builder: &mut Builder, parts: &[Part], _: &Surroundings) -> O
     (!order.is_sorted()).then(|| order.into_iter().map(|n| parts[n]).collect())
 }
 
+/// A filter that the rows of one part decide.
+pub(super) struct Decided {
+    pub(super) position: usize,
+    /// Whether the other parts have all its variables too.
+    pub(super) is_decided_elsewhere: bool,
+}
+
+/// The later filters that could as well be tested on the rows of the part at `position`, which may bind `scope`
+/// and always bind `strong`.
+pub(super) fn decided_by(
+    builder: &Builder,
+    parts: &[Part],
+    position: usize,
+    [scope, strong]: [&VarSet; 2],
+) -> Vec<Decided> {
+    if parts.iter().any(|part| builder.is_volatile(*part)) {
+        return Vec::new();
+    }
+    let others = parts.iter().enumerate().filter(|(n, _)| *n != position);
+    let needed = builder.facts(parts[position].body()).needs.clone();
+    let elsewhere = others.fold(needed, |all, (_, other)| &all | &builder.written(*other));
+    let decided = |(position, later): (usize, &Part)| {
+        let read = &builder.facts(later.body()).scope;
+        (later.is_filter() && read.is_subset(scope) && (read & &elsewhere).is_subset(strong))
+            .then(|| Decided { position, is_decided_elsewhere: read.is_subset(&elsewhere) })
+    };
+    parts.iter().enumerate().skip(position).filter_map(decided).collect()
+}
+
 /// Adds the conditions that later parts put on what is known before a part with lookups.
 pub(super) fn derive(builder: &mut Builder, written: &[Part], _: &Surroundings) -> Option<Vec<Part>> {
     let mut parts = written.to_vec();

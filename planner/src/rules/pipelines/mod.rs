@@ -4,6 +4,7 @@
 mod brackets;
 mod filters;
 mod names;
+mod patterns;
 mod services;
 mod unread;
 pub(crate) mod walk;
@@ -48,6 +49,8 @@ pub(super) fn rules() -> Vec<Rule> {
         rule(Family::Prepare, "nest-semi-join", unread::nest_semi_joins),
         // A disjunction is a union. Where its first half holds, nobody reads what an `OPTIONAL` finds for the second.
         rule(Family::Prepare, "split-disjunction", unread::split_disjunction),
+        // Within its pattern, `FILTER(?a != ?b)` can stop at one witness, where after it all pairs have been made.
+        rule(Family::Prepare, "push-filter-into-pattern", patterns::push_filters),
         // A row that the endpoint drops, and a column that it leaves out, do not cross the network.
         rule(Family::Prepare, "send-filter", services::send_filters),
         rule(Family::Prepare, "send-projection", services::send_projection),

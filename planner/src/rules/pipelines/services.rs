@@ -4,6 +4,7 @@ use ldql_plan::tree::Service;
 use ldql_sparql::{Expression, visit};
 use spargebra::algebra::{Expression as Value, Function};
 
+use super::filters::decided_by;
 use super::walk::Surroundings;
 use crate::ir::convert::Builder;
 use crate::ir::language::{Node, Operand};
@@ -12,30 +13,18 @@ use crate::ir::pipeline::Part;
 /// Gives each service the later conditions that its rows decide. A condition that other parts can decide stays here
 /// too, since it spares the values that are sent.
 pub(super) fn send_filters(builder: &mut Builder, written: &[Part], _: &Surroundings) -> Option<Vec<Part>> {
-    if written.iter().any(|part| builder.is_volatile(*part)) {
-        return None;
-    }
     let mut parts: Vec<Option<Part>> = written.iter().copied().map(Some).collect();
     for (position, part) in written.iter().enumerate() {
         // A silent service that fails gives a row which no endpoint has tested.
         let Some(mut service) = service_of(builder, *part).filter(|own| !own.is_silent) else { continue };
         let [columns, strong] =
             [&service.columns, &service.certain_columns()].map(|own| builder.operands.names.set(own));
-        let others = written.iter().enumerate().filter(|(n, _)| *n != position);
-        let elsewhere = others.fold(builder.facts(part.body()).needs.clone(), |all, (_, other)| {
-            &all | &builder.written(*other)
-        });
         let before = service.filters.len();
-        for (n, later) in written.iter().enumerate().skip(position).filter(|(_, own)| own.is_filter()) {
-            let condition = builder.facts(later.body());
-            let is_decided =
-                condition.scope.is_subset(&columns) && (&condition.scope & &elsewhere).is_subset(&strong);
-            if is_decided
-                && can_send(condition.expression())
-                && !service.filters.contains(condition.expression())
-            {
-                service.filters.push(condition.expression().clone());
-                parts[n].take_if(|_| !condition.scope.is_subset(&elsewhere));
+        for decided in decided_by(builder, written, position, [&columns, &strong]) {
+            let condition = builder.facts(written[decided.position].body()).expression();
+            if can_send(condition) && !service.filters.contains(condition) {
+                service.filters.push(condition.clone());
+                parts[decided.position].take_if(|_| !decided.is_decided_elsewhere);
             }
         }
         if service.filters.len() > before {
