@@ -126,7 +126,7 @@ fn context_based_semantics() {
 
     fn pattern(generator: &mut Generator, depth: usize) -> String {
         let inner = |generator: &mut Generator| pattern(generator, depth - 1);
-        match generator.below(if depth == 0 { 3 } else { 9 }) {
+        match generator.below(if depth == 0 { 3 } else { 10 }) {
             0 | 1 => format!(
                 "{{ {} {} {} }}",
                 generator.one_of(&["?x", "?x", "?y"]),
@@ -137,6 +137,13 @@ fn context_based_semantics() {
             3 | 4 => format!("{{ {} {} }}", inner(generator), inner(generator)),
             5 => format!("{{ {} UNION {} }}", inner(generator), inner(generator)),
             6 => format!("{{ {} FILTER({}) }}", inner(generator), generator.condition(1)),
+            7 => format!(
+                "{{ ?x ({}){} ?y . ?y {} {} }}",
+                path(generator, 1),
+                generator.one_of(&["*", "+"]),
+                generator.predicate(),
+                generator.variable()
+            ),
             _ => format!(
                 "{{ {} OPTIONAL {{ {} FILTER({}) }} }}",
                 inner(generator),

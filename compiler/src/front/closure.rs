@@ -57,6 +57,12 @@ pub(super) fn steps(path: &Property, object: &TermPattern, context: &Variable) -
     }))
 }
 
+/// From one seed: each `end` of a forward path, with the solutions of some triple patterns in its own document.
+pub(super) fn to_facts(path: &Property, end: &Variable, facts: &[&GraphPattern]) -> Query {
+    let facts = facts.iter().copied().cloned().reduce(build::join).unwrap_or_default();
+    Query::follow(link_path(path), build::graph(end.clone(), facts))
+}
+
 /// Visits each step that a match can end with, and the path that leads up to it.
 fn last_steps(
     mut before: Vec<LinkPath>,

@@ -147,7 +147,13 @@ impl ContextTranslator<'_> {
                 TermPattern::Variable(name) => scope.contains(name) && !bound.contains(name),
                 _ => false,
             };
+            let facts = facts_about_end(part, [&bound, &scope], &mut parts);
             joined = Some(match (joined, part) {
+                (Some(left), GraphPattern::Path { subject, path, object: TermPattern::Variable(end) })
+                    if !facts.is_empty() =>
+                {
+                    left.and(self.seeded(subject, closure::to_facts(path, end, &facts))).bounded()?
+                }
                 (None, _) => self.pattern(part, suppliers)?,
                 (
                     Some(left),
@@ -160,8 +166,10 @@ impl ContextTranslator<'_> {
                     left.and(right).bounded()?
                 }
             });
-            bound.extend(strongly_bound(part));
-            scope.extend(in_scope(part));
+            for part in facts.into_iter().chain([part]) {
+                bound.extend(strongly_bound(part));
+                scope.extend(in_scope(part));
+            }
         }
         Ok(joined.unwrap_or(Query::Empty))
     }
@@ -246,6 +254,30 @@ impl ContextTranslator<'_> {
         }
         let query = required.optional(optional.filter(condition.clone())).bounded()?;
         Ok(if weak.is_empty() { query } else { query.project(columns) })
+    }
+}
+
+/// For a closure from each value of a variable: takes the triple patterns about its end out of `parts`. Matched where
+/// the walk ends, they tell which documents matter, so that many walks can be one. The rows before it
+/// always bind `bound`, and may bind `scope`.
+fn facts_about_end<'p>(
+    closure: &GraphPattern,
+    [bound, scope]: [&Names; 2],
+    parts: &mut Vec<(&'p GraphPattern, Names)>,
+) -> Vec<&'p GraphPattern> {
+    let GraphPattern::Path {
+        subject: TermPattern::Variable(start),
+        path: Property::ZeroOrMore(_) | Property::OneOrMore(_),
+        object: object @ TermPattern::Variable(end),
+    } = closure
+    else {
+        return Vec::new();
+    };
+    let is_fact = |(part, _): &mut (&GraphPattern, _)| matches!(part, GraphPattern::Bgp { patterns } if patterns.first().is_some_and(|own| own.subject == *object));
+    if bound.contains(start) && !scope.contains(end) {
+        parts.extract_if(.., is_fact).map(|(part, _)| part).collect()
+    } else {
+        Vec::new()
     }
 }
 
