@@ -34,8 +34,20 @@ pub struct Profile {
 }
 
 impl Profile {
-    /// Makes it the profile of a plan with the same shape, whose operators have other ids.
-    pub(crate) fn rename(&mut self, twins: &HashMap<OperatorId, OperatorId>) {
+    /// Makes the profile of the operators that have `run` one of those that were `written`. They have the same shape, with
+    /// placeholders for the values of parameters. Conditions that cannot have emptied the answer are left out.
+    pub(crate) fn translate(&mut self, run: &Operator, written: &Operator) {
+        let conditions: Vec<_> = run.conditions().into_iter().zip(written.conditions()).collect();
+        let as_written = |tested: &Expression| {
+            let twins = conditions.iter().filter(|(own, _)| *own == tested.tree());
+            twins.map(|(_, twin)| Expression::new((*twin).clone())).collect::<Vec<_>>()
+        };
+        self.rejecting_filters = self.rejecting_filters.iter().flat_map(as_written).collect();
+        self.hints.retain_mut(|hint| match hint {
+            Hint::FailedFilter(tested, _) => as_written(tested).pop().map(|twin| *tested = twin).is_some(),
+            _ => true,
+        });
+        let twins: HashMap<OperatorId, OperatorId> = run.ids().into_iter().zip(written.ids()).collect();
         let twin = |id: &OperatorId| *twins.get(id).unwrap_or(id);
         self.operators = self.operators.iter().map(|(id, own)| (twin(id), *own)).collect();
         self.unfed = self.unfed.iter().map(twin).collect();

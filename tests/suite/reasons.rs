@@ -71,6 +71,29 @@ fn an_empty_answer_names_where_the_last_rows_were_lost() {
             "MATCH { :a :size ?s } AND FOLLOW :member MATCH { ?m :name ?n }",
             &["nothing that was read matched { :a :size ?s }"],
         ),
+        ("PARAMETER ?w2 = 'Quay' WORKS FILTER(?n = ?w2)", &["no row passed FILTER(?n = ?w2)"]),
+        (
+            "PARAMETER ?word = 'Quay' FOLLOW :member MATCH { ?m :name ?n FILTER(CONTAINS(?n, ?word)) }",
+            &["no row passed FILTER(CONTAINS(?n, ?word))"],
+        ),
+        (
+            "FOLLOW :member MATCH { { SELECT ?m { ?m :name ?n ; :cites [] FILTER(?n > 3) } } }",
+            &[
+                r#"no row passed FILTER(?n > 3), which is an error where > is not defined for "Harbour" and 3"#,
+            ],
+        ),
+        (
+            "FOLLOW :member MATCH { ?m :name ?n FILTER(?n > 3 || EXISTS { ?m :size ?s }) }",
+            &["no row passed FILTER(?n > 3 || EXISTS { ?m :size ?s })"],
+        ),
+        (
+            "FOLLOW :member MATCH { { ?m :name ?n FILTER(STRLEN(?n) > 9) } UNION { ?m :cites ?w FILTER(isBlank(?w)) } }",
+            &["no row passed FILTER(STRLEN(?n) > 9)", "no row passed FILTER(isBLANK(?w))"],
+        ),
+        (
+            "FOLLOW :member MATCH { ?m :name ?n OPTIONAL { ?m :cites ?w FILTER(?w > 3) } FILTER(STRLEN(?n) > 9) }",
+            &["no row passed FILTER(STRLEN(?n) > 9)"],
+        ),
         ("SELECT ?y WHERE WORKS OFFSET 3", &["OFFSET 3 skips all there is, which is 1 row"]),
         ("SELECT ?y WHERE WORKS LIMIT 0", &["LIMIT 0 asks for no row"]),
         (

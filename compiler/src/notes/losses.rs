@@ -4,7 +4,7 @@
 
 use ldql_plan::tree::{Operator, Path, Shape, Step};
 use ldql_runtime::{Measured, Profile};
-use ldql_sparql::{Expression, Variables, conjuncts};
+use ldql_sparql::{Expression, Variables, conjuncts, visit};
 use oxrdf::Variable;
 use spargebra::algebra::{Expression as Tree, GraphPattern};
 
@@ -57,9 +57,13 @@ impl LossSearch<'_> {
                 self.in_path(path).into_iter().chain([Loss::Unfed(operator)]).collect()
             }
             Operator::Match { path, pattern, .. } => {
-                let own =
-                    self.rejecting(required_filters(pattern.tree())).map_or_else(unmatched, Loss::Filter);
-                self.in_path(path).into_iter().chain([own]).collect()
+                let filters = self.in_pattern(pattern.tree());
+                let otherwise = filters.is_empty().then(unmatched);
+                self.in_path(path)
+                    .into_iter()
+                    .chain(filters.into_iter().map(Loss::Filter))
+                    .chain(otherwise)
+                    .collect()
             }
             Operator::Service { .. } => vec![unmatched()],
             Operator::SeedVariable { variable, body } if self.did(body.id()).runs == 0 => {
@@ -70,6 +74,24 @@ impl LossSearch<'_> {
             }
             Operator::Pipeline { first, steps } => self.in_pipeline(first, steps, demand),
             other => other.children().into_iter().flat_map(|child| self.in_operator(child, demand)).collect(),
+        }
+    }
+
+    /// Filters that no row passed, if they leave a pattern without solutions. A union needs one in each branch.
+    fn in_pattern<'a>(&self, pattern: &'a GraphPattern) -> Vec<&'a Tree> {
+        if let Some(own) = self.rejecting(visit::condition(pattern).into_iter().collect()) {
+            return vec![own];
+        }
+        let mut below = visit::sources(pattern).into_iter().map(|own| self.in_pattern(own));
+        match pattern {
+            GraphPattern::Union { .. } => below
+                .map(|own| (!own.is_empty()).then_some(own))
+                .collect::<Option<Vec<_>>>()
+                .unwrap_or_default()
+                .concat(),
+            // It has its one row all the same.
+            GraphPattern::Group { variables, .. } if variables.is_empty() => Vec::new(),
+            _ => below.find(|own| !own.is_empty()).unwrap_or_default(),
         }
     }
 
@@ -141,24 +163,4 @@ impl LossSearch<'_> {
 fn join_conditions(steps: &[Step]) -> Vec<&Tree> {
     let filters = steps.iter().map_while(|own| if let Step::Filter(own) = own { Some(own) } else { None });
     filters.filter(|own| own.variables().len() > 1).map(Expression::tree).collect()
-}
-
-/// The filters that each solution of a pattern has to pass.
-fn required_filters(pattern: &GraphPattern) -> Vec<&Tree> {
-    let (mut rest, mut filters) = (vec![pattern], Vec::new());
-    while let Some(next) = rest.pop() {
-        match next {
-            GraphPattern::Filter { expr, inner } => {
-                filters.push(expr);
-                rest.push(inner);
-            }
-            GraphPattern::Join { left, right } => rest.extend([&**right, left]),
-            GraphPattern::LeftJoin { left: inner, .. }
-            | GraphPattern::Minus { left: inner, .. }
-            | GraphPattern::Extend { inner, .. }
-            | GraphPattern::Graph { inner, .. } => rest.push(inner),
-            _ => {}
-        }
-    }
-    filters
 }

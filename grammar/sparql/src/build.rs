@@ -9,6 +9,16 @@ pub fn variable(name: &str) -> Variable {
     Variable::new_unchecked(name)
 }
 
+/// A variable as the sub-select with some number has it to itself. No query can spell that name.
+pub fn hidden(name: &Variable, select: usize) -> Variable {
+    variable(&format!("{} {select}", name.as_str()))
+}
+
+/// The variable that was [`hidden`].
+pub fn unhidden(name: &Variable) -> Variable {
+    variable(name.as_str().split(' ').next().unwrap_or_default())
+}
+
 /// `{ subject predicate object }`
 pub fn triple(
     subject: impl Into<TermPattern>,

@@ -126,6 +126,23 @@ fn operands_of(pattern: &GraphPattern, is_operator: fn(&GraphPattern) -> bool) -
     operands
 }
 
+/// The operands whose solutions those of a pattern are made from: all but what is optional, negated or remote.
+pub fn sources(pattern: &GraphPattern) -> Vec<&GraphPattern> {
+    match pattern {
+        GraphPattern::LeftJoin { left, .. } | GraphPattern::Minus { left, .. } => vec![left],
+        GraphPattern::Service { .. } => Vec::new(),
+        other => children(other),
+    }
+}
+
+/// The condition of a `FILTER`. That of a `HAVING` is none, since its aggregates stand elsewhere.
+pub fn condition(pattern: &GraphPattern) -> Option<&Expression> {
+    match pattern {
+        GraphPattern::Filter { expr, inner } if !matches!(**inner, GraphPattern::Group { .. }) => Some(expr),
+        _ => None,
+    }
+}
+
 /// Whether an expression holds an `EXISTS`.
 pub fn has_exists(expression: &Expression) -> bool {
     let mut found = false;

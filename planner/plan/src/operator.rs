@@ -1,6 +1,6 @@
 //! The physical operators.
 
-use ldql_sparql::{Expression, Pattern};
+use ldql_sparql::{Expression, Pattern, conjuncts, visit};
 use oxrdf::{NamedNode, Variable};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -170,6 +170,36 @@ impl Operator {
                 std::iter::once(&**first).chain(steps.iter().filter_map(Step::right)).collect()
             }
         }
+    }
+
+    /// The conditions that can leave it without rows, each followed by its conjuncts. Those of an optional or a negated
+    /// part cannot.
+    pub fn conditions(&self) -> Vec<&spargebra::algebra::Expression> {
+        let (mut operators, mut patterns, mut conditions) = (vec![self], Vec::new(), Vec::new());
+        while let Some(operator) = operators.pop() {
+            let Self::Pipeline { first, steps } = operator else {
+                patterns.extend(if let Self::Match { pattern, .. } = operator {
+                    Some(pattern.tree())
+                } else {
+                    None
+                });
+                operators.extend(operator.children());
+                continue;
+            };
+            operators.push(first);
+            for step in steps {
+                match step {
+                    Step::Filter(condition) => conditions.push(condition.tree()),
+                    Step::Optional { .. } => {}
+                    other => operators.extend(other.right()),
+                }
+            }
+        }
+        while let Some(pattern) = patterns.pop() {
+            conditions.extend(visit::condition(pattern));
+            patterns.extend(visit::sources(pattern));
+        }
+        conditions.into_iter().flat_map(|whole| std::iter::once(whole).chain(conjuncts(whole))).collect()
     }
 
     /// Whether its solutions can depend on the seeds that it is given.

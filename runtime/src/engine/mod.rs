@@ -94,7 +94,7 @@ pub(crate) fn execute(setup: Setup) {
     let recorded = engine.lookups.borrow_mut().finish().map_err(|error| RunError::unrecorded(&error));
     let shortfall = engine.lookups.borrow_mut().shortfall.take();
     let mut profile = engine.profile(&written);
-    profile.rename(&plan.program().root.ids().into_iter().zip(original.program().root.ids()).collect());
+    profile.translate(&plan.program().root, &original.program().root);
     *locked(&progress.profile) = Some(profile);
     engine.results.end(flow.map_err(|Stop| cancelled()).and(recorded).and(shortfall.map_or(Ok(()), Err)));
 }

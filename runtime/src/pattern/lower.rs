@@ -334,7 +334,7 @@ impl PatternLowerer<'_> {
 
     fn name(&self, written: &Variable) -> Variable {
         match self.selects.iter().rfind(|(_, columns)| !columns.contains(written)) {
-            Some((select, _)) => build::variable(&format!("{} {select}", written.as_str())),
+            Some((select, _)) => build::hidden(written, *select),
             None => written.clone(),
         }
     }

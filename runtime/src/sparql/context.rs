@@ -6,7 +6,7 @@ use crate::provenance::Tracker;
 use crate::report::{Progress, RunError};
 use crate::table::{Flow, Stop};
 use crate::term::Dictionary;
-use ldql_sparql::Expression;
+use ldql_sparql::{Expression, build};
 use ldql_values::{Blame, Fault, Session};
 use std::cell::{Cell, OnceCell, RefCell};
 use std::rc::Rc;
@@ -111,6 +111,7 @@ impl RunContext {
 
 /// What a condition has done so far, for the note on an empty answer.
 pub(super) struct ConditionRecord {
+    /// With its variables as they were written.
     pub(super) expression: Expression,
     pub(super) has_passed: Cell<bool>,
     pub(super) has_failed: Cell<bool>,
@@ -119,7 +120,10 @@ pub(super) struct ConditionRecord {
 
 impl ConditionRecord {
     pub(super) fn failure(&self) -> Option<Hint> {
-        let blame = self.first_error.get()?.clone().filter(|_| !self.has_passed.get())?;
+        let blame = match self.first_error.get()?.clone().filter(|_| !self.has_passed.get())? {
+            Blame::Unbound(name) => Blame::Unbound(build::unhidden(&name)),
+            other => other,
+        };
         Some(Hint::FailedFilter(self.expression.clone(), blame))
     }
 }

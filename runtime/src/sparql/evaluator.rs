@@ -3,7 +3,7 @@
 use std::cell::{Cell, OnceCell};
 use std::rc::Rc;
 
-use ldql_sparql::{Expression, Var, Variables};
+use ldql_sparql::{Expression, Var, Variables, build, visit};
 use ldql_values::{Formula, Value};
 use spargebra::algebra::Expression as Tree;
 
@@ -64,8 +64,14 @@ impl Condition {
 
     /// A condition that the note on an empty answer does not mention, since it only repeats another.
     pub(crate) fn unreported(expression: &Expression, names: &mut Variables) -> Self {
+        let mut written = expression.tree().clone();
+        visit::parts_mut(&mut written, &mut |part| {
+            if let Tree::Variable(name) | Tree::Bound(name) = part {
+                *name = build::unhidden(name);
+            }
+        });
         let record = Rc::new(ConditionRecord {
-            expression: expression.clone(),
+            expression: Expression::new(written),
             has_passed: Cell::new(false),
             has_failed: Cell::new(false),
             first_error: OnceCell::new(),
