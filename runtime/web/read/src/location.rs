@@ -2,13 +2,50 @@
 
 use std::borrow::Cow;
 use std::fmt::Write;
+use std::net::Ipv4Addr;
 use std::ops::Range;
 
 use url::Url;
 
+use crate::validity::is_plain;
+
 /// The IRI without its fragment, user and password, in the one spelling that is requested. That is a valid IRI too.
 pub fn url_of(iri: &str) -> Option<String> {
-    let url = Url::parse(&without_password(iri.split('#').next()?)).ok()?;
+    let iri = iri.split('#').next()?;
+    if is_normal(iri) == Some(true) { Some(iri.to_owned()) } else { normalized(iri) }
+}
+
+/// Whether a URL has the common shape that needs no change. Parsing one takes as long as matching a small document.
+fn is_normal(url: &str) -> Option<bool> {
+    let (rest, usual_port) = match url.strip_prefix("http")?.split_once("://")? {
+        ("", rest) => (rest, 80),
+        ("s", rest) => (rest, 443),
+        _ => return None,
+    };
+    let (authority, path) = rest.split_at(rest.find('/')?);
+    let (host, port) = authority.split_once(':').map_or((authority, None), |(host, port)| (host, Some(port)));
+    let is_port = |own: &str| {
+        own.starts_with(|first| matches!(first, '1'..='9'))
+            && own.parse::<u16>().is_ok_and(|own| own != usual_port)
+    };
+    let is_name = || {
+        host.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'.' | b'-'))
+            && !host.contains("--")
+            && host
+                .rsplit('.')
+                .next()
+                .is_some_and(|last| last.starts_with(|first: char| first.is_ascii_alphabetic()))
+    };
+    Some(
+        port.is_none_or(is_port)
+            && (is_name() || host.parse::<Ipv4Addr>().is_ok())
+            && path.bytes().all(is_plain)
+            && !path.contains("/."),
+    )
+}
+
+fn normalized(iri: &str) -> Option<String> {
+    let url = Url::parse(&without_password(iri)).ok()?;
     let rest = url[..url::Position::BeforePath].len();
     let text = String::from(url);
     let is_escape = |at: usize| {
@@ -66,6 +103,25 @@ pub fn origin_of(url: &str) -> (&str, &str) {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_url_that_is_taken_as_it_is_needs_no_change() {
+        let hosts =
+            "a.org A.org a..org a.org. -a.org xn--a.org a.1 a.0x1 1.2.3.4 1.2.3 01.2.3.4 1.2.3.256 u@a.org .";
+        let mut taken = 0;
+        for scheme in ["http://", "https://", "httpx://", "http:/"] {
+            for host in hosts.split(' ').chain([""]) {
+                for port in ["", ":", ":80", ":443", ":080", ":+81", ":8080", ":65536"] {
+                    for path in ["", "/", "//a", "/a/./b", "/a/..", "/a.b~", "/a b", "/a?b", "/%2e/"] {
+                        let url = format!("{scheme}{host}{port}{path}");
+                        assert_eq!(url_of(&url), normalized(&url), "{url}");
+                        taken += usize::from(is_normal(&url) == Some(true));
+                    }
+                }
+            }
+        }
+        assert_eq!(taken, 72);
+    }
 
     #[test]
     fn spellings_of_one_url_are_one() {

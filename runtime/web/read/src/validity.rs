@@ -6,10 +6,13 @@ use oxrdf::{NamedOrBlankNodeRef, TermRef, TripleRef};
 
 const DIRECTED_STRING: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#dirLangString";
 
-/// Checks triples one after another, most of which have the subject of the one before.
+/// Checks triples one after another, most of which have the subject of the one before, and the namespace of its
+/// predicate.
 #[derive(Default)]
 pub(crate) struct Checker {
     valid_subject: Option<String>,
+    /// The start of a valid IRI, which ends within its path or its fragment.
+    valid_namespace: Option<String>,
 }
 
 impl Checker {
@@ -21,8 +24,23 @@ impl Checker {
             check_iri(subject.as_str())?;
             subject.as_str().clone_into(self.valid_subject.get_or_insert_default());
         }
-        check_iri(triple.predicate.as_str())?;
+        self.check_predicate(triple.predicate.as_str())?;
         check_object(triple.object)
+    }
+
+    fn check_predicate(&mut self, iri: &str) -> Result<(), String> {
+        let name = self.valid_namespace.as_deref().and_then(|own| iri.strip_prefix(own));
+        if name.is_some_and(|own| own.bytes().all(is_plain)) {
+            return Ok(());
+        }
+        if !is_plain_http(iri) {
+            return check_iri(iri);
+        }
+        if let Some(end) = memchr::memrchr2(b'#', b'/', iri.as_bytes()).filter(|end| *end >= "https://".len())
+        {
+            iri[..=end].clone_into(self.valid_namespace.get_or_insert_default());
+        }
+        Ok(())
     }
 }
 
@@ -61,8 +79,9 @@ pub(crate) fn check_iri(iri: &str) -> Result<(), String> {
     }
 }
 
-/// Whether an IRI has the common shape that is valid at a glance.
-fn is_plain_http(iri: &str) -> bool {
+/// Whether a byte can stand in the host, the path and the fragment of any URL, as it is.
+#[inline]
+pub(crate) fn is_plain(byte: u8) -> bool {
     const IS_PLAIN: [bool; 256] = {
         let mut table = [false; 256];
         let mut byte = 0_u8;
@@ -73,11 +92,16 @@ fn is_plain_http(iri: &str) -> bool {
         }
         table
     };
+    IS_PLAIN[usize::from(byte)]
+}
+
+/// Whether an IRI has the common shape that is valid at a glance.
+fn is_plain_http(iri: &str) -> bool {
     let Some(rest) = iri.strip_prefix("http://").or_else(|| iri.strip_prefix("https://")) else {
         return false;
     };
     fn skip_plain(text: &[u8]) -> &[u8] {
-        &text[text.iter().position(|byte| !IS_PLAIN[usize::from(*byte)]).unwrap_or(text.len())..]
+        &text[text.iter().position(|byte| !is_plain(*byte)).unwrap_or(text.len())..]
     }
     let mut rest = skip_plain(rest.as_bytes());
     if let [b':', port @ ..] = rest {
@@ -101,6 +125,15 @@ mod tests {
         };
         let subjects = ["", "http://a/b", "http://a/b", "http://a/ b", "http://a/ b", "http://a/b"];
         assert_eq!(subjects.map(passes), [false, true, true, false, false, true]);
+    }
+
+    #[test]
+    fn a_valid_namespace_excuses_no_bad_predicate() {
+        let mut checker = Checker::default();
+        let predicates =
+            ["http://a/b#c", "http://a/b#d", "http://a/b#d#e", "http://a/b# ", "http://a", "http://a:x/"];
+        let verdicts = predicates.map(|own| checker.check_predicate(own).is_ok());
+        assert_eq!(verdicts, [true, true, false, false, true, false]);
     }
 
     #[test]

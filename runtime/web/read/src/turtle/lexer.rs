@@ -1,6 +1,6 @@
 //! The terminals of Turtle (RDF 1.1 Turtle, section 6.5).
 
-use memchr::{memchr, memchr3};
+use memchr::{memchr, memchr2, memchr3};
 
 /// What is wrong with a statement.
 pub(super) type Syntax = &'static str;
@@ -105,6 +105,10 @@ impl<'t> Lexer<'t> {
     }
 
     fn name(&mut self, may_start: fn(char) -> bool) -> &'t str {
+        let letters = self.rest.bytes().take_while(u8::is_ascii_alphabetic).count();
+        if self.rest.as_bytes().get(letters) == Some(&b':') {
+            return self.take(letters);
+        }
         if !self.rest.starts_with(may_start) {
             // Not `""`: comparing a string that points nowhere takes some processors a hundred times as long.
             return &self.rest[..0];
@@ -124,6 +128,9 @@ impl<'t> Lexer<'t> {
             out.push_str(
                 self.span(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'-' | b':')),
             );
+            if let Some(b' ' | b'\n' | b',' | b';') = self.rest.as_bytes().first() {
+                return Ok(());
+            }
             let goes_on = |letter| is_name_letter(letter) || matches!(letter, ':' | '%' | '\\');
             let after_dots = self.rest.trim_start_matches('.');
             let Some(letter) = after_dots.chars().next().filter(|letter| goes_on(*letter)) else {
@@ -149,7 +156,9 @@ impl<'t> Lexer<'t> {
         't: 'b,
     {
         let is_plain = |byte: u8| !matches!(byte, b'>' | b'<' | b'\\' | b'\n' | b'\r');
-        let start = self.span(is_plain);
+        let bytes = self.rest.as_bytes();
+        let line = &bytes[..memchr3(b'>', b'<', b'\n', bytes).unwrap_or(bytes.len())];
+        let start = self.take(memchr2(b'\\', b'\r', line).unwrap_or(line.len()));
         if self.takes_here(">") {
             return Ok(start);
         }
