@@ -16,7 +16,17 @@ pub(crate) type Triple = [TermId; 3];
 
 /// A URL that the run knows of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct UrlId(pub(crate) u32);
+pub(crate) struct UrlId(NonZeroU32);
+
+impl UrlId {
+    pub(crate) fn from_index(index: u32) -> Self {
+        Self(NonZeroU32::MIN.saturating_add(index))
+    }
+
+    pub(crate) fn index(self) -> usize {
+        self.0.get() as usize - 1
+    }
+}
 
 impl TermId {
     pub(crate) fn from_index(index: u32) -> Self {

@@ -86,7 +86,6 @@ struct Read {
     url: UrlId,
     /// The numbers of the terms that it was the first to have.
     new_terms: Range<u32>,
-    graph: Rc<Graph>,
 }
 
 impl LookupTable {
@@ -150,12 +149,12 @@ impl LookupTable {
     }
 
     pub(crate) fn documents(&self) -> impl Iterator<Item = &Rc<Graph>> {
-        self.documents.iter().map(|read| &read.graph)
+        self.documents.iter().filter_map(|read| self.urls.graph(read.url))
     }
 
     /// The document that a blank node belongs to.
     pub(crate) fn home_of(&self, node: TermId, terms: &Dictionary) -> Option<Rc<Graph>> {
-        self.first_with(node).filter(|_| terms.term(node).is_blank_node()).map(|read| Rc::clone(&read.graph))
+        self.urls.graph(self.first_with(node).filter(|_| terms.term(node).is_blank_node())?.url).cloned()
     }
 
     fn first_with(&self, term: TermId) -> Option<&Read> {

@@ -191,11 +191,7 @@ impl LookupTable {
                 let parts =
                     parts.into_iter().map(|(name, triples)| (name, Graph::new(triples, source).into()));
                 let graph = Rc::new(Graph::new(triples, source).with_parts(links, parts.collect()));
-                self.documents.push(Read {
-                    url,
-                    new_terms: known as u32..terms.len() as u32,
-                    graph: Rc::clone(&graph),
-                });
+                self.documents.push(Read { url, new_terms: known as u32..terms.len() as u32 });
                 self.note_pages(url, document);
                 (
                     match document.alternate().and_then(|alternate| self.urls.of_iri(alternate)) {

@@ -37,7 +37,7 @@ pub(super) struct Urls {
 impl Urls {
     /// Nothing for an IRI that is no URL.
     pub(super) fn of_iri(&mut self, iri: &str) -> Option<UrlId> {
-        let url = UrlId(self.texts.intern(&[&url_of(iri)?]));
+        let url = UrlId::from_index(self.texts.intern(&[&url_of(iri)?]));
         self.entries.resize_with(self.texts.count(), || UrlState::Open);
         Some(url)
     }
@@ -53,7 +53,16 @@ impl Urls {
     }
 
     pub(super) fn text(&self, url: UrlId) -> &str {
-        self.texts.get(url.0)
+        self.texts.get(url.index() as u32)
+    }
+
+    /// The triples that came from a URL itself.
+    pub(super) fn graph(&self, url: UrlId) -> Option<&Rc<Graph>> {
+        if let UrlState::Document(graph) | UrlState::Page { own: graph, .. } = &self[url] {
+            Some(graph)
+        } else {
+            None
+        }
     }
 
     /// Where the known redirects from a URL end. Nothing for a loop, or for too many.
@@ -78,12 +87,12 @@ impl Index<UrlId> for Urls {
     type Output = UrlState;
 
     fn index(&self, url: UrlId) -> &UrlState {
-        &self.entries[url.0 as usize]
+        &self.entries[url.index()]
     }
 }
 
 impl IndexMut<UrlId> for Urls {
     fn index_mut(&mut self, url: UrlId) -> &mut UrlState {
-        &mut self.entries[url.0 as usize]
+        &mut self.entries[url.index()]
     }
 }
