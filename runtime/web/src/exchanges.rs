@@ -1,9 +1,9 @@
 //! The requests of one run: each URL is fetched once for each purpose, from the network or a file.
 
-use std::collections::HashMap;
-use std::hash::{BuildHasher, RandomState};
+use std::hash::BuildHasher;
 use std::sync::{Arc, Mutex};
 
+use hashbrown::{DefaultHashBuilder, HashMap, HashSet};
 use ldql_read::{Body, Room};
 use tokio::sync::OnceCell;
 use url::Url;
@@ -26,8 +26,10 @@ pub(crate) struct Exchanges {
 struct KeptResponses {
     kept: HashMap<(Purpose, String), Arc<OnceCell<Fetched>>>,
     /// By hash, the answers that are used and forgotten. A collision only ends a look ahead.
-    used: HashMap<u64, Remembered>,
-    hasher: RandomState,
+    used: HashSet<u64>,
+    /// Those of them that were pages.
+    pages: HashSet<u64>,
+    hasher: DefaultHashBuilder,
 }
 
 /// Where the redirects from a URL lead.
@@ -86,7 +88,8 @@ impl Exchanges {
         let mut answers = locked(&self.answers);
         let hash = answers.hasher.hash_one((purpose, url.as_str()));
         answers.kept.remove(&(purpose, url.as_str().to_owned()));
-        answers.used.insert(hash, kind);
+        answers.used.insert(hash);
+        answers.pages.extend((kind == Remembered::Page).then_some(hash));
     }
 
     /// Lets a body that was asked for in another way be the answer when the run comes to its URL,
@@ -141,7 +144,9 @@ impl Exchanges {
 
     fn used(&self, purpose: Purpose, url: &Url) -> Option<Remembered> {
         let answers = locked(&self.answers);
-        answers.used.get(&answers.hasher.hash_one((purpose, url.as_str()))).copied()
+        let hash = answers.hasher.hash_one((purpose, url.as_str()));
+        let kind = if answers.pages.contains(&hash) { Remembered::Page } else { Remembered::Other };
+        answers.used.contains(&hash).then_some(kind)
     }
 
     /// Fetches a URL whether or not it has been, and keeps nothing.

@@ -1,9 +1,10 @@
 //! Bounds the connections that are kept open. A crawl meets many origins, and a process may have as
 //! few as 1,024 files. Each origin has a client of its own, and dropping it closes its idle connections.
 
-use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
+use hashbrown::HashMap;
+use hashbrown::hash_map::Entry;
 use reqwest::Client;
 use url::Origin;
 
@@ -44,8 +45,8 @@ impl Pool {
         let mut guard = locked(&self.0);
         let kept = &mut *guard;
         let entry = match kept.entries.entry(origin) {
-            std::collections::hash_map::Entry::Occupied(entry) => entry.into_mut(),
-            std::collections::hash_map::Entry::Vacant(entry) => {
+            Entry::Occupied(entry) => entry.into_mut(),
+            Entry::Vacant(entry) => {
                 entry.insert(PooledClient { lease: Arc::new(build()?), connections: 0, last_used: 0 })
             }
         };
