@@ -8,49 +8,33 @@ use html5ever::tendril::StrTendril;
 use html5ever::tokenizer::{Token, TokenSink, TokenSinkResult};
 use html5ever::tree_builder::{TreeBuilder, TreeBuilderOpts};
 use html5ever::{Attribute, QualName, local_name, namespace_url, ns};
-use html5gum::emitters::html5ever::Html5everEmitter;
-use html5gum::{Emitter, ForwardingEmitter, Tokenizer};
+use html5gum::Tokenizer;
 
+use super::tokens::TokenBuilder;
 use super::{Content, Element, MarkupTree, NodeId};
 use crate::memory::Memory;
 
 /// Pages leave tags open by the hundred. Each tag can cost the tree builder a look at all open ones.
-const MAX_DEPTH: usize = 2_048;
+const MAX_DEPTH: u32 = 2_048;
 const MAX_ATTRIBUTES: usize = 1_024;
 
 pub(crate) fn parse(text: &str, memory: &Memory) -> Result<MarkupTree, String> {
     let sink = HtmlSink {
-        tree: RefCell::new(MarkupTree::new(memory)),
+        tree: RefCell::new(MarkupTree::new(memory, text)),
         no_name: RefCell::new(QualName::new(None, ns!(), local_name!(""))),
         parts_left: Cell::new((1 << 16) + text.len().min(1 << 30) / 2),
-        depths: RefCell::default(),
         fault: OnceCell::new(),
     };
     // No script runs here, so the content of `noscript` is markup.
     let options = TreeBuilderOpts { scripting_enabled: false, ..TreeBuilderOpts::default() };
-    let mut bounded = Bounded(TreeBuilder::new(sink, options));
-    let Ok(()) = Tokenizer::new_with_emitter(text, Lenient(Html5everEmitter::new(&mut bounded))).finish();
+    let bounded = Bounded(TreeBuilder::new(sink, options));
+    let Ok(()) = Tokenizer::new_with_emitter(text, TokenBuilder::new(&bounded)).finish();
     let HtmlSink { tree, fault, .. } = bounded.0.sink;
     fault.into_inner().map_or(Ok(tree.into_inner()), Err)
 }
 
 fn too_many_attributes() -> String {
     format!("a tag of it is past the limit of {MAX_ATTRIBUTES} attributes")
-}
-
-/// Spares the tokenizer the search for errors, which the standard's rules recover from anyway.
-struct Lenient<E>(E);
-
-impl<E: Emitter> ForwardingEmitter for Lenient<E> {
-    type Token = E::Token;
-
-    fn inner(&mut self) -> &mut impl Emitter<Token = Self::Token> {
-        &mut self.0
-    }
-
-    fn should_emit_errors(&mut self) -> bool {
-        false
-    }
 }
 
 /// Passes tokens on until a limit is reached.
@@ -80,8 +64,6 @@ struct HtmlSink {
     no_name: RefCell<QualName>,
     /// Elements and attributes. Formatting tags that are left open are copied into each later paragraph.
     parts_left: Cell<usize>,
-    /// The depth of each element when it was last inserted.
-    depths: RefCell<rustc_hash::FxHashMap<NodeId, usize>>,
     /// The limit that was passed.
     fault: OnceCell<String>,
 }
@@ -96,9 +78,8 @@ impl HtmlSink {
         let id = match child {
             NodeOrText::AppendText(text) => tree.create(Content::Text(text)),
             NodeOrText::AppendNode(id) => {
-                let mut depths = self.depths.borrow_mut();
-                let depth = depths.get(&parent).map_or(1, |depth| depth + 1);
-                depths.insert(id, depth);
+                let depth = tree[parent].depth + 1;
+                tree.node(id).depth = depth;
                 if depth > MAX_DEPTH {
                     self.refuse(|| format!("it is nested past the limit of {MAX_DEPTH} levels"));
                 }
@@ -155,9 +136,7 @@ impl TreeSink for HtmlSink {
     fn get_template_contents(&self, template: &NodeId) -> NodeId {
         let mut tree = self.tree.borrow_mut();
         let contents = tree.create(Content::Document);
-        let mut depths = self.depths.borrow_mut();
-        let depth = depths.get(template).copied().unwrap_or(0);
-        depths.insert(contents, depth);
+        tree.node(contents).depth = tree[*template].depth;
         contents
     }
 

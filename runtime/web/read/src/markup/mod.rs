@@ -3,6 +3,7 @@
 pub(crate) mod html;
 pub(crate) mod literal;
 pub(crate) mod prolog;
+mod tokens;
 mod tree;
 pub(crate) mod xml;
 

@@ -26,6 +26,8 @@ pub(crate) struct MarkupNode {
     pub(crate) next: Option<NodeId>,
     pub(super) last_child: Option<NodeId>,
     pub(super) previous: Option<NodeId>,
+    /// In a page, its depth when it was last inserted.
+    pub(super) depth: u32,
 }
 
 pub(crate) enum Content {
@@ -76,8 +78,10 @@ impl Element {
 impl MarkupTree {
     pub(crate) const TOP: NodeId = NodeId(NonZeroU32::MIN);
 
-    pub(super) fn new(memory: &Memory) -> Self {
-        let mut tree = Self { nodes: Vec::new(), size: 0, held: memory.hold(0) };
+    /// An empty tree for a text. It has room for a node at each `<` near the start, which is all of most pages.
+    pub(super) fn new(memory: &Memory, text: &str) -> Self {
+        let tags = memchr::memchr_iter(b'<', &text.as_bytes()[..text.len().min(1 << 15)]).count();
+        let mut tree = Self { nodes: Vec::with_capacity(tags + tags / 4), size: 0, held: memory.hold(0) };
         tree.create(Content::Document);
         tree
     }
@@ -128,6 +132,7 @@ impl MarkupTree {
             last_child: None,
             previous: None,
             next: None,
+            depth: 0,
         });
         id
     }

@@ -33,7 +33,7 @@ pub(crate) fn parse(text: &str, memory: &Memory, consumer: Consumer<'_>) -> Resu
     let prolog = Prolog::read(&text)?;
     let mut parser = XmlParser {
         prolog: &prolog,
-        tree: MarkupTree::new(memory),
+        tree: MarkupTree::new(memory, &text),
         open: Vec::new(),
         namespaces: HashMap::from([("xml".to_owned(), vec![ns!(xml)])]),
         expansion_left: (1 << 20) + text.len().min(64 << 20) * MAX_EXPANSION,

@@ -16,12 +16,13 @@ const REGISTRY: [&str; 3] =
 
 pub(super) fn read(page: &Page, out: &mut Collector<'_>) -> Result<(), String> {
     let tree = &page.tree;
-    let mut items: Vec<_> = elements(tree).filter(|(_, element)| is_item(element)).collect();
+    let mut items: Vec<_> = page.items.iter().filter_map(|id| Some((*id, tree.element(*id)?))).collect();
     if items.is_empty() {
         return Ok(());
     }
     let mut by_id = HashMap::new();
-    for (node, element) in elements(tree) {
+    let has_references = items.iter().any(|(_, element)| element.get("itemref").is_some());
+    for (node, element) in elements(tree).take_while(|_| has_references) {
         if let Some(id) = element.get("id") {
             by_id.entry(id).or_insert(node);
         }
@@ -204,7 +205,7 @@ fn number(text: String) -> Literal {
     Literal::new_typed_literal(text, datatype)
 }
 
-fn is_item(element: &Element) -> bool {
+pub(super) fn is_item(element: &Element) -> bool {
     element.get("itemscope").is_some()
 }
 

@@ -9,6 +9,7 @@ mod values;
 
 use html5ever::{local_name, namespace_url, ns};
 
+use self::attributes::Markup;
 use super::format::{Format, MediaType};
 use super::json_ld::{self, Processor};
 use super::markup::{Element, MarkupTree, NodeId, html, xml};
@@ -22,6 +23,10 @@ pub(crate) struct Page {
     /// The `<link>` elements, with absolute targets.
     pub(crate) links: Vec<Link>,
     scripts: Vec<NodeId>,
+    /// Whether any element has a statement in RDFa.
+    has_rdfa: bool,
+    /// The items of Microdata.
+    items: Vec<NodeId>,
 }
 
 impl Page {
@@ -30,7 +35,10 @@ impl Page {
         let as_xml = is_xml.then(|| xml::parse(text, memory, &mut |_, _| Ok(false)).ok()).flatten();
         let tree = as_xml.map_or_else(|| html::parse(text, memory), Ok)?;
         let (mut base, mut links, mut scripts) = (None, Vec::new(), Vec::new());
-        for (id, element) in elements(&tree) {
+        let (mut has_rdfa, mut items) = (false, Vec::new());
+        for (id, element) in elements(&tree).filter(|(_, own)| !own.attributes.is_empty()) {
+            has_rdfa = has_rdfa || Markup::of(element) == Markup::Statement;
+            items.extend(microdata::is_item(element).then_some(id));
             let href = || element.get("href");
             let media_type = || element.get("type");
             match element.name.local {
@@ -51,7 +59,7 @@ impl Page {
         for link in &mut links {
             link.target = values::url(&base, &link.target).into_string();
         }
-        Ok(Self { tree, base, links, scripts })
+        Ok(Self { tree, base, links, scripts, has_rdfa, items })
     }
 
     /// A bad script, or one whose context is dead, costs only its own triples.

@@ -9,7 +9,7 @@ use oxrdf::{Literal, NamedNode, NamedOrBlankNode, Term, Triple};
 
 use super::attributes::{LAYOUT, Markup};
 use super::curies::{Curies, DESCRIBED_BY};
-use super::{Page, elements, patterns, values};
+use super::{Page, patterns, values};
 use crate::collector::Collector;
 use crate::limits::deeper;
 use crate::limits::size_of_terms;
@@ -21,7 +21,7 @@ const USES_VOCABULARY: &str = "http://www.w3.org/ns/rdfa#usesVocabulary";
 type Resource = Rc<NamedOrBlankNode>;
 
 pub(super) fn read(page: &Page, url: &str, out: &mut Collector<'_>) -> Result<(), String> {
-    if !elements(&page.tree).any(|(_, element)| Markup::of(element) == Markup::Statement) {
+    if !page.has_rdfa {
         return Ok(());
     }
     let base = page.base.split('#').next().unwrap_or_default();
@@ -101,7 +101,11 @@ struct RdfaReader<'t, 'o, 'a> {
 impl<'t> RdfaReader<'t, '_, '_> {
     fn children(&mut self, id: NodeId, context: &EvaluationContext<'t>) -> Result<(), String> {
         let tree = self.tree;
-        tree.child_elements(id).try_for_each(|(id, element)| deeper(|| self.element(id, element, context)))
+        let mut children = tree.child_elements(id).peekable();
+        if children.peek().is_none() {
+            return Ok(());
+        }
+        deeper(|| children.try_for_each(|(id, element)| self.element(id, element, context)))
     }
 
     fn element(
