@@ -289,12 +289,13 @@ impl<'a> Parser<'a> {
             None if let Some(term) = self.lexemes(span).first().and_then(|own| self.argument(*own)) => {
                 let kind = if term.is_literal() { "a literal" } else { "an IRI or a literal" };
                 let parameter = &self.text[span.range()];
-                let is_assigned =
-                    previous.is_some_and(|own| self.text[own.range()].eq_ignore_ascii_case("AS"));
-                let fault = if is_assigned {
-                    "cannot be bound again".to_owned()
-                } else {
-                    format!("stands for {kind}, which cannot stand here")
+                let before = previous.map(|own| self.text[own.range()].to_ascii_uppercase());
+                let fault = match before.as_deref() {
+                    Some("AS") => "cannot be bound again".to_owned(),
+                    Some(word @ ("LIMIT" | "OFFSET")) => {
+                        format!("cannot follow {word}, since the plan depends on that number")
+                    }
+                    _ => format!("stands for {kind}, which cannot stand here"),
                 };
                 SyntaxError::new(span, format!("the parameter {parameter} {fault}"))
             }
