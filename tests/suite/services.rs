@@ -185,7 +185,8 @@ fn a_failure_is_an_error_or_under_silent_a_warning() {
     let setting = Setting::with(|_| Reply::error(403, "ask for a key"));
     assert_eq!(setting.ask(JOIN, "").exits(5).says("ask for a key").rows(""), [""; 0]);
     let silent = JOIN.replace("SERVICE", "SERVICE SILENT");
-    assert_eq!(setting.ask(&silent, "").exits(0).says("ask for a key").rows("").len(), 280);
+    let done = setting.ask(&silent, "").exits(0);
+    assert_eq!((done.errors.matches("ask for a key").count(), done.rows("").len()), (1, 280));
     setting.ask(&silent, "--strict").exits(5);
 }
 

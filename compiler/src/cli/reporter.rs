@@ -1,10 +1,11 @@
 //! Tells the user about a run: progress, bad documents and a summary.
 
 use std::io::IsTerminal;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::Mutex;
 use std::time::Instant;
 
 use indicatif::{ProgressBar, ProgressStyle};
+use ldql_web::locked;
 
 use super::arguments::RunningArguments;
 use super::terminal::{self, Tone};
@@ -13,15 +14,34 @@ use crate::text::{counted, one_line};
 use crate::{Event, Stats};
 
 /// The bad documents that are named. The rest are counted.
-const MAX_NAMED: u64 = 10;
+const MAX_NAMED: usize = 10;
 
 pub(super) struct Reporter {
     bar: ProgressBar,
     is_quiet: bool,
     is_verbose: bool,
     is_logged_in: bool,
-    complaints: AtomicU64,
+    complaints: Mutex<Complaints>,
     start: Instant,
+}
+
+#[derive(Default)]
+struct Complaints {
+    named: Vec<String>,
+    unnamed: u64,
+}
+
+impl Complaints {
+    /// Whether one is to be shown. A repeated one is not: an endpoint fails in the same way for each batch.
+    fn admit(&mut self, complaint: &str) -> bool {
+        if self.named.iter().any(|own| own == complaint) {
+            return false;
+        }
+        let has_room = self.named.len() < MAX_NAMED;
+        self.named.extend(has_room.then(|| complaint.to_owned()));
+        self.unnamed += u64::from(!has_room);
+        has_room
+    }
 }
 
 impl Reporter {
@@ -36,7 +56,7 @@ impl Reporter {
             is_quiet: flags.quiet,
             is_verbose: flags.verbose,
             is_logged_in: flags.lookups.webid.is_some(),
-            complaints: AtomicU64::new(0),
+            complaints: Mutex::default(),
             start: Instant::now(),
         }
     }
@@ -74,7 +94,7 @@ impl Reporter {
         if let Some(note) = notes::unread_page(event) {
             self.say(Tone::Note, &note);
         } else if let Some(complaint) = notes::complaint(event)
-            && self.complaints.fetch_add(1, Relaxed) < MAX_NAMED
+            && locked(&self.complaints).admit(&complaint)
         {
             self.say(Tone::Warning, &complaint);
         }
@@ -86,7 +106,7 @@ impl Reporter {
 
     /// The closing lines.
     pub(super) fn conclude(&self, stats: Stats) {
-        if let Some(more @ 1..) = self.complaints.load(Relaxed).checked_sub(MAX_NAMED) {
+        if let more @ 1.. = locked(&self.complaints).unnamed {
             self.say(
                 Tone::Warning,
                 &format!("and {}; -v names them all", counted(more, "more bad document")),
