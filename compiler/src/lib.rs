@@ -78,6 +78,8 @@ mod front;
 mod language;
 mod learn;
 #[cfg(feature = "cli")]
+mod lsp;
+#[cfg(feature = "cli")]
 mod notes;
 mod print;
 #[cfg(feature = "cli")]

@@ -11,7 +11,6 @@ mod input;
 mod job;
 mod login;
 mod lookups;
-mod lsp;
 mod reference;
 mod reporter;
 mod results;
@@ -56,7 +55,8 @@ fn obey(command: Command) -> Result<(), Failure> {
         Command::Fmt(arguments) => commands::format(&arguments),
         #[cfg(feature = "serve")]
         Command::Serve(arguments) => serve::serve(arguments),
-        Command::Lsp { from } => lsp::serve(from),
+        Command::Lsp { from } => crate::lsp::serve(from)
+            .map_err(|error| Failure::File(format!("the editor's connection broke: {error}"))),
         Command::Login(arguments) => login::login(&arguments),
         Command::Logout { webid } => login::logout(&webid),
         Command::Completions { shell } => commands::completions(shell),
