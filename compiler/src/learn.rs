@@ -47,7 +47,7 @@ pub(crate) struct RecordingSampler<'a> {
 }
 
 /// What a plan did on a recording.
-#[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only `explain` reads all of it"))]
+#[cfg_attr(not(feature = "reports"), expect(dead_code, reason = "only `explain` reads all of it"))]
 pub(crate) struct SampleRun {
     rows: Vec<Solution>,
     pub(crate) lookups: u64,
@@ -117,7 +117,7 @@ fn size_of_row(row: &Solution) -> usize {
     size_of_val(row.values()) + row.iter().map(text).sum::<usize>()
 }
 
-#[cfg(feature = "cli")]
+#[cfg(feature = "reports")]
 impl SampleRun {
     /// What an operator did, unless that may only show a gap in the recording.
     pub(crate) fn of(&self, id: ldql_plan::tree::OperatorId) -> Option<ldql_runtime::Measured> {

@@ -62,8 +62,14 @@
 //! # Show what happened
 //!
 //! [`Compiler`] reads the other languages and translates between them, and an [`Error`] has the places of its faults.
-//! The feature `cli`, which is on by default, adds what the command line shows: `Compiler::explain` and `explain` for
-//! plans, `warning` and `why_empty` for runs, and `ResultWriter` for rows. `Job` is a run under its flags.
+//! The feature `reports` adds what the command line shows: `Compiler::explain` and `explain` for plans, `warning` and
+//! `why_empty` for runs, and `ResultWriter` for rows. The feature `cli` adds the command, and `Job`, which is a run
+//! under its flags. Both are on by default.
+
+#![cfg_attr(
+    all(feature = "reports", not(feature = "cli")),
+    expect(dead_code, unused_imports, reason = "only the command line asks for every stage and detail")
+)]
 
 #[cfg(feature = "cli")]
 #[doc(hidden)]
@@ -72,30 +78,32 @@ mod compiler;
 mod diagnostic;
 #[cfg(feature = "cli")]
 mod editor;
-#[cfg(feature = "cli")]
+#[cfg(feature = "reports")]
 mod explain;
 mod front;
 mod language;
 mod learn;
 #[cfg(feature = "cli")]
 mod lsp;
-#[cfg(feature = "cli")]
+#[cfg(feature = "reports")]
 mod notes;
 mod print;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod reference;
 mod refusal;
-#[cfg(feature = "cli")]
+#[cfg(feature = "reports")]
 mod results;
 #[cfg(feature = "serve")]
 mod serve;
 mod source;
-#[cfg(feature = "cli")]
+#[cfg(feature = "reports")]
 mod text;
-#[cfg(feature = "cli")]
+#[cfg(feature = "reports")]
 mod views;
 
+#[cfg(feature = "cli")]
+pub use cli::{Batch, Job};
 pub use compiler::{Compiler, Target, compile};
 pub use diagnostic::{Diagnostic, Error, ErrorKind, Place, Severity};
 pub use language::Language;
@@ -105,9 +113,8 @@ pub use ldql_runtime::{
     TransportResponse, Web, WebFileError, oxrdf, run,
 };
 pub use source::Position;
-#[cfg(feature = "cli")]
+#[cfg(feature = "reports")]
 pub use {
-    cli::{Batch, Job},
     explain::{ExplainFormat, explain},
     notes::{warning, why_empty},
     results::{ResultFormat, ResultWriter},

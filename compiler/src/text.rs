@@ -32,10 +32,13 @@ fn escaped(text: &str, is_kept: impl Fn(char, &str) -> bool) -> Cow<'_, str> {
 
 /// `1 row`, `1,024 rows`.
 pub(crate) fn counted(count: u64, noun: &str) -> String {
-    format!("{} {noun}{}", indicatif::HumanCount(count), if count == 1 { "" } else { "s" })
+    let digits = count.to_string();
+    let groups: Vec<_> = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
+    format!("{} {noun}{}", groups.join(","), if count == 1 { "" } else { "s" })
 }
 
 /// The error lists the names that there are for a `noun`.
+#[cfg(feature = "cli")]
 pub(crate) fn variant_named<T: clap::ValueEnum>(name: &str, noun: &str) -> Result<T, String> {
     T::from_str(name, false).map_err(|_| {
         let names: Vec<_> = T::value_variants()
@@ -49,6 +52,12 @@ pub(crate) fn variant_named<T: clap::ValueEnum>(name: &str, noun: &str) -> Resul
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn counts_are_grouped_by_thousands() {
+        let texts = [1, 999, 1_000, 12_045_678].map(|count| counted(count, "row"));
+        assert_eq!(texts, ["1 row", "999 rows", "1,000 rows", "12,045,678 rows"]);
+    }
 
     #[test]
     fn control_characters_become_escapes() {

@@ -1,6 +1,5 @@
 //! The layout for programs.
 
-use clap::ValueEnum;
 use ldql_planner::{Estimate, Search, Stop};
 use ldql_runtime::Measured;
 use serde_json::{Value, json};
@@ -14,7 +13,7 @@ pub(super) fn render(explanation: &Explanation) -> String {
     let query = explanation.query.as_ref();
     let analysis = explanation.analysis.as_ref();
     let mut page = json!({
-        "stage": explanation.stage.to_possible_value().as_ref().map(|stage| stage.get_name()),
+        "stage": format!("{:?}", explanation.stage).to_lowercase(),
         "ldql": query.map(|query| &query.ldql),
         "parameters": Some(explanation.plan.parameters()).filter(|all| !all.is_empty()),
         "root": item(&explanation.tree),

@@ -12,7 +12,6 @@ mod text;
 mod tree;
 mod view;
 
-use clap::ValueEnum;
 use ldql_planner::{Search, Stop};
 use ldql_sparql::{Printer, with_deep_stack};
 
@@ -24,7 +23,8 @@ use crate::compiler::Checked;
 use crate::learn::SampleRun;
 use crate::{Compiler, Error, Plan};
 
-#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 pub(crate) enum ExplainStage {
     /// The query as written
     Algebra,
@@ -48,7 +48,8 @@ impl ExplainStage {
 }
 
 /// The layout of an explanation.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[non_exhaustive]
 pub enum ExplainFormat {
     /// One operator a line
@@ -336,6 +337,7 @@ fn stop_reason(search: &Search) -> String {
 }
 
 /// By the name that `--format` has for it.
+#[cfg(feature = "cli")]
 impl std::str::FromStr for ExplainFormat {
     type Err = String;
 

@@ -15,7 +15,7 @@ mod sparql;
 mod text;
 mod whole;
 
-#[cfg(feature = "cli")]
+#[cfg(feature = "reports")]
 pub(crate) use self::named::BUILT_IN_SOURCE;
 
 use indexmap::IndexSet;

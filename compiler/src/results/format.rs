@@ -1,11 +1,11 @@
 //! The formats that results are written in.
 
-use clap::ValueEnum;
 use oxrdfio::{JsonLdProfileSet, RdfFormat};
 use sparesults::{QueryResultsFormat, QueryResultsSerializer};
 
 /// A format for rows, or for triples.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[non_exhaustive]
 pub enum ResultFormat {
     /// Aligned columns, for people
