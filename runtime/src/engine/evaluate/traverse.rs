@@ -219,8 +219,20 @@ impl Walk<'_> {
                 out(visit.iri, graph)?;
             }
         }
-        for (step, state) in &self.automaton.states[visit.state as usize].steps {
-            let is_large = graph.triples().len() > SMALL;
+        let steps = &self.automaton.states[visit.state as usize].steps;
+        let is_large = graph.triples().len() > SMALL;
+        // Where only the document counts, the tests from all of its IRIs meet in one place, and so share the memo.
+        if let Some(memo_entry) = self.memo_entry.as_ref().filter(|_| is_large)
+            && steps.iter().all(|(step, _)| step.ignores_context())
+            && let iri = memo_entry.representative(visit, graph)
+            && iri != visit.iri
+        {
+            if self.visited.borrow_mut().insert((visit.state, iri)) {
+                self.inbox.push(Visit { iri, ..visit.step_to(visit.state, visit.step) });
+            }
+            return Ok(());
+        }
+        for (step, state) in steps {
             if is_large
                 && step.ignores_context()
                 && !self.scanned.borrow_mut().insert((*state, Rc::as_ptr(graph)))

@@ -9,6 +9,7 @@ use std::rc::{Rc, Weak};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use crate::graph::Graph;
 use crate::lookup::{Inbox, Visit};
 use crate::term::TermId;
 
@@ -20,6 +21,8 @@ pub(crate) struct ReachabilityMemo {
     claims: RefCell<FxHashMap<IriInState, Rc<Owner>>>,
     /// The places from which a witness is reached.
     proven: RefCell<FxHashSet<IriInState>>,
+    /// For a state and a large document, the IRI that stands for all that lead to it.
+    representatives: RefCell<FxHashMap<(u32, *const Graph), TermId>>,
     walks: Cell<u64>,
 }
 
@@ -86,6 +89,16 @@ impl<'a> MemoEntry<'a> {
         self.memo.claims.borrow_mut().insert(place, Rc::clone(&self.owner));
         self.parents.borrow_mut().entry(place).or_insert(visit.parent());
         Verdict::Go
+    }
+
+    /// The first IRI that any walk has brought to the document of a visit, in its state.
+    pub(crate) fn representative(&self, visit: Visit, document: &Rc<Graph>) -> TermId {
+        *self
+            .memo
+            .representatives
+            .borrow_mut()
+            .entry((visit.state, Rc::as_ptr(document)))
+            .or_insert(visit.iri)
     }
 
     /// A visit leads to a witness, and so do all that led to it.

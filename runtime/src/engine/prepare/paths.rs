@@ -47,8 +47,9 @@ impl Preparer<'_> {
             .zip(0..)
             .any(|(state, number)| state.also.iter().any(|next| *next <= number));
         let steps = builder.states.iter().flat_map(|state| &state.steps);
-        let moves = steps.filter(|(step, _)| !matches!(**step, Transition::Stay)).count();
-        let memo = (is_test && (loops || moves > 1)).then(ReachabilityMemo::default);
+        let moves = steps.clone().filter(|(step, _)| !matches!(**step, Transition::Stay)).count();
+        let scans = steps.clone().any(|(step, _)| step.ignores_context());
+        let memo = (is_test && (loops || moves > 1 || scans)).then(ReachabilityMemo::default);
         Automaton {
             states: builder.states,
             accepting,
