@@ -59,7 +59,7 @@ impl From<SetupError> for RunError {
 pub enum Event<'a> {
     /// A URL was looked up.
     Lookup(Lookup<'a>),
-    /// A request has been sent. Only a run that is traced tells this.
+    /// A lookup has begun, or has been given up for the budget. Only a run that is traced tells this.
     #[doc(hidden)]
     Sent(Lookup<'a>),
     /// A seed of the run, or one written in the query, has no document.
@@ -179,6 +179,9 @@ pub enum Outcome<'a> {
     /// It is not known yet.
     #[doc(hidden)]
     UnderWay,
+    /// The budget of lookups ran out before it was read.
+    #[doc(hidden)]
+    Unread,
 }
 
 /// The counts of a run so far.

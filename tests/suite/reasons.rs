@@ -4,6 +4,7 @@ use libtest_mimic::Trial;
 use serde_json::{Value, json};
 
 use crate::support::command::Folder;
+use crate::support::server::{Reply, Server};
 use crate::support::{BASE, prologue, repository};
 
 pub(crate) fn trials() -> Vec<Trial> {
@@ -12,6 +13,7 @@ pub(crate) fn trials() -> Vec<Trial> {
         a_translation_is_not_quoted,
         a_value_is_credited_to_the_triple_that_gave_it,
         a_built_in_path_is_named_and_counted_as_one_step,
+        what_the_budget_refused_is_not_under_way,
         an_error_in_a_select_clause_points_at_its_variable
     ]
 }
@@ -172,6 +174,18 @@ fn a_built_in_path_is_named_and_counted_as_one_step() {
     let steps = page["root"]["children"][0]["children"][0]["children"][0]["steps"].as_array().unwrap();
     let counted: u64 = steps.iter().map(|own| own["lookups"].as_u64().unwrap()).sum();
     assert_eq!(counted + 1, lookups.len() as u64, "{steps:?}");
+}
+
+fn what_the_budget_refused_is_not_under_way() {
+    let members = || Reply::new("text/turtle", format!("<a> <{BASE}member> <b>, <c>, <d> ."));
+    let server = Server::of(["a", "b", "c", "d"].map(|name| (name, members())).into());
+    let flags = format!("--analyze --format json --seed {}a --max-lookups 2", server.base);
+    let done = folder(WORKS).run(&format!("explain query.ldql {flags}")).exits(5);
+    let page: Value = serde_json::from_str(&done.out).unwrap();
+    let statuses = |member: &str| -> Vec<_> {
+        page[member].as_array().unwrap().iter().map(|own| own["status"].clone()).collect()
+    };
+    assert_eq!([statuses("lookups"), statuses("unanswered")], [["read"; 2], ["unread"; 2]]);
 }
 
 fn an_error_in_a_select_clause_points_at_its_variable() {

@@ -10,6 +10,7 @@ use crate::notes::{describe, summary};
 use crate::{Event, Lookup, Outcome, Plan, Stats};
 
 const PENDING: &str = "pending";
+const UNREAD: &str = "unread";
 
 pub(crate) struct Measurements {
     pub(crate) stats: Stats,
@@ -22,7 +23,7 @@ pub(crate) struct Measurements {
 /// One URL that was looked up.
 pub(crate) struct Looked {
     pub(super) url: String,
-    /// `read`, `damaged`, `redirect`, `dead`, `failed` or `pending`.
+    /// `read`, `damaged`, `redirect`, `dead`, `failed`, `pending` or `unread`.
     pub(super) status: &'static str,
     pub(super) detail: String,
     /// The context that led here, and the predicate of its link.
@@ -48,7 +49,7 @@ pub(crate) struct Looked {
 
 impl Measurements {
     pub(super) fn answered(&self) -> impl Iterator<Item = &Looked> {
-        self.lookups.iter().filter(|own| own.status != PENDING)
+        self.lookups.iter().filter(|own| ![PENDING, UNREAD].contains(&own.status))
     }
 
     /// Each lookup once, in an order in which it comes after the one that led to it.
@@ -58,8 +59,9 @@ impl Measurements {
 
     /// The lookups that the run ended without an answer to.
     pub(super) fn unanswered(&self) -> impl Iterator<Item = &Looked> {
-        let answered: HashSet<&str> = self.answered().map(|own| own.url.as_str()).collect();
-        self.lookups.iter().filter(move |own| !answered.contains(own.url.as_str()))
+        let ended = self.lookups.iter().filter(|own| own.status != PENDING);
+        let ended: HashSet<&str> = ended.map(|own| own.url.as_str()).collect();
+        self.lookups.iter().filter(move |own| own.status == UNREAD || !ended.contains(own.url.as_str()))
     }
 
     pub(super) fn summary(&self) -> String {
@@ -82,6 +84,7 @@ impl Looked {
             Outcome::Redirected(_) => "redirect",
             Outcome::Dead(_) => "dead",
             Outcome::UnderWay => PENDING,
+            Outcome::Unread => UNREAD,
             _ => "failed",
         };
         Some(Self {

@@ -83,6 +83,7 @@ pub(crate) fn describe(outcome: Outcome<'_>) -> String {
         Outcome::Dead(reason) => format!("dead: {reason}"),
         Outcome::Failed(reason) => format!("failed: {reason}"),
         Outcome::UnderWay => "no answer yet".to_owned(),
+        Outcome::Unread => "not read, since --max-lookups ran out".to_owned(),
         other => format!("{other:?}"),
     }
 }

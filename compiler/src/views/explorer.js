@@ -14,7 +14,7 @@ import { Traversal, statusName } from "./traversal.js";
  */
 
 /** @type {Status[]} */
-const STATUSES = ["read", "damaged", "redirect", "dead", "failed", "denied", "pending"];
+const STATUSES = ["read", "damaged", "redirect", "dead", "failed", "denied", "unread", "pending"];
 
 export class Explorer {
   #traversal = new Traversal();

@@ -4,7 +4,7 @@
  * @typedef {{ url: string, status: string, detail: string, ms: number, from?: string, link?: string, variable?: string,
  *   path?: string, denied?: boolean, "given-by"?: string, "mentioned-in"?: string, target?: string,
  *   alternate?: string, translated?: boolean }} Lookup
- * @typedef {"pending" | "read" | "damaged" | "redirect" | "dead" | "failed" | "denied"} Status
+ * @typedef {"pending" | "read" | "damaged" | "redirect" | "dead" | "failed" | "denied" | "unread"} Status
  * @typedef {{ step: string, lead: string, code?: string, tail?: string }} Reason
  *   The word on a node, and the sentence before the document's name in a way.
  * @typedef {{ lookup: Lookup, status: Status, parent: Visit | undefined, reason: Reason, origin: string,

@@ -80,7 +80,7 @@ impl LookupTable {
             alternate: alternate.map(|url| self.urls.text(url)),
             duration,
         };
-        self.source.report(if outcome == Outcome::UnderWay {
+        self.source.report(if matches!(outcome, Outcome::UnderWay | Outcome::Unread) {
             Event::Sent(lookup)
         } else {
             Event::Lookup(lookup)

@@ -159,6 +159,9 @@ impl LookupTable {
             if let Some(recorder) = self.source.recorder.as_mut().filter(|_| !is_on_disk && !is_missing) {
                 recorder.record(text, response)?;
             }
+        } else if self.source.tells_requests {
+            let told = Told { url, outcome: Outcome::Unread, is_denied: false, duration };
+            self.tell(told, (sent.asker, sent.visit), terms, tracker);
         }
         self.waiting.remove(&url).into_iter().flatten().for_each(Inbox::give_back);
         Ok(())

@@ -130,7 +130,7 @@ impl Fetcher {
                     stats.triples += triples as u64;
                     stats.damaged += u64::from(warning.is_some());
                 }
-                Outcome::Redirected(_) | Outcome::Answered { .. } | Outcome::UnderWay => {}
+                Outcome::Redirected(_) | Outcome::Answered { .. } | Outcome::UnderWay | Outcome::Unread => {}
                 Outcome::Dead(_) => stats.dead += 1,
                 Outcome::Failed(_) => {
                     stats.failed += 1;
