@@ -1,6 +1,6 @@
 //! Where `spareval` departs from the specification, it gets an equal pattern in which it does not.
 
-use ldql_sparql::{build, visit};
+use ldql_sparql::{build, in_scope, visit};
 use oxrdf::{BlankNode, NamedNode, Term};
 use spargebra::algebra::{Expression, Function, GraphPattern, PropertyPathExpression as Path};
 use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern};
@@ -25,6 +25,10 @@ pub(super) fn close(pattern: &mut GraphPattern, names: &[&NamedNode]) {
     visit::patterns_mut(pattern, &mut |part| match part {
         GraphPattern::Graph { name, inner } => *part = in_each_graph(name, inner, names),
         GraphPattern::Path { subject, path, object } => *part = counted_path(subject, path, object),
+        // This removes nothing. Within `EXISTS`, `spareval` would count the outer row's variables as shared.
+        GraphPattern::Minus { left, right } if in_scope(left).is_disjoint(&in_scope(right)) => {
+            *part = std::mem::take(left)
+        }
         _ => {}
     });
 }
