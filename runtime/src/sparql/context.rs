@@ -86,17 +86,21 @@ impl RunContext {
 
     /// The conditions that no row passed, and that were an error for some.
     pub(crate) fn failed_filters(&self) -> Vec<Hint> {
-        self.records.borrow().iter().filter_map(|record| record.failure()).collect()
+        self.never_passed().iter().filter_map(|record| record.failure()).collect()
     }
 
-    /// The conditions that were tested, and that no row passed anywhere.
+    /// The conditions that were tested, and that no row passed.
     pub(crate) fn rejecting_filters(&self) -> Vec<Expression> {
+        self.never_passed().iter().map(|record| record.expression.clone()).collect()
+    }
+
+    /// One condition can be tested in several places, each of which has a record.
+    fn never_passed(&self) -> Vec<Rc<ConditionRecord>> {
         let records = self.records.borrow();
         let has_passed = |expression: &Expression| {
             records.iter().any(|other| other.has_passed.get() && other.expression == *expression)
         };
-        let rejecting = records.iter().filter(|own| own.has_failed.get() && !own.has_passed.get());
-        rejecting.map(|own| own.expression.clone()).filter(|own| !has_passed(own)).collect()
+        records.iter().filter(|own| own.has_failed.get() && !has_passed(&own.expression)).cloned().collect()
     }
 
     /// Nothing for SPARQL's error. A value that is past a limit ends the run.
@@ -120,7 +124,7 @@ pub(super) struct ConditionRecord {
 
 impl ConditionRecord {
     pub(super) fn failure(&self) -> Option<Hint> {
-        let blame = match self.first_error.get()?.clone().filter(|_| !self.has_passed.get())? {
+        let blame = match self.first_error.get()?.clone()? {
             Blame::Unbound(name) => Blame::Unbound(build::unhidden(&name)),
             other => other,
         };
