@@ -75,6 +75,11 @@ impl<'a> Value<'a> {
         }
     }
 
+    /// The nearest double, if it is a number.
+    pub fn to_double(&self) -> Option<f64> {
+        self.number().ok().map(|number| number.to_double())
+    }
+
     pub(crate) fn to_term(&self) -> Term {
         self.with_term(|term| term.into_owned())
     }

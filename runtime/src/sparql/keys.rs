@@ -13,6 +13,7 @@ use rustc_hash::FxBuildHasher;
 use smallvec::{SmallVec, smallvec};
 use spargebra::algebra::Expression as Tree;
 
+use super::bands;
 use super::context::RunContext;
 use super::evaluator::Evaluator;
 use crate::relation::{JoinKey, Tag};
@@ -66,7 +67,8 @@ impl JoinPredicate {
         let steady = conjuncts(&written_out)
             .into_iter()
             .filter(|own| !Expression::new(Tree::clone(own)).is_volatile());
-        steady.filter_map(|conjunct| Self::of(conjunct, names)).collect()
+        let with_bands = steady.flat_map(|own| std::iter::once(own.clone()).chain(bands::implied(own)));
+        with_bands.filter_map(|conjunct| Self::of(&conjunct, names)).collect()
     }
 
     fn of(conjunct: &Tree, names: &mut Variables) -> Option<Self> {

@@ -1,5 +1,6 @@
 //! SPARQL's expressions, grouping and sorting, over rows. `ldql-values` says what the values are.
 
+mod bands;
 mod context;
 mod evaluator;
 mod groups;
