@@ -87,6 +87,18 @@ const FACTS: [&str; 20] = [
     "{ SELECT ?_ (COUNT(*) AS ?$) { ?_ :award [] } GROUP BY ?_ }",
 ];
 
+/// Conditions on two people `?a` and `?b`, whose numbers are `?m` and `?n`.
+const COMPARISONS: [&str; 8] = [
+    "?a = ?b",
+    "?m = ?n + 2",
+    "?m = ?n || ?n = 0",
+    "?m IN (?n, ?n - 1)",
+    "ABS(?m - ?n) <= 2",
+    "?m > ?n && ?m - ?n < 5",
+    "?a != ?b",
+    "?m < ?n",
+];
+
 /// How the parts of a query are put together.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Style {
@@ -94,6 +106,8 @@ pub(crate) enum Style {
     Seeds,
     /// `SEED ?v MATCH` for each step of a path
     Steps,
+    /// The same, and then a filter that compares the two ends
+    Compared,
     /// Tests and subqueries in one path
     Path,
     /// Property paths in one pattern
@@ -109,6 +123,7 @@ pub(crate) fn query(seed: u64) -> (Style, Query) {
         Style::Seeds,
         Style::Seeds,
         Style::Steps,
+        Style::Compared,
         Style::Path,
         Style::Pattern,
         Style::Vocabulary,
@@ -116,6 +131,7 @@ pub(crate) fn query(seed: u64) -> (Style, Query) {
     let query = match style {
         Style::Seeds => writer.seeds(),
         Style::Steps => writer.steps(),
+        Style::Compared => writer.compared(),
         Style::Path => writer.path(),
         Style::Pattern => writer.pattern(),
         Style::Vocabulary => writer.vocabulary(),
@@ -164,6 +180,18 @@ impl Writer {
     }
 
     fn steps(&mut self) -> Query {
+        let everybody = self.everybody();
+        self.step_by_step(everybody).and(seed("b", follow("", &self.fact("b", "a"))))
+    }
+
+    fn compared(&mut self) -> Query {
+        let reached = self.step_by_step(follow("member", "?a :number ?m"));
+        let both = self.attach(reached, seed("b", follow("", "?b :number ?n")));
+        Query::Filter(Box::new(both), self.one_of(&COMPARISONS).parse().unwrap())
+    }
+
+    /// From each `?a` of `start` along a path to `?b`.
+    fn step_by_step(&mut self, start: Query) -> Query {
         let path = self.one_of(&PATHS).replace(['*', '+'], "");
         let steps: Vec<&str> = path.split(' ').collect();
         let name = |n: usize| {
@@ -177,8 +205,7 @@ impl Writer {
         };
         let step =
             |n: usize| seed(&name(n), follow("", &format!("?{} :{} ?{}", name(n), steps[n], name(n + 1))));
-        let reached = (0..steps.len()).map(step).fold(self.everybody(), Query::and);
-        reached.and(seed("b", follow("", &self.fact("b", "a"))))
+        (0..steps.len()).map(step).fold(start, Query::and)
     }
 
     fn path(&mut self) -> Query {

@@ -56,9 +56,9 @@ impl Engine {
                 keys.borrow_mut().insert(row);
                 out(row)
             }),
-            Node::Factor(input, factorization) => self.through(input, env, move |row| {
-                factorization.factor(row, || context.terms.borrow_mut().fresh_blank_node(), out)
-            }),
+            Node::Factor(input, factorization) => {
+                self.through(input, env, move |row| factorization.factor(row, context, out))
+            }
             Node::Expand(input, factorization) => self.expand(input, factorization, env, out).boxed_local(),
             Node::Bind(input, bindings) => {
                 self.through(input, env, move |row| bindings.extend(row, context, out))
@@ -162,12 +162,11 @@ impl Engine {
     }
 
     async fn expand(&self, input: &Node, factorization: &Factorization, env: &Env, out: Sink<'_>) -> Flow {
-        let out = |row: &Row| self.context.check().and_then(|()| out(row));
-        let expand = |row: &Row| factorization.expand(row, &out);
+        let expand = |row: &Row| factorization.expand(row, &self.context, out);
         let mut rows = self.run(input, env, &expand);
         poll_fn(|task| {
             let progress = rows.as_mut().poll(task)?;
-            factorization.expand_late(task.waker(), &out)?;
+            factorization.expand_waiting(task.waker(), &self.context, out)?;
             progress.map(Ok)
         })
         .await

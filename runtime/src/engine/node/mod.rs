@@ -11,6 +11,7 @@ mod runtime_filter;
 mod semi_join;
 mod service;
 mod shared_dataset;
+mod symmetric_join;
 
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
@@ -32,10 +33,11 @@ pub(crate) use self::semi_join::{PendingKeys, SemiJoin};
 pub use self::service::remote_query;
 pub(crate) use self::service::{Call, KeyProgress, KeyState, ServiceNode};
 pub(crate) use self::shared_dataset::SharedDataset;
+pub(crate) use self::symmetric_join::{FilteredSemiJoin, JoinConditions, SymmetricJoin};
 use crate::graph::{Graph, SMALL};
 use crate::lookup::{Asker, ReducerId};
 use crate::pattern::Matcher;
-use crate::sparql::{Bindings, Condition, Keys};
+use crate::sparql::{Bindings, Condition};
 use crate::table::{Layout, Row, Table};
 use crate::term::TermId;
 
@@ -179,18 +181,11 @@ pub(crate) struct Scouted {
 pub(crate) struct HashJoin {
     pub(crate) sides: [Node; 2],
     pub(crate) layouts: [Layout; 2],
-    pub(crate) keys: Keys,
-    /// Present if the rows of one side need only one match that passes the filters after the join.
-    pub(crate) filtered: Option<FilteredSemiJoin>,
+    pub(crate) conditions: JoinConditions,
     /// For each side that has all the variables that are read later: those.
     pub(crate) semi_join_key: [Option<Layout>; 2],
     /// The runtime filters that its right side fills.
     pub(crate) runtime_filters: Vec<Rc<RuntimeFilter>>,
-}
-
-pub(crate) struct FilteredSemiJoin {
-    pub(crate) side: usize,
-    pub(crate) conditions: Vec<Condition>,
 }
 
 pub(crate) struct DependentJoin {

@@ -10,7 +10,7 @@ use spargebra::algebra::Expression as Tree;
 use super::pipeline::{MAX_LOOKAHEAD, next_filters};
 use super::preparer::Preparer;
 use super::properties::{Properties, can_pool};
-use crate::engine::node::{DependentJoin, FilteredSemiJoin, HashJoin, Node, RuntimeFilter};
+use crate::engine::node::{DependentJoin, FilteredSemiJoin, HashJoin, JoinConditions, Node, RuntimeFilter};
 use crate::sparql::{Condition, JoinPredicate, Keys};
 use crate::table::Layout;
 
@@ -40,13 +40,9 @@ impl Preparer<'_> {
             None => {
                 let shared = &left.scope & &right.scope;
                 let semi_join_key = [semi_join_key(&read, left, &right), semi_join_key(&read, &right, left)];
-                let is_plain = semi_join_key.iter().all(Option::is_none);
                 Node::HashJoin(Box::new(HashJoin {
-                    filtered: is_plain
-                        .then(|| self.filtered([left, &right], &steps[1..], unread, required))
-                        .flatten(),
+                    conditions: self.join_conditions([left, &right], &steps[1..], unread, required),
                     layouts: [left, &right].map(|side| Layout::new(&shared, &side.scope)),
-                    keys: self.keys(left, &right, &steps[1..]),
                     semi_join_key,
                     runtime_filters: self.runtime_filters.remove(&step.id()).unwrap_or_default(),
                     sides: [input, self.source(operator, &steps[1..], required)],
@@ -104,7 +100,21 @@ impl Preparer<'_> {
         if may_repeat { Node::Distinct(Box::new(node), Layout::set(&scope)) } else { node }
     }
 
-    /// A hash join is a semi-join if only the filters that come next read one of its sides.
+    /// For a join before the steps `later`. `unread` is what nobody reads before each of those, and after the last.
+    pub(super) fn join_conditions(
+        &mut self,
+        sides: [&Shape; 2],
+        later: &[Step],
+        unread: &[VarSet],
+        required: &Properties,
+    ) -> JoinConditions {
+        JoinConditions {
+            filtered: self.filtered(sides, later, unread, required),
+            keys: self.keys(sides[0], sides[1], later),
+        }
+    }
+
+    /// A join is a semi-join if only the filters that come next read one of its sides.
     fn filtered(
         &mut self,
         sides: [&Shape; 2],
@@ -113,8 +123,11 @@ impl Preparer<'_> {
         required: &Properties,
     ) -> Option<FilteredSemiJoin> {
         let filters: Vec<_> = next_filters(later).take_while(|own| !own.is_volatile()).collect();
-        let read = &(&sides[0].scope | &sides[1].scope) - &(&unread[filters.len()] - &required.supplied);
-        let side = (0..2).find(|&side| semi_join_key(&read, sides[side], sides[1 - side]).is_some())?;
+        let deciding_side = |unread: &VarSet| {
+            let read = &(&sides[0].scope | &sides[1].scope) - &(unread - &required.supplied);
+            (0..2).find(|&side| semi_join_key(&read, sides[side], sides[1 - side]).is_some())
+        };
+        let side = deciding_side(&unread[filters.len()]).filter(|_| deciding_side(&unread[0]).is_none())?;
         let conditions = filters.into_iter().map(|own| Condition::new(own, &mut self.names, self.context));
         Some(FilteredSemiJoin { side, conditions: conditions.collect() })
     }

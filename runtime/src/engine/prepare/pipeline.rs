@@ -5,6 +5,7 @@ use std::rc::Rc;
 use ldql_plan::tree::{Operator, Shape, Step};
 use ldql_sparql::{Expression, VarSet, conjuncts};
 
+use super::factorization::factorized;
 use super::preparer::Preparer;
 use super::properties::Properties;
 use crate::engine::node::{FilterNode, Node, Ranked, Scouted, SemiJoin};
@@ -45,16 +46,12 @@ impl Preparer<'_> {
     ) -> Node {
         let mut ranked = None;
         let unread = self.unread(steps, required);
-        let mut factorizations = Vec::new();
-        let mut factor_before = self.factorizations(&left, steps, &unread, required);
+        let factorizations = self.factorizations(&left, steps, &unread, required);
         let (outer, mut required) = (required, required.clone());
         for (n, step) in steps.iter().enumerate() {
             required.unread = unread[n + 1].clone();
             required.conditions = conditions_of(&steps[n + 1..], outer);
-            if let Some(factorization) = factor_before.remove(&n) {
-                node = Node::Factor(Box::new(node), Rc::clone(&factorization));
-                factorizations.push(factorization);
-            }
+            node = factorized(node, n, &factorizations);
             node = match *step {
                 Step::Rank { keys } => {
                     let batch = Rc::default();
@@ -74,7 +71,7 @@ impl Preparer<'_> {
             }
             left = left.after(step, &mut self.names);
         }
-        let node = factorizations.into_iter().rfold(node, |node, own| Node::Expand(Box::new(node), own));
+        let node = factorized(node, steps.len(), &factorizations);
         let Some(ranked) = ranked else { return node };
         // Rows of two batches can merge into the same row.
         Node::Distinct(
