@@ -207,8 +207,7 @@ impl PatternLowerer<'_> {
     }
 
     fn finished(&mut self, expression: Tree) -> Computed {
-        let expression = Expression::new(expression);
-        Computed { read: self.names.set(&expression.variables()), expression }
+        Computed::new(Expression::new(expression), self.names)
     }
 
     fn values(&mut self, variables: &[Variable], bindings: &[Vec<Option<GroundTerm>>]) -> Item {

@@ -10,6 +10,7 @@ mod path;
 mod places;
 mod quads;
 mod relevance;
+mod seed;
 mod stage;
 mod tree;
 
@@ -25,7 +26,6 @@ use self::compile::{PatternCompiler, Provided, Required};
 use self::dataset::{DefaultGraph, NamedGraphs};
 use self::quads::OwnGraphs;
 use self::stage::{Pipeline, RunningStage, StageContext};
-use self::tree::Computed;
 use crate::graph::{Graph, OwnGraph};
 use crate::sparql::RunContext;
 use crate::table::{Flow, Layout, Row, Sink, Stop, Table};
@@ -92,19 +92,13 @@ impl Matcher {
         let live: VarSet = outputs.iter().map(|own| own.inner).collect();
         let distinct = (!group.gives_a_set() || !outline.scope.is_subset(&live)).then(|| Layout::set(&live));
         let mut input = Provided::default();
-        // A condition such as `?x = ?seed` is tested here too, where it can use an index.
-        if let Some((seed, conditions)) = usage.seed {
-            let seed = Column { inner: names.number(outer.name(seed)), outer: seed };
-            let is_new = !group.outline.mentioned.contains(seed.inner);
-            for expression in conditions.iter().filter(|_| is_new) {
-                let condition =
-                    Computed { read: names.set(&expression.variables()), expression: expression.clone() };
-                if group.compares(&condition, seed.inner) {
-                    group = group.filtered_in_sight(condition);
-                    input.strong.insert(seed.inner);
-                }
+        if let Some((outer_seed, conditions)) = usage.seed {
+            let is_input = inputs.iter().any(|own| own.outer == outer_seed);
+            let name = outer.name(outer_seed);
+            if !is_input && let Some(inner) = seed::restrict(&mut group, name, conditions, &mut names) {
+                input.strong.insert(inner);
+                inputs.push(Column { inner, outer: outer_seed });
             }
-            inputs.extend((!input.strong.is_empty()).then_some(seed));
         }
         input.scope = inputs.iter().map(|own| own.inner).collect();
         let mut compiler = PatternCompiler::new(&mut names, vocabulary, context);

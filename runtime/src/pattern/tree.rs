@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use ldql_sparql::{Expression, Var, VarSet};
+use ldql_sparql::{Expression, Var, VarSet, Variables};
 use spargebra::algebra::{AggregateExpression, OrderExpression, PropertyPathExpression};
 
 use crate::term::TermId;
@@ -329,6 +329,10 @@ impl After {
 }
 
 impl Computed {
+    pub(crate) fn new(expression: Expression, names: &mut Variables) -> Self {
+        Self { read: names.set(&expression.variables()), expression }
+    }
+
     fn outline(&self) -> Outline {
         Outline {
             mentioned: self.read.clone(),

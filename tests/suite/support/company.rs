@@ -242,6 +242,9 @@ impl Writer {
             "GRAPH ?t { ?t :label ?b }",
             "{ SELECT (COUNT(*) AS ?b) { [] :label [] } }",
             "?t :label ?b FILTER NOT EXISTS { [] :broader ?t }",
+            "OPTIONAL { ?t :broader ?b }",
+            "?b :label ?l BIND(?b AS ?t)",
+            "{ ?t :label ?b } UNION { ?b :label 'T1' }",
         ]);
         let topics = self.everybody().and(seed("a", follow("", "?a :topic ?t")));
         let terms = seed("t", follow(self.one_of(&["", "", "broader", "broader*"]), pattern));
