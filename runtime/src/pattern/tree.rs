@@ -302,6 +302,12 @@ impl Outline {
 }
 
 impl After {
+    /// Whether it is an `EXISTS`, a `NOT EXISTS` or a `MINUS` that only drops rows, and always the same ones.
+    pub(crate) fn is_test(&self) -> bool {
+        let drops = |own: &LateralJoin| matches!(own.mode, Mode::Semi | Mode::Anti | Mode::Minus);
+        matches!(self, Self::Lateral(own) if drops(own)) && !self.outline().is_volatile
+    }
+
     /// What it adds to the outline of its group.
     pub(crate) fn outline(&self) -> Outline {
         match self {

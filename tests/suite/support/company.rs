@@ -64,7 +64,7 @@ const PATHS: [&str; 13] = [
 ];
 
 /// Patterns about a person `?_`. `?$` is a new variable, and `?^` is the person before.
-const FACTS: [&str; 20] = [
+const FACTS: [&str; 21] = [
     "?_ :award ?$",
     "?_ :award ?$",
     "?_ :award [] ; :number ?$",
@@ -81,6 +81,7 @@ const FACTS: [&str; 20] = [
     "?_ :next ?^ ; :number ?$",
     "?_ :award ?$ OPTIONAL { ?_ :boss ?$b }",
     "?_ :award ?$ FILTER NOT EXISTS { ?_ :next :p4 }",
+    "?_ :number [] MINUS { ?_ :boss [] }",
     "GRAPH ?_ { ?_ :award ?$ }",
     "{ ?_ :award ?$ } UNION { ?_ :boss :p1 }",
     "?_ :topic ?$t ; :award ?$",

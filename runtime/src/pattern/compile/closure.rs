@@ -8,7 +8,7 @@ use super::fold::Conjuncts;
 use super::properties::{Provided, Required};
 use crate::pattern::path::{PathAutomaton, stays_anywhere};
 use crate::pattern::stage::{self, Pipeline};
-use crate::pattern::tree::{After, Group, Item, ItemKind, Mode, Outline, PatternTerm};
+use crate::pattern::tree::{After, Group, Item, ItemKind, Outline, PatternTerm};
 use crate::table::Layout;
 use crate::term::TermId;
 
@@ -162,14 +162,8 @@ impl Neighbours<'_> {
             group = group.join(candidates.remove(next).clone().into());
         }
         let (strong, outer) = (group.outline.strong.clone(), &self.scope | &input.scope);
-        let only_drops = |after: &&After| match after {
-            After::Lateral(own) => {
-                matches!(own.mode, Mode::Semi | Mode::Anti | Mode::Minus) && !after.outline().is_volatile
-            }
-            After::Filter(_) | After::Bind(..) => false,
-        };
         let tests = self.conjuncts.conditions.iter().cloned().map(After::Filter);
-        let tests = tests.chain(self.late.iter().copied().filter(only_drops).cloned());
+        let tests = tests.chain(self.late.iter().copied().filter(|own| own.is_test()).cloned());
         let is_decided = |after: &After| {
             let read = &after.outline().mentioned & &outer;
             !read.is_empty() && read.is_subset(&(&strong - &input.substituted))

@@ -17,32 +17,41 @@ pub(super) struct Conjuncts {
     pub(super) conditions: Vec<Computed>,
 }
 
+/// A test that is made after the items are joined, and those of their variables that it reads.
+pub(super) type LateTest<'a> = (&'a After, VarSet);
+
 impl Conjuncts {
-    /// `needed` holds the variables that are read later.
-    pub(super) fn fold(&mut self, needed: &VarSet, input: &Provided) {
+    /// `needed` holds the variables that are read later, other than by `tests`. A fold takes along those on its variable.
+    pub(super) fn fold(&mut self, tests: &mut Vec<LateTest<'_>>, needed: &VarSet, input: &Provided) {
         let needed = needed | &input.scope;
         let all = self.items.iter().fold(VarSet::default(), |all, item| &all | &item.outline.scope);
         let mut unread: Vec<Var> = (&all - &needed).iter().collect();
         while let Some(variable) = unread.pop() {
-            if let Some(boundary) = self.fold_around(variable, &needed, input) {
+            if let Some(boundary) = self.fold_around(variable, tests, &needed, input) {
                 unread.extend((&boundary - &needed).iter());
             }
         }
     }
 
     /// Returns the variables of the new item, if there is one.
-    fn fold_around(&mut self, variable: Var, needed: &VarSet, input: &Provided) -> Option<VarSet> {
+    fn fold_around(
+        &mut self,
+        variable: Var,
+        tests: &mut Vec<LateTest<'_>>,
+        needed: &VarSet,
+        input: &Provided,
+    ) -> Option<VarSet> {
         let is_member = |item: &Item| item.outline.mentioned.contains(variable);
         let mut body: Group = self.items.iter().filter(|item| is_member(item)).cloned().collect();
         let (mut inside, mut outside) = (body.outline.mentioned.clone(), needed.clone());
         for item in self.items.iter().filter(|item| !is_member(item)) {
             outside = &outside | &item.outline.mentioned;
         }
-        for condition in &self.conditions {
-            match condition.read.contains(variable) {
-                true if !condition.read.is_subset(&body.outline.strong) => return None,
-                true => inside = &inside | &condition.read,
-                false => outside = &outside | &condition.read,
+        for read in self.conditions.iter().map(|own| &own.read).chain(tests.iter().map(|(_, read)| read)) {
+            match read.contains(variable) {
+                true if !read.is_subset(&body.outline.strong) => return None,
+                true => inside = &inside | read,
+                false => outside = &outside | read,
             }
         }
         let boundary = &inside & &outside;
@@ -58,6 +67,9 @@ impl Conjuncts {
         }
         for condition in self.conditions.extract_if(.., |condition| condition.read.contains(variable)) {
             body = body.then(After::Filter(condition));
+        }
+        for (test, _) in tests.extract_if(.., |(_, read)| read.contains(variable)) {
+            body = body.then(test.clone());
         }
         let position = self.items.iter().position(is_member)?;
         self.items.retain(|item| !is_member(item));

@@ -23,10 +23,15 @@ impl PatternCompiler<'_> {
         let mut conjunction = Conjuncts { items: group.items.clone(), conditions: Vec::new() };
         // From the last to the first, since each decides what is wanted of those before it.
         let (mut required, mut late) = (required.clone(), Vec::new());
+        let (mut tests, decided) = (Vec::new(), &group.joined_strongly() - &input.substituted);
         for after in group.after.iter().rev() {
             let outline = after.outline();
             let is_unread = !(&outline.scope - &strong).meets(&required.live);
+            let read = &outline.mentioned & &(&group.outline.scope | &input.scope);
             match after {
+                _ if required.is_set && after.is_test() && read.is_subset(&decided) => {
+                    tests.push((after, read))
+                }
                 After::Filter(own) if own.read.is_subset(&strong) && !outline.is_volatile => {
                     conjunction.conditions.insert(0, own.clone());
                 }
@@ -43,7 +48,11 @@ impl PatternCompiler<'_> {
         }
         self.unify_ends(&mut conjunction);
         if required.is_set {
-            conjunction.fold(&required.live, input);
+            conjunction.fold(&mut tests, &required.live, input);
+        }
+        for (test, _) in tests {
+            late.push((test, required.clone()));
+            required.live = &required.live | &test.outline().mentioned;
         }
         let predicates = self.predicates(&group.after);
         let all = Neighbours {
