@@ -13,7 +13,7 @@ pub(crate) fn trials() -> Vec<Trial> {
         diagnostics_count_in_utf_16_and_have_related_places,
         unfinished_text_is_completed,
         hover_tells_of_seeds_and_named_paths,
-        formatting_keeps_the_line_endings,
+        formatting_keeps_line_endings_and_a_byte_order_mark,
         odd_requests_get_an_answer
     ]
 }
@@ -76,6 +76,10 @@ fn unfinished_text_is_completed() {
         ("MATCH { ?s ?p ?friend \" } AND SEED $f§ MATCH", &["$friend"]),
         ("PREFIX foaf: <urn:foaf> FOLLOW fo§", &["foaf:", "FOLLOW"]),
         ("PREFIX : <urn:> MATCH { ?s :knows ?o . ?o :kn§", &[":knows"]),
+        ("PREFIX my-ns: <urn:> MATCH { ?s my-§", &["my-ns:"]),
+        ("PREFIX : <urn:> MATCH { ?s :given-name ?o ; :given-n§", &[":given-name"]),
+        ("MATCH { ?s ?p ?age FILTER(?age-ab§", &["ABS"]),
+        ("\u{FEFF}MATCH { ?s ?p ?age . ?a§ }", &["?age"]),
         ("PATH inner = SELF ; FOLLOW (in§", &["inner", "instances", "IN"]),
         ("MATCH {} # fo§", &[]),
     ] {
@@ -106,10 +110,13 @@ fn hover_tells_of_seeds_and_named_paths() {
     assert_eq!(result("MATCH { ?s§ ?p ?o }", "hover"), Value::Null);
 }
 
-fn formatting_keeps_the_line_endings() {
+fn formatting_keeps_line_endings_and_a_byte_order_mark() {
     let edits = result("# x\r\nmatch{?s ?p ?o}", "formatting");
     assert_eq!(edits[0]["newText"], "# x\r\nMATCH { ?s ?p ?o }\r\n");
     assert_eq!(edits[0]["range"]["end"], json!({ "line": 1, "character": 15 }));
+    let edits = result("\u{FEFF}match{}", "formatting");
+    let place = |character: u32| json!({ "line": 0, "character": character });
+    assert_eq!(edits[0]["range"], json!({ "start": place(1), "end": place(8) }));
 }
 
 fn odd_requests_get_an_answer() {

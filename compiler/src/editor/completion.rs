@@ -25,9 +25,7 @@ pub(crate) struct Completion {
 
 /// The start of a word that ends at `cursor`, and what can replace it.
 pub(crate) fn completions(text: &str, cursor: usize) -> (Span, Vec<Completion>) {
-    let name =
-        text[..cursor].trim_end_matches(|letter: char| letter.is_alphanumeric() || "_:".contains(letter));
-    let typed = Span::new(name.strip_suffix(['?', '$']).unwrap_or(name).len(), cursor);
+    let typed = Span::new(start_of_word(&text[..cursor]), cursor);
     let lexemes = lex_loosely(text);
     let is_in_text = lexemes.iter().any(|own| {
         let end = own.span.end() + usize::from(own.kind == Kind::Comment);
@@ -64,4 +62,14 @@ pub(crate) fn completions(text: &str, cursor: usize) -> (Span, Vec<Completion>) 
     named_paths(text).iter().for_each(|path| offer(path.name, CompletionKind::Path, Some(&path.comment)));
     LDQL_KEYWORDS.split(' ').chain(keywords()).for_each(|word| offer(word, CompletionKind::Keyword, None));
     (typed, found.into_values().collect())
+}
+
+/// Where the last word of a text starts. A `-` can stand within a prefixed name, and is a minus anywhere else.
+fn start_of_word(text: &str) -> usize {
+    let before =
+        |signs: &str| text.trim_end_matches(|own: char| own.is_alphanumeric() || signs.contains(own));
+    let (short, long) = (before("_:"), before("_:-"));
+    let is_name = !long.ends_with(['?', '$'])
+        && text[long.len()..].starts_with(|first: char| first.is_alphabetic() || first == ':');
+    if is_name { long.len() } else { short.strip_suffix(['?', '$']).unwrap_or(short).len() }
 }

@@ -16,6 +16,8 @@ pub(super) struct OpenDocument {
     source: Source,
     language: Language,
     has_carriage_returns: bool,
+    /// The byte order marks at its start, which `source` leaves out and the editor counts.
+    marks: u32,
 }
 
 impl OpenDocument {
@@ -26,6 +28,7 @@ impl OpenDocument {
             source: Source::new("", text),
             language,
             has_carriage_returns: text.contains("\r\n"),
+            marks: text.chars().take_while(|own| *own == '\u{FEFF}').count() as u32,
         }
     }
 
@@ -110,7 +113,8 @@ impl OpenDocument {
         let [start, end] = [start, end].map(|Position { line, column }| {
             let before =
                 self.source.text.split('\n').nth(line - 1).unwrap_or_default().chars().take(column - 1);
-            lsp::Position::new(line as u32 - 1, before.map(char::len_utf16).sum::<usize>() as u32)
+            let line = line as u32 - 1;
+            lsp::Position::new(line, self.marks_in(line) + before.map(char::len_utf16).sum::<usize>() as u32)
         });
         lsp::Range::new(start, end)
     }
@@ -119,12 +123,16 @@ impl OpenDocument {
     pub(super) fn offset(&self, lsp::Position { line, character }: lsp::Position) -> usize {
         let text = &self.source.text;
         let start: usize = text.split_inclusive('\n').take(line as usize).map(str::len).sum();
-        let mut units = 0;
+        let mut units = self.marks_in(line) as usize;
         let is_before = |letter: &char| {
             units += letter.len_utf16();
             *letter != '\n' && units <= character as usize
         };
         start + text[start..].chars().take_while(is_before).map(char::len_utf8).sum::<usize>()
+    }
+
+    fn marks_in(&self, line: u32) -> u32 {
+        if line == 0 { self.marks } else { 0 }
     }
 }
 
