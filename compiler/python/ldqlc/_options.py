@@ -1,16 +1,16 @@
 """The options of a run, which become the flags of `ldqlc run`."""
 
 import datetime
-import decimal
-import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TypeAlias, TypedDict
 
+from . import _native
+from ._parameters import Value, spelled
+
 File: TypeAlias = str | os.PathLike[str]
 Seconds: TypeAlias = float | datetime.timedelta
 Bytes: TypeAlias = int | str
-Value: TypeAlias = str | bool | int | float | decimal.Decimal | datetime.date | datetime.time
 
 
 class RunOptions(TypedDict, total=False):
@@ -50,7 +50,7 @@ _FLAGS = {"seeds": "seed", "params": "param", "headers": "header", "webid": "as"
 _UNITS = {"cache_for": "s", "rate": "/s"}
 
 
-def flags(options: RunOptions) -> list[str]:
+def flags(options: RunOptions, plan: _native.Plan) -> list[str]:
     made = []
     for name, value in options.items():
         if name not in RunOptions.__annotations__:
@@ -59,13 +59,13 @@ def flags(options: RunOptions) -> list[str]:
         if value is True:
             made.append(flag)
         elif value is not None and value is not False:
-            made.extend(f"{flag}={text}" for text in _texts(name, value))
+            made.extend(f"{flag}={text}" for text in _texts(name, value, plan))
     return made
 
 
-def _texts(name: str, value: Any) -> Iterator[str]:
+def _texts(name: str, value: Any, plan: _native.Plan) -> Iterator[str]:
     if name == "params":
-        yield from (f"{key}={_spelled(key, own)}" for key, own in value.items())
+        yield from (f"{key}={spelled(key, own, plan.kind(key))}" for key, own in value.items())
     elif name == "headers":
         for origin, fields in value.items():
             yield from (f"{origin} {key}: {own}" for key, own in fields.items())
@@ -76,18 +76,3 @@ def _texts(name: str, value: Any) -> Iterator[str]:
     else:
         number = value.total_seconds() if isinstance(value, datetime.timedelta) else value
         yield f"{number}{_UNITS.get(name, '')}"
-
-
-def _spelled(name: str, value: Value | None) -> str:
-    """The value of a parameter, as XML Schema spells it."""
-    if value is None:
-        raise TypeError(f"the parameter {name!r} is None; leave it out to get its default")
-    if isinstance(value, bool):
-        return "true" if value else "false"
-    if isinstance(value, datetime.date | datetime.time):
-        return value.isoformat()
-    if isinstance(value, float) and not math.isfinite(value):
-        return str(value).replace("inf", "INF").replace("nan", "NaN")
-    if isinstance(value, float | decimal.Decimal):
-        return format(decimal.Decimal(str(value)), "f")
-    return str(value)

@@ -40,7 +40,7 @@ class Plan:
 
     def run(self, **options: Unpack[RunOptions]) -> Run:
         """Nothing is looked up until the run is read."""
-        return Run(self._native, flags(options))
+        return Run(self._native, flags(options, self._native))
 
     def __reduce__(self) -> tuple[object, tuple[str]]:
         return self.from_json, (self.to_json(),)
@@ -54,7 +54,7 @@ def compile(
     language: str = "ldql",
     *,
     optimize: bool = True,
-    without: Iterable[str] = (),
+    without: str | Iterable[str] = (),
     learn_from: File | None = None,
     base_iri: str | None = None,
 ) -> Plan:
@@ -62,8 +62,9 @@ def compile(
 
     Raises `QueryError`, and gives a `QueryWarning` for each likely slip.
     """
+    rules = [without] if isinstance(without, str) else list(without)
     try:
-        plan, slips = _native.compile(text, language, optimize, list(without), learn_from, base_iri)
+        plan, slips = _native.compile(text, language, optimize, rules, learn_from, base_iri)
     except _native.Refusal as refusal:
         report, place, is_unsafe = refusal.args
         raise (NotWebSafeError if is_unsafe else QueryError)(report, *place or ()) from None

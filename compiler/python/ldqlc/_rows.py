@@ -18,7 +18,7 @@ class Row(Mapping[str, Term | None]):
         self._cells = cells
 
     def __getitem__(self, name: str) -> Term | None:
-        return self._cells[self._columns[name]]
+        return self._cells[self._columns[str(name)]]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._columns)
@@ -45,9 +45,3 @@ def _term(kind: str, value: str, more: str, scope: str) -> Term:
     if kind == "typed":
         return Literal(value, datatype=more, normalize=False)
     return Literal(value, lang=more or None)
-
-
-def python_value(term: Term | None) -> object:
-    """A number, a date or the like for a literal that has one, and else the text of the term."""
-    value = term.toPython() if isinstance(term, Literal) else term
-    return str(value) if isinstance(value, str) else value

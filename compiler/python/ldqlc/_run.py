@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Self, cast
 
 from . import _native
 from ._errors import IncompleteError, LookupWarning
-from ._rows import Row, Term, python_value, rows_of
+from ._rows import Row, Term, rows_of
 
 if TYPE_CHECKING:
     import pandas
@@ -102,10 +102,9 @@ class Run:
 
     def to_pandas(self) -> "pandas.DataFrame":
         """All rows, with Python's values for literals and with strings for IRIs."""
-        import pandas
+        from ._frames import frame
 
-        values = [[python_value(term) for term in row.values()] for row in self]
-        return pandas.DataFrame(values, columns=self.variables)
+        return frame(self, self.variables)
 
     def close(self) -> None:
         """Ends the crawl, and finishes its recording."""

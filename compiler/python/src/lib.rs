@@ -43,6 +43,11 @@ impl Plan {
         self.plan.answer() == Answer::Triples
     }
 
+    /// The kind of a parameter, as a stored plan spells it.
+    fn kind(&self, name: &str) -> Option<String> {
+        self.plan.parameters().iter().find(|own| own.name() == name).map(|own| own.kind().clone().into())
+    }
+
     fn explain(&self, python: Python<'_>, format: &str) -> PyResult<String> {
         let format = format.parse().map_err(invalid)?;
         python.detach(|| match &self.query {

@@ -15,7 +15,7 @@ import threading
 from pathlib import Path
 
 import pytest
-from rdflib import Graph, Literal, URIRef
+from rdflib import BNode, Graph, Literal, URIRef, Variable
 
 import ldqlc
 
@@ -56,12 +56,41 @@ def test_the_blank_nodes_of_two_runs_differ():
         ("decimal", decimal.Decimal("1.50"), "1.50"),
         ("double", float("-inf"), "-INF"),
         ("dateTime", datetime.datetime(2030, 1, 2, 3, 4), "2030-01-02T03:04:00"),
+        ("duration", datetime.timedelta(days=1, seconds=5), "P1DT5S"),
+        ("integer", Literal(7), "7"),
         ("string", '--x=" }', '--x=" }'),
     ],
 )
 def test_a_parameter_takes_a_python_value(kind, value, text):
     [row] = ldqlc.compile(f"PARAMETER ?v <{XSD}{kind}> SELECT ?v WHERE MATCH {{}}").run(params={"v": value})
     assert str(row["v"]) == text
+
+
+@pytest.mark.parametrize(
+    ("kind", "fitting", "other"),
+    [
+        ("", Literal("x"), Literal("x", lang="de")),
+        ("", Literal("urn:a"), URIRef("urn:a")),
+        ("", Literal("a"), BNode("a")),
+        ("", Literal("a"), ["a"]),
+        ("@en", Literal("x", lang="EN"), Literal("x", lang="de")),
+        ("IRI", URIRef("urn:a"), Literal("urn:a")),
+    ],
+)
+def test_a_parameter_does_not_turn_a_term_into_another(kind, fitting, other):
+    plan = ldqlc.compile(f"PARAMETER ?v {kind} SELECT ?v WHERE MATCH {{}}")
+    assert [row[Variable("v")] for row in plan.run(params={"v": fitting})] == [fitting]
+    with pytest.raises(TypeError, match="the parameter 'v'"):
+        plan.run(params={"v": other})
+
+
+@pytest.mark.filterwarnings("ignore:Parsing weird boolean")
+def test_a_frame_changes_no_value():
+    rows = f'(1 9007199254740993 "yes"^^<{XSD}boolean>) (2 UNDEF true)'
+    query = f"SELECT * WHERE MATCH {{ VALUES (?k ?n ?b) {{ {rows} }} }} ORDER BY ?k"
+    frame = ldqlc.compile(query).run().to_pandas()
+    assert frame.to_dict("list") == {"k": [1, 2], "n": [9007199254740993, None], "b": ["yes", True]}
+    assert ldqlc.compile("MATCH {}").run().to_pandas().shape == (1, 0)
 
 
 def test_bad_input_raises_the_error_of_its_kind():
