@@ -7,7 +7,7 @@ import { createRequire } from "node:module";
  * @typedef {{ status: number, headers: [string, string][], body?: Uint8Array, failure?: string }} NativeResponse
  * @typedef {{ next(): Promise<string>, cancel(): void }} NativeJob
  * @typedef {{ stored(): string, slips(): string[], variables(): string[], givesTriples(): boolean,
- *   datatype(name: string): string | null, explain(format: string): string,
+ *   kind(name: string): string | null, explain(format: string): string,
  *   start(flags: string[], send?: (request: NativeRequest) => Promise<NativeResponse>): Promise<NativeJob> }} NativePlan
  * @typedef {{ report: string, line?: number, column?: number, isUnsafe: boolean }} Refusal
  */

@@ -49,7 +49,7 @@ const UNITS = { cacheFor: "s", rate: "/s" };
 export function flags({ params = {}, headers = {}, ...rest }, plan) {
   const given = Object.entries(params).filter(([, value]) => value !== undefined);
   const lists = {
-    params: given.map(([name, value]) => `${name}=${spelled(value, plan.datatype(name))}`),
+    params: given.map(([name, value]) => `${name}=${spelled(value, plan.kind(name))}`),
     headers: Object.entries(headers).flatMap(([origin, fields]) =>
       Object.entries(fields).map(([name, value]) => `${origin} ${name}: ${value}`),
     ),
@@ -65,15 +65,30 @@ export function flags({ params = {}, headers = {}, ...rest }, plan) {
 
 /**
  * @param {unknown} value
- * @param {string | null} datatype
+ * @param {string | null} kind that of a parameter: `IRI`, a datatype or a language tag
  * @returns {string} the bare text of a term
  */
-function spelled(value, datatype) {
+function spelled(value, kind) {
   if (value instanceof Date)
-    return datatype === `${XSD}date` ? value.toISOString().split("T")[0] : value.toISOString();
-  if (value instanceof Object && "termType" in value && "value" in value) return String(value.value);
+    return kind === `<${XSD}date>` ? value.toISOString().split("T")[0] : value.toISOString();
+  if (value instanceof Object && "termType" in value) {
+    const term = /** @type {RDF.Term} */ (value);
+    if (kind && !fits(term, kind)) throw new TypeError(`${JSON.stringify(term)} is not of the kind ${kind}`);
+    return term.value;
+  }
+  if (typeof value === "number" && Number.isFinite(value))
+    return value.toLocaleString("en", { useGrouping: false, maximumSignificantDigits: 21 });
   if (typeof value === "number") return String(value).replace("Infinity", "INF");
-  if (typeof value === "object" && !(value instanceof URL))
-    throw new TypeError(`${JSON.stringify(value)} is no term`);
-  return String(value);
+  if (value instanceof URL || ["string", "boolean", "bigint"].includes(typeof value)) return String(value);
+  throw new TypeError(`${JSON.stringify(value) ?? typeof value} is no term`);
+}
+
+/**
+ * Whether a parameter keeps what the text of a term does not say: that it is an IRI, or its language.
+ * @param {RDF.Term} term
+ * @param {string} kind
+ */
+function fits(term, kind) {
+  if (term.termType !== "Literal") return term.termType === "NamedNode" && kind === "IRI";
+  return kind !== "IRI" && (!term.language || kind === `@${term.language.toLowerCase()}`);
 }

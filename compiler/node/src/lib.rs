@@ -2,7 +2,7 @@
 
 mod fetch;
 
-use ldqlc::{Answer, Batch, Compiler, ErrorKind, ParameterKind, RecordedWeb};
+use ldqlc::{Answer, Batch, Compiler, ErrorKind, RecordedWeb};
 use napi::{Either, Error, Result};
 use napi_derive::napi;
 
@@ -83,11 +83,10 @@ impl Plan {
         self.plan.answer() == Answer::Triples
     }
 
-    /// The IRI of a parameter's datatype, if it has one.
+    /// The kind of a parameter, as a stored plan spells it.
     #[napi(catch_unwind)]
-    pub fn datatype(&self, name: String) -> Option<String> {
-        let parameter = self.plan.parameters().iter().find(|own| own.name() == name)?;
-        if let ParameterKind::Datatype(iri) = parameter.kind() { Some(iri.as_str().to_owned()) } else { None }
+    pub fn kind(&self, name: String) -> Option<String> {
+        self.plan.parameters().iter().find(|own| own.name() == name).map(|own| own.kind().clone().into())
     }
 
     #[napi(catch_unwind)]

@@ -9,6 +9,7 @@ import { test } from "node:test";
 import { fileURLToPath } from "node:url";
 import { gzipSync } from "node:zlib";
 import { IncompleteError, NotWebSafeError, Plan, compile } from "ldqlc";
+import { DataFactory } from "rdf-data-factory";
 
 const ROOT = fileURLToPath(new URL("../../..", import.meta.url));
 const POD = "https://pod.example.org/";
@@ -58,6 +59,24 @@ test("triples, booleans, dates and notes", async () => {
   const empty = compile("MATCH { VALUES ?n { 1 } FILTER(?n > 1) }").run();
   assert.deepEqual(await empty.toArray(), []);
   assert.match(empty.notes[0], /FILTER\(\?n > 1\)/);
+});
+
+test("a parameter does not turn a value into another", async () => {
+  const rdf = new DataFactory();
+  const decimal = "http://www.w3.org/2001/XMLSchema#decimal";
+  for (const [kind, fitting, term, other] of [
+    ["", "x", rdf.literal("x"), rdf.literal("x", "de")],
+    ["", rdf.literal("urn:a"), rdf.literal("urn:a"), rdf.namedNode("urn:a")],
+    ["@en", rdf.literal("x", "EN"), rdf.literal("x", "en"), rdf.literal("x", "de")],
+    ["IRI", rdf.namedNode("urn:a"), rdf.namedNode("urn:a"), rdf.literal("urn:a")],
+    [`<${decimal}>`, 1e-7, rdf.literal("0.0000001", rdf.namedNode(decimal)), () => 1],
+    [`<${decimal}>`, 1234.1, rdf.literal("1234.1", rdf.namedNode(decimal)), rdf.blankNode("1")],
+  ]) {
+    const plan = compile(`PARAMETER ?v ${kind} SELECT ?v WHERE MATCH {}`);
+    const [row] = await plan.run({ params: { v: fitting } }).toArray();
+    assert.deepEqual(row.get("v"), term);
+    assert.throws(() => plan.run({ params: { v: other } }), TypeError);
+  }
 });
 
 test("bad input throws the error of its kind", async () => {
