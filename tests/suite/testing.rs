@@ -60,6 +60,7 @@ fn the_summary_says_what_changed() {
         "q.ldql",
         query.replace("SELECT", "PREFIX unused: <http://example.org/b>\n# Why.\nselect\r\n"),
     );
+    folder.write("q.ldql.snap", folder.read("q.ldql.snap").trim_end().replace('\n', " \r\n"));
     folder.run("test").exits(0).says("1 passed");
     folder.write("q.ldql", query.replace(":best", ":best | :other"));
     folder.run("test").exits(1).says("only the plan changed");

@@ -98,7 +98,7 @@ fn check(
     }
     let path = query.snapshot_path();
     match (stored(&path)?, snapshot.text()) {
-        (Some(old), new) if old == new => counts.passed += 1,
+        (Some(old), new) if snapshot::is_same(&old, &new) => counts.passed += 1,
         (_, new) if arguments.update => {
             Destination::put(&path, &new)?;
             counts.updated += 1;

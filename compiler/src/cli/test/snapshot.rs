@@ -154,6 +154,15 @@ fn colours<'r>(rows: &[&'r [Option<Term>]], line: RowSpelling<'_>) -> HashMap<&'
     colours
 }
 
+/// Whether two snapshots differ at most in the white space that editors add or remove.
+pub(super) fn is_same(old: &str, new: &str) -> bool {
+    filled_lines(old).eq(filled_lines(new))
+}
+
+fn filled_lines(snapshot: &str) -> impl Iterator<Item = &str> {
+    snapshot.lines().map(str::trim_end).filter(|line| !line.is_empty())
+}
+
 /// What differs between two snapshots, as a sentence.
 pub(super) fn summary(old: &str, new: &str) -> String {
     let [old, new] = [old, new].map(parts);
@@ -183,7 +192,7 @@ fn parts(snapshot: &str) -> HashMap<&'static str, Vec<&str>> {
     const HEADINGS: [(&str, &str); 4] =
         [("== plan", "plan"), ("== case", "cases"), ("-- rows", "rows"), ("-- lookups", "lookups")];
     let (mut parts, mut kind) = (HashMap::<_, Vec<_>>::new(), "");
-    for line in snapshot.lines().filter(|line| !line.is_empty()) {
+    for line in filled_lines(snapshot) {
         kind = HEADINGS.into_iter().find(|(start, _)| line.starts_with(start)).map_or(kind, |(_, kind)| kind);
         parts.entry(kind).or_default().push(line);
     }
