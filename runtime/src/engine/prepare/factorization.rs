@@ -14,8 +14,15 @@ use crate::engine::node::{Factorization, Node};
 /// The positions of some steps, and their factorization.
 pub(super) type Factorized = (Range<usize>, Rc<Factorization>);
 
+/// A factorization that ends before a filter, and expands by its conditions.
+struct Indexed {
+    end: usize,
+    carried: VarSet,
+    factorization: Rc<Factorization>,
+}
+
 impl Preparer<'_> {
-    /// A factorization before each join that leaves more variables behind. Each lies within those before it. The rows
+    /// A factorization before each join that leaves more variables behind. If two overlap, one lies within the other. The rows
     /// come with the shape `first`, and `unread` is what nobody reads from each step on.
     pub(super) fn factorizations(
         &mut self,
@@ -31,9 +38,9 @@ impl Preparer<'_> {
         }
         let mut shapes = vec![first.clone()];
         steps.iter().enumerate().for_each(|(n, step)| shapes.push(shapes[n].after(step, &mut self.names)));
-        let last_lookups = last_lookups(steps);
-        let (mut carried_before, mut indexed) = (VarSet::default(), Vec::new());
+        let (mut carried_to_end, mut indexed) = (VarSet::default(), Vec::<Indexed>::new());
         for n in (0..steps.len()).filter(|n| is_join(&steps[*n])) {
+            indexed.retain(|own| own.end > n);
             // The key and the carried variables, if the steps up to `end` can run without those.
             let split = |this: &mut Self, end: usize, before: &VarSet| {
                 let mentioned = this.mentioned_in(&steps[n..end])?;
@@ -46,30 +53,31 @@ impl Preparer<'_> {
             let can_save =
                 |carried: &VarSet| n + 1 < steps.len() || carried.meets(&(&unread[n] - &unread[0]));
             if indexed.is_empty()
-                && let Some((key, carried)) = split(self, steps.len(), &carried_before)
+                && let Some((key, carried)) = split(self, steps.len(), &carried_to_end)
                 && can_save(&carried)
             {
                 let scope = &shapes[steps.len()].scope;
                 found.push((n..steps.len(), Rc::new(Factorization::new(&key, &carried, scope, &unread[n]))));
-                carried_before = carried;
+                carried_to_end = carried;
             }
-            // If the last filters read carried variables, the expansion comes before them.
-            let end = last_lookups.end;
-            if last_lookups.contains(&n)
-                && let Some((key, carried)) = split(self, end, &carried_before)
-            {
+            // If a filter reads carried variables, the expansion comes before it.
+            let before = indexed.last().map_or(&carried_to_end, |own| &own.carried);
+            let mut ends = filter_positions(steps, n);
+            ends.retain(|end| indexed.iter().all(|own| own.end == *end));
+            let next = ends.into_iter().find_map(|end| {
+                let (key, carried) = split(self, end, before)?;
                 let Shape { scope, strong } = &shapes[end];
                 let results = Shape { scope: scope - &carried, strong: strong - &carried };
                 let conditions =
                     self.join_conditions([&shapes[n], &results], &steps[end..], &unread[end..], required);
-                if !conditions.is_empty() {
+                (!conditions.is_empty()).then(|| {
+                    let outer = indexed.iter().map(|own| Rc::clone(&own.factorization)).collect();
                     let own = Factorization::new(&key, &carried, scope, &unread[n]);
-                    let own = Rc::new(own.expanding_by(conditions, indexed.clone()));
-                    indexed.push(Rc::clone(&own));
-                    found.push((n..end, own));
-                    carried_before = carried;
-                }
-            }
+                    Indexed { end, carried, factorization: Rc::new(own.expanding_by(conditions, outer)) }
+                })
+            });
+            found.extend(next.iter().map(|own| (n..own.end, Rc::clone(&own.factorization))));
+            indexed.extend(next);
         }
         found
     }
@@ -98,14 +106,16 @@ fn is_join(step: &Step) -> bool {
     matches!(step, Step::HashJoin(_) | Step::DependentJoin { .. } | Step::Optional { .. })
 }
 
-/// The steps up to the last join that do not look ahead at the filters after it, as hash joins, scouts and the
-/// members of an adaptive join do. Those would take a placeholder for a value.
-fn last_lookups(steps: &[Step]) -> Range<usize> {
-    let after = |(n, step): (usize, &Step)| match step {
-        Step::HashJoin(_) | Step::Scout(_) => n + 1,
-        Step::AdaptiveJoin { members } => n + 1 + members,
-        _ => 0,
+/// The positions after `start` at which a filter or a `BIND` follows a join. There is none if a hash join, a scout or a
+/// member of an adaptive join is yet to come. Those let one step look at others, and it would take a placeholder for a value.
+fn filter_positions(steps: &[Step], start: usize) -> Vec<usize> {
+    let is_to_come = |(n, step): (usize, &Step)| match step {
+        Step::HashJoin(_) | Step::Scout(_) => n >= start,
+        Step::AdaptiveJoin { members } => n + members >= start,
+        _ => false,
     };
-    steps.iter().enumerate().map(after).max().unwrap_or(0)
-        ..steps.iter().rposition(is_join).map_or(0, |n| n + 1)
+    if steps.iter().enumerate().any(is_to_come) {
+        return Vec::new();
+    }
+    (start + 1..steps.len()).filter(|n| is_join(&steps[n - 1]) && !is_join(&steps[*n])).collect()
 }
