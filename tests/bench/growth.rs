@@ -32,7 +32,7 @@ fn catalogue(books: usize) -> String {
 }
 
 pub(crate) fn run(runs: usize) {
-    let linear: [Workload; 16] = [
+    let linear: [Workload; 18] = [
         ("scan", "*", "MATCH { ?b :title ?t }", |n| n),
         ("`OPTIONAL`", "*", "MATCH { ?b :title ?t OPTIONAL { ?b :isbn ?i } }", |n| n),
         ("`MINUS`", "*", "MATCH { ?b :title ?t MINUS { ?b :isbn [] } }", |n| n / 2),
@@ -99,8 +99,21 @@ pub(crate) fn run(runs: usize) {
             "MATCH { ?b :title ?t } AND SEED ?b FOLLOW :in / :lists MATCH { ?first :isFirst [] }",
             |n| n,
         ),
+        (
+            "a join on a distance",
+            "*",
+            "MATCH { ?b :pages ?p . ?other :pages ?q FILTER(ABS(?p - ?q) < 1) }",
+            |n| n,
+        ),
+        (
+            "a comparison across a hub",
+            "*",
+            "MATCH { ?b :in ?list ; :pages ?p } AND SEED ?list MATCH { ?list :lists ?c }
+             AND SEED ?c MATCH { ?c :pages ?q } FILTER(?q = ?p + 1)",
+            |n| n - 1,
+        ),
     ];
-    let quadratic: [Workload; 3] = [
+    let quadratic: [Workload; 4] = [
         (
             "a walk along a chain, where every document matters",
             "*",
@@ -114,10 +127,16 @@ pub(crate) fn run(runs: usize) {
             |n| n - 1,
         ),
         (
-            "a join on a distance",
+            "a count over a hub",
+            "(COUNT(*) AS ?pairs)",
+            "MATCH { ?b :in ?list } AND SEED ?list MATCH { ?list :lists ?c }",
+            |_| 1,
+        ),
+        (
+            "the next greater, by an aggregate",
             "*",
-            "MATCH { ?b :pages ?p . ?other :pages ?q FILTER(ABS(?p - ?q) < 1) }",
-            |n| n,
+            "MATCH { SELECT ?b (MIN(?q) AS ?next) { ?b :pages ?p . [] :pages ?q FILTER(?q > ?p) } GROUP BY ?b }",
+            |n| n - 1,
         ),
     ];
     compare(&linear, [2_000, 20_000], runs);
