@@ -20,6 +20,7 @@ pub(crate) fn trials() -> Vec<Trial> {
         batches_give_the_answer_of_the_definition,
         sparql_gives_what_it_would_if_the_endpoint_were_a_graph,
         only_the_rows_that_are_needed_are_sent,
+        a_long_join_reads_only_a_little_ahead,
         a_failure_is_an_error_or_under_silent_a_warning,
         a_misplaced_service_says_how_to_write_it,
         a_recording_replays_and_knows_what_it_lacks,
@@ -179,6 +180,20 @@ fn only_the_rows_that_are_needed_are_sent() {
         .ask(&format!("{JOIN} FILTER(?y < 0)"), "")
         .exits(0)
         .says("gave no row that passed the filters for the values of ?p");
+}
+
+/// The values make twelve batches. The rows of one are enough for the first limit, and those of six for the second.
+fn a_long_join_reads_only_a_little_ahead() {
+    let data: String = (0..3_000).map(|n| format!(":p{n} :born {n} . ")).collect();
+    let values: String = (0..3_000).map(|n| format!(":p{n} ")).collect();
+    for (limit, most) in [(10, 2), (1_400, 9)] {
+        let endpoint = StandIn::new(BASE, &data, |own| own.answer());
+        let join =
+            format!("MATCH {{ VALUES ?p {{ {values} }} }} AND SERVICE <{}> {{ ?p :born ?y }}", endpoint.url);
+        let plan = ldqlc::compile(&format!("{}SELECT * WHERE {join} LIMIT {limit}", prologue(BASE))).unwrap();
+        assert_eq!(run(&plan, Options::new().allow_private(true)).unwrap().0.len(), limit);
+        assert!(endpoint.queries().len() <= most, "{} for {limit} rows", endpoint.queries().len());
+    }
 }
 
 fn a_failure_is_an_error_or_under_silent_a_warning() {

@@ -21,8 +21,6 @@ use crate::table::{Flow, Row, Stop};
 
 /// Few endpoints refuse so many values, and 1,000 take four requests.
 const BATCH_SIZE: usize = 256;
-/// Further batches of a call are held back, since their values may yet be withdrawn.
-const MAX_UNDER_WAY: usize = 2;
 /// How long a batch is gathered: in a live run, and in responses of a replay.
 const MAX_WAIT: Duration = Duration::from_secs(1);
 const MAX_RESPONSES: u64 = 256;
@@ -67,10 +65,7 @@ impl Batches {
     /// When the next batch that is not full has waited long enough.
     pub(super) fn next_due(&self) -> Option<Instant> {
         let gathering = self.gathering.borrow();
-        gathering
-            .iter()
-            .find(|own| own.call.batches_under_way.get() < MAX_UNDER_WAY)
-            .map(|own| own.time + MAX_WAIT)
+        gathering.iter().find(|own| own.call.has_room()).map(|own| own.time + MAX_WAIT)
     }
 
     pub(super) fn hold(&self, reply: BatchReply) {
@@ -135,7 +130,7 @@ impl Engine {
                 time.elapsed() >= MAX_WAIT
             };
             let is_due = is_idle || is_overdue || call.query.on.is_empty();
-            while (replay.is_some() || call.batches_under_way.get() < MAX_UNDER_WAY)
+            while (replay.is_some() || call.has_room())
                 && call.queue.borrow().len() >= if is_due { 1 } else { BATCH_SIZE }
             {
                 self.send_batch(call, next_keys(call));
@@ -198,6 +193,7 @@ impl Engine {
     fn take_batch(&self, Batch { call, keys, recalled, reply, .. }: Batch) -> Flow {
         let Some(BatchReply { answered, duration, .. }) = &reply else { return Ok(()) };
         call.batches_under_way.update(|count| count - 1);
+        call.batches_answered.update(|count| count + 1);
         let key_of = |answer: &RemoteAnswer| {
             let values = call.query.on.iter().map(|position| call.columns[*position]).zip(&answer.values);
             let row = values.fold(self.blank(), |mut row, (variable, value)| {

@@ -66,6 +66,7 @@ impl Engine {
             states: Default::default(),
             queue: Default::default(),
             batches_under_way: Default::default(),
+            batches_answered: Default::default(),
             blank_nodes: Default::default(),
         })
     }

@@ -20,6 +20,9 @@ use crate::report::RunError;
 use crate::table::{Layout, Table};
 use crate::term::{TermId, UrlId};
 
+/// So many batches make a long join.
+const LONG_JOIN: usize = 4;
+
 /// Equal operators share one, so that no value is sent twice.
 pub(crate) struct ServiceNode {
     pub(crate) endpoint: Name,
@@ -52,6 +55,7 @@ pub(crate) struct Call {
     /// The keys for the next batches.
     pub(crate) queue: RefCell<VecDeque<usize>>,
     pub(crate) batches_under_way: Cell<usize>,
+    pub(crate) batches_answered: Cell<usize>,
     pub(crate) blank_nodes: RefCell<FxHashMap<BlankNode, TermId>>,
     pub(crate) reservation: Reservation,
 }
@@ -75,6 +79,13 @@ pub(crate) enum KeyProgress {
 }
 
 impl Call {
+    /// Whether another batch may go. The rest are held back, since their values may yet be withdrawn. An endpoint gets
+    /// two at once. In a long join two more wait for their turn, so that it is not idle while an answer is taken in.
+    pub(crate) fn has_room(&self) -> bool {
+        let most = if self.batches_answered.get() < LONG_JOIN { 2 } else { 4 };
+        self.batches_under_way.get() < most
+    }
+
     pub(crate) fn settle(&self, key: usize, progress: KeyProgress) {
         let state = &mut self.states.borrow_mut()[key];
         state.progress = progress;
