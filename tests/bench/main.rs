@@ -1,4 +1,4 @@
-//! `cargo bench -- [compile] [requests] [crawl] [sources] [shapes] [growth] [search] [test] [pods] [service] [serve] [memory] [packages] [people=N] [delay=MS] [runs=N] [queries=N] [only=WORKLOAD]`
+//! `cargo bench -- [compile] [requests] [crawl] [sources] [pages] [shapes] [growth] [search] [test] [pods] [service] [serve] [memory] [packages] [people=N] [delay=MS] [runs=N] [queries=N] [only=WORKLOAD]`
 //!
 //! A crawl runs `ldqlc` as a process against a server on loopback, in turn with the *floor*: a client
 //! that knows all URLs in advance, and only fetches and parses them.
@@ -10,6 +10,7 @@ mod floor;
 mod growth;
 mod memory;
 mod packages;
+mod pages;
 mod pods;
 mod process;
 mod requests;
@@ -54,11 +55,12 @@ fn main() -> ExitCode {
     let people = number("people=").unwrap_or(10_000);
     let delay = number("delay=").unwrap_or(0);
     let runs = number("runs=").unwrap_or(7);
-    let parts: [(&str, &dyn Fn()); 13] = [
+    let parts: [(&str, &dyn Fn()); 14] = [
         ("compile", &compile::times),
         ("requests", &requests::run),
         ("crawl", &|| crawl(people, delay, runs, setting("only="))),
         ("sources", &|| sources(people, runs)),
+        ("pages", &|| pages::run(runs)),
         ("shapes", &|| shapes(runs)),
         ("service", &|| service::run(runs)),
         ("serve", &endpoint::run),
