@@ -32,7 +32,7 @@ fn catalogue(books: usize) -> String {
 }
 
 pub(crate) fn run(runs: usize) {
-    let linear: [Workload; 18] = [
+    let linear: [Workload; 19] = [
         ("scan", "*", "MATCH { ?b :title ?t }", |n| n),
         ("`OPTIONAL`", "*", "MATCH { ?b :title ?t OPTIONAL { ?b :isbn ?i } }", |n| n),
         ("`MINUS`", "*", "MATCH { ?b :title ?t MINUS { ?b :isbn [] } }", |n| n / 2),
@@ -112,13 +112,19 @@ pub(crate) fn run(runs: usize) {
              AND SEED ?c MATCH { ?c :pages ?q } FILTER(?q = ?p + 1)",
             |n| n - 1,
         ),
+        (
+            "a walk along a chain, for a pattern about its start",
+            "*",
+            "MATCH { ?b :title ?t } AND SEED ?b FOLLOW :cites* MATCH { ?b :cites ?c . ?c :pages ?p }",
+            |n| n - 1,
+        ),
     ];
     let quadratic: [Workload; 4] = [
         (
             "a walk along a chain, where every document matters",
             "*",
-            "MATCH { ?b :title ?t } AND SEED ?b FOLLOW :cites* MATCH { ?b :cites ?c . ?c :pages ?p }",
-            |n| n - 1,
+            "MATCH { ?b :title ?t } AND SEED ?b FOLLOW :cites* MATCH { ?c :pages ?p FILTER NOT EXISTS { ?c :cites [] } }",
+            |n| n,
         ),
         (
             "a cycle of lookups through a hub",
