@@ -32,6 +32,22 @@ struct KeptResponses {
     hasher: DefaultHashBuilder,
 }
 
+impl KeptResponses {
+    fn answer(&mut self, purpose: Purpose, url: &Url) -> Arc<OnceCell<Fetched>> {
+        Arc::clone(self.kept.entry((purpose, url.as_str().to_owned())).or_default())
+    }
+
+    fn has(&self, purpose: Purpose, url: &Url) -> bool {
+        self.kept.contains_key(&(purpose, url.as_str().to_owned()))
+    }
+
+    fn used(&self, purpose: Purpose, url: &Url) -> Option<Remembered> {
+        let hash = self.hasher.hash_one((purpose, url.as_str()));
+        let kind = if self.pages.contains(&hash) { Remembered::Page } else { Remembered::Other };
+        self.used.contains(&hash).then_some(kind)
+    }
+}
+
 /// Where the redirects from a URL lead.
 pub(crate) enum End {
     At(Url, Fetched),
@@ -73,14 +89,13 @@ impl Exchanges {
     }
 
     pub(crate) async fn fetch(&self, ask: Ask<'_>) -> Fetched {
-        let key = (ask.purpose, ask.url.as_str().to_owned());
-        let answer = Arc::clone(locked(&self.answers).kept.entry(key).or_default());
+        let answer = locked(&self.answers).answer(ask.purpose, ask.url);
         answer.get_or_init(|| self.fetch_anew(ask)).await.clone()
     }
 
     /// Whether a URL has been asked for.
     pub(crate) fn has(&self, purpose: Purpose, url: &Url) -> bool {
-        locked(&self.answers).kept.contains_key(&(purpose, url.as_str().to_owned()))
+        locked(&self.answers).has(purpose, url)
     }
 
     /// Forgets the body of a document, which the run asks for only once.
@@ -96,9 +111,10 @@ impl Exchanges {
     /// unless that has an answer of its own. Returns the URL.
     pub(crate) fn adopt(&self, url: &Url, body: Arc<Body>) -> String {
         self.forget(Purpose::Turtle, url, Remembered::Other);
-        if self.used(Purpose::Document, url).is_none() {
+        let mut answers = locked(&self.answers);
+        if answers.used(Purpose::Document, url).is_none() {
             let key = (Purpose::Document, url.to_string());
-            locked(&self.answers).kept.entry(key).or_insert_with(|| Arc::new(Fetched::Body(body).into()));
+            answers.kept.entry(key).or_insert_with(|| Arc::new(Fetched::Body(body).into()));
         }
         url.to_string()
     }
@@ -113,14 +129,20 @@ impl Exchanges {
             if passed.contains(&next) {
                 return End::Loop;
             }
-            if let Some(kind) = self.used(ask.purpose, &next) {
-                return End::Used(next, kind);
-            }
-            if hops == Hops::Known && !self.has(ask.purpose, &next) {
-                break;
-            }
+            // Under one lock, since an answer that is forgotten in between would be requested again.
+            let answer = {
+                let mut answers = locked(&self.answers);
+                if let Some(kind) = answers.used(ask.purpose, &next) {
+                    return End::Used(next, kind);
+                }
+                if hops == Hops::Known && !answers.has(ask.purpose, &next) {
+                    break;
+                }
+                answers.answer(ask.purpose, &next)
+            };
             let credentials = ask.credentials.filter(|_| next.origin() == ask.url.origin());
-            fetched = self.fetch(Ask { url: &next, credentials, ..ask }).await;
+            fetched =
+                answer.get_or_init(|| self.fetch_anew(Ask { url: &next, credentials, ..ask })).await.clone();
             passed.push(next);
         }
         End::Unknown
@@ -140,13 +162,6 @@ impl Exchanges {
             }
         }
         fetched
-    }
-
-    fn used(&self, purpose: Purpose, url: &Url) -> Option<Remembered> {
-        let answers = locked(&self.answers);
-        let hash = answers.hasher.hash_one((purpose, url.as_str()));
-        let kind = if answers.pages.contains(&hash) { Remembered::Page } else { Remembered::Other };
-        answers.used.contains(&hash).then_some(kind)
     }
 
     /// Fetches a URL whether or not it has been, and keeps nothing.
