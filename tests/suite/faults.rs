@@ -189,11 +189,20 @@ pub(crate) fn trials() -> Vec<Trial> {
 }
 
 fn beside_a_good_one(bad: Reply, flags: &str) -> Done {
-    let server = Server::of(vec![
-        ("a", Reply::turtle(":a :see :bad, :good .")),
-        ("bad", bad),
-        ("good", Reply::turtle("")),
-    ]);
+    // A bad answer can pause the whole origin, so it waits until the good one has been asked for.
+    let good_is_asked = std::sync::OnceLock::new();
+    let server = Server::new(move |asked| match asked.path.as_str() {
+        "a" => Reply::turtle(":a :see :bad, :good ."),
+        "bad" => {
+            good_is_asked.wait();
+            bad.clone()
+        }
+        "good" => {
+            good_is_asked.get_or_init(|| ());
+            Reply::turtle("")
+        }
+        _ => Reply::status(404),
+    });
     let done = ask(&server, "FOLLOW :see MATCH { GRAPH ?g {} }", &format!("--strict {flags}"));
     assert_eq!(done.rows(&server.base), ["<good>"], "{}", done.errors);
     done
